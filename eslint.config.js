@@ -1,0 +1,65 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+const dockerode = {
+  regex: '^(dockerode|docker-modem)',
+  message: 'Only the Docker engine knows it.',
+};
+const fpRoot = { regex: '^fp-ts(?!/lib/\\w+\\.js$)', message: 'Write fp-ts/lib/Name.js.' };
+const outward = (names) => ({
+  regex: `^(\\.\\./)+(${names})(/|\\.js$)`,
+  message: 'Imports point inward.',
+});
+const outer = 'services|testing|compose|cli|fp|index|internal';
+
+const restrict = (files, ...patterns) => ({
+  files,
+  rules: { 'no-restricted-imports': ['error', { patterns: [fpRoot, ...patterns] }] },
+});
+
+export default defineConfig(
+  { ignores: ['**/dist', '**/node_modules', 'coverage', '**/test-results'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      eqeqeq: 'error',
+      '@typescript-eslint/no-unused-vars': [
+        'error',
+        { argsIgnorePattern: '^_', varsIgnorePattern: '^_', ignoreRestSiblings: true },
+      ],
+    },
+  },
+  {
+    files: ['**/*.cjs', 'examples/**/*.js'],
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
+  },
+  {
+    files: ['src/**/*.ts'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/no-floating-promises': 'error',
+      '@typescript-eslint/await-thenable': 'error',
+      'no-restricted-globals': [
+        'error',
+        ...['setTimeout', 'setInterval', 'setImmediate'].map((name) => ({
+          name,
+          message: "A test may fake it. Use the interpreters' clock.",
+        })),
+      ],
+    },
+  },
+  restrict(['src/algebra/**'], outward(`registry|interpreters|installation|${outer}`), {
+    regex: '^(?!\\.|fp-ts/)',
+    message: 'The algebra is pure: it imports only fp-ts.',
+  }),
+  restrict(['src/registry/**'], outward(`interpreters|${outer}`), dockerode),
+  restrict(['src/interpreters/**'], outward(outer), dockerode),
+  restrict(['src/interpreters/docker/**'], outward(outer)),
+  restrict(['src/{testing,compose,cli}/**'], outward('algebra|registry|interpreters'), dockerode),
+  restrict(['src/services/**'], outward('algebra|registry|interpreters|internal'), dockerode),
+);

@@ -1,0 +1,125 @@
+// Builds dist: each entry point as ESM and CommonJS with declarations, the CLI, and the watchdog.
+// `--no-types` leaves the declarations as they are, which is much quicker.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import esbuild from 'esbuild';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const require = createRequire(import.meta.url);
+const withTypes = !process.argv.includes('--no-types');
+const present = (entries) => Object.entries(entries).filter(([, file]) => fs.existsSync(file));
+
+const libraries = present({
+  index: 'src/index.ts',
+  fp: 'src/fp.ts',
+  services: 'src/services/index.ts',
+  compose: 'src/compose/index.ts',
+  testing: 'src/testing/index.ts',
+  vitest: 'src/testing/vitest.ts',
+  jest: 'src/testing/jest.ts',
+  mocha: 'src/testing/mocha.ts',
+  'node-test': 'src/testing/node-test.ts',
+});
+const nameOf = new Map(libraries.map(([name, file]) => [path.resolve(file), name]));
+
+/** Entry points import each other rather than a copy, so that they share one port registry. */
+function sibling(importer, specifier, suffix) {
+  const file = path.resolve(path.dirname(importer), specifier).replace(/\.js$/, '.ts');
+  return nameOf.has(file) ? `./${nameOf.get(file)}${suffix}` : undefined;
+}
+
+// get-port is ESM only, which Jest cannot load, and its locks must be ours alone to clear.
+const getPortLicence = fs.readFileSync('node_modules/get-port/license', 'utf8');
+
+async function bundle(file, outfile, { standalone = false } = {}) {
+  const suffix = path.extname(outfile);
+  const commonJs = suffix === '.cjs';
+  const result = await esbuild.build({
+    entryPoints: [file],
+    outfile,
+    write: false,
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    format: commonJs ? 'cjs' : 'esm',
+    ...(commonJs && {
+      define: { 'import.meta.url': 'moduleUrl' },
+      banner: {
+        js: `"use strict";\nconst moduleUrl = require("node:url").pathToFileURL(__filename).href;`,
+      },
+    }),
+    plugins: [
+      {
+        name: 'externals',
+        setup(build) {
+          build.onResolve({ filter: /./ }, ({ path: specifier, importer, kind }) => {
+            if (kind === 'entry-point' || specifier === 'get-port') return undefined;
+            if (!specifier.startsWith('.'))
+              return { path: specifier, external: true, sideEffects: false };
+            const other = standalone ? undefined : sibling(importer, specifier, suffix);
+            return other && { path: other, external: true };
+          });
+        },
+      },
+    ],
+  });
+  const { text } = result.outputFiles[0];
+  const notice = text.includes('/get-port/index.js')
+    ? `/*! Includes get-port:\n${getPortLicence}*/\n`
+    : '';
+  fs.writeFileSync(outfile, text + notice, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+}
+
+async function declarations() {
+  const [{ rollup }, { dts }] = await Promise.all([import('rollup'), import('rollup-plugin-dts')]);
+  const emitted = path.resolve('dist/.types');
+  const options = [
+    '--noEmit',
+    'false',
+    '--declaration',
+    '--emitDeclarationOnly',
+    '--outDir',
+    emitted,
+  ];
+  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', '.', ...options], {
+    stdio: 'inherit',
+  });
+  const sourceOf = (file) => path.resolve('src', path.relative(emitted, file));
+  for (const [name, file] of libraries) {
+    const resolveId = (specifier, importer) => {
+      if (importer === undefined) return null;
+      const id = specifier.startsWith('.')
+        ? sibling(sourceOf(importer), specifier, '.js')
+        : specifier;
+      return id ? { id, external: true } : null;
+    };
+    const built = await rollup({
+      input: path.join(emitted, path.relative('src', file)).replace(/\.ts$/, '.d.ts'),
+      plugins: [{ name: 'externals', resolveId }, dts()],
+      makeAbsoluteExternalsRelative: false,
+      treeshake: { moduleSideEffects: false },
+    });
+    const { output } = await built.generate({ format: 'es' });
+    // Gives `Symbol.asyncDispose` to users whose `lib` lacks it.
+    const text = `/// <reference lib="esnext.disposable" />\n${output[0].code}`;
+    fs.writeFileSync(`dist/${name}.d.ts`, text);
+    fs.writeFileSync(`dist/${name}.d.cts`, text.replace(/(['"]\.\/[\w-]+)\.js(['"])/g, '$1.cjs$2'));
+  }
+  fs.rmSync(emitted, { recursive: true });
+}
+
+if (withTypes) fs.rmSync('dist', { recursive: true, force: true });
+fs.mkdirSync('dist', { recursive: true });
+await Promise.all([
+  ...libraries.flatMap(([name, file]) =>
+    ['js', 'cjs'].map((x) => bundle(file, `dist/${name}.${x}`)),
+  ),
+  ...present({ cli: 'src/cli/main.ts' }).map(([, file]) => bundle(file, 'dist/cli.js')),
+  ...present({ watchdog: 'src/interpreters/lifetime/watchdog-main.ts' }).map(([, file]) =>
+    bundle(file, 'dist/watchdog.cjs', { standalone: true }),
+  ),
+]);
+if (withTypes) await declarations();

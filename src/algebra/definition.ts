@@ -1,0 +1,54 @@
+import type { CheckDefinition } from './checks.js';
+import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
+import type { HookContext, Init, Isolation, ProvidesContext } from './hooks.js';
+import type { Stop } from './kinds.js';
+import type { HostPortSpec, PortNumbers } from './ports.js';
+import type { Spec } from './spec.js';
+
+/** A container as interpreters read it. */
+export type ContainerDefinition = ContainerSpec<Readonly<Record<string, unknown>>>;
+
+interface Common {
+  readonly servicebox: 1;
+  readonly name: string;
+  readonly dependsOn?: readonly Definition[];
+  readonly waitFor?: Readonly<Record<string, 'ready' | 'started' | undefined>>;
+  readonly provides?: (context: ProvidesContext) => unknown;
+  readonly ready?: CheckDefinition | ((context: HookContext) => unknown);
+  readonly init?: Init;
+  readonly isolate?: Isolation;
+}
+
+/** A spec as interpreters read it: its fields, without the types that were inferred from them. */
+export type Definition = Common &
+  (
+    | {
+        readonly kind: 'service';
+        readonly containers: readonly ContainerDefinition[];
+        readonly state?: 'files' | 'memory';
+      }
+    | { readonly kind: 'job'; readonly container: ContainerDefinition; readonly timeout?: number }
+    | {
+        readonly kind: 'hostProcess';
+        readonly ports?: readonly HostPortSpec[];
+        readonly command: Wired<Command, unknown, PortNumbers>;
+        readonly env?: Wired<Env, unknown, PortNumbers>;
+        readonly workingDir?: Path;
+        readonly stopTimeout?: number;
+      }
+    | {
+        readonly kind: 'inProcess';
+        readonly ports?: readonly HostPortSpec[];
+        readonly start: (wiring: Wiring & { signal: AbortSignal }) => Stop | Promise<Stop>;
+        readonly timeout?: number;
+      }
+  );
+
+/** The fields of a spec. They have these types only once they are validated. */
+export const definitionOf = (spec: Spec): Definition => spec as Definition;
+
+/** The containers of any kind of service. */
+export function containersOf(definition: Definition): readonly ContainerDefinition[] {
+  if (definition.kind === 'service') return definition.containers;
+  return definition.kind === 'job' ? [definition.container] : [];
+}

@@ -1,0 +1,76 @@
+import type { Check } from './checks.js';
+import type { Command, Env, Path } from './container.js';
+import type { Endpoints, PortNumbers, Viewpoint } from './ports.js';
+
+/** Options of `exec`. */
+export interface ExecOptions {
+  readonly env?: Env;
+  readonly user?: string;
+  readonly workingDir?: string;
+  /** Written to the command's standard input. */
+  readonly input?: string | Uint8Array;
+  /** Stops waiting for the command. */
+  readonly signal?: AbortSignal;
+}
+
+/** How a command ended. */
+export interface ExecResult {
+  readonly exitCode: number;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+/** Runs a command where the service runs. An exit code other than 0 is a result, not an error. */
+export type Exec = (command: Command, options?: ExecOptions) => Promise<ExecResult>;
+
+/** What `provides` gets. */
+export interface ProvidesContext<Ports = PortNumbers> {
+  readonly ports: Endpoints<Ports>;
+  readonly viewpoint: Viewpoint;
+}
+
+/** What `ready`, `init` and `isolate` get, beside the provided values. All is seen from the host. */
+export interface HookContext<Ports = PortNumbers> {
+  readonly ports: Endpoints<Ports>;
+  /** Runs in the service's first container, or on the host for a service without one. */
+  readonly exec: Exec;
+  /** Aborted when the work is cut off or no longer needed. */
+  readonly signal: AbortSignal;
+}
+
+/** A check, or a function that passes when it neither throws nor returns `false`. */
+export type Ready<Ports, Provided> =
+  | Check<keyof Ports & string, HookContext<Ports> & Provided, Ports>
+  | ((context: HookContext<Ports> & Provided) => unknown);
+
+/** Work that is done once, after the service is ready and before any dependant starts. */
+export interface Init<Context = HookContext> {
+  readonly run: (context: Context) => unknown;
+  /** Strings, and files or folders, that change when the result of `run` is out of date. */
+  readonly key?: readonly (string | { readonly path: Path })[];
+  /** In milliseconds. Default: 10 minutes. */
+  readonly timeout?: number;
+}
+
+/** Makes and drops the private copies of one process. Calls may overlap. */
+export interface Isolator<Provided = object> {
+  /**
+   * Makes a copy, and returns the provided values that differ for it. The id is unique, starts
+   * with a letter, and has at most 32 lower-case letters, digits and underscores.
+   */
+  create(id: string, signal: AbortSignal): Partial<Provided> | Promise<Partial<Provided>>;
+  drop(id: string, copy: Provided): unknown;
+  close?(): unknown;
+}
+
+/** How to give a test a private copy of a service. */
+export interface Isolation<Context = HookContext, Provided = object> {
+  /** Called once, after `init` and before any dependant: the moment to take a template. */
+  readonly prepare?: (context: Context) => unknown;
+  /** Called by each process before its first copy: the place to open a connection. */
+  readonly open: (context: Context) => Isolator<Provided> | Promise<Isolator<Provided>>;
+  /** Makes the next copy while the current one is in use. Default: `false`. */
+  readonly ahead?: boolean;
+  /** For each of these calls, in milliseconds. Default: 60 seconds. */
+  readonly timeout?: number;
+}

@@ -1,0 +1,128 @@
+import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
+import type { AsJson } from './data.js';
+import type { HookContext, Init, Isolation, ProvidesContext, Ready } from './hooks.js';
+import type { HostNumbersOf, HostPortSpec, NumbersOf } from './ports.js';
+import { type Deps, makeSpec, type ShapesOf, type Spec } from './spec.js';
+
+/** Stands for the provided values until the compiler has seen `provides`, which it reads in order. */
+export interface ProvidesMustBeWrittenAboveThis {
+  readonly '~provides'?: never;
+}
+
+type Provides<Ports, Values> = (context: ProvidesContext<Ports>) => Values;
+
+/** The fields of every kind of service. */
+export interface GraphFields<Name extends string, Dependency extends Spec> {
+  /** Unique in a runner, and the service's host name for other containers. */
+  readonly name: Name;
+  /** Specs that are ready before this one starts. */
+  readonly dependsOn?: readonly Dependency[];
+  /** Dependencies that need only have started. */
+  readonly waitFor?: { readonly [Each in NoInfer<Dependency['name']>]?: 'ready' | 'started' };
+}
+
+/**
+ * The fields of a service that keeps running. What `provides` returns is inferred twice: `Seen` is
+ * settled by the first function that needs it, and `Provided` at the end.
+ */
+export interface RunningFields<Ports, Provided, Seen> {
+  /** JSON values for tests and dependants: a pure function, called once for each viewpoint. */
+  readonly provides?: Provides<Ports, Provided> &
+    Provides<Ports, Seen> &
+    Provides<Ports, NoInfer<AsJson<Provided>>>;
+  /** Default: the image's HEALTHCHECK, else every TCP port really listening, else running. */
+  readonly ready?: Ready<Ports, NoInfer<Seen>>;
+  readonly init?: Init<HookContext<Ports> & NoInfer<Seen>>;
+  readonly isolate?: Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>>;
+}
+
+/** Defines a service of one or more containers. */
+export function service<
+  const Name extends string,
+  const Containers extends readonly unknown[],
+  Dependency extends Spec = never,
+  Provided = unknown,
+  Seen = ProvidesMustBeWrittenAboveThis,
+>(
+  fields: GraphFields<Name, Dependency> &
+    RunningFields<PortsOfAll<Containers>, Provided, Seen> & {
+      readonly containers: {
+        readonly [I in keyof Containers]: ContainerSpec<Containers[I], NoInfer<Deps<Dependency>>>;
+      };
+      /**
+       * Where the result of `init` lives. `memory` is never cached, and `init` runs again after a
+       * restart. `files` says that it is all in this service's own containers, whatever it depends on.
+       */
+      readonly state?: 'files' | 'memory';
+    },
+): Spec<Name, PortsOfAll<Containers>, Provided, ShapesOf<Dependency>> {
+  return makeSpec('service', fields);
+}
+
+// Mapped first, since `unknown` for a container without ports would swallow the union.
+type PortsOfAll<Containers extends readonly unknown[]> = {
+  [I in keyof Containers]: unknown extends Containers[I] ? never : Containers[I];
+}[number] extends infer Ports
+  ? NumbersOf<Ports>
+  : never;
+
+/** Defines a container that runs to its end. It is ready when it exits with 0. */
+export function job<const Name extends string, Dependency extends Spec = never>(
+  fields: GraphFields<Name, Dependency> & {
+    readonly container: Omit<ContainerSpec<unknown, NoInfer<Deps<Dependency>>>, 'ports'>;
+    /** In milliseconds. Default: 10 minutes. */
+    readonly timeout?: number;
+  },
+): Spec<Name, NumbersOf<never>, unknown, ShapesOf<Dependency>> {
+  return makeSpec('job', fields);
+}
+
+/** Defines a program that runs on this machine. Its children end with it. */
+export function hostProcess<
+  const Name extends string,
+  const Ports extends readonly HostPortSpec[] = [],
+  Dependency extends Spec = never,
+  Provided = unknown,
+  Seen = ProvidesMustBeWrittenAboveThis,
+>(
+  fields: GraphFields<Name, Dependency> &
+    RunningFields<HostNumbersOf<Ports>, Provided, Seen> & {
+      /** The ports to reserve for it. It learns their numbers from `published`. */
+      readonly ports?: Ports;
+      readonly command: Wired<Command, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
+      /** Added to this process's own environment. */
+      readonly env?: Wired<Env, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
+      readonly workingDir?: Path;
+      /** Milliseconds from SIGTERM to SIGKILL. Default: 5 seconds. */
+      readonly stopTimeout?: number;
+    },
+): Spec<Name, HostNumbersOf<Ports>, Provided, ShapesOf<Dependency>> {
+  return makeSpec('hostProcess', fields);
+}
+
+/** What `start` of an in-process service may return: the function that stops it. */
+export type Stop = (() => unknown) | void;
+
+/** Defines a service that runs inside this process, such as a fake HTTP server. */
+export function inProcess<
+  const Name extends string,
+  const Ports extends readonly HostPortSpec[] = [],
+  Dependency extends Spec = never,
+  Provided = unknown,
+  Seen = ProvidesMustBeWrittenAboveThis,
+>(
+  fields: GraphFields<Name, Dependency> &
+    RunningFields<HostNumbersOf<Ports>, Provided, Seen> & {
+      /** The ports to reserve for it. It learns their numbers from `published`. */
+      readonly ports?: Ports;
+      readonly start: (
+        wiring: Wiring<NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>> & {
+          readonly signal: AbortSignal;
+        },
+      ) => Stop | Promise<Stop>;
+      /** For `start` and for stopping, in milliseconds. Default: 60 seconds. */
+      readonly timeout?: number;
+    },
+): Spec<Name, HostNumbersOf<Ports>, Provided, ShapesOf<Dependency>> {
+  return makeSpec('inProcess', fields);
+}

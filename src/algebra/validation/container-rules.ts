@@ -1,0 +1,142 @@
+import { isBytes, isPlainObject } from '../data.js';
+import { isImageId, parseReference } from '../image.js';
+import * as is from './rules.js';
+
+const isScalar = (value: unknown): boolean =>
+  typeof value === 'string' ? !value.includes('\0') : Number.isFinite(value);
+
+const argument = is.must('a string without NUL, or a number', isScalar);
+
+/** A command. `min` is 0 where an empty one clears the image's own. */
+export const command = (min: number): is.Rule =>
+  is.depending((value) =>
+    typeof value === 'string'
+      ? (_, at) => [`${at} must be a list, such as ['ls', '-l'], or ['sh', '-c', '…'] for a shell.`]
+      : is.list(argument, { min }),
+  );
+
+export const env = is.record(
+  is.matching('a variable name without "="', /^[^=\0]+$/),
+  is.must(
+    'a string without NUL, a number or a boolean',
+    (value) => value === undefined || typeof value === 'boolean' || isScalar(value),
+  ),
+);
+
+export const content = is.must('text or bytes', (v) => typeof v === 'string' || isBytes(v));
+export const containerPath = is.matching('an absolute path in the container', /^\/[^\0]*$/);
+export const portOptions = { protocol: is.oneOf('tcp', 'udp'), host: is.port };
+
+const target = is.required(containerPath);
+const mode = is.integer('a file mode such as 0o644', 0, 0o7777);
+const id = is.integer('a numeric id', 0);
+const count = is.integer('a whole number above 0', 1);
+const size = is.depending((value) =>
+  typeof value === 'string'
+    ? is.matching('a size such as "512m"', /^\d+(\.\d+)?[kmg]$/)
+    : is.integer('a number of bytes, or a size such as "512m"', 1),
+);
+
+/** An object whose other fields depend on which one of some keys it has. */
+function variants(rules: Readonly<Record<string, Record<string, is.Rule>>>): is.Rule {
+  const keys = Object.keys(rules);
+  return (value, at) => {
+    if (!isPlainObject(value)) return is.object(value, at);
+    const [key, ...others] = keys.filter((each) => value[each] !== undefined);
+    if (key !== undefined && others.length === 0) return is.fields(rules[key]!)(value, at);
+    return [`${at} must have exactly one of the fields ${keys.join(', ')}.`];
+  };
+}
+
+const fileOptions = { to: target, mode, uid: id, gid: id };
+export const file = variants({
+  content: { content, ...fileOptions },
+  from: { from: is.path, ...fileOptions },
+});
+export const files = is.list(file);
+
+const mount = variants({
+  from: { from: is.path, to: target, readOnly: is.flag },
+  tmpfs: { tmpfs: containerPath, size, mode },
+  volume: { volume: is.name, to: target, readOnly: is.flag },
+});
+
+const buildFields = is.fields({
+  context: is.path,
+  dockerfile: is.path,
+  inline: is.text,
+  args: env,
+  target: is.text,
+});
+
+const build: is.Rule = (value, at) => {
+  if (!isPlainObject(value)) return is.object(value, at);
+  const has = (key: string): boolean => value[key] !== undefined;
+  return [
+    ...buildFields(value, at),
+    ...(has('context') || has('inline') ? [] : [`${at} needs a context, or inline text.`]),
+    ...(has('dockerfile') && has('inline') ? [`${at} takes dockerfile or inline, not both.`] : []),
+  ];
+};
+
+const reference = is.must(
+  'an image reference such as "redis:8-alpine" with its name in lower case, or { build }',
+  (value) => typeof value === 'string' && (isImageId(value) || parseReference(value) !== undefined),
+  true,
+);
+
+const portSpec = is.depending((value) =>
+  isPlainObject(value)
+    ? is.fields({
+        port: is.required(is.port),
+        ...portOptions,
+        bind: is.matching('an IP address', /^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F.]*:[\da-fA-F:.]+)$/),
+      })
+    : is.port,
+);
+
+const healthcheck = is.fields({
+  command: command(1),
+  interval: is.duration,
+  timeout: is.duration,
+  startPeriod: is.delay,
+  retries: count,
+});
+
+const hostName = is.matching('a host name', /^\w[\w.-]{0,252}$/);
+
+/** The fields of a job's container. */
+export const jobContainerFields = {
+  image: is.required(
+    is.depending((v) => (isPlainObject(v) ? is.fields({ build: is.required(build) }) : reference)),
+  ),
+  name: is.name,
+  env: is.wired(env),
+  command: is.wired(command(0)),
+  entrypoint: command(0),
+  mounts: is.list(mount),
+  files: is.wired(files),
+  user: is.text,
+  workingDir: containerPath,
+  hostname: hostName,
+  labels: is.record(is.matching('a label outside "servicebox."', /^(?!servicebox\.)./s), is.text),
+  platform: is.matching('a platform such as "linux/amd64"', /^[\w-]+(\/[\w.-]+){0,2}$/),
+  pull: is.oneOf('missing', 'always', 'never'),
+  healthcheck: is.depending((value) => (value === false ? is.anything : healthcheck)),
+  capAdd: is.list(is.text),
+  capDrop: is.list(is.text),
+  privileged: is.flag,
+  limits: is.fields({
+    memory: size,
+    cpus: is.must('a number above 0', (n) => Number.isFinite(n) && Number(n) > 0),
+    pids: count,
+  }),
+  shmSize: size,
+  extraHosts: is.record(hostName, is.matching('an address', /^[\w.:[\]-]+$/)),
+  networks: is.record(is.name, is.fields({ aliases: is.list(hostName) })),
+  stopSignal: is.matching('a signal such as "SIGINT"', /^[\w+-]+$/),
+  stopTimeout: is.delay,
+  createOptions: is.object,
+};
+
+export const container = is.fields({ ...jobContainerFields, ports: is.record(is.name, portSpec) });

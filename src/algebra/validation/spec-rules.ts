@@ -1,0 +1,92 @@
+import { isPlainObject, own } from '../data.js';
+import { isSpec, type Kind, type Spec } from '../spec.js';
+import { check } from './check-rules.js';
+import { command, container, env, jobContainerFields, portOptions } from './container-rules.js';
+import * as is from './rules.js';
+
+/** A spec. Its own fields are checked when the walk of the graph reaches it. */
+export const specReference: is.Rule = (value, at) => {
+  if (isSpec(value)) return [];
+  return [`${at} must be a spec, not ${is.describe(value, true)}. ${cureFor(value)}`.trimEnd()];
+};
+
+function cureFor(value: unknown): string {
+  if (value === undefined) return 'Do two modules import each other?';
+  if (typeof value === 'function') return 'Call it, as in postgres().';
+  if (typeof value === 'string') return 'Pass the spec itself, not its name.';
+  if (Array.isArray(value)) return 'Spread the list with "...".';
+  return isPlainObject(value) ? 'Wrap it in service(…).' : '';
+}
+
+const graphFields = {
+  servicebox: is.anything,
+  kind: is.anything,
+  name: is.required(is.name),
+  dependsOn: is.list(specReference),
+  waitFor: is.record(is.name, is.oneOf('ready', 'started')),
+};
+
+const keyPart = is.depending((value) =>
+  typeof value === 'string' ? is.anything : is.fields({ path: is.required(is.path) }),
+);
+
+const runningFields = {
+  ...graphFields,
+  provides: is.callback,
+  ready: is.wired(check),
+  init: is.depending((value) =>
+    typeof value === 'function'
+      ? (_, at) => [`${at} must be an object. Write init: { run: async () => … }.`]
+      : is.fields({ run: is.required(is.callback), key: is.list(keyPart), timeout: is.duration }),
+  ),
+  isolate: is.fields({
+    prepare: is.callback,
+    open: is.required(is.callback),
+    ahead: is.flag,
+    timeout: is.duration,
+  }),
+};
+
+const hostPorts = is.list(
+  is.depending((value) =>
+    isPlainObject(value) ? is.fields({ name: is.required(is.name), ...portOptions }) : is.name,
+  ),
+);
+
+const kinds: Record<Kind, is.Rule> = {
+  service: is.fields({
+    ...runningFields,
+    containers: is.required(is.list(container, { min: 1 })),
+    state: is.oneOf('files', 'memory'),
+  }),
+  job: is.fields({
+    ...graphFields,
+    container: is.required(is.fields(jobContainerFields)),
+    timeout: is.duration,
+  }),
+  hostProcess: is.fields({
+    ...runningFields,
+    ports: hostPorts,
+    command: is.required(is.wired(command(1))),
+    env: is.wired(env),
+    workingDir: is.path,
+    stopTimeout: is.delay,
+  }),
+  inProcess: is.fields({
+    ...runningFields,
+    ports: hostPorts,
+    start: is.required(is.callback),
+    timeout: is.duration,
+  }),
+};
+
+/** How a problem names the service that has it. */
+export const subject = (name: unknown): string =>
+  typeof name === 'string' ? `Service "${name}":` : 'A service without a name:';
+
+/** The problems of one spec's fields, each taken on its own. */
+export function fieldProblems(spec: Spec): string[] {
+  const rule = own<is.Rule>(kinds, spec.kind);
+  if (rule !== undefined && spec.servicebox === 1) return rule(spec, subject(spec.name));
+  return [`${subject(spec.name)} a newer servicebox made this spec. Upgrade this copy.`];
+}

@@ -1,0 +1,24 @@
+export { ready } from './algebra/checks.js';
+export type { Check, Timing } from './algebra/checks.js';
+export { configure } from './algebra/configure.js';
+export { container } from './algebra/container.js';
+export type {
+  Command,
+  ContainerSpec,
+  Env,
+  FileSpec,
+  Image,
+  Mount,
+  Path,
+  Wiring,
+} from './algebra/container.js';
+export { isServiceboxError } from './algebra/errors.js';
+export type { ErrorCode, ServiceboxError } from './algebra/errors.js';
+export type { ExecResult, HookContext, Init, Isolation, Isolator } from './algebra/hooks.js';
+export { hostProcess, inProcess, job, service } from './algebra/kinds.js';
+export type { Plan } from './algebra/plan.js';
+export type { Endpoint } from './algebra/ports.js';
+export type { Deps, Resolved, Shape, Spec } from './algebra/spec.js';
+export type { Registry } from './registry/registry.js';
+export type { Control, Runner, RunnerOptions } from './interpreters/api.js';
+export type { Engine } from './interpreters/engine.js';

@@ -1,0 +1,12 @@
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+
+// This file lies one folder below the package's root, as the bundles in dist do.
+
+/** Loads a CommonJS dependency on first use, so that importing the library stays quick. */
+export const load = <Module>(name: string): Module =>
+  createRequire(import.meta.url)(name) as Module;
+
+/** The path of the built watchdog program. */
+export const watchdogPath = (): string =>
+  fileURLToPath(new URL('../dist/watchdog.cjs', import.meta.url));

@@ -1,0 +1,33 @@
+/** The labels on everything that is made on an engine. Stored containers depend on these names. */
+export const LABEL = {
+  app: 'servicebox.app',
+  service: 'servicebox.service',
+  /** A container's host name in the run. */
+  alias: 'servicebox.alias',
+  /** The version of this set of labels. */
+  format: 'servicebox.format',
+  /** The id of the `setUp` that made it. */
+  run: 'servicebox.run',
+  /** The process that made it. */
+  owner: 'servicebox.owner',
+  /** On what outlives its run: JSON on a container, a version on a network or volume. */
+  reuse: 'servicebox.reuse',
+  /** On the volumes by which processes take turns to change an app's reused containers. */
+  lock: 'servicebox.lock',
+  /** On an image that holds cached state. A container inherits it from its image. */
+  cache: 'servicebox.cache',
+  /** On a built image: the hash of what it was built from. */
+  build: 'servicebox.build',
+} as const;
+
+/** The value of the `format` label that this version writes, and the only one it removes by itself. */
+export const FORMAT = '1';
+
+/** Ends the name of a reused container until its `init` is done. */
+export const STARTING = '.starting';
+
+/** True for what is meant to outlive the process that made it. */
+export const isKept = (resource: {
+  name: string;
+  labels: Readonly<Record<string, string>>;
+}): boolean => Boolean(resource.labels[LABEL.reuse]) && !resource.name.endsWith(STARTING);

@@ -1,0 +1,35 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.meta.url));
+const skipped = ['**/node_modules/**', '**/fixtures/**', 'test/vendor/**'];
+
+export default defineConfig({
+  resolve: { alias: [{ find: /^servicebox$/, replacement: source('index.ts') }] },
+  test: {
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    maxWorkers: 3,
+    env: { SERVICEBOX_LOG: process.env.SERVICEBOX_LOG ?? 'silent' },
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: [...skipped, '**/*.{engine,lab}.test.ts'],
+        },
+      },
+      // These need any engine.
+      {
+        extends: true,
+        test: { name: 'engine', include: ['test/**/*.engine.test.ts'], exclude: skipped },
+      },
+      // These need root and scripts/with-engine: they set up daemons, registries and namespaces.
+      {
+        extends: true,
+        test: { name: 'lab', include: ['test/**/*.lab.test.ts'], exclude: skipped },
+      },
+    ],
+  },
+});
