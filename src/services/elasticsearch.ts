@@ -1,0 +1,52 @@
+import { ready } from '../index.js';
+import { type Address, type MaybeLogin, addressOf, loginOf } from './recipe/address.js';
+import type { Durable } from './recipe/options.js';
+import { readyMade } from './recipe/ready-made.js';
+import * as is from './recipe/rules.js';
+
+interface ElasticsearchOptions extends Durable {
+  /** The password of the user `elastic`. Default: none, and no login. */
+  readonly password?: string;
+}
+
+type Values = Address & MaybeLogin;
+
+/** Elasticsearch, one node, over plain HTTP. */
+export const elasticsearch = readyMade<
+  'elasticsearch',
+  { http: 9200 },
+  Values,
+  ElasticsearchOptions
+>({
+  name: 'elasticsearch',
+  image: 'elasticsearch:9.5.2',
+  ports: { http: 9200 },
+  readyTimeout: 180_000,
+  options: { password: is.line(), durable: is.flag },
+  variables: { ELASTIC_PASSWORD: 'password' },
+  server({ password, durable }) {
+    const login = loginOf({ user: 'elastic', password });
+    const basic = `Basic ${Buffer.from(`elastic:${password}`).toString('base64')}`;
+    return {
+      env: {
+        'discovery.type': 'single-node',
+        'xpack.security.enabled': password !== undefined,
+        'xpack.security.http.ssl.enabled': false,
+        // A nearly full disk would otherwise block every index.
+        'cluster.routing.allocation.disk.threshold_enabled': false,
+        ELASTIC_PASSWORD: password,
+        ES_JAVA_OPTS: '-Xms512m -Xmx512m',
+      },
+      data: ['/usr/share/elasticsearch/data'],
+      state: durable ? 'files' : 'memory',
+      ready: [
+        ready.http('http', {
+          path: '/_cluster/health?wait_for_status=yellow&timeout=1s',
+          headers: password === undefined ? {} : { authorization: basic },
+          status: 200,
+        }),
+      ],
+      provides: ({ http }) => ({ ...addressOf('http', http, login), ...login }),
+    };
+  },
+});

@@ -1,0 +1,18 @@
+export { cassandra } from './cassandra.js';
+export { elasticsearch } from './elasticsearch.js';
+export { kafka } from './kafka.js';
+export { localstack } from './localstack.js';
+export { memcached } from './memcached.js';
+export { mockserver } from './mockserver.js';
+export { mongo } from './mongo.js';
+export { mosquitto } from './mosquitto.js';
+export { mariadb, mysql } from './mysql/mysql.js';
+export { nats } from './nats.js';
+export { nginx } from './nginx.js';
+export { postgres } from './postgres/postgres.js';
+export { pulsar } from './pulsar.js';
+export { rabbitmq } from './rabbitmq.js';
+export { redis } from './redis/redis.js';
+export { schemaRegistry } from './schema-registry.js';
+export { wiremock } from './wiremock.js';
+export { zookeeper } from './zookeeper.js';

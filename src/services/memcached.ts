@@ -1,0 +1,24 @@
+import { ready } from '../index.js';
+import { type Address, addressOf, hostAndPort } from './recipe/address.js';
+import type { Flags } from './recipe/options.js';
+import { readyMade } from './recipe/ready-made.js';
+import * as is from './recipe/rules.js';
+
+type Values = Address & { readonly address: string };
+
+/** Memcached. Most clients take `address`, which is `host:port`. */
+export const memcached = readyMade<'memcached', { memcached: 11211 }, Values, Flags>({
+  name: 'memcached',
+  image: 'memcached:1.6.45-alpine',
+  ports: { memcached: 11211 },
+  options: { args: is.args },
+  server: ({ args }) => ({
+    command: args,
+    state: 'memory',
+    ready: [ready.tcp('memcached', { send: 'version\r\n', expect: /^VERSION / })],
+    provides: (ports) => ({
+      ...addressOf('memcached', ports.memcached),
+      address: hostAndPort(ports.memcached),
+    }),
+  }),
+});

@@ -1,0 +1,43 @@
+import { ready } from '../index.js';
+import { type Address, addressOf } from './recipe/address.js';
+import type { Flags } from './recipe/options.js';
+import { readyMade } from './recipe/ready-made.js';
+import * as is from './recipe/rules.js';
+
+interface MockserverOptions extends Flags {
+  /** Expectations, in MockServer's JSON format. */
+  readonly expectations?: readonly object[];
+}
+
+type Values = Address & { readonly adminUrl: string };
+
+const EXPECTATIONS = '/config/servicebox-expectations.json';
+
+/** MockServer, a stub HTTP server. */
+export const mockserver = readyMade<'mockserver', { http: 1080 }, Values, MockserverOptions>({
+  name: 'mockserver',
+  image: 'mockserver/mockserver:8.0.0',
+  ports: { http: 1080 },
+  readyTimeout: 120_000,
+  options: { expectations: is.objects, args: is.args },
+  server: ({ expectations, args }) => ({
+    command: args,
+    env: {
+      JAVA_TOOL_OPTIONS: '-XX:TieredStopAtLevel=1',
+      MOCKSERVER_LOG_LEVEL: 'WARN',
+      MOCKSERVER_FAIL_ON_INITIALIZATION_ERROR: true,
+      MOCKSERVER_INITIALIZATION_JSON_PATH: expectations && EXPECTATIONS,
+    },
+    files: expectations && [{ to: EXPECTATIONS, content: JSON.stringify(expectations) }],
+    state: 'memory',
+    ready: [
+      ready.http('http', { method: 'PUT', path: '/mockserver/status', status: 200 }),
+      // 503 until the expectations are loaded. Version 5 lacks this path.
+      ready.http('http', { path: '/mockserver/ready', status: [200, 404] }),
+    ],
+    provides: ({ http }) => ({
+      ...addressOf('http', http),
+      adminUrl: addressOf('http', http, {}, '/mockserver').url,
+    }),
+  }),
+});

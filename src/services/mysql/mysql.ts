@@ -1,0 +1,83 @@
+import { ready } from '../../index.js';
+import { type SqlValues, sqlValues } from '../recipe/address.js';
+import type { SqlOptions } from '../recipe/options.js';
+import { readyMade, type Recipe } from '../recipe/ready-made.js';
+import * as is from '../recipe/rules.js';
+import { mysqlIsolation } from './isolation.js';
+
+type Ports = { mysql: 3306 };
+
+const PROTOCOL_VERSION = 10;
+
+// The log is still written at each commit, so a copy of the files misses none. A server ignores a
+// "loose" flag that it does not know.
+const FAST_FLAGS = ['--innodb-flush-log-at-trx-commit=2', '--loose-innodb-doublewrite=0'];
+
+const unquotable = is.never(
+  /['"\\]/,
+  "cannot hold quotes or backslashes: the image's start-up script does not escape them",
+);
+
+/** What the two servers share. Each image reads variables that start with its own name. */
+function recipe<Name extends string>(
+  name: Name,
+  own: { image: string; fastFlags: readonly string[]; password: is.Rule },
+): Recipe<Name, Ports, SqlValues, SqlOptions> {
+  const prefix = name.toUpperCase();
+  return {
+    name,
+    image: own.image,
+    ports: { mysql: 3306 },
+    readyTimeout: 120_000,
+    options: {
+      user: is.line(is.maxBytes(32), unquotable, is.never(/ $/, 'cannot end in a space')),
+      password: own.password,
+      database: is.all(
+        is.databaseName,
+        is.never(/^((mysql|sys|(information|performance)_schema)$|servicebox_)/i, 'is reserved'),
+      ),
+      args: is.args,
+      durable: is.flag,
+      isolate: is.flag,
+    },
+    variables: {
+      [`${prefix}_USER`]: 'user',
+      [`${prefix}_PASSWORD`]: 'password',
+      [`${prefix}_ROOT_PASSWORD`]: 'password',
+      [`${prefix}_DATABASE`]: 'database',
+    },
+    server: ({ user = 'test', password = 'test', database = 'test', args = [], durable }) => ({
+      command: [...(durable ? [] : [...FAST_FLAGS, ...own.fastFlags]), ...args],
+      env: {
+        [`${prefix}_ROOT_PASSWORD`]: password,
+        [`${prefix}_DATABASE`]: database,
+        ...(user !== 'root' && { [`${prefix}_USER`]: user, [`${prefix}_PASSWORD`]: password }),
+      },
+      data: ['/var/lib/mysql'],
+      state: 'files',
+      ready: [ready.tcp('mysql', { expect: (greeting) => greeting[4] === PROTOCOL_VERSION })],
+      provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database),
+      isolate: mysqlIsolation,
+    }),
+  };
+}
+
+/** MariaDB, with private copies of its database for `box.isolate`. */
+export const mariadb = readyMade(
+  recipe('mariadb', {
+    image: 'mariadb:12.3.2',
+    fastFlags: ['--innodb-log-file-size=16M'],
+    password: is.line(),
+  }),
+);
+
+/** MySQL, with private copies of its database for `box.isolate`. */
+export const mysql = readyMade(
+  recipe('mysql', {
+    image: 'mysql:9.7.2',
+    // With the binary log on, only root could create triggers and functions.
+    fastFlags: ['--skip-log-bin', '--loose-innodb-redo-log-capacity=16M', '--loose-mysqlx=OFF'],
+    // The limit is what the server's RSA key can carry at login.
+    password: is.line(unquotable, is.maxBytes(200)),
+  }),
+);

@@ -1,0 +1,129 @@
+import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
+import type { Login } from '../recipe/address.js';
+import { bigEndian, bytes, xor } from '../wire/bytes.js';
+import { type Rows, serverError } from '../wire/session.js';
+import type { Wire } from '../wire/wire.js';
+
+/** Just enough of the Postgres protocol to manage databases. */
+export interface PostgresClient {
+  /** The server's major version. */
+  readonly version: number;
+  query(sql: string): Promise<Rows>;
+}
+
+const PROTOCOL_3_0 = 0x30000;
+const AUTH = { ok: 0, cleartext: 3, md5: 5, sasl: 10, saslContinue: 11, saslFinal: 12 };
+
+const message = (type: string, body: Buffer): Buffer =>
+  bytes(type, bigEndian(body.length + 4, 4), body);
+
+/** The first message of a connection. */
+export function startupMessage(parameters: Readonly<Record<string, string>>): Buffer {
+  const pairs = Object.entries(parameters).map(([key, value]) => `${key}\0${value}\0`);
+  return message('', bytes(bigEndian(PROTOCOL_3_0, 4), ...pairs, '\0'));
+}
+
+/** Logs in to the maintenance database. */
+export async function logIn(wire: Wire, login: Login): Promise<PostgresClient> {
+  wire.write(
+    startupMessage({
+      user: login.user,
+      database: 'postgres',
+      application_name: 'servicebox',
+      client_encoding: 'UTF8',
+      // Limits that init set for the role are meant for the app.
+      statement_timeout: '0',
+      lock_timeout: '0',
+      default_transaction_read_only: 'off',
+    }),
+  );
+  const answer = authenticator(login);
+  let version = 0;
+  for (;;) {
+    const { type, body } = await receive(wire);
+    if (type === 'Z') return { version, query: (sql) => query(wire, sql) };
+    if (type === 'E') throw errorOf(body);
+    if (type === 'R') {
+      const reply = answer(body.readInt32BE(), body.subarray(4));
+      if (reply) wire.write(message('p', reply));
+    }
+    if (type === 'S') version ||= Number(/^server_version\0(\d+)/.exec(body.toString())?.[1] ?? 0);
+  }
+}
+
+async function query(wire: Wire, sql: string): Promise<Rows> {
+  wire.write(message('Q', bytes(sql, '\0')));
+  const rows: Rows = [];
+  let error: Error | undefined;
+  for (;;) {
+    const { type, body } = await receive(wire).catch((lost: Error) => {
+      throw error ?? lost;
+    });
+    if (type === 'D') rows.push(rowOf(body));
+    if (type === 'E') error = errorOf(body);
+    if (type === 'Z') break;
+  }
+  if (error) throw error;
+  return rows;
+}
+
+async function receive(wire: Wire): Promise<{ type: string; body: Buffer }> {
+  const head = await wire.read(5);
+  return { type: head.toString('latin1', 0, 1), body: await wire.read(head.readUInt32BE(1) - 4) };
+}
+
+function rowOf(body: Buffer): Rows[number] {
+  let at = 2;
+  return Array.from({ length: body.readUInt16BE() }, () => {
+    const length = body.readInt32BE(at);
+    at += 4 + Math.max(length, 0);
+    return length < 0 ? null : body.toString('utf8', at - length, at);
+  });
+}
+
+function errorOf(body: Buffer): Error {
+  const fields = body.toString().split('\0');
+  const field = (tag: string): string => fields.find((each) => each[0] === tag)?.slice(1) ?? '';
+  const [reason, detail, hint] = [field('M'), field('D'), field('H')];
+  return serverError(`Postgres says: ${reason}. ${detail} ${hint}`.trimEnd(), field('C'));
+}
+
+const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).update(text).digest();
+const md5 = (data: Buffer): string => createHash('md5').update(data).digest('hex');
+
+/** Answers the server's authentication requests, one after the other. SCRAM is RFC 5802's. */
+function authenticator({ user, password }: Login): (kind: number, data: Buffer) => Buffer | void {
+  const first = `n=,r=${randomBytes(18).toString('base64')}`;
+  let signature = '';
+
+  const prove = (challenge: string): Buffer => {
+    const [nonce, salt = '', rounds] = challenge.split(',').map((part) => part.slice(2));
+    const salted = pbkdf2Sync(password, Buffer.from(salt, 'base64'), Number(rounds), 32, 'sha256');
+    const final = `c=biws,r=${nonce}`;
+    const exchange = `${first},${challenge},${final}`;
+    const key = hmac(salted, 'Client Key');
+    const proof = xor(key, hmac(createHash('sha256').update(key).digest(), exchange));
+    signature = `v=${hmac(hmac(salted, 'Server Key'), exchange).toString('base64')}`;
+    return bytes(`${final},p=${proof.toString('base64')}`);
+  };
+
+  return (kind, data) => {
+    switch (kind) {
+      case AUTH.ok:
+        return undefined;
+      case AUTH.cleartext:
+        return bytes(password, '\0');
+      case AUTH.md5:
+        return bytes('md5', md5(bytes(md5(bytes(password, user)), data)), '\0');
+      case AUTH.sasl:
+        return bytes('SCRAM-SHA-256\0', bigEndian(first.length + 3, 4), `n,,${first}`);
+      case AUTH.saslContinue:
+        return prove(data.toString());
+      case AUTH.saslFinal:
+        if (data.toString() === signature) return undefined;
+        throw new Error('The server could not prove that it knows the password.');
+      default:
+        throw new Error('Postgres asks for a login other than scram-sha-256, md5 or password.');
+    }
+  };
+}

@@ -1,0 +1,108 @@
+import type { HookContext, Isolation } from '../../index.js';
+import { type SqlValues, sqlValues } from '../recipe/address.js';
+import { hasCode, type Session, session, takeTemplate } from '../wire/session.js';
+import { logIn, type PostgresClient } from './client.js';
+
+type Context = HookContext<unknown> & SqlValues;
+
+// Database names are put into SQL as they are: the options allow none that needs escaping.
+const TEMPLATE = 'servicebox_template';
+const nameOf = (id: string): string => `servicebox_${id}`;
+const OBJECT_IN_USE = '55006';
+
+const connect = (values: SqlValues): Session<PostgresClient> =>
+  session(values, (wire) => logIn(wire, values));
+
+/** Copies are clones of a template that nobody can connect to, so nobody can block a clone. */
+export const postgresIsolation: Isolation<Context, SqlValues> = {
+  ahead: true,
+  prepare: (context) =>
+    takeTemplate(connect(context), context.signal, async (client) => {
+      await client.query(`DROP DATABASE IF EXISTS ${TEMPLATE}`);
+      if (!(await cloneIfIdle(client, context.database))) await dumpAndRestore(client, context);
+      await client.query(
+        `${copySettings(context.database, TEMPLATE)};
+         ALTER DATABASE ${TEMPLATE} ALLOW_CONNECTIONS false`,
+      );
+    }),
+  open(context) {
+    // Two connections, so that the next test never waits for the last one's drop.
+    const [creating, dropping] = [connect(context), connect(context)];
+    let hasSettings: boolean | undefined;
+    return {
+      create: (id, signal) =>
+        creating.use(async (client) => {
+          hasSettings ??= (await client.query(TEMPLATE_SETTINGS)).length > 0;
+          await clone(client, TEMPLATE, nameOf(id));
+          if (hasSettings) await client.query(copySettings(TEMPLATE, nameOf(id)));
+          return sqlValues('postgres', context, context, nameOf(id));
+        }, signal),
+      drop: (id) => dropping.use((client) => drop(client, nameOf(id))),
+      close() {
+        creating.close();
+        dropping.close();
+      },
+    };
+  },
+};
+
+// From version 15 on, the default strategy writes every page to the log, which is slower.
+const clone = (client: PostgresClient, from: string, to: string): Promise<unknown> =>
+  client.query(
+    `CREATE DATABASE "${to}" TEMPLATE "${from}"${client.version >= 15 ? ' STRATEGY FILE_COPY' : ''}`,
+  );
+
+async function drop(client: PostgresClient, name: string): Promise<void> {
+  const canForce = client.version >= 13;
+  if (!canForce) await client.query(`SELECT pg_terminate_backend(pid) ${sessionsOn(name)}`);
+  await client.query(`DROP DATABASE IF EXISTS "${name}"${canForce ? ' WITH (FORCE)' : ''}`);
+}
+
+const sessionsOn = (name: string): string =>
+  `FROM pg_stat_activity WHERE datname = '${name}' AND pid <> pg_backend_pid()`;
+
+/** A clone needs the database to itself, and cutting off a client that `init` left would crash it. */
+async function cloneIfIdle(client: PostgresClient, database: string): Promise<boolean> {
+  const others = `SELECT ${sessionsOn(database)} AND backend_type <> 'autovacuum worker'`;
+  // A client that has just hung up takes a moment to leave the list.
+  for (let tries = 0; (await client.query(others)).length > 0; tries++) {
+    if (tries === 20) return false;
+    await client.query('SELECT pg_sleep(0.01)');
+  }
+  try {
+    await clone(client, database, TEMPLATE);
+    return true;
+  } catch (error) {
+    if (hasCode(error, OBJECT_IN_USE)) return false;
+    throw error;
+  }
+}
+
+async function dumpAndRestore(client: PostgresClient, context: Context): Promise<void> {
+  await client.query(`CREATE DATABASE ${TEMPLATE} TEMPLATE template0`);
+  const { user, password, database, signal } = context;
+  const { exitCode, stderr } = await context.exec(
+    ['sh', '-c', `pg_dump -Fc -Z0 --lock-wait-timeout=10000 | pg_restore -e -d ${TEMPLATE}`],
+    { env: { PGUSER: user, PGPASSWORD: password, PGDATABASE: database }, signal },
+  );
+  if (exitCode === 0) return;
+  throw new Error(
+    `a client is still connected to "${database}", and pg_dump could not copy it either. ` +
+      `Close the connections that init opens.\n${stderr.trim()}`,
+  );
+}
+
+const TEMPLATE_SETTINGS = `SELECT FROM pg_database d WHERE datname = '${TEMPLATE}' AND (
+  datacl IS NOT NULL OR pg_get_userbyid(datdba) <> current_user
+  OR EXISTS (SELECT FROM pg_db_role_setting WHERE setdatabase = d.oid))`;
+
+/**
+ * A clone lacks the owner, the grants and what `ALTER DATABASE … SET` did. The catalog's rows are
+ * copied, as the stored form of a list such as `search_path` cannot be put back through `SET`.
+ */
+const copySettings = (from: string, to: string): string => `
+  INSERT INTO pg_db_role_setting
+    SELECT copy.oid, setrole, setconfig FROM pg_db_role_setting, pg_database source, pg_database copy
+    WHERE setdatabase = source.oid AND source.datname = '${from}' AND copy.datname = '${to}';
+  UPDATE pg_database copy SET datacl = source.datacl, datdba = source.datdba
+    FROM pg_database source WHERE source.datname = '${from}' AND copy.datname = '${to}'`;

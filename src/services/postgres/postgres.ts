@@ -1,0 +1,60 @@
+import { ready } from '../../index.js';
+import { type SqlValues, sqlValues } from '../recipe/address.js';
+import type { SqlOptions } from '../recipe/options.js';
+import { readyMade } from '../recipe/ready-made.js';
+import * as is from '../recipe/rules.js';
+import { startupMessage } from './client.js';
+import { postgresIsolation } from './isolation.js';
+
+const HOME = '/var/lib/postgresql';
+
+// Commits stay synchronous: that is free without fsync, and a copy of the files then misses none.
+const FAST_FLAGS = ['-c', 'fsync=off', '-c', 'full_page_writes=off'];
+const FAST_ENV = {
+  // The default differs between versions, and only this suits them all.
+  PGDATA: `${HOME}/servicebox`,
+  // Small log segments make a smaller data folder.
+  POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
+};
+
+// Clients and server each normalise a SCRAM password in their own way.
+const normalised = is.must(
+  'in Unicode form NFKC, without invisible characters',
+  (value) =>
+    value === String(value).normalize('NFKC') && !/[\p{DI}\u1680\u1806]/u.test(String(value)),
+);
+
+/** PostgreSQL, with private copies of its database for `box.isolate`. */
+export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, SqlOptions>({
+  name: 'postgres',
+  image: 'postgres:18.6-alpine',
+  ports: { postgres: 5432 },
+  options: {
+    user: is.line(
+      is.maxBytes(63),
+      is.never(/^pg_|^(public|none)$/, 'is a name that Postgres reserves'),
+      is.never(/["\\]/, 'cannot hold a double quote or a backslash, which initdb mishandles'),
+    ),
+    password: is.line(is.maxBytes(99), normalised),
+    database: is.all(is.databaseName, is.never(/^(template[01]$|servicebox_)/, 'is reserved')),
+    args: is.args,
+    durable: is.flag,
+    isolate: is.flag,
+  },
+  variables: { POSTGRES_USER: 'user', POSTGRES_PASSWORD: 'password', POSTGRES_DB: 'database' },
+  server: ({ user = 'test', password = 'test', database = 'test', args = [], durable }) => ({
+    command: ['postgres', ...(durable ? [] : FAST_FLAGS), ...args],
+    env: {
+      POSTGRES_USER: user,
+      POSTGRES_PASSWORD: password,
+      POSTGRES_DB: database,
+      ...(!durable && FAST_ENV),
+    },
+    data: [HOME],
+    state: 'files',
+    // A server that is still starting answers with an error, not with a request to log in.
+    ready: [ready.tcp('postgres', { send: startupMessage({ user, database }), expect: /^R\0\0/ })],
+    provides: (ports) => sqlValues('postgres', ports.postgres, { user, password }, database),
+    isolate: postgresIsolation,
+  }),
+});

@@ -1,0 +1,39 @@
+import { ready } from '../index.js';
+import { type Address, addressOf } from './recipe/address.js';
+import type { Durable, Flags } from './recipe/options.js';
+import { readyMade } from './recipe/ready-made.js';
+import * as is from './recipe/rules.js';
+
+type Ports = { pulsar: 6650; http: 8080 };
+type Values = Address & { readonly adminUrl: string };
+
+/** Apache Pulsar, standalone. */
+export const pulsar = readyMade<'pulsar', Ports, Values, Flags & Durable>({
+  name: 'pulsar',
+  image: 'apachepulsar/pulsar:4.0.12',
+  ports: { pulsar: 6650, http: 8080 },
+  readyTimeout: 180_000,
+  options: { args: is.args, durable: is.flag },
+  server: ({ args = [], durable }) => ({
+    command: [
+      ...['bin/pulsar', 'standalone', '--no-functions-worker', '--no-stream-storage'],
+      // Given a loopback address, the broker tells clients to keep the one that they dialled.
+      ...['--advertised-address', 'localhost'],
+      ...args,
+    ],
+    data: ['/pulsar/data'],
+    state: durable ? 'files' : 'memory',
+    // The default namespace is made last, well after the ports open.
+    ready: [
+      ready.http('http', {
+        path: '/admin/v2/namespaces/public',
+        status: 200,
+        expect: '"public/default"',
+      }),
+    ],
+    provides: (ports) => ({
+      ...addressOf('pulsar', ports.pulsar),
+      adminUrl: addressOf('http', ports.http).url,
+    }),
+  }),
+});

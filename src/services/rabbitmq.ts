@@ -1,0 +1,64 @@
+import { ready } from '../index.js';
+import { type Address, type Login, addressOf, escaped } from './recipe/address.js';
+import type { Durable } from './recipe/options.js';
+import { readyMade } from './recipe/ready-made.js';
+import * as is from './recipe/rules.js';
+import { bytes } from './wire/bytes.js';
+
+interface RabbitmqOptions extends Durable {
+  /** Default: `test`. */
+  readonly user?: string;
+  /** Default: `test`. */
+  readonly password?: string;
+  /** Default: `/`. */
+  readonly vhost?: string;
+}
+
+type Values = Address & Login & { readonly vhost: string };
+
+const AMQP_0_9_1 = bytes('AMQP', [0, 0, 9, 1]);
+const CONNECTION_START = bytes([0, 10, 0, 10]);
+const METHOD_FRAME = 1;
+
+// The broker reads its variables through a shell and a parser that takes quotes off.
+const plain = is.line(
+  is.never(/[^ -~]|['"\\]/, 'may hold only ASCII, without quotes or backslashes'),
+);
+
+/** RabbitMQ. */
+export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, Values, RabbitmqOptions>({
+  name: 'rabbitmq',
+  image: 'rabbitmq:4.3.5-alpine',
+  ports: { amqp: 5672 },
+  readyTimeout: 120_000,
+  options: { user: plain, password: plain, vhost: plain, durable: is.flag },
+  variables: {
+    RABBITMQ_DEFAULT_USER: 'user',
+    RABBITMQ_DEFAULT_PASS: 'password',
+    RABBITMQ_DEFAULT_VHOST: 'vhost',
+  },
+  server: ({ user = 'test', password = 'test', vhost = '/', durable }) => ({
+    env: {
+      RABBITMQ_DEFAULT_USER: user,
+      RABBITMQ_DEFAULT_PASS: password,
+      RABBITMQ_DEFAULT_VHOST: vhost,
+      // The data folder is named after the node, by default after a host name that changes.
+      RABBITMQ_NODENAME: 'rabbit@localhost',
+    },
+    data: ['/var/lib/rabbitmq'],
+    state: durable ? 'files' : 'memory',
+    ready: [
+      ready.tcp('amqp', {
+        send: AMQP_0_9_1,
+        expect: (reply) =>
+          reply[0] === METHOD_FRAME && CONNECTION_START.equals(reply.subarray(7, 11)),
+      }),
+    ],
+    provides: ({ amqp }) => ({
+      ...addressOf('amqp', amqp, { user, password }, vhost === '/' ? '' : `/${escaped(vhost)}`),
+      user,
+      password,
+      vhost,
+    }),
+  }),
+});

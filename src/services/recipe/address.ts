@@ -1,0 +1,53 @@
+import type { Endpoint } from '../../index.js';
+
+/** What every ready-made service provides. */
+export type Address = { readonly url: string; readonly host: string; readonly port: number };
+
+/** A user and a password. */
+export type Login = { readonly user: string; readonly password: string };
+
+/** A login, or none. */
+export type MaybeLogin = {
+  readonly user: string | undefined;
+  readonly password: string | undefined;
+};
+
+/** What a SQL server provides. */
+export type SqlValues = Address & Login & { readonly database: string };
+
+type Place = Pick<Endpoint, 'host' | 'port'>;
+
+/** `host:port`, with an IPv6 address in brackets. */
+export const hostAndPort = ({ host, port }: Place): string =>
+  `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
+/** Escapes all but the unreserved characters, so that the text is also safe in quotes. */
+export const escaped = (text: string): string =>
+  encodeURIComponent(text).replace(
+    /[!'()*]/g,
+    (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
+
+/** The address of an endpoint. `rest` follows the port in the URL as it is. */
+export function addressOf(
+  scheme: string,
+  place: Place,
+  { user = '', password }: Partial<MaybeLogin> = {},
+  rest = '',
+): Address {
+  const login = password === undefined ? '' : `${escaped(user)}:${escaped(password)}@`;
+  const url = `${scheme}://${login}${hostAndPort(place)}${rest}`;
+  return { url, host: place.host, port: place.port };
+}
+
+/** The values of one database on a SQL server. */
+export function sqlValues(scheme: string, place: Place, login: Login, database: string): SqlValues {
+  const { user, password } = login;
+  return { ...addressOf(scheme, place, login, `/${escaped(database)}`), user, password, database };
+}
+
+/** The login that the options ask for. */
+export const loginOf = ({ user = 'test', password }: Partial<Login>): MaybeLogin => ({
+  user: password === undefined ? undefined : user,
+  password,
+});

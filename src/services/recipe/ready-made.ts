@@ -1,0 +1,138 @@
+import { ready, service } from '../../index.js';
+import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
+import type { Isolation, Mount, Spec, Wiring } from '../../index.js';
+import { type Durable, type Factory, type Isolated, MANAGED } from './options.js';
+import type { PortSpecs, ServiceOptions } from './options.js';
+import * as is from './rules.js';
+
+type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>) => Value);
+
+/** One server's container, check and values, for given options. */
+export interface Server<Ports, Provided> {
+  readonly command?: Command;
+  readonly env?: Wired<Env, Ports>;
+  readonly files?: Wired<readonly FileSpec[], Ports>;
+  readonly dependsOn?: readonly Spec[];
+  /** Folders that go on tmpfs, unless the service is durable. */
+  readonly data?: readonly string[];
+  /** `memory` if a copy of the container's files may miss what `init` did. */
+  readonly state: 'files' | 'memory';
+  readonly ready: readonly Check<keyof Ports & string>[];
+  readonly provides: (ports: Record<keyof Ports, Endpoint>, inContainer: boolean) => Provided;
+  readonly isolate?: Isolation<HookContext<Ports> & Provided, Provided>;
+}
+
+/** All that is particular to one ready-made service. */
+export interface Recipe<Default, Ports, Provided, Options> {
+  readonly name: Default;
+  readonly image: string;
+  readonly ports: Ports;
+  /** For a server that may need longer than the runner's default. */
+  readonly readyTimeout?: number;
+  readonly options: NoInfer<{ readonly [Key in keyof Options]-?: is.Rule }>;
+  /** Variables that the provided values depend on, each with the option that sets it. */
+  readonly variables?: NoInfer<Readonly<Record<string, keyof Options & string>>>;
+  readonly server: (options: Options) => Server<Ports, Provided>;
+}
+
+type Numbers = Readonly<Record<string, number>>;
+type AnyRecipe = Recipe<string, Numbers, object, Record<string, unknown>>;
+type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable & Isolated;
+
+/** Turns a recipe into the function that users call. */
+export function readyMade<Default extends string, Ports, Provided, Options>(
+  recipe: Recipe<Default, Ports, Provided, Options>,
+): Factory<Default, Ports, Provided, Options> {
+  // `Factory` says what the types are. From here on, names of ports and values are just strings.
+  return (options = {} as never) => specOf(recipe as never, options as never) as never;
+}
+
+const objectOrFunction = is.must(
+  'an object, or a function that returns one',
+  (value) => is.isObject(value) || typeof value === 'function',
+);
+
+const commonRules: Record<keyof ServiceOptions<never, never, never, never, never>, is.Rule> = {
+  name: is.passedOn,
+  image: is.passedOn,
+  init: is.passedOn,
+  dependsOn: is.must('a list of specs', Array.isArray),
+  ports: is.must('an object', is.isObject),
+  env: objectOrFunction,
+  files: is.must('a list or a function', (v) => Array.isArray(v) || typeof v === 'function'),
+  mounts: is.objects,
+  container: is.must(
+    `an object without ${MANAGED.join(', ')}, which are set through other options`,
+    (value) => is.isObject(value) && !MANAGED.some((key) => key in value),
+  ),
+  readyTimeout: is.must('a number of milliseconds above 0', (n) => typeof n === 'number' && n > 0),
+};
+
+function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
+  const name = (options as AnyOptions | null)?.name ?? recipe.name;
+  const refuse = (problems: string[]): void => is.refuse(recipe.name, name, problems);
+  refuse(is.problemsOf(options, { ...commonRules, ...recipe.options }));
+
+  const server = recipe.server({ ...options });
+  const data = options.durable ? [] : (server.data ?? []);
+  refuse([...movedPorts(recipe.ports, options.ports), ...hiddenMounts(data, options.mounts)]);
+  const timeout = options.readyTimeout ?? recipe.readyTimeout;
+
+  const container = {
+    ...options.container,
+    image: options.image ?? recipe.image,
+    ports: { ...recipe.ports, ...options.ports },
+    command: server.command?.length ? server.command : undefined,
+    env: combine(server.env ?? {}, options.env ?? {}, (own: Env, added: Env) => {
+      refuse(takenVariables(recipe, added));
+      return { ...own, ...added };
+    }),
+    files: combine<readonly FileSpec[]>(server.files ?? [], options.files ?? [], (own, added) =>
+      own.concat(added),
+    ),
+    mounts: [...data.map((tmpfs) => ({ tmpfs, mode: 0o1777 })), ...(options.mounts ?? [])],
+  };
+  return service({
+    name,
+    dependsOn: [...(server.dependsOn ?? []), ...(options.dependsOn ?? [])],
+    containers: [container],
+    state: server.state,
+    provides: ({ ports, viewpoint }) => ({ ...server.provides(ports, viewpoint === 'container') }),
+    ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
+    init: options.init,
+    isolate: options.isolate === false ? undefined : server.isolate,
+  });
+}
+
+/** Joins two values, at once if neither waits for the wiring. */
+function combine<Value extends object>(
+  own: Value | ((wiring: never) => Value),
+  added: Value | ((wiring: never) => Value),
+  join: (own: Value, added: Value) => Value,
+): Value | ((wiring: unknown) => Value) {
+  if (typeof own !== 'function' && typeof added !== 'function') return join(own, added);
+  const apply = (part: typeof own, wiring: unknown): Value =>
+    typeof part === 'function' ? part(wiring as never) : part;
+  return (wiring) => join(apply(own, wiring), apply(added, wiring));
+}
+
+function takenVariables({ variables = {} }: AnyRecipe, env: Env | undefined): string[] {
+  return Object.entries(variables)
+    .filter(([variable]) => variable in (env ?? {}))
+    .map(([variable, option]) => `env.${variable} would not reach url. Use the option ${option}.`);
+}
+
+function movedPorts(own: Numbers, added: PortSpecs = {}): string[] {
+  return Object.entries(own).flatMap(([name, number]) => {
+    const given = Object.hasOwn(added, name) ? added[name] : number;
+    if ((is.isObject(given) ? given.port : given) === number) return [];
+    return `ports.${name} must stay ${number}. To fix the host's port, write { port: ${number}, host: … }.`;
+  });
+}
+
+function hiddenMounts(data: readonly string[], mounts: readonly Mount[] = []): string[] {
+  return mounts
+    .map((mount) => ('tmpfs' in mount ? mount.tmpfs : mount.to))
+    .filter((to) => data.some((folder) => `${to}/`.startsWith(`${folder}/`)))
+    .map((to) => `mounts has ${to}, where the data is kept on tmpfs. Add durable: true.`);
+}

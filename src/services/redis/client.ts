@@ -1,0 +1,28 @@
+import { bytes } from '../wire/bytes.js';
+import type { Wire } from '../wire/wire.js';
+
+type Words = readonly (string | number)[];
+
+/** Runs a command whose reply is a single value. */
+export type Call = (...words: Words) => Promise<string>;
+
+/** A command on the wire. */
+export const command = (...words: Words): Buffer =>
+  bytes(
+    `*${words.length}\r\n`,
+    ...words.map((word) => `$${Buffer.byteLength(String(word))}\r\n${word}\r\n`),
+  );
+
+/** Logs in, if there is a password. */
+export async function logIn(wire: Wire, password: string | undefined): Promise<Call> {
+  const call: Call = async (...words) => {
+    wire.write(command(...words));
+    const line = await wire.readLine();
+    const rest = line.slice(1);
+    if (line[0] === '-') throw new Error(`Redis says: ${rest}`);
+    if (line[0] !== '$') return rest;
+    return rest === '-1' ? '' : (await wire.read(Number(rest) + 2)).toString().slice(0, -2);
+  };
+  if (password !== undefined) await call('AUTH', password);
+  return call;
+}

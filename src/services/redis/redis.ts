@@ -1,0 +1,56 @@
+import { ready } from '../../index.js';
+import { addressOf, loginOf } from '../recipe/address.js';
+import type { Durable, Flags, Isolated } from '../recipe/options.js';
+import { readyMade } from '../recipe/ready-made.js';
+import * as is from '../recipe/rules.js';
+import { bytes } from '../wire/bytes.js';
+import { command } from './client.js';
+import { FIRST_COPY, redisIsolation, type RedisValues } from './isolation.js';
+
+interface RedisOptions extends Flags, Durable, Isolated {
+  /** Default: none, and no login. */
+  readonly password?: string;
+  /** How many private copies can exist at once. Default: 256. */
+  readonly copies?: number;
+}
+
+// A file keeps the password out of the command, which shows in plans and process lists.
+const CONFIG = '/etc/servicebox-redis.conf';
+
+/** Redis, with a database of its own for each `box.isolate`. It also runs Valkey's image. */
+export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptions>({
+  name: 'redis',
+  image: 'redis:8.10.1-alpine',
+  ports: { redis: 6379 },
+  options: {
+    password: is.line(is.maxBytes(512)),
+    copies: is.must(
+      'a whole number from 1 to 10000',
+      (n) => Number.isInteger(n) && Number(n) >= 1 && Number(n) <= 10_000,
+    ),
+    args: is.args,
+    durable: is.flag,
+    isolate: is.flag,
+  },
+  server({ password, copies = 256, args = [], durable, isolate = true }) {
+    const login = loginOf({ user: 'default', password });
+    const auth = password === undefined ? '' : command('AUTH', password);
+    return {
+      command: [
+        ...(password === undefined ? [] : [CONFIG]),
+        ...(durable ? ['--appendonly', 'yes', '--appendfsync', 'always'] : ['--save', '']),
+        ...(isolate ? ['--databases', FIRST_COPY + copies] : []),
+        ...args,
+      ],
+      files:
+        password === undefined
+          ? []
+          : [{ to: CONFIG, content: `requirepass ${JSON.stringify(password)}\n` }],
+      data: ['/data'],
+      state: durable ? 'files' : 'memory',
+      ready: [ready.tcp('redis', { send: bytes(auth, command('PING')), expect: '+PONG' })],
+      provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),
+      isolate: redisIsolation(copies),
+    };
+  },
+});

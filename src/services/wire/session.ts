@@ -1,0 +1,83 @@
+import { Wire } from './wire.js';
+
+/** A connection that opens on first use, and again after it is lost. Idle, it keeps no process alive. */
+export interface Session<Client> {
+  /** Runs after all earlier uses. An abort or a failure drops the connection. */
+  use<A>(body: (client: Client) => Promise<A>, signal?: AbortSignal): Promise<A>;
+  close(): void;
+}
+
+/** Makes a session. `logIn` does the handshake on a new connection. */
+export function session<Client>(
+  { host, port }: { readonly host: string; readonly port: number },
+  logIn: (wire: Wire) => Promise<Client>,
+): Session<Client> {
+  let current: { readonly wire: Wire; readonly client: Promise<Client> } | undefined;
+  let queue: Promise<unknown> = Promise.resolve();
+  let closed = false;
+  const hangUp = (): void => void current?.wire.socket.destroy();
+
+  async function run<A>(body: (client: Client) => Promise<A>, signal?: AbortSignal): Promise<A> {
+    signal?.throwIfAborted();
+    if (closed) throw new Error(`The connection to ${host}:${port} was closed.`);
+    if (!current?.wire.reusable) {
+      hangUp();
+      const wire = new Wire(host, port);
+      current = { wire, client: logIn(wire) };
+    }
+    const { wire, client } = current;
+    wire.socket.ref();
+    signal?.addEventListener('abort', hangUp);
+    try {
+      return await body(await client);
+    } catch (error) {
+      hangUp();
+      throw signal?.aborted ? signal.reason : error;
+    } finally {
+      signal?.removeEventListener('abort', hangUp);
+      wire.socket.unref();
+    }
+  }
+
+  return {
+    use(body, signal) {
+      const result = queue.then(() => run(body, signal));
+      queue = result.catch(() => {});
+      return result;
+    },
+    close() {
+      closed = true;
+      hangUp();
+    },
+  };
+}
+
+/** Runs the body on a connection of its own, to take the template for later copies. */
+export async function takeTemplate<Client>(
+  own: Session<Client>,
+  signal: AbortSignal,
+  body: (client: Client) => Promise<unknown>,
+): Promise<void> {
+  try {
+    await own.use(body, signal);
+  } catch (cause) {
+    const reason = (cause as Partial<Error> | undefined)?.message ?? String(cause);
+    const hint = 'If no test needs a private copy, set the option isolate: false.';
+    throw new Error(`Could not take the template for private copies: ${reason}\n${hint}`, {
+      cause,
+    });
+  } finally {
+    own.close();
+  }
+}
+
+/** An error that the server sent, with the server's code for it. */
+export const serverError = (message: string, serverCode: string): Error =>
+  Object.assign(new Error(message), { serverCode });
+
+/** True if the server sent the error, with one of these codes. */
+export const hasCode = (error: unknown, ...codes: readonly string[]): boolean =>
+  codes.includes((error as { serverCode?: string } | undefined)?.serverCode ?? '');
+
+/** The rows of a SQL result, as text. */
+export type Rows = (string | null)[][];
