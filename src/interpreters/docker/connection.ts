@@ -1,0 +1,81 @@
+import type { Json } from '../../algebra/data.js';
+import type { Connection, HostAccess } from '../engine.js';
+import type { Client } from './client.js';
+import { exec } from './containers/exec.js';
+import * as containers from './containers/lifecycle.js';
+import { listeningCheck } from './containers/listening.js';
+import { logs } from './containers/logs.js';
+import { detailsOf } from './containers/state.js';
+import { copyIn } from './files/copy-in.js';
+import { copyOut } from './files/copy-out.js';
+import { inspectImage, pull } from './images/pull.js';
+import { urlOf } from './reach/address.js';
+import type { Variables } from './reach/config.js';
+import { hostAccess } from './reach/host-access.js';
+import type { Location } from './reach/location.js';
+import { createNetwork, createVolume, list, remove } from './resources.js';
+
+const NEVER = '0001-01-01T00:00:00Z';
+
+/** The calls of a connected engine. */
+export function connectionTo(
+  client: Client,
+  location: Location,
+  env: Variables,
+  handle: Json,
+): Connection {
+  const { place, ...reach } = location;
+  const closing = new AbortController();
+  const unstarted = new Set<string>();
+  /** When the run before each container's present one ended, which the engine forgets on exit. */
+  const lastEnds = new Map<string, string>();
+  let access: Promise<HostAccess> | undefined;
+
+  return {
+    info: { description: `${client.product} at ${urlOf(client.address)}`, ...reach, handle },
+
+    inspectImage: (reference) => inspectImage(client, reference),
+    pull: (reference, transfer) => pull(client, env, reference, transfer),
+    build: () => Promise.reject(new Error('Builds are not written yet.')),
+    snapshot: () => Promise.reject(new Error('Snapshots are not written yet.')),
+
+    createNetwork: (name, labels) => createNetwork(client, name, labels),
+    createVolume: (name, labels) => createVolume(client, name, labels),
+    async create(request) {
+      const id = await containers.create(client, request);
+      unstarted.add(id);
+      return id;
+    },
+    list: (type, labels) => list(client, type, labels),
+    remove: (type, id) => remove(client, type, id),
+
+    async start(id) {
+      const state = unstarted.delete(id) ? undefined : (await detailsOf(client, id)).State;
+      if (state?.Running || state?.Paused) return;
+      lastEnds.set(id, state?.FinishedAt ?? NEVER);
+      await containers.start(client, id);
+    },
+    stop: (id, timeout) => containers.stop(client, id, timeout),
+    pause: (id) => containers.pause(client, id),
+    resume: (id) => containers.resume(client, id),
+    rename: (id, name) => containers.rename(client, id, name),
+    disconnect: (id) => containers.disconnect(client, id),
+    reconnect: (id, networks) => containers.reconnect(client, id, networks),
+
+    wait: (id, signal) => containers.wait(client, id, signal),
+    inspect: containers.inspector(client),
+    listening: listeningCheck(client, place !== 'remote'),
+    logs: (id, request, onText) =>
+      logs(client, id, { ...request, lastEnd: lastEnds.get(id) }, onText),
+    exec: (id, command, options) => exec(client, id, command, options),
+    copyIn: (id, files) => copyIn(client, id, files),
+    copyOut: (id, from, to) => copyOut(client, id, from, to),
+
+    hostAccess: () => (access ??= hostAccess(client, location, closing.signal)),
+    close() {
+      closing.abort();
+      client.close();
+      return Promise.resolve();
+    },
+  };
+}

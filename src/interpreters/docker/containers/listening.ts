@@ -1,0 +1,62 @@
+import { readFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { endianness } from 'node:os';
+import type { Connection } from '../../engine.js';
+import type { Client } from '../client.js';
+import { ifMissing } from '../refusal.js';
+import { detailsOf } from './state.js';
+
+type Answer = 'yes' | 'no' | 'loopback';
+
+// Other runtimes, such as gVisor and Kata, keep their sockets out of this kernel's tables.
+const PLAIN_RUNTIME = /^$|runc|crun|youki|^oci$|^nvidia$/;
+const LISTENER = /^\s*\d+: ([0-9A-F]+):([0-9A-F]{4}) [0-9A-F]+:0000 0A /gm;
+const LOOPBACK = /^(7F.{6}|0{31}1|0{20}FFFF7F.{6})$/;
+
+/** What the text of `/proc/net/tcp` and `tcp6` says about a port. */
+export function listenerIn(tables: string, port: number): Answer {
+  const addresses = [...tables.matchAll(LISTENER)]
+    .filter((match) => parseInt(match[2]!, 16) === port)
+    .map((match) => Buffer.from(match[1]!, 'hex'))
+    .map((bytes) => (endianness() === 'LE' ? bytes.swap32() : bytes).toString('hex').toUpperCase());
+  if (addresses.length === 0) return 'no';
+  return addresses.every((address) => LOOPBACK.test(address)) ? 'loopback' : 'yes';
+}
+
+/** The engine's process ids may be another machine's or namespace's, and ids are reused. */
+function belongsTo(pid: number, id: string): boolean {
+  try {
+    return readFileSync(`/proc/${pid}/cgroup`, 'utf8').includes(id);
+  } catch {
+    return false;
+  }
+}
+
+/** Returns `listening`, which asks the engine once for each run of a container. */
+export function listeningCheck(client: Client, local: boolean): Connection['listening'] {
+  const known = new Map<string, { pid: number; fullId: string } | 'hidden'>();
+  return async (id, port) => {
+    let main = known.get(id);
+    if (!local || process.platform !== 'linux' || main === 'hidden') return undefined;
+    if (main === undefined || !belongsTo(main.pid, main.fullId)) {
+      const details = await detailsOf(client, id).catch(ifMissing);
+      if (!details?.State.Pid) return undefined;
+      const seenBefore = main !== undefined;
+      main = { pid: details.State.Pid, fullId: details.Id };
+      const plain = PLAIN_RUNTIME.test(details.HostConfig.Runtime ?? '');
+      if (!plain || !belongsTo(main.pid, main.fullId)) {
+        if (!seenBefore) known.set(id, 'hidden');
+        return undefined;
+      }
+      known.set(id, main);
+    }
+    const { pid } = main;
+    const table = (name: string): Promise<string | undefined> =>
+      readFile(`/proc/${pid}/net/${name}`, 'latin1').catch(() => undefined);
+    const v4 = await table('tcp');
+    if (v4 === undefined) return undefined;
+    return listenerIn(v4, port) === 'yes'
+      ? 'yes'
+      : listenerIn(v4 + ((await table('tcp6')) ?? ''), port);
+  };
+}

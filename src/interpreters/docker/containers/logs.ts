@@ -1,0 +1,42 @@
+import { failure } from '../../../algebra/errors.js';
+import type { LogRequest } from '../../engine.js';
+import type { Client } from '../client.js';
+import type { Chunks } from '../transport.js';
+import { readOutput } from './frames.js';
+import { detailsOf, named, type Details } from './state.js';
+
+/** `lastEnd` is when the run before the present one ended, where the caller knows it. */
+export async function logs(
+  client: Client,
+  id: string,
+  { follow = false, tail, sinceStart, signal, lastEnd }: LogRequest & { lastEnd?: string },
+  onText: (text: string) => void,
+): Promise<void> {
+  const details = await detailsOf(client, id, signal);
+  const since = sinceStart ? unixTime(startOfRun(details, lastEnd)) : undefined;
+  const call = { what: `read the log of ${named(id)}`, signal, stream: true };
+  const output: unknown = await client
+    .container(id, follow ? { ...call, patience: Infinity } : call)
+    .logs({ stdout: true, stderr: true, follow: follow as false, tail, since });
+  let complaint = '';
+  await readOutput(output as Chunks, !details.Config.Tty, (text, channel) => {
+    if (channel === 3) complaint += text;
+    else onText(text);
+  });
+  if (complaint)
+    throw failure('ENGINE_ERROR', `The engine could not ${call.what}: ${complaint.trim()}`);
+}
+
+/**
+ * Docker notes the start only once the process runs, by when it may have written. So the end of
+ * the run before is the better mark, and the engine has that for as long as this run lasts.
+ */
+function startOfRun({ State }: Details, lastEnd: string | undefined): string {
+  return State.Running || State.Paused ? State.FinishedAt : (lastEnd ?? State.StartedAt);
+}
+
+/** Seconds since 1970 with all nine decimals. An engine's "never" is the year 1. */
+function unixTime(time: string): string | undefined {
+  const seconds = Math.floor(Date.parse(time) / 1000);
+  return seconds > 0 ? `${seconds}.${(/\.(\d+)/.exec(time)?.[1] ?? '').padEnd(9, '0')}` : undefined;
+}
