@@ -1,0 +1,114 @@
+import type { Path, Spec } from '../index.js';
+import {
+  defaultLogger,
+  failure,
+  isPlainObject,
+  pathOf,
+  rules as is,
+  suggestion,
+  textEnv,
+} from '../internal.js';
+import type { Logger, PortNumbers, Ready } from '../internal.js';
+import { loadProject } from './load/project.js';
+import { specsOf } from './translate/specs.js';
+
+/** Services by name, or by name with the container port of each port name. */
+type Selection = readonly string[] | Readonly<Record<string, PortNumbers>>;
+
+type PortsByService<Services> = Services extends readonly (infer Name extends string)[]
+  ? Record<Name, PortNumbers>
+  : Services;
+
+type SpecOf<Services, Name extends keyof PortsByService<Services> & string> = Name extends unknown
+  ? Spec<Name, PortsByService<Services>[Name], unknown, never>
+  : never;
+
+type NameOf<Services> = keyof PortsByService<Services> & string;
+
+/** Options of `fromCompose`. */
+export interface FromComposeOptions<Services extends Selection = readonly string[]> {
+  /**
+   * The services to run, beside what they depend on: `['db']`, or `{ db: { sql: 5432 } }` to name
+   * their ports too. Default: all that the profiles enable.
+   */
+  readonly services?: Services;
+  /** Default: those in `COMPOSE_PROFILES`. */
+  readonly profiles?: readonly string[];
+  /** Variables, laid over this process's own. One that is `undefined` is unset. */
+  readonly env?: Readonly<Record<string, string | number | boolean | undefined>>;
+  /** Read in place of the `.env` beside the first file. */
+  readonly envFile?: Path | readonly Path[];
+  /** `auto` puts free host ports in place of the file's. Default: `fixed`. */
+  readonly ports?: 'fixed' | 'auto';
+  /** Services that run to their end, beside those awaited by `service_completed_successfully`. */
+  readonly jobs?: readonly string[];
+  /** Checks by service, each in place of the one that the file implies. */
+  readonly ready?: NoInfer<{
+    readonly [Name in NameOf<Services>]?: Ready<PortsByService<Services>[Name], unknown>;
+  }>;
+  /** Gets the warnings. Default: lines on standard error. */
+  readonly logger?: Pick<Logger, 'warn'>;
+}
+
+/** The specs of a Compose project, dependencies first. */
+export type ComposeSpecs<Services = readonly string[]> = readonly SpecOf<
+  Services,
+  NameOf<Services>
+>[] & {
+  /** One of the specs, for `dependsOn` or `configure`. */
+  get<const Name extends NameOf<Services>>(name: Name): SpecOf<Services, Name>;
+};
+
+const paths = is.depending((value) => (Array.isArray(value) ? is.list(path, { min: 1 }) : path));
+const path: is.Rule = (value, at) => is.path(value instanceof URL ? value.href : value, at);
+
+const optionRules = is.fields({
+  services: is.depending((value) =>
+    isPlainObject(value) && Object.keys(value).length > 0
+      ? is.record(is.text, is.record(is.name, is.port))
+      : is.list(is.text, { min: 1 }),
+  ),
+  profiles: is.list(is.text),
+  env: is.must(
+    'an object',
+    (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
+  ),
+  envFile: paths,
+  ports: is.oneOf('fixed', 'auto'),
+  jobs: is.list(is.text),
+  ready: is.object,
+  logger: is.must('a logger', (value) => typeof (value as Logger | null)?.warn === 'function'),
+});
+
+/**
+ * Reads Compose files, each laid over those before it, into specs for `runner`. A folder stands for
+ * the `compose.yaml` in it, with its override file. It needs no Compose binary and no engine.
+ */
+export async function fromCompose<const Services extends Selection = readonly string[]>(
+  files: Path | readonly Path[],
+  options: FromComposeOptions<Services> = {},
+): Promise<ComposeSpecs<NoInfer<Services>>> {
+  const problems = [...paths(files, 'files'), ...optionRules(options, 'options')];
+  if (problems.length > 0) throw failure('INVALID_SPEC', 'Cannot call fromCompose:', { problems });
+  const { services, profiles, env, envFile, ports, jobs = [], ready = {} } = options;
+  const portNames = isPlainObject(services) ? (services as Record<string, PortNumbers>) : undefined;
+  const project = await loadProject([files].flat().map(pathOf), {
+    services: portNames ? Object.keys(portNames) : (services as readonly string[] | undefined),
+    profiles,
+    env: textEnv({ ...process.env, ...env }),
+    envFiles: envFile === undefined ? undefined : [envFile].flat().map(pathOf),
+  });
+  const autoPorts = ports === 'auto';
+  const specs = specsOf(project, { portNames: portNames ?? {}, autoPorts, jobs, ready });
+
+  const logger = options.logger ?? defaultLogger();
+  for (const warning of project.report.warnings) logger.warn({}, warning);
+
+  const get = (name: string): Spec => {
+    const spec = specs.get(name);
+    if (spec) return spec;
+    const hint = suggestion(String(name), [...specs.keys()], 'services');
+    throw failure('INVALID_SPEC', `No service "${name}" was imported. ${hint}`);
+  };
+  return Object.freeze(Object.defineProperty([...specs.values()], 'get', { value: get })) as never;
+}

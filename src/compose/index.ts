@@ -1,0 +1,2 @@
+export { fromCompose } from './from-compose.js';
+export type { ComposeSpecs, FromComposeOptions } from './from-compose.js';

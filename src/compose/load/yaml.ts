@@ -1,0 +1,109 @@
+import { isAlias, isMap, isScalar, isSeq, LineCounter, parseAllDocuments, visit } from 'yaml';
+import type { Alias, Document, ParsedNode, YAMLError, YAMLMap } from 'yaml';
+import { interpolate, type Lookup } from './interpolate.js';
+import { LIMITS, type Place, type Report } from './report.js';
+import { scalarOf } from './scalar.js';
+import { isList, isMapping, type Tree } from './tree.js';
+
+/** The documents of a YAML file, with aliases, merge keys and variables resolved. */
+export function parseYaml(file: string, text: string, lookup: Lookup, report: Report): Tree[] {
+  const lineCounter = new LineCounter();
+  const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
+  // The library's own checks of keys and aliases take quadratic time, and its scalars are not
+  // Compose's. Its pretty errors quote the source, which may hold secrets.
+  const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter };
+  return parseAllDocuments(text, options).flatMap((document) => {
+    const [error] = document.errors;
+    if (error) return report.error({ file, line: lineAt(error.pos[0]) }, explain(error)) ?? [];
+    const targets = aliasTargets(document);
+    const open = new Set<ParsedNode>();
+
+    const convert = (node: ParsedNode | null, at: Place): Tree => {
+      report.spend('values', 1, at);
+      if (node === null) return { at, value: null };
+      if (isAlias(node)) {
+        const target = targets.get(node);
+        if (target && !open.has(target)) return convert(target, at);
+        const problem = target ? 'is inside its own anchor' : 'has no anchor above it';
+        report.error(at, `the alias ${problem}. Quote a value that starts with "*".`);
+        return { at, value: null };
+      }
+      if (node.tag === '!reset') return { at, value: null, tag: 'reset' };
+      if (open.size >= LIMITS.nesting) report.stop(at, TOO_DEEP);
+      const tag = node.tag === '!override' ? 'override' : undefined;
+      if (!tag && node.tag?.startsWith('!')) {
+        report.warn(at, 'the YAML tag is ignored. Quote a value that starts with "!".');
+      }
+      if (isScalar(node)) {
+        const source = String(node.value ?? '');
+        report.spend('characters', source.length, at);
+        const typed = node.tag ? /:(int|float|bool|null)$/.test(node.tag) : node.type === 'PLAIN';
+        const scalar = typed || (tag && node.type === 'PLAIN') ? scalarOf(source) : undefined;
+        if (scalar && typeof scalar.value !== 'string') return { at, tag, ...scalar };
+        return { at, tag, value: interpolate(source, lookup, at, report) };
+      }
+      open.add(node);
+      const value = isSeq(node)
+        ? node.items.map((item, i) => convert(item, inside(at, item, `${at.key ?? ''}[${i}]`)))
+        : mapping(node, at);
+      open.delete(node);
+      return { at, tag, value };
+    };
+
+    const inside = (at: Place, node: ParsedNode | null, key: string): Place => ({
+      file,
+      line: node?.range ? lineAt(node.range[0]) : at.line,
+      key,
+    });
+
+    const mapping = (node: YAMLMap.Parsed, at: Place): Map<string, Tree> => {
+      const fields = new Map<string, Tree>();
+      const written = new Set<string>();
+      for (const pair of node.items) {
+        const keyNode = isAlias(pair.key) ? targets.get(pair.key) : pair.key;
+        if (!isScalar(keyNode)) {
+          report.error(inside(at, pair.key, at.key ?? ''), 'a key must be text. Quote any "{{".');
+          continue;
+        }
+        const key = String(keyNode.value ?? '');
+        if (key === '<<' && keyNode.type === 'PLAIN') {
+          const merged = convert(pair.value, inside(at, pair.key, at.key ?? ''));
+          for (const { value, at: from } of isList(merged.value) ? merged.value : [merged]) {
+            if (!isMapping(value)) report.error(from, '"<<" takes a mapping or a list of them.');
+            else for (const [name, held] of value) if (!fields.has(name)) fields.set(name, held);
+          }
+          continue;
+        }
+        const place = inside(at, pair.key, at.key ? `${at.key}.${key}` : key);
+        if (written.has(key)) report.error(place, 'the key is written twice. Remove one.');
+        written.add(key);
+        fields.set(key, convert(pair.value, place));
+      }
+      return fields;
+    };
+
+    return convert(document.contents, { file, line: 1 });
+  });
+}
+
+const TOO_DEEP = `the YAML is nested past the limit of ${LIMITS.nesting} levels.`;
+
+function explain({ code, message }: YAMLError): string {
+  if (code === 'RESOURCE_EXHAUSTION') return TOO_DEEP;
+  // What follows a colon is a piece of the source.
+  return `this is not valid YAML. ${message.split(/(?<=\w): /, 1)[0]}.`;
+}
+
+/** The anchor that each alias means: the last one of its name above it. */
+function aliasTargets(document: Document.Parsed): Map<Alias, ParsedNode | undefined> {
+  const anchors = new Map<string, ParsedNode>();
+  const targets = new Map<Alias, ParsedNode | undefined>();
+  visit(document, (_, node, above) => {
+    if (isAlias(node)) targets.set(node, anchors.get(node.source));
+    else if ((isScalar(node) || isMap(node) || isSeq(node)) && node.anchor) {
+      anchors.set(node.anchor, node as ParsedNode);
+    }
+    return above.length > 4 * LIMITS.nesting ? visit.SKIP : undefined;
+  });
+  return targets;
+}

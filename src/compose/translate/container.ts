@@ -1,0 +1,100 @@
+import { readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { ContainerSpec } from '../../index.js';
+import { type JsonObject, mapValues, messageOf } from '../../internal.js';
+import { CONFIG_KEYS, FIELD_KEYS, HOST_KEYS } from '../engine-keys.js';
+import type { Service } from '../load/schema.js';
+import { healthcheckOf } from './health.js';
+import { isUnattached } from './networks.js';
+import { type Storage, storageOf } from './storage.js';
+import { defined, filled, ifSet, type Subject } from './subject.js';
+
+/** The values of some keys, under the names that a table gives them. */
+const renamed = (service: Service, table: Partial<Record<keyof Service, string>>): JsonObject =>
+  Object.fromEntries(
+    Object.entries(table).map(([key, name]) => {
+      const value = service[key as keyof Service];
+      return [name, typeof value === 'number' ? value : ifSet(value)];
+    }),
+  );
+
+const positive = (amount: number | undefined): number | undefined =>
+  amount !== undefined && amount > 0 ? amount : undefined;
+
+/** The fields of a container that need nothing from other services. */
+export function settingsOf(subject: Subject): Omit<ContainerSpec, 'image' | 'ports'> {
+  const { service } = subject;
+  const storage = storageOf(subject);
+  const limits = service.deploy?.resources?.limits;
+  const hosts = mapValues(service.extra_hosts ?? {}, (all) =>
+    all.map((address) => address.replace(/^\[(.*)\]$/, '$1')),
+  );
+  if (Object.values(hosts).some((all) => all.length > 1)) {
+    subject.warn(['extra_hosts'], 'only the first address of each host is used.');
+  }
+  return {
+    ...renamed(service, FIELD_KEYS),
+    env: ifSet(defined(mapValues(service.environment ?? {}, (value) => value ?? undefined))),
+    command: service.command ?? undefined,
+    entrypoint: service.entrypoint ?? undefined,
+    labels: ifSet(filled(service.labels)),
+    mounts: ifSet(storage.mounts),
+    files: ifSet(storage.files),
+    healthcheck: healthcheckOf(subject),
+    limits: ifSet(
+      defined({
+        memory: positive(limits?.memory ?? service.mem_limit),
+        cpus: positive(limits?.cpus ?? service.cpus),
+        pids: positive(limits?.pids ?? service.pids_limit),
+      }),
+    ),
+    shmSize: positive(service.shm_size),
+    extraHosts: ifSet(mapValues(hosts, (all) => all[0] ?? '')),
+    stopTimeout: service.stop_grace_period,
+    createOptions: ifSet(createOptionsOf(subject, storage)),
+  };
+}
+
+function createOptionsOf(subject: Subject, { binds, tmpfs }: Storage): JsonObject {
+  const { service } = subject;
+  const { ulimits = {}, devices = [], expose = [] } = service;
+  const host = {
+    ...renamed(service, HOST_KEYS),
+    Annotations: ifSet(filled(service.annotations)),
+    Sysctls: ifSet(filled(service.sysctls)),
+    SecurityOpt: ifSet(securityOptions(subject)),
+    MemoryReservation: service.deploy?.resources?.reservations?.memory ?? service.mem_reservation,
+    NetworkMode: isUnattached(service) ? service.network_mode : undefined,
+    Binds: ifSet(binds),
+    Tmpfs: ifSet(tmpfs),
+    Ulimits: ifSet(
+      Object.entries(ulimits).map(([Name, { soft, hard }]) => ({ Name, Soft: soft, Hard: hard })),
+    ),
+    Devices: ifSet(
+      devices.map(({ source, target = source, permissions = 'rwm' }, index) => {
+        if (!source.startsWith('/')) subject.error(['devices', index], 'must be a path in /dev.');
+        return { PathOnHost: source, PathInContainer: target, CgroupPermissions: permissions };
+      }),
+    ),
+  };
+  const exposed = expose.map(({ target, protocol = 'tcp' }) => [`${target}/${protocol}`, {}]);
+  return defined({
+    ...renamed(service, CONFIG_KEYS),
+    ExposedPorts: ifSet(Object.fromEntries(exposed) as JsonObject),
+    HostConfig: ifSet(defined(host)),
+  });
+}
+
+// The engine takes a seccomp profile's text, where the file names its path.
+function securityOptions({ service, project, error }: Subject): string[] {
+  return (service.security_opt ?? []).flatMap((option, index) => {
+    const [, profile] = /^seccomp[:=](?!(?:unconfined|builtin)$)(.+)/.exec(option) ?? [];
+    if (profile === undefined) return option;
+    try {
+      const json = readFileSync(resolve(dirname(project.at().file), profile), 'utf8');
+      return `seccomp=${json}`;
+    } catch (cause) {
+      return error(['security_opt', index], `cannot read the profile: ${messageOf(cause)}`) ?? [];
+    }
+  });
+}
