@@ -29,3 +29,7 @@ export {
 export type { Launch, View } from './algebra/wiring.js';
 export { pathOf, hashOf } from './interpreters/files.js';
 export type { Logger } from './interpreters/log.js';
+export { internalsOf } from './interpreters/internals.js';
+export type { ProgressEvent } from './interpreters/lifecycle/progress.js';
+export { isKept, LABEL } from './interpreters/labels.js';
+export { readReuseLabel } from './interpreters/reuse/label.js';

@@ -112,6 +112,8 @@ export interface ContainerState {
   readonly exit?: Exit;
   /** The host ports that it publishes. */
   readonly ports: readonly PortBinding[];
+  /** The names of the networks that it has joined. */
+  readonly networks: readonly string[];
   /** Present when it has a health check. */
   readonly health?: {
     readonly status: 'starting' | 'healthy' | 'unhealthy';
@@ -187,7 +189,7 @@ export interface Connection {
   rename(id: string, name: string): Promise<void>;
   /** Cuts it off from all its networks, and so from its published ports. */
   disconnect(id: string): Promise<void>;
-  /** With no attachment, it joins the engine's default network. Its ports are as before. */
+  /** Joins these networks too, or with none the engine's default one. Its ports are as before. */
   reconnect(id: string, networks: readonly Attachment[]): Promise<void>;
 
   /** Resolves when a started container is not running, at once if it has stopped already. */

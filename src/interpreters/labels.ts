@@ -4,6 +4,8 @@ export const LABEL = {
   service: 'servicebox.service',
   /** A container's host name in the run. */
   alias: 'servicebox.alias',
+  /** On a container: `service` or `job`. */
+  kind: 'servicebox.kind',
   /** The version of this set of labels. */
   format: 'servicebox.format',
   /** The id of the `setUp` that made it. */

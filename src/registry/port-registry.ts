@@ -15,8 +15,6 @@ export interface PortRequest {
   readonly protocol: Protocol;
   /** This port or an error. */
   readonly fixed?: number | undefined;
-  /** This port if it is free. */
-  readonly preferred?: number | undefined;
   /** The local address to try it on. Without one, the port opens on another machine. */
   readonly probe: string | undefined;
 }
@@ -63,19 +61,16 @@ export function portRegistry(
   };
 
   const take = async (request: PortRequest): Promise<number> => {
-    const { protocol, fixed, preferred } = request;
+    const { protocol, fixed } = request;
     if (fixed !== undefined) {
       // Validation lets a run name a port twice only on different addresses.
       if (held.has(keyOf(fixed, protocol)) || (await claim(fixed, request))) return fixed;
       throw portTaken(fixed, protocol);
     }
-    const offer = async (port: number): Promise<boolean> =>
-      !avoided.has(keyOf(port, protocol)) && (await claim(port, request));
-    if (preferred !== undefined && (await offer(preferred))) return preferred;
     const start = cursor++;
     for (let step = 0; step < size; step++) {
       const port = first + ((start + step) % size);
-      if (await offer(port)) return port;
+      if (!avoided.has(keyOf(port, protocol)) && (await claim(port, request))) return port;
     }
     throw failure('PORT_UNAVAILABLE', `No ${protocol} port from ${first} to ${last} is free.`, {
       hint: 'Widen portRange, or stop what holds these ports.',

@@ -1,0 +1,66 @@
+import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.js';
+import type { Connection, Labels, Resource } from '../engine.js';
+import { isKept, LABEL } from '../labels.js';
+import { listAll, removeAll } from '../lifetime/sweep.js';
+import { unlock } from '../reuse/turns.js';
+import type { Settings } from '../settings.js';
+import type { Run } from './run.js';
+
+/** Undoes a run, and returns what failed. It tries everything. */
+export async function down(run: Run): Promise<string[]> {
+  const failures = await run.ledger.settle();
+  const attempt = (
+    what: string,
+    work: Promise<unknown> | undefined,
+  ): Promise<unknown> | undefined =>
+    work?.catch((error: unknown) => failures.push(`Could not ${what}: ${messageOf(error)}`));
+
+  const connection = await run.made<Promise<Connection>>('connection')?.catch(() => undefined);
+  if (connection && failures.length === 0 && run.made('doubt')) {
+    const strays = removeLabelled(connection, { [LABEL.run]: run.id }, isStray);
+    await attempt(
+      'look for what a failed request left',
+      strays.then((f) => failures.push(...f)),
+    );
+  }
+  await attempt('release the lock', unlock(run));
+  run.ports.release();
+  await attempt('close the connection', connection?.close());
+  await attempt('stop the watchdog', run.guard.release({ clean: failures.length === 0 }));
+  return failures;
+}
+
+const isStray = (resource: Resource): boolean => !isKept(resource) && !resource.labels[LABEL.lock];
+
+async function removeLabelled(
+  connection: Connection,
+  labels: Labels,
+  wanted: (resource: Resource) => boolean,
+): Promise<string[]> {
+  return removeAll(connection, (await listAll(connection, labels)).filter(wanted));
+}
+
+/** Removes what earlier runs failed to remove, and with `kept` what reuse kept. Returns what failed. */
+export async function removeRemains(
+  { app, engine, log }: Settings,
+  runs: ReadonlySet<string>,
+  kept: boolean,
+): Promise<string[]> {
+  const wanted = (resource: Resource): boolean =>
+    isKept(resource) ? kept : isStray(resource) && runs.has(resource.labels[LABEL.run] ?? '');
+  try {
+    const connection = await engine.connect({ log });
+    return await removeLabelled(connection, { [LABEL.app]: app }, wanted).finally(() =>
+      connection.close(),
+    );
+  } catch (error) {
+    return [`Could not look for what is left: ${messageOf(error)}`];
+  }
+}
+
+/** The error that reports all that a teardown could not do. */
+export const teardownFailure = (app: string, problems: readonly string[]): ServiceboxError =>
+  failure('TEARDOWN_FAILED', `The teardown of "${app}" is incomplete:`, {
+    problems,
+    hint: 'Call tearDown again, or run "servicebox prune" once this process has ended.',
+  });

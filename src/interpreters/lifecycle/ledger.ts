@@ -1,0 +1,73 @@
+import { isServiceboxError, messageOf } from '../../algebra/errors.js';
+import type { Graph } from '../../algebra/graph.js';
+
+/** Something to undo at teardown. */
+export interface Debt {
+  /** Without one, it is shared, and undone after every service. */
+  readonly service: string | undefined;
+  /** Completes the sentence "Could not …". */
+  readonly what: string;
+  readonly undo: () => Promise<unknown>;
+}
+
+/** All that a run must undo. */
+export interface Ledger {
+  /** Returns the function that strikes it out. */
+  add(debt: Debt): () => void;
+  /** Makes teardown wait for work that cannot be stopped, and that may yet add a debt. */
+  track<A>(work: Promise<A>): Promise<A>;
+  /** Undoes everything, dependants first and otherwise side by side. Returns what failed. */
+  settle(): Promise<string[]>;
+}
+
+/** Opens the ledger of a run. */
+export function ledgerFor(graph: Graph): Ledger {
+  const debts = new Map<string | undefined, Set<Debt>>();
+  const pending = new Set<Promise<unknown>>();
+
+  async function settle(): Promise<string[]> {
+    while (pending.size > 0) await Promise.allSettled(pending);
+    const failures: string[] = [];
+    // With the engine gone, keeping order would only add one timeout to the next.
+    let dropOrder: () => void;
+    const orderDropped = new Promise<void>((resolve) => (dropOrder = resolve));
+    const undoAll = (service: string | undefined): Promise<unknown> =>
+      Promise.all(
+        [...(debts.get(service) ?? [])].map(({ what, undo }) =>
+          undo().catch((error: unknown) => {
+            failures.push(`Could not ${what}: ${messageOf(error)}`);
+            if (isServiceboxError(error) && error.code === 'ENGINE_UNAVAILABLE') dropOrder();
+          }),
+        ),
+      );
+    const afterAll = (others: Promise<unknown>[], service?: string): Promise<unknown> =>
+      Promise.race([Promise.all(others), orderDropped]).then(() => undoAll(service));
+
+    const dependants = new Map(
+      [...graph.nodes.keys()].map((name) => [name, [] as Promise<unknown>[]]),
+    );
+    const services = [...graph.nodes.values()].reverse().map(({ name, dependencies }) => {
+      const gone = afterAll(dependants.get(name)!, name);
+      for (const each of dependencies) dependants.get(each)!.push(gone);
+      return gone;
+    });
+    await Promise.all([...services, afterAll(services)]);
+    debts.clear();
+    return failures;
+  }
+
+  return {
+    add(debt) {
+      const owed = debts.get(debt.service) ?? new Set();
+      debts.set(debt.service, owed.add(debt));
+      return () => void owed.delete(debt);
+    },
+    track(work) {
+      const forget = (): boolean => pending.delete(work);
+      pending.add(work);
+      work.then(forget, forget);
+      return work;
+    },
+    settle,
+  };
+}

@@ -1,0 +1,53 @@
+import * as E from 'fp-ts/lib/Either.js';
+import type { ServiceboxError } from '../../algebra/errors.js';
+import { orAbort } from '../clock.js';
+import type { Run } from './run.js';
+import { bringUp } from './service.js';
+
+interface Gate {
+  readonly opened: Promise<void>;
+  readonly open: () => void;
+}
+
+function gate(): Gate {
+  let open: () => void;
+  const opened = new Promise<void>((resolve) => (open = resolve));
+  return { opened, open: open! };
+}
+
+/**
+ * Starts each service the moment that its own dependencies allow. Resolves when every service has
+ * come up or given up. `fail` must abort the run's signal, which makes the others give up.
+ */
+export async function startAll(run: Run, fail: (error: ServiceboxError) => void): Promise<void> {
+  const nodes = [...run.graph.nodes.values()];
+  const gates = new Map(nodes.map(({ name }) => [name, { started: gate(), ready: gate() }]));
+  const awaitedEarly = new Set<string>();
+  const waits = nodes.map(({ dependencies, definition }) =>
+    dependencies.map((name) => {
+      const early = definition.waitFor?.[name] === 'started';
+      if (early) awaitedEarly.add(name);
+      return gates.get(name)![early ? 'started' : 'ready'].opened;
+    }),
+  );
+
+  await Promise.all(
+    nodes.map(async (node, index) => {
+      const { started, ready } = gates.get(node.name)!;
+      const outcome = await bringUp(run, node, {
+        dependencies: () => orAbort(Promise.all(waits[index]!), run.signal),
+        started: awaitedEarly.has(node.name) ? started.open : undefined,
+        fail,
+      })();
+      if (E.isRight(outcome)) {
+        run.progress(node.name).finish('done');
+        ready.open();
+        return;
+      }
+      fail(outcome.left);
+      if ((run.signal.reason as ServiceboxError).service === node.name) {
+        run.progress(node.name).finish('failed');
+      }
+    }),
+  );
+}

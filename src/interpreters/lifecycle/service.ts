@@ -1,0 +1,86 @@
+import { pipe } from 'fp-ts/lib/function.js';
+import * as TE from 'fp-ts/lib/TaskEither.js';
+import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
+import type { Node } from '../../algebra/node.js';
+import { containerDriver } from '../containers/driver.js';
+import { hostDriver } from '../host/driver.js';
+import { awaitReady, watchExits } from '../ready/await.js';
+import { hasInit, initialise } from './init.js';
+import type { Instance } from './instance.js';
+import type { Run } from './run.js';
+
+/** A step of the lifecycle. */
+export type Step<A> = TE.TaskEither<ServiceboxError, A>;
+
+/** How one service keeps in step with the others. */
+export interface Turn {
+  /** Resolves when its dependencies allow it to start. */
+  readonly dependencies: () => Promise<unknown>;
+  /** Lets the dependants go that need it only to have started. Absent when there are none. */
+  readonly started: (() => void) | undefined;
+  /** Fails the whole run. */
+  readonly fail: (error: ServiceboxError) => void;
+}
+
+const PORT_ATTEMPTS = 5;
+
+/** Takes one service from its spec to being ready and initialised. */
+export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
+  const driver = node.members.length > 0 ? containerDriver(run, node) : hostDriver(run, node);
+  const progress = run.progress(node.name);
+  const step = <A>(work: () => Promise<A>): Step<A> =>
+    TE.tryCatch(
+      async () => (run.signal.throwIfAborted(), work()),
+      (error) =>
+        asFailure(error, 'ENGINE_ERROR', error === run.signal.reason ? undefined : node.name),
+    );
+
+  const announce = (instance: Instance): Step<void> =>
+    step(async () => {
+      run.instances.set(node.name, instance);
+      if (instance.next === undefined) turn.started?.();
+    });
+
+  const becomeReady = (instance: Instance): Step<void> =>
+    step(() => {
+      const doing = node.definition.kind === 'job' ? 'running' : 'waiting until it is ready';
+      return progress.during('ready', doing, () =>
+        awaitReady(instance, run.signal, progress.detail),
+      );
+    });
+
+  const launch = (start: () => Promise<Instance>, attempt = 1): Step<Instance> =>
+    pipe(
+      step(start),
+      TE.tap(announce),
+      TE.tap(becomeReady),
+      TE.orElse((error) => {
+        // Dependants that have its address already could not follow it to another port.
+        const movable = attempt < PORT_ATTEMPTS && turn.started === undefined && driver.retry;
+        if (!movable) return TE.left(error);
+        return pipe(
+          step(() => movable(error)),
+          TE.flatMap((again) => (again ? launch(start, attempt + 1) : TE.left(error))),
+        );
+      }),
+    );
+
+  const init = (instance: Instance): Step<void> =>
+    step(async () => {
+      // One that fills the cache is stopped on purpose afterwards.
+      if (instance.next === undefined) watchExits(instance, run.signal, turn.fail);
+      if (instance.initialised || !hasInit(node)) return;
+      await progress.during('init', 'running init', () => initialise(instance, run.signal));
+    });
+
+  const replaceIfFilling = ({ next, ...instance }: Instance): Step<Instance> =>
+    next ? pipe(launch(next), TE.tap(init)) : TE.right(instance);
+
+  return pipe(
+    step(driver.prepare),
+    TE.flatMap(() => step(turn.dependencies)),
+    TE.flatMap(() => launch(driver.start)),
+    TE.tap(init),
+    TE.flatMap(replaceIfFilling),
+  );
+}
