@@ -30,7 +30,9 @@ export async function fingerprintOf(
     }),
   );
   const key = await Promise.all(
-    (init?.key ?? []).map((part) => (typeof part === 'string' ? part : hashOfPath(part.path))),
+    (init?.key ?? []).map(async (part) =>
+      typeof part === 'string' ? part : hashOfPath(part.path),
+    ),
   );
   const opaque = { ...settings, command, entrypoint, networks, 'init.key': init && key };
   return Object.fromEntries([

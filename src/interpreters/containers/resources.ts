@@ -45,13 +45,18 @@ export function make(
   const own = async (): Promise<Owned> => {
     run.signal.throwIfAborted();
     const connection = await run.connection();
+    const owe = (undo: () => Promise<void>): (() => void) =>
+      run.ledger.add({ service, what: `remove the ${type} ${name}`, undo });
     const id = await run.guard.creating(name, create).catch((error: unknown) => {
-      // The engine may have made it all the same, so teardown has to look.
-      run.once('doubt', () => true);
+      // The engine may have made it all the same.
+      owe(async () => {
+        const found = await connection.list(type, { [LABEL.run]: run.id });
+        for (const each of found) if (each.name === name) await connection.remove(type, each.id);
+      });
       throw error;
     });
     const undo = (): Promise<void> => connection.remove(type, id);
-    const keep = run.ledger.add({ service, what: `remove the ${type} ${name}`, undo });
+    const keep = owe(undo);
     return { id, keep, remove: () => undo().then(keep) };
   };
   return run.ledger.track(own());

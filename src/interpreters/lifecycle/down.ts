@@ -1,5 +1,5 @@
 import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.js';
-import type { Connection, Labels, Resource } from '../engine.js';
+import type { Connection, Resource } from '../engine.js';
 import { isKept, LABEL } from '../labels.js';
 import { listAll, removeAll } from '../lifetime/sweep.js';
 import { unlock } from '../reuse/turns.js';
@@ -16,28 +16,11 @@ export async function down(run: Run): Promise<string[]> {
     work?.catch((error: unknown) => failures.push(`Could not ${what}: ${messageOf(error)}`));
 
   const connection = await run.made<Promise<Connection>>('connection')?.catch(() => undefined);
-  if (connection && failures.length === 0 && run.made('doubt')) {
-    const strays = removeLabelled(connection, { [LABEL.run]: run.id }, isStray);
-    await attempt(
-      'look for what a failed request left',
-      strays.then((f) => failures.push(...f)),
-    );
-  }
   await attempt('release the lock', unlock(run));
   run.ports.release();
   await attempt('close the connection', connection?.close());
   await attempt('stop the watchdog', run.guard.release({ clean: failures.length === 0 }));
   return failures;
-}
-
-const isStray = (resource: Resource): boolean => !isKept(resource) && !resource.labels[LABEL.lock];
-
-async function removeLabelled(
-  connection: Connection,
-  labels: Labels,
-  wanted: (resource: Resource) => boolean,
-): Promise<string[]> {
-  return removeAll(connection, (await listAll(connection, labels)).filter(wanted));
 }
 
 /** Removes what earlier runs failed to remove, and with `kept` what reuse kept. Returns what failed. */
@@ -47,12 +30,12 @@ export async function removeRemains(
   kept: boolean,
 ): Promise<string[]> {
   const wanted = (resource: Resource): boolean =>
-    isKept(resource) ? kept : isStray(resource) && runs.has(resource.labels[LABEL.run] ?? '');
+    isKept(resource) ? kept : runs.has(resource.labels[LABEL.run] ?? '');
   try {
     const connection = await engine.connect({ log });
-    return await removeLabelled(connection, { [LABEL.app]: app }, wanted).finally(() =>
-      connection.close(),
-    );
+    return await listAll(connection, { [LABEL.app]: app })
+      .then((found) => removeAll(connection, found.filter(wanted)))
+      .finally(() => connection.close());
   } catch (error) {
     return [`Could not look for what is left: ${messageOf(error)}`];
   }
