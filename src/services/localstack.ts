@@ -12,7 +12,8 @@ interface LocalstackOptions {
 
 type Values = Address & {
   readonly region: string;
-  readonly credentials: { readonly accessKeyId: string; readonly secretAccessKey: string };
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
 };
 
 interface InitStage {
@@ -44,7 +45,9 @@ export const localstack = readyMade<'localstack', { http: 4566 }, Values, Locals
     provides: ({ http }) => ({
       ...addressOf('http', http),
       region,
-      credentials: { accessKeyId: 'test', secretAccessKey: 'test' },
+      // Not one object: the AWS SDK writes to its credentials, and provided values are frozen.
+      accessKeyId: 'test',
+      secretAccessKey: 'test',
     }),
   }),
 });

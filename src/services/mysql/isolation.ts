@@ -1,14 +1,12 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { type SqlValues, sqlValues } from '../recipe/address.js';
+import { inDatabase, type SqlValues } from '../recipe/address.js';
 import { hasCode, type Session, session, takeTemplate } from '../wire/session.js';
 import { logIn, type Query } from './client.js';
-import { copyDatabase, readSchema, type Schema } from './schema.js';
-import { quoted } from './sql-text.js';
+import { copyDatabase, readGrants, readSchema, type Schema } from './schema.js';
 
 const TEMPLATE = 'servicebox_template';
 const nameOf = (id: string): string => `servicebox_${id}`;
 const NO_SUCH_THREAD = '1094';
-const NO_SUCH_GRANT = '1141';
 
 const asRoot = (values: SqlValues): Session<Query> =>
   session(values, (wire) => logIn(wire, { user: 'root', password: values.password }));
@@ -18,24 +16,12 @@ export const mysqlIsolation: Isolation<HookContext<unknown> & SqlValues, SqlValu
   ahead: true,
   prepare: (context) =>
     takeTemplate(asRoot(context), context.signal, async (query) => {
-      await query(`DROP DATABASE IF EXISTS ${TEMPLATE}`);
+      await drop(query, TEMPLATE);
       await copyDatabase(query, await readSchema(query, context.database), TEMPLATE);
     }),
   open(context) {
     const [creating, dropping] = [asRoot(context), asRoot(context)];
-    const account = `${quoted(context.user)}@'%'`;
     let schema: Schema | undefined;
-
-    const drop = (name: string): Promise<void> =>
-      dropping.use(async (query) => {
-        // A client in the middle of a transaction would hold the drop up for good.
-        const clients = `SELECT id FROM information_schema.processlist WHERE db = '${name}'`;
-        for (const [id] of await query(clients)) {
-          await query(`KILL ${id}`).catch(ignoring(NO_SUCH_THREAD));
-        }
-        await query(`DROP DATABASE IF EXISTS ${name}`);
-        await query(`REVOKE ALL ON ${name}.* FROM ${account}`).catch(ignoring(NO_SUCH_GRANT));
-      });
 
     return {
       create: (id, signal) =>
@@ -44,16 +30,15 @@ export const mysqlIsolation: Isolation<HookContext<unknown> & SqlValues, SqlValu
           schema ??= await readSchema(query, TEMPLATE);
           try {
             await copyDatabase(query, schema, name);
-            await query(`GRANT ALL ON ${name}.* TO ${account}`);
             // Or this connection would count among the copy's clients.
             await query('USE mysql');
           } catch (error) {
-            await query(`DROP DATABASE IF EXISTS ${name}`).catch(() => {});
+            await drop(query, name).catch(() => {});
             throw error;
           }
-          return sqlValues('mysql', context, context, name);
+          return inDatabase(context, name);
         }, signal),
-      drop: (id) => drop(nameOf(id)),
+      drop: (id) => dropping.use((query) => drop(query, nameOf(id))),
       close() {
         creating.close();
         dropping.close();
@@ -62,8 +47,18 @@ export const mysqlIsolation: Isolation<HookContext<unknown> & SqlValues, SqlValu
   },
 };
 
-const ignoring =
-  (code: string) =>
-  (error: unknown): void => {
-    if (!hasCode(error, code)) throw error;
-  };
+async function drop(query: Query, name: string): Promise<void> {
+  // A client in the middle of a transaction would hold the drop up for good.
+  const clients = await query(
+    `SELECT id FROM information_schema.processlist WHERE db = '${name}' AND id <> connection_id()`,
+  );
+  for (const [id] of clients) {
+    await query(`KILL ${id}`).catch((error: unknown) => {
+      if (!hasCode(error, NO_SUCH_THREAD)) throw error;
+    });
+  }
+  await query(`DROP DATABASE IF EXISTS ${name}`);
+  for (const { account } of await readGrants(query, `table_schema = '${name}'`)) {
+    await query(`REVOKE ALL ON ${name}.* FROM ${account}`);
+  }
+}

@@ -21,7 +21,7 @@ const unquotable = is.never(
 /** What the two servers share. Each image reads variables that start with its own name. */
 function recipe<Name extends string>(
   name: Name,
-  own: { image: string; fastFlags: readonly string[]; password: is.Rule },
+  own: { image: string; fastFlags: readonly string[]; password: is.Rule; query?: string },
 ): Recipe<Name, Ports, SqlValues, SqlOptions> {
   const prefix = name.toUpperCase();
   return {
@@ -56,7 +56,7 @@ function recipe<Name extends string>(
       data: ['/var/lib/mysql'],
       state: 'files',
       ready: [ready.tcp('mysql', { expect: (greeting) => greeting[4] === PROTOCOL_VERSION })],
-      provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database),
+      provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
       isolate: mysqlIsolation,
     }),
   };
@@ -77,6 +77,8 @@ export const mysql = readyMade(
     image: 'mysql:9.7.2',
     // With the binary log on, only root could create triggers and functions.
     fastFlags: ['--skip-log-bin', '--loose-innodb-redo-log-capacity=16M', '--loose-mysqlx=OFF'],
+    // Without it, mysql2 and the JDBC driver refuse a first login that is not over TLS.
+    query: '?allowPublicKeyRetrieval=true',
     // The limit is what the server's RSA key can carry at login.
     password: is.line(unquotable, is.maxBytes(200)),
   }),

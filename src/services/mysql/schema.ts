@@ -13,6 +13,8 @@ export interface Schema {
   readonly database: string;
   readonly collation: string;
   readonly names: Names;
+  /** Each account's privileges on the database. */
+  readonly grants: readonly { account: string; privileges: string }[];
   readonly tables: readonly { name: string; sql: string; columns: string }[];
   readonly routines: readonly Definition[];
   readonly views: readonly Definition[];
@@ -80,11 +82,26 @@ export async function readSchema(query: Query, database: string): Promise<Schema
       objects: lowerCase([...relations, ...routines, ...triggers, ...events], 0),
       namesakeColumns: lowerCase(namesake, 1),
     },
+    grants: await readGrants(query, `'${database}' LIKE table_schema`),
     tables,
     routines: await define(routines),
     views: await define(relations.filter(([, type]) => type === 'VIEW')),
     reactions: await define([...triggers, ...events]),
   };
+}
+
+/** The grants on the databases that a condition on `table_schema` picks. */
+export async function readGrants(query: Query, where: string): Promise<Schema['grants']> {
+  const rows = await query(
+    `SELECT grantee, group_concat(DISTINCT privilege_type) FROM information_schema.schema_privileges
+     WHERE ${where} GROUP BY grantee`,
+  );
+  return rows.map(([grantee, privileges]) => {
+    // It is listed without escapes, and a role of MariaDB with an empty host.
+    const parts = /^'(.*)'@'(.*)'$/s.exec(grantee!)?.slice(1) ?? [grantee!];
+    const account = parts.filter((part, index) => index === 0 || part !== '').map(quoted);
+    return { account: account.join('@'), privileges: privileges! };
+  });
 }
 
 /** Picks the parts out of a row of `SHOW CREATE`, whose columns depend on the kind of object. */
@@ -108,6 +125,10 @@ export async function copyDatabase(query: Query, schema: Schema, to: string): Pr
   await query(NO_LOCKS);
   await query(`CREATE DATABASE ${quoted(to)} COLLATE ${schema.collation}`);
   await query(`USE ${quoted(to)}`);
+  // First, as a view cannot be made unless its definer may use all that it reads.
+  for (const { account, privileges } of schema.grants) {
+    await query(`GRANT ${privileges} ON ${quoted(to)}.* TO ${account}`);
+  }
   for (const { name, sql, columns } of schema.tables) {
     await query(retarget(sql, from, to, names));
     const table = quoted(name);

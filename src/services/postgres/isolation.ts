@@ -1,5 +1,5 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { type SqlValues, sqlValues } from '../recipe/address.js';
+import { inDatabase, type SqlValues } from '../recipe/address.js';
 import { hasCode, type Session, session, takeTemplate } from '../wire/session.js';
 import { logIn, type PostgresClient } from './client.js';
 
@@ -35,7 +35,7 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
           hasSettings ??= (await client.query(TEMPLATE_SETTINGS)).length > 0;
           await clone(client, TEMPLATE, nameOf(id));
           if (hasSettings) await client.query(copySettings(TEMPLATE, nameOf(id)));
-          return sqlValues('postgres', context, context, nameOf(id));
+          return inDatabase(context, nameOf(id));
         }, signal),
       drop: (id) => dropping.use((client) => drop(client, nameOf(id))),
       close() {

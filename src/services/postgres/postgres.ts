@@ -33,7 +33,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     user: is.line(
       is.maxBytes(63),
       is.never(/^pg_|^(public|none)$/, 'is a name that Postgres reserves'),
-      is.never(/["\\]/, 'cannot hold a double quote or a backslash, which initdb mishandles'),
+      is.never(/["'$\\]/, 'cannot hold quotes, "$" or a backslash, which initdb refuses'),
     ),
     password: is.line(is.maxBytes(99), normalised),
     database: is.all(is.databaseName, is.never(/^(template[01]$|servicebox_)/, 'is reserved')),

@@ -41,10 +41,25 @@ export function addressOf(
 }
 
 /** The values of one database on a SQL server. */
-export function sqlValues(scheme: string, place: Place, login: Login, database: string): SqlValues {
+export function sqlValues(
+  scheme: string,
+  place: Place,
+  login: Login,
+  database: string,
+  query = '',
+): SqlValues {
   const { user, password } = login;
-  return { ...addressOf(scheme, place, login, `/${escaped(database)}`), user, password, database };
+  return { ...addressOf(scheme, place, login, `/${database}${query}`), user, password, database };
 }
+
+/** The values that differ for another database of the same server. */
+export const inDatabase = <Name extends string | number>(
+  { url }: Address,
+  database: Name,
+): { url: string; database: Name } => ({
+  url: url.replace(/^(\w+:\/\/[^/?]+)[^?]*/, `$1/${database}`),
+  database,
+});
 
 /** The login that the options ask for. */
 export const loginOf = ({ user = 'test', password }: Partial<Login>): MaybeLogin => ({

@@ -1,5 +1,5 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { type Address, addressOf, type MaybeLogin } from '../recipe/address.js';
+import { type Address, inDatabase, type MaybeLogin } from '../recipe/address.js';
 import { type Session, session, takeTemplate } from '../wire/session.js';
 import { type Call, logIn } from './client.js';
 
@@ -89,7 +89,7 @@ export const redisIsolation = (
                 'Release copies and close their clients, or raise the option copies.',
             );
           }
-          return { ...addressOf('redis', context, context, `/${database}`), database };
+          return inDatabase(context, database);
         }, signal),
       drop: (id, { database }) => server.use((call) => call('EVAL', RELEASE, 0, id, database)),
       close: () => server.close(),

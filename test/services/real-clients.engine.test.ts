@@ -1,0 +1,3 @@
+import { realClientTests } from './real-clients.js';
+
+realClientTests();
