@@ -65,9 +65,9 @@ export function theirs(json) {
       return parts.reduce((sum, [, amount, unit]) => sum + Number(amount) * UNITS[unit], 0);
     }
     if (typeof value === 'string') {
-      return NUMBER.test(key) ? Number(value) : value.replaceAll('$$', '$');
+      return NUMBER.test(key) ? Number(value) : value;
     }
-    if (key === 'source' || value === null) return value;
+    if (value === null) return value;
     if (value.type === 'bind') return { ...value, source: value.source.replace(/\/$/, '') };
     if (key === 'expose') return value.map((port) => ({ target: Number(port), protocol: 'tcp' }));
     if (key === 'ulimits') {
@@ -79,5 +79,5 @@ export function theirs(json) {
     }
     return value;
   };
-  return comparable(JSON.parse(json, revive));
+  return comparable(JSON.parse(json.replaceAll('$$', '$'), revive));
 }

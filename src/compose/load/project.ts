@@ -1,5 +1,5 @@
 import { basename, dirname, join } from 'node:path';
-import { own } from '../../internal.js';
+import { mapValues, own } from '../../internal.js';
 import { Documents } from './documents.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';
@@ -127,6 +127,9 @@ async function withFiles(
   return {
     ...service,
     environment: { ...Object.fromEntries(environment), ...service.environment },
-    labels: { ...Object.fromEntries(labels), ...service.labels },
+    labels: {
+      ...Object.fromEntries(labels),
+      ...mapValues(service.labels ?? {}, (value) => value ?? ''),
+    },
   };
 }

@@ -1,0 +1,120 @@
+import type { Spec } from '../index.js';
+import { defaultLogger, failure, graphOf, mapValues, own, rules as is } from '../internal.js';
+import type { DeclaredPort, Graph, Logger, Node } from '../internal.js';
+import { ifSet } from './translate/subject.js';
+import { containerEntry, type Sections } from './write/container.js';
+import { healthcheckEntry, type Readiness, readinessOf } from './write/readiness.js';
+import { HOST, wiringFor } from './write/wiring.js';
+import { toYaml } from './write/yaml.js';
+
+/** Options of `toCompose`. */
+export interface ToComposeOptions {
+  /** Is told what Compose cannot express. Default: lines on standard error. */
+  readonly logger?: Pick<Logger, 'warn'>;
+}
+
+const optionRules = is.fields({
+  logger: is.must('a logger', (value) => typeof (value as Logger | null)?.warn === 'function'),
+});
+
+/**
+ * Writes specs, and all that they depend on, as a Compose file. What Compose cannot express is
+ * logged as a warning, and noted in a comment at the top.
+ */
+export function toCompose(specs: readonly Spec[], options: ToComposeOptions = {}): string {
+  const problems = optionRules(options, 'options');
+  if (problems.length > 0) throw failure('INVALID_SPEC', 'Cannot call toCompose:', { problems });
+  const graph = graphOf(specs);
+  if (graph._tag === 'Left') throw graph.left;
+  const notes: string[] = [];
+  const yaml = toYaml(documentOf(graph.right, notes), notes);
+  const logger = options.logger ?? defaultLogger();
+  for (const note of notes) logger.warn({}, note);
+  return yaml;
+}
+
+function documentOf(graph: Graph, notes: string[]): object {
+  const { hostPort, wire } = wiringFor(graph);
+  const services = new Map<string, object>();
+  const networks = new Map<string, object>();
+  const sections: Sections = { volumes: new Map(), configs: new Map() };
+  const readiness = new Map<Node, Readiness>();
+
+  for (const node of graph.nodes.values()) {
+    const { definition, members } = node;
+    const note = (text: string): void => void notes.push(`Service "${node.name}": ${text}`);
+    const lose = (what: string): void => note(`Compose cannot express ${what}, so it is left out.`);
+    if (members.length === 0) {
+      const ports = node.ports
+        .map((port) => `${port.name} at ${HOST}:${hostPort(port)}`)
+        .join(', ');
+      note(`it runs on the host, so it is left out.${ports && ` Containers expect ${ports}.`}`);
+      continue;
+    }
+    const { healthy, lost } = readiness.set(node, readinessOf(node)).get(node)!;
+    lost.forEach(lose);
+    for (const hook of ['init', 'isolate'] as const) if (definition[hook]) lose(hook);
+    if (definition.kind === 'job' && definition.timeout !== undefined) lose('timeout');
+    const dependencies = node.dependencies.map((name) => graph.nodes.get(name)!);
+    const usesHost = dependencies.some((each) => each.members.length === 0);
+
+    for (const member of members) {
+      const { launch, pinned } = wire(node, member);
+      for (const [{ name }, number] of pinned) {
+        note(
+          `it reads the host port of "${name}" before it starts, so that is fixed at ${number}.`,
+        );
+      }
+      const entry = containerEntry(member, launch, sections, lose);
+      const joined = [...(entry.network_mode ? [] : graph.networks.get(member.alias)!)].map(
+        ([network, names]) => {
+          if (network !== 'default') networks.set(network, {});
+          return [
+            network,
+            { aliases: ifSet(names.filter((name) => name !== member.alias)) },
+          ] as const;
+        },
+      );
+      const implied = joined.every(([network, { aliases }]) => network === 'default' && !aliases);
+      const hosts = {
+        ...(usesHost && { [HOST]: 'host-gateway' }),
+        ...member.definition.extraHosts,
+      };
+      services.set(member.alias, {
+        ...entry,
+        ports: ifSet(member.ports.map((port) => portEntry(port, port.fixed ?? pinned.get(port)))),
+        healthcheck: healthcheckEntry(healthy.get(member) ?? member.definition.healthcheck),
+        depends_on: ifSet(dependsOnEntry(node, dependencies, readiness)),
+        networks: implied ? undefined : Object.fromEntries(joined),
+        extra_hosts: ifSet(Object.entries(hosts).map((host) => host.join(':'))),
+        'x-servicebox': definition.kind === 'job' ? { job: true } : undefined,
+      });
+    }
+  }
+  const optional = mapValues({ networks, ...sections }, (all) => ifSet(Object.fromEntries(all)));
+  return { services: Object.fromEntries(services), ...optional };
+}
+
+function portEntry(port: DeclaredPort, host: number | undefined): string {
+  const { bind = '127.0.0.1', containerPort, protocol } = port;
+  const address = bind.includes(':') ? `[${bind}]` : bind;
+  return `${address}:${host ?? ''}:${containerPort}${protocol === 'udp' ? '/udp' : ''}`;
+}
+
+function dependsOnEntry(
+  { definition: { waitFor = {} } }: Node,
+  dependencies: readonly Node[],
+  readiness: ReadonlyMap<Node, Readiness>,
+): object {
+  const entries = dependencies.flatMap((other) =>
+    other.members.map((member) => {
+      let condition = 'service_started';
+      if (own(waitFor, other.name) !== 'started') {
+        if (other.definition.kind === 'job') condition = 'service_completed_successfully';
+        else if (readiness.get(other)!.healthy.has(member)) condition = 'service_healthy';
+      }
+      return [member.alias, { condition }];
+    }),
+  );
+  return Object.fromEntries(entries) as object;
+}

@@ -1,0 +1,99 @@
+import { isUtf8 } from 'node:buffer';
+import type { FileSpec, Image, Mount } from '../../index.js';
+import { bytesOf, type Launch, type Member, pathOf, textEnv } from '../../internal.js';
+import { FIELD_KEYS } from '../engine-keys.js';
+import { ifSet } from '../translate/subject.js';
+import { createOptionsEntry } from './create-options.js';
+import { durationText } from './readiness.js';
+
+/** The top-level sections that containers add to. */
+export interface Sections {
+  readonly volumes: Map<string, object>;
+  readonly configs: Map<string, object>;
+}
+
+/** The keys of a Compose service that one container gives by itself. */
+export function containerEntry(
+  { alias, definition }: Member,
+  { env, command, files }: Launch,
+  sections: Sections,
+  lose: (what: string) => void,
+): Record<string, unknown> {
+  const { image, limits = {}, shmSize, mounts = [], createOptions = {} } = definition;
+  const { volumes: binds = [], ...options } = createOptionsEntry(createOptions, lose);
+  const fields = Object.entries(FIELD_KEYS).map(([key, field]) => [key, definition[field]]);
+  return {
+    ...imageEntry(image),
+    pull_policy: definition.pull,
+    entrypoint: definition.entrypoint?.map(String),
+    command,
+    environment: ifSet(env),
+    ...Object.fromEntries(fields),
+    labels: ifSet(definition.labels),
+    volumes: ifSet([...mounts.map((each) => mountEntry(each, sections)), ...(binds as string[])]),
+    configs: ifSet(
+      files.flatMap((file, i) => fileEntry(file, `${alias}-${i + 1}`, sections, lose)),
+    ),
+    mem_limit: limits.memory && bytesOf(limits.memory),
+    cpus: limits.cpus,
+    pids_limit: limits.pids,
+    shm_size: shmSize && bytesOf(shmSize),
+    stop_grace_period: durationText(definition.stopTimeout),
+    ...options,
+  };
+}
+
+function imageEntry(image: Image): object {
+  if (typeof image === 'string') return { image };
+  const { context, dockerfile, inline, args, target } = image.build;
+  return {
+    build: {
+      context: context && pathOf(context),
+      dockerfile,
+      dockerfile_inline: inline,
+      args: ifSet(textEnv(args)),
+      target,
+    },
+  };
+}
+
+function mountEntry(mount: Mount, { volumes }: Sections): object {
+  const { from, to, readOnly, volume, tmpfs, size, mode } = mount as AnyMount;
+  if (tmpfs !== undefined) {
+    const options =
+      size === undefined && mode === undefined ? undefined : { size: size && bytesOf(size), mode };
+    return { type: 'tmpfs', target: tmpfs, tmpfs: options };
+  }
+  if (volume !== undefined) volumes.set(volume, {});
+  const type = volume === undefined ? 'bind' : 'volume';
+  return { type, source: volume ?? pathOf(from!), target: to, read_only: readOnly };
+}
+
+// A key of another variant may be present and `undefined`, so `in` does not tell them apart.
+type AnyMount = Partial<
+  Extract<Mount, { from: unknown }> &
+    Extract<Mount, { tmpfs: unknown }> &
+    Extract<Mount, { volume: unknown }>
+>;
+
+function fileEntry(
+  file: FileSpec,
+  source: string,
+  { configs }: Sections,
+  lose: (what: string) => void,
+): object[] {
+  const { to: target, mode, uid, gid } = file;
+  if ('from' in file && file.from !== undefined) {
+    // Compose mounts such a file as it is.
+    if ((mode ?? uid ?? gid) !== undefined) lose(`the mode and owner of ${target}`);
+    configs.set(source, { file: pathOf(file.from) });
+    return [{ source, target }];
+  }
+  const bytes = Buffer.from((file as { content: string | Uint8Array }).content);
+  if (bytes.length === 0 || bytes.includes(0) || !isUtf8(bytes)) {
+    lose(`the ${bytes.length === 0 ? 'empty' : 'binary'} file ${target}`);
+    return [];
+  }
+  configs.set(source, { content: bytes.toString() });
+  return [{ source, target, mode, uid: uid?.toString(), gid: gid?.toString() }];
+}

@@ -1,0 +1,334 @@
+import { writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { fromCompose } from '../../src/compose/index.js';
+import { folderWith, imported, problemsOf, serviceWith } from './support.js';
+
+describe('encodings', () => {
+  const files = {
+    'compose.yaml': serviceWith(
+      'env_file: a.env',
+      'environment:',
+      '  A: $A',
+      '  TEXT: |',
+      '    é',
+      '    😀',
+    ),
+    '.env': 'A=größe\n',
+    'a.env': 'B="one\ntwo"\nC=3\n',
+  };
+  const utf16 = (text) => Buffer.from(text, 'utf16le');
+  test.each(
+    Object.entries({
+      'plain UTF-8': (text) => text,
+      'a byte-order mark': (text) => `\ufeff${text}`,
+      CRLF: (text) => text.replaceAll('\n', '\r\n'),
+      'UTF-16 from Windows': (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`),
+      'big-endian UTF-16': (text) => utf16(`\ufeff${text}`).swap16(),
+      'UTF-16 without a mark': utf16,
+      'no last line break': (text) => (text.includes('|') ? text : text.trimEnd()),
+    }),
+  )('%s', async (_, save) => {
+    const saved = Object.entries(files).map(([name, text]) => [name, save(text)]);
+    const { container } = await imported(Object.fromEntries(saved));
+    expect(container('a').env).toEqual({ A: 'größe', B: 'one\ntwo', C: '3', TEXT: 'é\n😀\n' });
+  });
+
+  test('a legacy code page is refused at its line', async () => {
+    const env = Buffer.from('A=1\nB=größe\n', 'latin1');
+    expect(await problemsOf({ 'compose.yaml': serviceWith(), '.env': env })).toEqual([
+      '.env:2: this is not UTF-8 or UTF-16 text. Save the file as UTF-8.',
+    ]);
+  });
+});
+
+describe('values', () => {
+  test('no, 022 and 22:22', async () => {
+    const { container } = await imported(
+      serviceWith(
+        'environment: { A: no, B: 022, C: 22:22, D: 2001-12-14 }',
+        'ports: [22:22]',
+        'privileged: no',
+      ),
+    );
+    expect(container('a').env).toEqual({ A: 'no', B: '18', C: '22:22', D: '2001-12-14' });
+    expect(container('a').ports).toEqual({ 22: { port: 22, protocol: 'tcp', host: 22 } });
+    expect(container('a').privileged).toBeUndefined();
+  });
+
+  test('the option env wins over the process, which wins over .env', async () => {
+    const { container, warnings } = await imported(
+      {
+        'compose.yaml': serviceWith('command: [$A, $B, $PATH, $HOME]'),
+        '.env': 'A=1\nB=1\nPATH=1',
+      },
+      { env: { A: 2, HOME: undefined } },
+    );
+    expect(container('a').command).toEqual(['2', '1', process.env.PATH, '']);
+    expect(warnings).toEqual([expect.stringContaining('command[3]: the variable HOME is not set')]);
+  });
+
+  test("a variable's value stays text", async () => {
+    const value = '$B ${C} "\n  privileged: true';
+    const { container } = await imported(serviceWith('user: $A'), { env: { A: value } });
+    expect(container('a')).toEqual({ image: 'x', hostname: 'a', user: value });
+  });
+
+  test('names that objects inherit are ordinary names', async () => {
+    const { specs, container } = await imported(`services:
+      constructor: { image: x, environment: { __proto__: a, B: "\${toString:-b}" } }
+      toString: { image: x, depends_on: [constructor] }`);
+    expect(specs.map(({ name }) => name)).toEqual(['constructor', 'toString']);
+    expect(Object.entries(container('constructor').env).flat()).toEqual([
+      '__proto__',
+      'a',
+      'B',
+      'b',
+    ]);
+  });
+
+  test('a raw env file keeps quotes and dollar signs', async () => {
+    const { container } = await imported({
+      'compose.yaml': serviceWith('env_file: [{ path: a.env, format: raw }]', 'label_file: b.env'),
+      'a.env': 'A="$B" # c',
+      'b.env': 'team=shop',
+    });
+    expect(container('a')).toMatchObject({ env: { A: '"$B" # c' }, labels: { team: 'shop' } });
+  });
+
+  test('a command ends at a shell operator, with a warning', async () => {
+    const { container, warnings } = await imported(serviceWith('command: a b && c'));
+    expect(container('a').command).toEqual(['a', 'b']);
+    expect(warnings).toEqual([expect.stringContaining('services.a.command: ends at "&"')]);
+  });
+});
+
+describe('files', () => {
+  test('paths start at the first file, which may be a URL', async () => {
+    const folder = folderWith({
+      'one/a.yaml': serviceWith('environment: [A=1, B=1]', 'build: here'),
+      'two/b.yaml': serviceWith(
+        'environment: { A: !reset null }',
+        'build: { target: t }',
+        'volumes: [.:/a, ~:/b]',
+      ),
+    });
+    const [spec] = await fromCompose([
+      pathToFileURL(join(folder, 'one/a.yaml')),
+      join(folder, 'two/b.yaml'),
+    ]);
+    expect(spec.containers[0]).toEqual({
+      image: { build: { context: join(folder, 'one/here'), target: 't' } },
+      hostname: 'a',
+      env: { B: '1' },
+      mounts: [
+        { from: join(folder, 'one'), to: '/a' },
+        { from: homedir(), to: '/b' },
+      ],
+    });
+  });
+
+  test('a file may be included twice, and changed by the file that includes it', async () => {
+    const { container } = await imported({
+      'compose.yaml': 'include: [b.yaml, c.yaml]\nservices: { a: { user: me } }',
+      'b.yaml': 'include: [c.yaml]',
+      'c.yaml': serviceWith(),
+    });
+    expect(container('a')).toMatchObject({ image: 'x', user: 'me' });
+  });
+});
+
+describe('choosing services', () => {
+  const file = `services:
+    web: { image: x, depends_on: { db: {}, mail: { required: false } } }
+    db: { image: x }
+    off: { image: x, scale: 0 }
+    mail: { image: x, profiles: [mail] }
+    tool: { image: x, profiles: [tools], depends_on: [helper] }
+    helper: { image: x, profiles: [tools] }
+    gpu: { image: x, profiles: [gpu], gpus: all }`;
+  test.each([
+    [{}, 'db web'],
+    [{ services: ['db'] }, 'db'],
+    [{ services: ['tool'] }, 'helper tool'],
+    [{ profiles: ['mail'] }, 'db mail web'],
+    [{ env: { COMPOSE_PROFILES: 'mail,tools' } }, 'db mail web helper tool'],
+  ])('%j', async (options, names) => {
+    const { specs } = await imported(file, options);
+    expect(specs.map(({ name }) => name).join(' ')).toBe(names);
+  });
+
+  test('* enables every profile', async () => {
+    expect(await problemsOf(file, { profiles: ['*'] })).toEqual([expect.stringContaining('gpus')]);
+  });
+});
+
+describe('problems', () => {
+  test('come all at once, with file, line and key', async () => {
+    expect(
+      await problemsOf({
+        'compose.yaml': serviceWith('enviroment: {}', 'ports:', '  - 80', '  - 70000', 'gpus: all'),
+        'compose.override.yaml': serviceWith('working_dir: relative', 'depends_on: [b]'),
+      }),
+    ).toEqual([
+      'compose.yaml:4: services.a.enviroment: is not a Compose key. Did you mean "environment"?',
+      expect.stringMatching(/^compose.yaml:7: services.a.ports\[1\]: must be /),
+      expect.stringMatching(
+        /^compose.override.yaml:5: services.a.depends_on\[0\]: there is no service "b"/,
+      ),
+      expect.stringMatching(/^compose.yaml:8: services.a.gpus: cannot be honoured/),
+      expect.stringMatching(
+        /^compose.override.yaml:4: services.a.working_dir: must be an absolute/,
+      ),
+    ]);
+  });
+
+  const withEnv = (text) => ({ 'compose.yaml': serviceWith(), '.env': text });
+  test.each([
+    ['', /no services/],
+    [{ 'other.txt': '' }, /has none of compose.yaml/],
+    ['- a', /:1: must be a mapping/],
+    ['web:\n  image: x', /top-level "services"/],
+    ['services:\n\ta: {}', /:2: this is not valid YAML/],
+    [serviceWith('image: y'), /:4: services.a.image: the key is written twice/],
+    [
+      serviceWith('user: ${NEEDED:?ask Sam}'),
+      /:4: services.a.user: the variable NEEDED needs a value. ask Sam/,
+    ],
+    [serviceWith('user: a${hunter2'), /:4: services.a.user: has a "\$\{"/],
+    [serviceWith('user: *hunter2'), /:4: services.a.user: the alias has no anchor/],
+    [serviceWith('user: "a" hunter2'), /:4: this is not valid YAML/],
+    [serviceWith('user: |hunter2'), /:4: this is not valid YAML/],
+    [serviceWith('x-a: &a [*a]'), /inside its own anchor/],
+    [serviceWith('environment: [A: hunter2]'), /environment\[0\]: must be text/],
+    [serviceWith('environment: { A: [hunter2] }'), /environment.A: must be text/],
+    [serviceWith('command: login "hunter2'), /command: has an open quote/],
+    [serviceWith('stop_grace_period: 10'), /must be a duration with its unit/],
+    [serviceWith('ports: [1-3:1-2]'), /ranges of equal length/],
+    [serviceWith('volumes: [a:/b:r0]'), /volumes\[0\]: must be/],
+    [
+      serviceWith('env_file: no.env'),
+      /:4: services.a.env_file: cannot read no.env: there is no such file/,
+    ],
+    [serviceWith('extends: a'), /extend each other in a cycle/],
+    [serviceWith('extends: b'), /no service "b" to extend/],
+    [serviceWith('depends_on: [a]'), /in a cycle: a -> a/],
+    [
+      `${serviceWith('depends_on: [b]')}  b: { image: x, profiles: [p] }`,
+      /"b" needs the profile p/,
+    ],
+    ['include: [compose.yaml]', /:1: include\[0\]: files include each other in a cycle/],
+    ['include: [oci://example.com/a]', /is not local/],
+    [
+      {
+        'compose.yaml': 'include: [a.yaml, b.yaml]',
+        'a.yaml': serviceWith(),
+        'b.yaml': serviceWith('user: b'),
+      },
+      /^b.yaml:2: services.a: is also included from a.yaml:2/,
+    ],
+    [withEnv('\nA="hunter2'), /^.env:2: A: the quote is never closed/],
+    [withEnv('A=1\nmy hunter2!'), /^.env:2: expected NAME=value/],
+  ])('%j', async (files, message) => {
+    const problems = await problemsOf(files);
+    expect(problems).toEqual([expect.stringMatching(message)]);
+    expect(problems[0]).not.toContain('hunter2');
+  });
+
+  test.each([
+    [{ services: ['b'] }, /there is no service "b"/],
+    [{ services: [] }, /options.services must be a list that is not empty/],
+    [{ services: { a: { http: '80' } } }, /options.services.a.http must be a port number/],
+    [{ ports: 'automatic' }, /options.ports must be "fixed" or "auto"/],
+    [{ profile: ['a'] }, /Did you mean "profiles"/],
+    [{ jobs: ['b'] }, /"jobs" names the unknown service "b"/],
+    [{ ready: { b: () => true } }, /"ready" names the unknown service "b"/],
+    [{ envFile: 'absent.env' }, /absent.env: cannot read it/],
+  ])('the options %j', async (options, message) => {
+    expect(await problemsOf(serviceWith(), options)).toEqual([expect.stringMatching(message)]);
+  });
+
+  test('any value under any key is imported or refused, and never crashes', async () => {
+    const keys = `build command environment env_file ports expose volumes depends_on healthcheck networks
+      secrets configs extends deploy devices extra_hosts tmpfs ulimits labels links dns security_opt`;
+    const word = fc.constantFrom(
+      ...'a target source type bind tmpfs volume test path service context aliases soft / 80 : $ ='.split(
+        ' ',
+      ),
+      '',
+    );
+    const { value } = fc.letrec((tie) => ({
+      value: fc.oneof(
+        { maxDepth: 3 },
+        fc.oneof(word, fc.constantFrom(null, true, 1, -1)),
+        fc.array(tie('value'), { maxLength: 2 }),
+        fc.dictionary(word, tie('value'), { maxKeys: 3 }),
+      ),
+    }));
+    const service = fc.dictionary(fc.constantFrom(...keys.split(/\s+/)), value, { maxKeys: 6 });
+    const folder = folderWith({});
+    await fc.assert(
+      fc.asyncProperty(service, async (a) => {
+        writeFileSync(
+          join(folder, 'compose.yaml'),
+          JSON.stringify({ services: { a: { image: 'x', ...a } } }),
+        );
+        expect(
+          await fromCompose(folder).then(
+            ({ length }) => length,
+            (error) => error.code ?? error,
+          ),
+        ).toBeOneOf([1, 'INVALID_SPEC']);
+      }),
+      { seed: 5, numRuns: 400 },
+    );
+  });
+});
+
+describe('limits', () => {
+  const times = (count, line) => Array.from({ length: count }, (_, i) => line(i));
+  const chain = (count, text) => ({
+    'compose.yaml': 'include: [0.yaml]',
+    ...Object.fromEntries(times(count, (i) => [`${i}.yaml`, text(`${i + 1}.yaml`)])),
+    [`${count}.yaml`]: serviceWith(),
+  });
+  test.each(
+    Object.entries({
+      '4 MiB': '#'.repeat(4 * 1024 ** 2 + 1),
+      '1,000,000 values': [
+        'x-0: &a0 a',
+        ...times(12, (i) => `x-${i + 1}: &a${i + 1} [${`*a${i},`.repeat(9)}]`),
+      ].join('\n'),
+      '64,000,000 characters': {
+        'compose.yaml': serviceWith(),
+        '.env': ['V0=ab', ...times(60, (i) => `V${i + 1}=$V${i}$V${i}`)].join('\n'),
+      },
+      'YAML is nested past the limit of 64': `x-a: ${'['.repeat(20_000)}${']'.repeat(20_000)}`,
+      'variables are nested past the limit of 64': serviceWith(
+        `user: ${'${A:-'.repeat(70)}${'}'.repeat(70)}`,
+      ),
+      'includes are nested past the limit of 32': chain(40, (next) => `include: [${next}]`),
+      '5,000 files': chain(20, (next) => `include: [${next}, ${next}]`),
+      'port ranges': serviceWith(`ports: [${'1-65535,'.repeat(50)}]`),
+    }),
+  )('%s', async (limit, files) => {
+    expect((await problemsOf(files)).at(-1)).toContain(limit);
+  });
+
+  test('a chain of 1,000 services that share an anchor is well within them', async () => {
+    const { specs } = await imported(
+      [
+        `x-base: &base { image: x, environment: [${times(50, (i) => `V${i}=1`)}] }`,
+        'services:',
+        ...times(
+          1000,
+          (i) => `  s${i}: { <<: *base, depends_on: [${i < 999 ? `s${i + 1}` : ''}] }`,
+        ),
+      ].join('\n'),
+    );
+    expect([specs.length, specs[0].name]).toEqual([1000, 's999']);
+  });
+});
