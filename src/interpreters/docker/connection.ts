@@ -1,5 +1,6 @@
 import type { Json } from '../../algebra/data.js';
 import type { Connection, HostAccess } from '../engine.js';
+import { build } from './builds/build.js';
 import type { Client } from './client.js';
 import { exec } from './containers/exec.js';
 import * as containers from './containers/lifecycle.js';
@@ -14,6 +15,8 @@ import type { Variables } from './reach/config.js';
 import { hostAccess } from './reach/host-access.js';
 import type { Location } from './reach/location.js';
 import { createNetwork, createVolume, list, remove } from './resources.js';
+import { createRestored } from './state/restore.js';
+import { snapshot } from './state/snapshot.js';
 
 const NEVER = '0001-01-01T00:00:00Z';
 
@@ -36,13 +39,13 @@ export function connectionTo(
 
     inspectImage: (reference) => inspectImage(client, reference),
     pull: (reference, transfer) => pull(client, env, reference, transfer),
-    build: () => Promise.reject(new Error('Builds are not written yet.')),
-    snapshot: () => Promise.reject(new Error('Snapshots are not written yet.')),
+    build: (spec, labels, transfer) => build(client, env, spec, labels, transfer),
+    snapshot: (id, image) => snapshot(client, id, image),
 
     createNetwork: (name, labels) => createNetwork(client, name, labels),
     createVolume: (name, labels) => createVolume(client, name, labels),
     async create(request) {
-      const id = await containers.create(client, request);
+      const id = await (request.restore ? createRestored : containers.create)(client, request);
       unstarted.add(id);
       return id;
     },
