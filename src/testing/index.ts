@@ -1,0 +1,2 @@
+export { globalSetup, globalTeardown } from './global.js';
+export { consistently, eventually } from './polling.js';

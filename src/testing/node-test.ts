@@ -1,0 +1,38 @@
+import { after, afterEach, before, beforeEach, type TestContext } from 'node:test';
+import type { Registry, Runner, Shape } from '../index.js';
+import { freshScope, sharedScope } from './scope.js';
+
+// Each step of a set-up has its own deadline, with an error that says more.
+const NO_TIMEOUT = { timeout: Infinity };
+
+/** Has the services up for all tests of this file or suite. Call the result for the registry. */
+export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
+  const { services, enter, leave } = sharedScope(box);
+  before(() => enter(), NO_TIMEOUT);
+  // Added this late, it runs after the suite's own hooks have closed their clients.
+  void Promise.resolve().then(() => after(() => leave(), NO_TIMEOUT));
+  return services;
+}
+
+/** Gives each test of this file or suite fresh services. Call the result for the registry. */
+export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All> {
+  const { services, enter, leave } = freshScope(box);
+  let running: TestContext | undefined;
+  const finish = (test: TestContext): Promise<void> => {
+    if (running === test) running = undefined;
+    return leave(test);
+  };
+  beforeEach(async (context) => {
+    const test = context as TestContext;
+    // Subtests inherit this hook, and share the services of their test.
+    if (running && test.fullName.startsWith(`${running.fullName} > `)) return;
+    running ??= test;
+    await enter(test);
+  }, NO_TIMEOUT);
+  afterEach((context) => {
+    const test = context as TestContext;
+    // This runs after the suite's other afterEach hooks, and after the test's own `t.after`.
+    test.after(() => finish(test), NO_TIMEOUT);
+  });
+  return services;
+}
