@@ -21,6 +21,7 @@ export function stateOf(details: Details): ContainerState {
     status,
     startedAt: State.StartedAt,
     ports: portsOf(details),
+    networks: Object.keys(details.NetworkSettings.Networks ?? {}),
     ...(status === 'exited' && {
       exit: { exitCode: State.ExitCode, outOfMemory: State.OOMKilled },
     }),
