@@ -10,9 +10,8 @@ import esbuild from 'esbuild';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const require = createRequire(import.meta.url);
 const withTypes = !process.argv.includes('--no-types');
-const present = (entries) => Object.entries(entries).filter(([, file]) => fs.existsSync(file));
 
-const libraries = present({
+const libraries = Object.entries({
   index: 'src/index.ts',
   fp: 'src/fp.ts',
   services: 'src/services/index.ts',
@@ -117,9 +116,7 @@ await Promise.all([
   ...libraries.flatMap(([name, file]) =>
     ['js', 'cjs'].map((x) => bundle(file, `dist/${name}.${x}`)),
   ),
-  ...present({ cli: 'src/cli/main.ts' }).map(([, file]) => bundle(file, 'dist/cli.js')),
-  ...present({ watchdog: 'src/interpreters/lifetime/watchdog-main.ts' }).map(([, file]) =>
-    bundle(file, 'dist/watchdog.cjs', { standalone: true }),
-  ),
+  bundle('src/cli/main.ts', 'dist/cli.js'),
+  bundle('src/interpreters/lifetime/watchdog-main.ts', 'dist/watchdog.cjs', { standalone: true }),
 ]);
 if (withTypes) await declarations();

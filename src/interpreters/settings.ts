@@ -19,6 +19,8 @@ import { defaultLogger, type Logger } from './log.js';
 export interface Variation {
   /** `false` ignores a run that this process inherited. */
   readonly attach?: boolean;
+  /** `true` leaves it to the caller to tear down after a signal. */
+  readonly ownsSignals?: boolean;
   readonly observe?: (event: ProgressEvent) => void;
 }
 

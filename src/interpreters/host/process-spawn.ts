@@ -1,4 +1,4 @@
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
 import type { Socket } from 'node:net';
@@ -8,6 +8,7 @@ import { after, scaled } from '../clock.js';
 import type { Guard } from '../lifetime/guard.js';
 import { attempt, processTable } from './process-table.js';
 import { endTree, follow, signalAll, type Tree } from './process-tree.js';
+import { spawner } from './spawner.js';
 
 /** How a program ended. After a signal, its exit code is 128 plus the signal's number. */
 export interface ProcessExit {
@@ -116,7 +117,7 @@ function launch(
   marker: string,
 ): ChildProcessWithoutNullStreams {
   const [file = '', ...rest] = command;
-  return spawn(file, rest, {
+  return spawner()(file, rest, {
     cwd: workingDir,
     env: { ...process.env, ...env, [marker]: '1' },
     // On Windows that would open a console, and take it out of the job that ends with us.

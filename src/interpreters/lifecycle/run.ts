@@ -42,7 +42,8 @@ export function openRun(
 ): Run {
   const { app, engine, log } = settings;
   const id = randomBytes(6).toString('hex');
-  const guard = settings.shutdownHooks ? guardRun({ run: id, tearDown, log }) : noGuard;
+  const onSignal = settings.ownsSignals ? async (): Promise<void> => {} : tearDown;
+  const guard = settings.shutdownHooks ? guardRun({ run: id, tearDown: onSignal, log }) : noGuard;
   const ledger = ledgerFor(graph);
   const fixed = [...graph.nodes.values()]
     .flatMap((node) => node.ports)

@@ -1,0 +1,52 @@
+import * as E from 'fp-ts/lib/Either.js';
+import { dockerEngine } from '../../index.js';
+import { failure, graphOf, hostView, internalsOf, isKept, own } from '../../internal.js';
+import { type Node, readReuseLabel, type View } from '../../internal.js';
+import type { Arguments } from '../arguments.js';
+import { containersOf, type Listed } from '../containers.js';
+import { print, printJson, say } from '../output.js';
+import { connected, projectOf } from '../project.js';
+import { variablesOf } from '../variables.js';
+
+/** Prints the variables of what `up` left running. It starts nothing. */
+export async function env(given: Arguments): Promise<void> {
+  const project = await projectOf(given);
+  const { app } = project.plan();
+  const { services, engine = dockerEngine() } = internalsOf(project).options;
+  const graph = graphOf(services);
+  if (E.isLeft(graph)) throw graph.left;
+
+  const views = await connected(engine, async (connection) => {
+    const kept = (await containersOf(connection, app)).filter(isKept);
+    return [...graph.right.nodes.values()].flatMap((node) => {
+      if (node.members.length > 0) return viewOf(node, kept, connection.info.host);
+      say(`"${node.name}" runs on the host, so only "servicebox run" can export its variables.`);
+      return [];
+    });
+  });
+  const variables = variablesOf(views);
+  if (given.json) return printJson(variables);
+  for (const [name, value] of Object.entries(variables)) {
+    if (/^\d/.test(name)) say(`Left out ${name}: a shell's variable cannot start with a digit.`);
+    else print(`export ${name}='${value.replaceAll("'", `'\\''`)}'`);
+  }
+}
+
+function viewOf(node: Node, kept: readonly Listed[], host: string): View {
+  const notUp = (why: string): Error =>
+    failure('NOT_READY', `Service "${node.name}" ${why}.`, {
+      service: node.name,
+      hint: 'Run "servicebox up" first.',
+    });
+  const taken = node.members.flatMap(({ alias, ports }) => {
+    const container = kept.find((each) => each.alias === alias);
+    if (!container || !(container.running || node.definition.kind === 'job'))
+      throw notUp('is not up');
+    return ports.map(({ name }): [string, number] => {
+      const had = own(readReuseLabel(container.labels)?.ports ?? {}, name);
+      if (had === undefined) throw notUp(`was started without its port "${name}"`);
+      return [name, had.port];
+    });
+  });
+  return hostView(node, new Map(taken), host);
+}

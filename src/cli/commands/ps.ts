@@ -1,0 +1,43 @@
+import { isKept } from '../../internal.js';
+import type { Arguments } from '../arguments.js';
+import { containersOf } from '../containers.js';
+import { hostAndPort, print, printJson, say, table } from '../output.js';
+import { connected, placeOf } from '../project.js';
+
+/** Lists an app's containers: those that are kept, and those of runs under way. */
+export async function ps(given: Arguments): Promise<void> {
+  const { app, engine } = await placeOf(given);
+  const rows = await connected(engine, async (connection) => {
+    const each = (await containersOf(connection, app)).map(async (container) => {
+      const { service, id, name } = container;
+      const state = await connection.inspect(id);
+      if (state === undefined) return [];
+      const ports = state.ports.map(({ hostPort, containerPort, protocol }) => ({
+        host: connection.info.host,
+        port: hostPort,
+        containerPort,
+        protocol,
+      }));
+      const { status, exit } = state;
+      return {
+        service,
+        name,
+        id,
+        status,
+        exitCode: exit?.exitCode,
+        kept: isKept(container),
+        ports,
+      };
+    });
+    return (await Promise.all(each)).flat();
+  });
+  if (given.json) return printJson(rows);
+  if (rows.length === 0) return say(`"${app}" has no containers.`);
+  const lines = rows.map(({ service, name, status, exitCode, ports }) => [
+    service,
+    exitCode === undefined ? status : `${status} (${exitCode})`,
+    name,
+    ports.map((p) => `${hostAndPort(p.host, p.port)}->${p.containerPort}/${p.protocol}`).join(' '),
+  ]);
+  print(table([['SERVICE', 'STATUS', 'CONTAINER', 'PORTS'], ...lines]));
+}

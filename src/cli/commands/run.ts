@@ -1,0 +1,67 @@
+import { closeSync, openSync } from 'node:fs';
+import { internalsOf, messageOf, spawner } from '../../internal.js';
+import type { Arguments } from '../arguments.js';
+import { endpointTable } from '../display/endpoints.js';
+import { say } from '../output.js';
+import { projectOf } from '../project.js';
+import { type Interrupts, interrupts, statusOf } from '../signals.js';
+import { start } from '../start.js';
+import { variablesOf, viewsOf } from '../variables.js';
+
+/** Runs a command between set-up and teardown. Standard output is the command's alone. */
+export async function run(given: Arguments): Promise<number> {
+  const project = await projectOf(given);
+  const signals = interrupts();
+  const changes = { ...(given.reuse && { reuse: true }), ...(given.cache && { cache: true }) };
+  const started = await start(project, changes, signals.signal);
+  const interrupted = (): number => statusOf(signals.signal.reason as NodeJS.Signals);
+  if (started === undefined) return interrupted();
+  const { box, registry, timeline } = started;
+
+  const views = viewsOf(registry);
+  say(timeline ? `\n${timeline}\n\n${endpointTable(views)}\n` : endpointTable(views));
+  const env = { ...process.env, ...variablesOf(views), ...internalsOf(box).handoff() };
+  const status = signals.signal.aborted ? interrupted() : await execute(given.rest, env, signals);
+  return box.tearDown().then(
+    () => status,
+    (error: unknown) => (say(`servicebox: ${messageOf(error)}`), status || 1),
+  );
+}
+
+/** Resolves with the status that a shell would give. */
+async function execute(
+  command: readonly string[],
+  env: NodeJS.ProcessEnv,
+  signals: Interrupts,
+): Promise<number> {
+  let undivert = (): void => {};
+  try {
+    const child = spawner()(command[0]!, command.slice(1), { env, stdio: 'inherit' });
+    // A terminal sends its Ctrl-C to the command too, and a second one would cut its cleanup short.
+    let heard = hasTerminal();
+    undivert = signals.divert((name) => {
+      if (name === 'SIGINT' && heard) heard = false;
+      else child.kill(name);
+    });
+    return await new Promise<number>((resolve, reject) => {
+      child.on('error', reject).on('exit', (code, signal) => resolve(code ?? statusOf(signal!)));
+    });
+  } catch (error) {
+    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
+    const why = missing ? 'there is no such command' : messageOf(error);
+    say(`servicebox: Could not run "${command[0]}": ${why}.`);
+    return missing ? 127 : 126;
+  } finally {
+    undivert();
+  }
+}
+
+function hasTerminal(): boolean {
+  if (process.platform === 'win32') return true;
+  try {
+    closeSync(openSync('/dev/tty', 'r'));
+    return true;
+  } catch {
+    return false;
+  }
+}

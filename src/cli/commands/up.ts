@@ -1,0 +1,36 @@
+import { internalsOf, sleep } from '../../internal.js';
+import type { Arguments } from '../arguments.js';
+import { endpointTable } from '../display/endpoints.js';
+import { print, printJson, say } from '../output.js';
+import { projectOf } from '../project.js';
+import { interrupts, statusOf } from '../signals.js';
+import { start } from '../start.js';
+import { servicesOf, variablesOf, viewsOf } from '../variables.js';
+
+/** Starts the services with reuse, so that their containers outlive this process. */
+export async function up(given: Arguments): Promise<number> {
+  const project = await projectOf(given);
+  const { signal } = interrupts();
+  const changes = { reuse: true, ...(given.cache && { cache: true }) };
+  const started = await start(project, changes, signal);
+  if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
+  const { box, registry, timeline } = started;
+
+  const views = viewsOf(registry);
+  if (given.json) {
+    const { app } = internalsOf(box).options;
+    const { timings } = registry;
+    printJson({ app, services: servicesOf(views), env: variablesOf(views), timings });
+  } else {
+    if (timeline) say(`\n${timeline}\n`);
+    print(endpointTable(views));
+  }
+
+  const local = views.filter(({ address }) => address.onHost).map(({ address }) => address.name);
+  if (local.length > 0) {
+    say(`This command keeps ${local.join(', ')} running until Ctrl-C. Containers stay after it.`);
+    await sleep(Infinity, signal).catch(() => {});
+  }
+  await box.tearDown();
+  return 0;
+}

@@ -1,0 +1,13 @@
+import { type Logger, spoken } from '../../internal.js';
+import { say } from '../output.js';
+import type { Display } from './display.js';
+
+/** One line for each service as it becomes ready or fails. The logger speaks of slow ones. */
+export const plainDisplay = (logger: Logger): Display => ({
+  logger,
+  show({ type, service, at }) {
+    if (type === 'done') say(`${service}: ready after ${spoken(at)}`);
+    if (type === 'failed') say(`${service}: failed after ${spoken(at)}`);
+  },
+  close() {},
+});

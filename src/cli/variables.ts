@@ -1,0 +1,27 @@
+import type { Registry } from '../index.js';
+import { endpointsOf, entriesOf, variablePart, variablesFor, type View } from '../internal.js';
+
+/** Each service of a registry, dependencies first. */
+export const viewsOf = (registry: Registry): View[] =>
+  entriesOf(registry).map((entry) => ({
+    address: entry,
+    resolved: { ...entry.provided, ports: endpointsOf(entry) },
+  }));
+
+/** What `run` and `env` export: `<NAME>_<KEY>` for each provided value, and those of `envFor`. */
+export function variablesOf(views: readonly View[]): Record<string, string> {
+  const provided = views.flatMap(({ address, resolved: { ports: _, ...values } }) =>
+    Object.entries(values).flatMap(([key, value]) => {
+      if (value === undefined || value === null) return [];
+      const words = key.replace(/([a-z\d])([A-Z])/g, '$1_$2');
+      const text = typeof value === 'string' ? value : JSON.stringify(value);
+      return text.includes('\0') ? [] : [[variablePart(`${address.name}_${words}`), text]];
+    }),
+  );
+  const endpoints = views.flatMap(({ address }) => Object.entries(variablesFor(address)));
+  return Object.fromEntries([...provided, ...endpoints]) as Record<string, string>;
+}
+
+/** The services by name, each as `registry.get` gives it. */
+export const servicesOf = (views: readonly View[]): Record<string, unknown> =>
+  Object.fromEntries(views.map(({ address, resolved }) => [address.name, resolved]));
