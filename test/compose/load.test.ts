@@ -208,7 +208,7 @@ describe('problems', () => {
     [serviceWith('command: login "hunter2'), /command: has an open quote/],
     [serviceWith('stop_grace_period: 10'), /must be a duration with its unit/],
     [serviceWith('ports: [1-3:1-2]'), /ranges of equal length/],
-    [serviceWith('volumes: [a:/b:r0]'), /volumes\[0\]: must be/],
+    [serviceWith('volumes: [data:/b:r0]'), /volumes\[0\]: must be/],
     [
       serviceWith('env_file: no.env'),
       /:4: services.a.env_file: cannot read no.env: there is no such file/,

@@ -4,7 +4,7 @@ import { mysqlIsolationTests } from './mysql-isolation.js';
 import { AWKWARD, mysqlRows as rows } from './support.js';
 
 describe('mariadb', () => {
-  const { box, db } = mysqlIsolationTests(mariadb, { user: 'a `user`@home', password: AWKWARD }, [
+  const { box, db } = mysqlIsolationTests(mariadb, { user: 'a `user`:home', password: AWKWARD }, [
     'CREATE SEQUENCE tickets NOCACHE',
     'CREATE TABLE queue (id int DEFAULT nextval(tickets)) WITH SYSTEM VERSIONING',
     'INSERT INTO queue () VALUES ()',

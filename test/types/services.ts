@@ -1,13 +1,6 @@
 // Compiled, never run, as specs.ts is.
 import { type Endpoint, runner } from 'servicebox';
-import {
-  kafka,
-  nginx,
-  postgres,
-  rabbitmq,
-  redis,
-  schemaRegistry,
-} from '../../src/services/index.js';
+import { kafka, nginx, postgres, rabbitmq, redis, schemaRegistry } from 'servicebox/services';
 
 const db = postgres({ name: 'db', init: { run: ({ url, ports }) => url + ports.postgres.port } });
 const cache = redis();

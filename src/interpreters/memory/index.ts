@@ -3,7 +3,7 @@ import type { Connection, ImageInfo, Labels, Resource } from '../engine.js';
 import { hashOf } from '../files.js';
 import { LABEL } from '../labels.js';
 import { containerCalls, halt } from './containers.js';
-import type { MemoryEngine, MemoryScript } from './script.js';
+import { type MemoryEngine, type MemoryScript, scriptRule } from './script.js';
 import { emptyState, type State } from './state.js';
 
 /**
@@ -11,6 +11,9 @@ import { emptyState, type State } from './state.js';
  * ready checks pass unless the script says otherwise. A spec's own functions run for real.
  */
 export function memoryEngine(script: MemoryScript = {}): MemoryEngine {
+  const problems = scriptRule(script, 'script');
+  if (problems.length > 0)
+    throw failure('INVALID_SPEC', 'The script of memoryEngine() is not valid:', { problems });
   const state = emptyState(script);
   return {
     kind: 'memory',

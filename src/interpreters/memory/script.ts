@@ -1,19 +1,23 @@
 import type { ExecResult } from '../../algebra/hooks.js';
+import * as is from '../../algebra/validation/rules.js';
 import type { Engine } from '../engine.js';
 
+const STEPS = [
+  'connect',
+  'pull',
+  'build',
+  'network',
+  'volume',
+  'create',
+  'copy',
+  'start',
+  'stop',
+  'snapshot',
+  'remove',
+] as const;
+
 /** The calls of an engine that can be watched, slowed and failed. */
-export type MemoryStep =
-  | 'connect'
-  | 'pull'
-  | 'build'
-  | 'network'
-  | 'volume'
-  | 'create'
-  | 'copy'
-  | 'start'
-  | 'stop'
-  | 'snapshot'
-  | 'remove';
+export type MemoryStep = (typeof STEPS)[number];
 
 /** How a simulated container behaves. By default a service is ready at once, and a job succeeds. */
 export interface MemoryBehaviour {
@@ -70,3 +74,31 @@ export interface MemoryEngine extends Engine {
     readonly labels: Readonly<Record<string, string>>;
   }[];
 }
+
+const count = is.must(
+  'a count, or Infinity',
+  (n) => n === Infinity || (Number.isInteger(n) && Number(n) >= 0),
+);
+
+/** The rule for a `MemoryScript`. A misspelt fault would otherwise never be played. */
+export const scriptRule = is.fields({
+  services: is.record(
+    is.text,
+    is.fields({
+      logs: is.text,
+      exitCode: is.integer('an exit code', 0, 255),
+      outOfMemory: is.flag,
+      failedProbes: count,
+      exec: is.callback,
+    }),
+  ),
+  faults: is.list(
+    is.fields({
+      step: is.required(is.oneOf(...STEPS)),
+      target: is.text,
+      times: count,
+      delay: is.delay,
+    }),
+  ),
+  takenPorts: is.list(is.port),
+});

@@ -30,7 +30,12 @@ function recipe<Name extends string>(
     ports: { mysql: 3306 },
     readyTimeout: 120_000,
     options: {
-      user: is.line(is.maxBytes(32), unquotable, is.never(/ $/, 'cannot end in a space')),
+      user: is.line(
+        is.maxBytes(32),
+        unquotable,
+        is.never(/ $/, 'cannot end in a space'),
+        is.never(/@/, 'cannot hold "@", which breaks the definer of a stored routine'),
+      ),
       password: own.password,
       database: is.all(
         is.databaseName,

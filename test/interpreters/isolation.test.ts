@@ -1,0 +1,63 @@
+import { memoryEngine, service } from 'servicebox';
+import { expect, test } from 'vitest';
+import { rejection, testRunner, uniqueApp } from '../support/harness.js';
+import { site, web } from '../support/specs.js';
+
+function store(changes = {}, options = {}) {
+  const live = new Set<string>();
+  const calls: string[] = [];
+  const spec = service({
+    name: 'store',
+    containers: [web],
+    provides: () => ({ bucket: 'main', region: 'eu' }),
+    isolate: {
+      ...options,
+      open: () => {
+        calls.push('open');
+        return {
+          create: (id) => (live.add(id), { bucket: id }),
+          drop: (id) => (calls.push('drop'), live.delete(id)),
+          close: () => calls.push('close'),
+          ...changes,
+        };
+      },
+    },
+  });
+  return { spec, live, calls };
+}
+
+test('copies are distinct, shaped like the original, and dropped once', async () => {
+  const { spec, live, calls } = store();
+  const box = testRunner(memoryEngine(), [spec]);
+  const registry = await box.setUp();
+  const [a, b] = await Promise.all([box.isolate(spec), box.isolate('store')]);
+  expect([...live]).toEqual([a.bucket, b.bucket]);
+  expect(a).toMatchObject({ region: 'eu', ports: registry.get(spec).ports });
+  await Promise.all([a.release(), a.release()]);
+  await box.tearDown();
+  await b.release();
+  expect(calls).toEqual(['open', 'drop', 'close']);
+});
+
+test('a service that lives on keeps no copy, not even one made ahead', async () => {
+  const { spec, live } = store({}, { ahead: true });
+  const box = testRunner(memoryEngine(), [spec], { reuse: true, app: uniqueApp() });
+  await box.setUp();
+  await box.isolate(spec);
+  await expect.poll(() => live.size).toBe(2);
+  await box.tearDown();
+  expect(live.size).toBe(0);
+});
+
+test('a copy that hangs is cut off', async () => {
+  const { spec } = store({ create: () => new Promise(() => {}) }, { timeout: 20 });
+  const box = testRunner(memoryEngine(), [spec]);
+  await box.setUp();
+  expect((await rejection(box.isolate(spec))).message).toMatch(/"store".*isolate\.timeout/);
+});
+
+test('a service without isolate says so', async () => {
+  const box = testRunner(memoryEngine(), [site('a')]);
+  await box.setUp();
+  expect((await rejection(box.isolate('a'))).message).toContain('cannot be isolated');
+});
