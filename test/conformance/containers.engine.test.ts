@@ -140,10 +140,9 @@ test('a real client sees each fault, and recovers on the same port', async () =>
   });
   const box = testRunner(engine, [cache]);
   const { host, port } = (await box.setUp()).get(cache).ports.redis;
-  const client = createClient({ socket: { host, port, reconnectStrategy: 50 } }).on(
-    'error',
-    () => {},
-  );
+  // A container may come back at another address, and then old connections only time out.
+  const socket = { host, port, reconnectStrategy: 50, socketTimeout: 600 };
+  const client = createClient({ socket }).on('error', () => {});
   await client.connect();
   onTestFinished(() => client.destroy());
   const control = box.control(cache);
@@ -161,7 +160,10 @@ test('a real client sees each fault, and recovers on the same port', async () =>
     await control[fault]();
     expect(await answers(), fault).not.toBe('PONG');
     await control[cure]();
-    await vi.waitFor(async () => expect(await answers(), cure).toBe('PONG'), { timeout: 60_000 });
+    await vi.waitFor(async () => expect(await answers(), cure).toBe('PONG'), {
+      timeout: 60_000,
+      interval: 1500,
+    });
   }
 });
 

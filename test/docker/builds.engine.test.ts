@@ -85,7 +85,9 @@ test('an abort ends a build, and leaves no container of its step', async () => {
   const marker = unique();
   const onProgress = (step: string) =>
     step.includes(marker) && setTimeout(() => controller.abort(), 700);
-  const inline = `FROM busybox:1.37\nLABEL step=${marker.toUpperCase()}\nRUN sleep 600 # ${marker}`;
+  // Podman lets a step run to its end, whoever has hung up.
+  const seconds = it.podman ? 2 : 600;
+  const inline = `FROM busybox:1.37\nLABEL step=${marker.toUpperCase()}\nRUN sleep ${seconds} # ${marker}`;
   const error = await rejection(build({ inline }, { signal: controller.signal, onProgress }));
   expect(error).toBe(controller.signal.reason);
   expect(await it.engine.list('container', { step: marker.toUpperCase() })).toEqual([]);

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import getPort from 'get-port';
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, vi } from 'vitest';
 import { withPrefix } from '../../src/algebra/image.js';
 import { dockerEngine } from '../../src/interpreters/docker/index.js';
 import type { Connection, ContainerRequest } from '../../src/interpreters/engine.js';
@@ -95,10 +95,12 @@ export function useEngine() {
       const all = await it.engine.list(type, labels);
       await Promise.all(all.map(({ id }) => it.engine.remove(type, id)));
     }
-    const images = await it.engine.list('image', labels);
-    for (const { id } of images.sort((a, b) => b.created - a.created)) {
-      await it.engine.remove('image', id);
-    }
+    const removeImages = async () => {
+      const images = await it.engine.list('image', labels);
+      for (const { id } of images.sort((a, b) => b.created - a.created))
+        await it.engine.remove('image', id);
+    };
+    await vi.waitFor(removeImages, { timeout: 30_000, interval: 500 });
     await it.engine.close();
   });
   return it;

@@ -89,7 +89,8 @@ export async function greet(
   async function json<Result>(operation: Operation, call: Call): Promise<Result> {
     const text = await textOf(await stream(operation, call));
     try {
-      return (text.trim() === '' ? undefined : JSON.parse(text)) as Result;
+      // Podman answers some requests with the bare word.
+      return (/^\s*(OK)?\s*$/.test(text) ? undefined : JSON.parse(text)) as Result;
     } catch {
       throw failure('ENGINE_ERROR', `Asked to ${call.what}, the engine did not answer in JSON.`, {
         hint: 'Check any proxy that stands before the engine.',

@@ -10,7 +10,7 @@ export interface Remains {
   readonly inFlight: readonly string[];
 }
 
-/** A container that is still being created would bring a removed volume back, without labels. */
+/** A container that is still being created would bring a removed volume back, on Podman without labels. */
 const VOLUME_DELAY = 1000;
 
 /**

@@ -55,7 +55,12 @@ export async function defaultProbes(instance: Instance): Promise<Probe[]> {
     const ports = instance.node.ports.filter((p) => p.alias === unit.alias && p.protocol === 'tcp');
     const running: Probe = {
       description: 'that it keeps running',
-      attempt: (signal) => sleep(unit.wait ? scaled(SETTLE) : 0, signal),
+      async attempt(signal) {
+        await sleep(unit.wait ? scaled(SETTLE) : 0, signal);
+        // Podman is slow to report an exit.
+        const state = await (await unit.container?.connection())?.inspect(unit.container!.id);
+        if (state?.status === 'exited') throw new Error('It has stopped.');
+      },
     };
     const listening = ports.map(({ name }) => tcpProbe(instance, unit, name, {}));
     const probes = health ? [health] : listening.length > 0 ? listening : [running];

@@ -74,15 +74,20 @@ export async function build(
       forcerm: true,
       version: buildKit ? 2 : undefined,
     };
-    const failed = await run(client, query, context, transfer);
+    let failed = await run(client, query, context, transfer);
+    // Podman's layer cache passes over labels, and so may give back another app's image.
+    const built = failed || !client.podman ? undefined : await inspectImage(client, tag);
+    if (built && built.labels[LABEL.build] !== hash)
+      failed = await run(client, { ...query, nocache: true }, context, transfer);
     if (failed === undefined && (await inspectImage(client, tag))) return tag;
     const { said = 'The build ended without an image.', output = '' } = failed ?? {};
     const { needsBuildKit } = dockerfile;
     throw failure('BUILD_FAILED', `Could not build ${subject}.`, {
       evidence: { 'The engine said': said, 'Output of the build': output },
       hint:
-        needsBuildKit && UNKNOWN_SYNTAX.test(said)
-          ? `It uses BuildKit's syntax (${needsBuildKit}), not all of which ${client.product} knows. Use Docker 23 or later, or do without it.`
+        // Podman 4.3 takes the lines of a here-document for instructions, and fails in any way.
+        needsBuildKit && (UNKNOWN_SYNTAX.test(said) || client.podman)
+          ? `It uses BuildKit's syntax (${needsBuildKit}), not all of which ${client.product} knows. Fix that step, or use Docker 23 or later.`
           : 'Fix that step. If it misses a file, check the context and .dockerignore.',
     });
   } catch (cause) {

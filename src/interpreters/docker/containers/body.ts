@@ -1,6 +1,6 @@
 import { bytesOf, type Healthcheck, type Size } from '../../../algebra/container.js';
 import { isPlainObject, own } from '../../../algebra/data.js';
-import type { ContainerRequest, MountRequest, PortBinding } from '../../engine.js';
+import type { ContainerRequest, PortBinding } from '../../engine.js';
 
 type Body = Record<string, unknown>;
 
@@ -28,7 +28,7 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
     ExposedPorts: Object.fromEntries(ports.map((port) => [portKey(port), {}])),
     HostConfig: {
       PortBindings: portBindings(ports),
-      ...mounts(request.mounts, podman),
+      ...mounts(request, podman),
       // Podman's own default for a user other than root has no network to leave and join.
       NetworkMode: first?.network ?? (podman ? 'bridge' : undefined),
       CapAdd: settings.capAdd,
@@ -85,7 +85,7 @@ function healthcheck(check: Healthcheck | false | undefined): Body | undefined {
   };
 }
 
-function mounts(requests: readonly MountRequest[], podman: boolean): Body {
+function mounts({ mounts: requests, labels }: ContainerRequest, podman: boolean): Body {
   const result = {
     Mounts: [] as object[],
     Binds: [] as string[],
@@ -108,6 +108,9 @@ function mounts(requests: readonly MountRequest[], podman: boolean): Body {
         Source: source,
         Target: mount.to,
         ReadOnly: mount.readOnly,
+        // A create that outlives its sender makes a removed volume anew, which must be found again.
+        VolumeOptions:
+          mount.type === 'volume' && source && !podman ? { Labels: labels } : undefined,
       });
     }
   }

@@ -29,7 +29,13 @@ export async function exec(
     .exec(execId, { ...call, stream: true, openEnded: true, input })
     .start({ hijack: true, Detach: false, Tty: false });
   const text = { 1: '', 2: '', 3: '' };
-  await readOutput(output as Chunks, true, (more, channel) => (text[channel] += more));
+  await readOutput(output as Chunks, true, (more, channel) => (text[channel] += more)).catch(
+    (error: Error) => {
+      // Podman hangs up on input that the command left unread, which resets the connection.
+      const { code = '' } = (error?.cause ?? {}) as { code?: string };
+      if (input === undefined || !['ECONNRESET', 'EPIPE'].includes(code)) throw error;
+    },
+  );
 
   // The output can end before the command does, and before the engine has noted its exit.
   for (let pause = 1; ; pause = Math.min(pause * 2, 200)) {

@@ -112,9 +112,11 @@ export async function wait(client: Client, id: string, signal: AbortSignal): Pro
   const call = { what: `watch ${named(id)}`, signal, patience: Infinity, unref: true };
   const result = (await client.container(id, call).wait().catch(ifMissing)) as
     { StatusCode?: number } | undefined;
-  // What is gone was removed by force, which kills.
-  const exitCode = result?.StatusCode ?? KILLED;
-  const details = exitCode === 0 ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
+  const sure = result?.StatusCode === 0 && !client.podman;
+  const details = sure ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
+  // What is gone was removed by force, which kills. Podman may report that as a success.
+  const said = client.podman ? details?.State.ExitCode : result?.StatusCode;
+  const exitCode = said ?? KILLED;
   return { exitCode, outOfMemory: details?.State.OOMKilled ?? false };
 }
 

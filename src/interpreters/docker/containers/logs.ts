@@ -13,7 +13,7 @@ export async function logs(
   onText: (text: string) => void,
 ): Promise<void> {
   const details = await detailsOf(client, id, signal);
-  const since = sinceStart ? unixTime(startOfRun(details, lastEnd)) : undefined;
+  const since = sinceStart ? timeFor(client, startOfRun(details, lastEnd)) : undefined;
   const call = { what: `read the log of ${named(id)}`, signal, stream: true };
   const output: unknown = await client
     .container(id, follow ? { ...call, patience: Infinity } : call)
@@ -35,8 +35,9 @@ function startOfRun({ State }: Details, lastEnd: string | undefined): string {
   return State.Running || State.Paused ? State.FinishedAt : (lastEnd ?? State.StartedAt);
 }
 
-/** Seconds since 1970 with all nine decimals. An engine's "never" is the year 1. */
-function unixTime(time: string): string | undefined {
+/** A time with all its decimals, which Podman drops from a number. "Never" is the year 1. */
+function timeFor({ podman }: Client, time: string): string | undefined {
   const seconds = Math.floor(Date.parse(time) / 1000);
-  return seconds > 0 ? `${seconds}.${(/\.(\d+)/.exec(time)?.[1] ?? '').padEnd(9, '0')}` : undefined;
+  if (!(seconds > 0)) return undefined;
+  return podman ? time : `${seconds}.${(/\.(\d+)/.exec(time)?.[1] ?? '').padEnd(9, '0')}`;
 }

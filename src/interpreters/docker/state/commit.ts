@@ -47,8 +47,8 @@ export async function commit(
     await client.container(Id, call).commit({ _query: query, _body: config });
     return;
   }
-  // Podman passes over the body, and takes Dockerfile instructions.
-  const quoted = (text: string): string => `"${text.replace(/["\\$]/g, '\\$&')}"`;
+  // Podman passes over the body, and takes instructions. It strips their quotes, and reads no escape.
+  const quoted = (text: string): string => `"${text}"`;
   const changes = [
     ...config.Env.map((each) => `ENV ${keyOf(each)}=${quoted(each.slice(keyOf(each).length + 1))}`),
     ...Object.entries(config.Labels).map(([key, value]) => `LABEL ${quoted(key)}=${quoted(value)}`),

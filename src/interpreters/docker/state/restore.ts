@@ -2,10 +2,12 @@ import { posix } from 'node:path';
 import type { ContainerRequest, MountRequest } from '../../engine.js';
 import type { Client } from '../client.js';
 import { create } from '../containers/lifecycle.js';
-import { below, cleanPath, entriesAt, put } from '../files/archive.js';
+import { detailsOf } from '../containers/state.js';
+import { below, cleanPath, put } from '../files/archive.js';
 import { pack, type Entry } from '../files/tar.js';
 import { imageDetails } from '../images/pull.js';
 import { manifestOf, MARKS_FOLDER, STATE_FOLDER, type Manifest } from './manifest.js';
+import { ownedEntries } from './owners.js';
 import { spooled } from './spool.js';
 
 interface Saved {
@@ -53,7 +55,9 @@ export async function createRestored(client: Client, request: ContainerRequest):
       : mount,
   );
   return create(client, { ...request, mounts }, async (id) => {
-    for (const each of saved) await copyBack(client, id, each);
+    const sourceOf = ({ index }: Saved): string => `${STATE_FOLDER}/${index}`;
+    const entriesOf = await ownedEntries(client, await detailsOf(client, id), saved.map(sourceOf));
+    for (const each of saved) await copyBack(client, id, each.path, entriesOf(sourceOf(each)));
   });
 }
 
@@ -85,12 +89,16 @@ function script(saved: readonly Saved[], root: boolean): string {
   return `(${copy}) && exec "$@"`;
 }
 
-async function copyBack(client: Client, id: string, { index, path }: Saved): Promise<void> {
+async function copyBack(
+  client: Client,
+  id: string,
+  path: string,
+  saved: AsyncIterable<Entry>,
+): Promise<void> {
   // Docker gives the volume itself its owner only when it is an entry, and Podman finds it only as the destination.
   const [folder, name] = client.podman ? [path, '.'] : [posix.dirname(path), posix.basename(path)];
   async function* entries(): AsyncIterable<Entry> {
-    for await (const entry of entriesAt(client, id, `${STATE_FOLDER}/${index}`))
-      yield below(name, entry);
+    for await (const entry of saved) yield below(name, entry);
   }
   await spooled(pack(entries()), (archive) => put(client, id, folder, archive));
 }

@@ -1,14 +1,13 @@
 import { posix } from 'node:path';
 import type { Labels } from '../../engine.js';
 import type { Client } from '../client.js';
-import { detailsOf, type Details } from '../containers/state.js';
-import { below, cleanPath, entriesAt, exists, isWithin, mountsOf, put } from '../files/archive.js';
+import { detailsOf } from '../containers/state.js';
+import { below, cleanPath, exists, isWithin, mountsOf, put } from '../files/archive.js';
 import { pack, type Entry } from '../files/tar.js';
 import { imageDetails } from '../images/pull.js';
-import { ifMissing } from '../refusal.js';
-import { textOf, type Chunks } from '../transport.js';
 import { commit } from './commit.js';
 import { MARKS_FOLDER, STATE_FOLDER, STATE_LABEL, type Manifest } from './manifest.js';
+import { ownedEntries, uidOf } from './owners.js';
 import { spooled } from './spool.js';
 
 const folder = (path: string, mode: number): Entry => ({
@@ -34,12 +33,13 @@ export async function snapshot(
     .filter((path) => mounts.find(({ to }) => isWithin(path, to))?.type === 'volume')
     .sort();
   const owners = new Set<number>();
+  const entriesOf = await ownedEntries(client, details, paths);
 
   async function* saved(): AsyncIterable<Entry> {
     yield* [folder(STATE_FOLDER, 0o755), folder(MARKS_FOLDER, 0o1777)];
     for (const [index, path] of paths.entries()) {
       const inner = mounts.filter(({ to }) => to !== path && isWithin(to, path));
-      for await (const entry of entriesAt(client, id, path)) {
+      for await (const entry of entriesOf(path)) {
         if (inner.some(({ to }) => isWithin(posix.join(path, entry.name), to))) continue;
         if (entry.name !== '') owners.add(entry.uid);
         yield below(`${STATE_FOLDER.slice(1)}/${index}`, entry);
@@ -56,15 +56,4 @@ export async function snapshot(
   const base = await imageDetails(client, details.Image);
   const labels = { ...image.labels, [STATE_LABEL]: JSON.stringify(manifest) };
   await commit(client, details, base.Config ?? {}, image.tag, labels);
-}
-
-async function uidOf(client: Client, { Id, Config }: Details): Promise<number | undefined> {
-  const [name = ''] = Config.User.split(':');
-  if (/^(\d*|root)$/.test(name)) return Number(name) || 0;
-  async function* passwd(): Chunks {
-    for await (const entry of entriesAt(client, Id, '/etc/passwd')) yield* entry.content?.() ?? [];
-  }
-  const lines = (await textOf(passwd()).catch(ifMissing))?.split('\n') ?? [];
-  const uid = lines.find((line) => line.startsWith(`${name}:`))?.split(':')[2];
-  return uid === undefined ? undefined : Number(uid);
 }
