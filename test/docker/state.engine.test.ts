@@ -70,9 +70,7 @@ test.each([
   await it.engine.wait(id, never);
   await it.engine.start(id);
   await it.engine.wait(id, never);
-  // Podman takes no owner or mode for a volume's own folder from an archive.
-  const shown = it.podman && mount === tmpfs ? SHOWN.replace('710 70', '755 0') : SHOWN;
-  expect(await it.logs(id)).toBe(shown + shown.replace('outer', 'live'));
+  expect(await it.logs(id)).toBe(SHOWN + SHOWN.replace('outer', 'live'));
 });
 
 test('a user other than root gets its own files on a tmpfs', async () => {

@@ -1,15 +1,36 @@
 import { failure } from '../../../algebra/errors.js';
 import type { LogRequest } from '../../engine.js';
+import { lastLines, textTail } from '../../lifecycle/evidence.js';
 import type { Client } from '../client.js';
 import type { Chunks } from '../transport.js';
 import { readOutput } from './frames.js';
 import { detailsOf, named, type Details } from './state.js';
 
+const TAIL_LIMIT = 1 << 23;
+/** Podman takes the end of a run from a file's time, which can lie a clock tick before the last line. */
+const PODMAN_TICK = 10;
+
 /** `lastEnd` is when the run before the present one ended, where the caller knows it. */
+type Request = LogRequest & { readonly lastEnd?: string };
+
 export async function logs(
   client: Client,
   id: string,
-  { follow = false, tail, sinceStart, signal, lastEnd }: LogRequest & { lastEnd?: string },
+  request: Request,
+  onText: (text: string) => void,
+): Promise<void> {
+  const { tail, follow } = request;
+  if (!client.podman || follow || tail === undefined) return read(client, id, request, onText);
+  // Podman's own tail drops a line that has no end, such as a program's last words.
+  const end = textTail(TAIL_LIMIT);
+  await read(client, id, { ...request, tail: undefined }, end.add);
+  onText(lastLines(end.text(), tail));
+}
+
+async function read(
+  client: Client,
+  id: string,
+  { follow = false, tail, sinceStart, signal, lastEnd }: Request,
   onText: (text: string) => void,
 ): Promise<void> {
   const details = await detailsOf(client, id, signal);
@@ -35,9 +56,10 @@ function startOfRun({ State }: Details, lastEnd: string | undefined): string {
   return State.Running || State.Paused ? State.FinishedAt : (lastEnd ?? State.StartedAt);
 }
 
-/** A time with all its decimals, which Podman drops from a number. "Never" is the year 1. */
+/** A time with its decimals, which Podman drops from a number. "Never" is the year 1. */
 function timeFor({ podman }: Client, time: string): string | undefined {
   const seconds = Math.floor(Date.parse(time) / 1000);
   if (!(seconds > 0)) return undefined;
-  return podman ? time : `${seconds}.${(/\.(\d+)/.exec(time)?.[1] ?? '').padEnd(9, '0')}`;
+  if (podman) return new Date(Date.parse(time) + PODMAN_TICK).toISOString();
+  return `${seconds}.${(/\.(\d+)/.exec(time)?.[1] ?? '').padEnd(9, '0')}`;
 }

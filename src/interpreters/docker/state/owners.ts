@@ -61,7 +61,8 @@ async function ownersIn(
     settings: {
       user: '0',
       healthcheck: false,
-      createOptions: { HostConfig: { NetworkMode: 'none', VolumesFrom: [`${Id}:ro`] } },
+      // Not read-only: a volume inside another may need its mount point made.
+      createOptions: { HostConfig: { NetworkMode: 'none', VolumesFrom: [Id] } },
     },
   });
   try {
