@@ -20,7 +20,15 @@ const restrict = (files, ...patterns) => ({
 });
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/node_modules', 'coverage', '**/test-results'] },
+  {
+    ignores: [
+      '**/dist',
+      'test/examples/fixtures',
+      '**/node_modules',
+      'coverage',
+      '**/test-results',
+    ],
+  },
   js.configs.recommended,
   ts.configs.recommended,
   {

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.meta.url));
-const skipped = ['**/node_modules/**', '**/fixtures/**', 'test/vendor/**'];
+const skipped = ['**/node_modules/**', '**/fixtures/**', 'test/vendor/**', 'test/examples/**'];
 
 export default defineConfig({
   resolve: { alias: [{ find: /^servicebox$/, replacement: source('index.ts') }] },
@@ -30,6 +30,8 @@ export default defineConfig({
         extends: true,
         test: { name: 'lab', include: ['test/**/*.lab.test.ts'], exclude: skipped },
       },
+      // These need the projects that scripts/test-examples installs.
+      { extends: true, test: { name: 'examples', include: ['test/examples/*.test.ts'] } },
     ],
   },
 });

@@ -30,6 +30,16 @@ function sibling(importer, specifier, suffix) {
   return nameOf.has(file) ? `./${nameOf.get(file)}${suffix}` : undefined;
 }
 
+const written = new Set();
+
+/** Replaces a file in one step, since tests that are running may be loading it. */
+function write(file, text) {
+  const draft = `${file}.${process.pid}`;
+  fs.writeFileSync(draft, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+  fs.renameSync(draft, file);
+  written.add(path.basename(file));
+}
+
 // get-port is ESM only, which Jest cannot load, and its locks must be ours alone to clear.
 const getPortLicence = fs.readFileSync('node_modules/get-port/license', 'utf8');
 
@@ -69,7 +79,7 @@ async function bundle(file, outfile, { standalone = false } = {}) {
   const notice = text.includes('/get-port/index.js')
     ? `/*! Includes get-port:\n${getPortLicence}*/\n`
     : '';
-  fs.writeFileSync(outfile, text + notice, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+  write(outfile, text + notice);
 }
 
 async function declarations() {
@@ -104,13 +114,12 @@ async function declarations() {
     const { output } = await built.generate({ format: 'es' });
     // Gives `Symbol.asyncDispose` to users whose `lib` lacks it.
     const text = `/// <reference lib="esnext.disposable" />\n${output[0].code}`;
-    fs.writeFileSync(`dist/${name}.d.ts`, text);
-    fs.writeFileSync(`dist/${name}.d.cts`, text.replace(/(['"]\.\/[\w-]+)\.js(['"])/g, '$1.cjs$2'));
+    write(`dist/${name}.d.ts`, text);
+    write(`dist/${name}.d.cts`, text.replace(/(['"]\.\/[\w-]+)\.js(['"])/g, '$1.cjs$2'));
   }
   fs.rmSync(emitted, { recursive: true });
 }
 
-if (withTypes) fs.rmSync('dist', { recursive: true, force: true });
 fs.mkdirSync('dist', { recursive: true });
 await Promise.all([
   ...libraries.flatMap(([name, file]) =>
@@ -119,4 +128,8 @@ await Promise.all([
   bundle('src/cli/main.ts', 'dist/cli.js'),
   bundle('src/interpreters/lifetime/watchdog-main.ts', 'dist/watchdog.cjs', { standalone: true }),
 ]);
-if (withTypes) await declarations();
+if (withTypes) {
+  await declarations();
+  for (const name of fs.readdirSync('dist'))
+    if (!written.has(name)) fs.rmSync(`dist/${name}`, { recursive: true });
+}

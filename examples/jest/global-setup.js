@@ -1,0 +1,4 @@
+const { globalSetup } = require('servicebox/testing');
+const { box } = require('./services');
+
+module.exports = globalSetup(box);

@@ -1,0 +1,4 @@
+const { globalTeardown } = require('servicebox/testing');
+const { box } = require('./services');
+
+module.exports = globalTeardown(box);

@@ -1,0 +1,4 @@
+import { globalSetup } from 'servicebox/testing';
+import { box } from './services.js';
+
+export default globalSetup(box);
