@@ -1,6 +1,6 @@
 // Runs the works on each contender by turns, and prints medians and ranges as a Markdown table.
 //
-//   npm run bench -- [--rounds 7] [--chart docs/performance.svg] [WORK…]
+//   npm run bench -- [--rounds 5] [--chart docs/performance.svg] [WORK…]
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
@@ -12,7 +12,7 @@ import { WORKS } from './works.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '7' }, chart: { type: 'string' } },
+  options: { rounds: { type: 'string', default: '5' }, chart: { type: 'string' } },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(WORKS);
 if (!names.every((name) => name in WORKS) || !(values.rounds > 0)) {
@@ -21,7 +21,7 @@ if (!names.every((name) => name in WORKS) || !(values.rounds > 0)) {
 }
 
 // Without its cleanup container the peer starts sooner. Our watchdog stays on.
-const env = { ...process.env, TESTCONTAINERS_RYUK_DISABLED: 'true', SERVICEBOX_LOG: 'silent' };
+const env = { ...process.env, TESTCONTAINERS_RYUK_DISABLED: 'true' };
 const node = (file, ...args) =>
   execFileSync(process.execPath, [fileURLToPath(new URL(file, import.meta.url)), ...args], {
     env,
@@ -50,8 +50,9 @@ node('../dist/cli.js', 'prune', '--app', 'servicebox/bench');
 
 const rows = names.flatMap((name) =>
   WORKS[name].rows.map((title, index) => {
-    const { target, peer } = WORKS[name];
-    const samples = { testcontainers: measured[peer]?.testcontainers, ...measured[name] };
+    const { target, borrows } = WORKS[name];
+    const { servicebox, testcontainers } = measured[borrows] ?? {};
+    const samples = { servicebox, testcontainers, ...measured[name] };
     const times = Object.entries(samples)
       .filter(([, all]) => all)
       .map(([contender, all]) => [contender, summary(all.map((each) => each[index]))]);
@@ -61,7 +62,7 @@ const rows = names.flatMap((name) =>
 
 const COLUMNS = ['servicebox', 'testcontainers', 'dockerode', 'compose'];
 const lines = rows.map(({ title, times, target: [limit, against = 'testcontainers'] = [] }) => {
-  const ratio = times.servicebox.median / times[against]?.median;
+  const ratio = times.servicebox?.median / times[against]?.median;
   return [
     title,
     ...COLUMNS.map((name) => (times[name] ? cell(times[name]) : '')),
@@ -76,4 +77,7 @@ console.log(
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB.`,
 );
 if (values.chart)
-  writeFileSync(values.chart, chart(rows.filter((row) => row.times.testcontainers)));
+  writeFileSync(
+    values.chart,
+    chart(rows.filter((row) => row.times.servicebox && row.times.testcontainers)),
+  );

@@ -6,6 +6,12 @@ const prefix = process.env.SERVICEBOX_IMAGE_PREFIX ?? '';
 export const POSTGRES = `${prefix}postgres:18.6-alpine`;
 export const REDIS = `${prefix}redis:8.10.1-alpine`;
 export const LOGIN = { POSTGRES_USER: 'test', POSTGRES_PASSWORD: 'test', POSTGRES_DB: 'test' };
+/** What `postgres()` does by default, for those who would set it by hand. */
+export const TUNED = {
+  command: ['postgres', '-c', 'fsync=off', '-c', 'full_page_writes=off'],
+  env: { PGDATA: '/tuned/data', POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1' },
+  tmpfs: { '/tuned': 'mode=1777' },
+};
 export const postgresUrl = (port) => `postgres://test:test@127.0.0.1:${port}/test`;
 
 export const MIGRATIONS = Array.from(

@@ -1,4 +1,4 @@
-// The works, each written once over a contender's `start`. A work ends with a real client's answer.
+// The works, each written once over a contender's `start`.
 import assert from 'node:assert/strict';
 import { ping, query } from './workload.js';
 
@@ -11,16 +11,20 @@ async function timed(work) {
   return [performance.now() - began, result];
 }
 
-/** Times the start to the first answers, and then the stop. */
+/** Times the start, and then the stop. A client checks each server, and for a new Postgres that counts. */
 const upAndDown = (options) => async (start, stopping) => {
-  const [up, stack] = await timed(async () => {
-    const stack = await start(options);
-    await Promise.all(stack.redisUrls.map(ping));
-    if (options.database)
-      await query(stack.url, `SELECT${options.migrated ? ' FROM table_119' : ''}`);
-    return stack;
-  });
-  return [up, (await timed(() => stack.stop(stopping)))[0]];
+  const [up, stack] = await timed(() => start(options));
+  await Promise.all(stack.redisUrls.map(ping));
+  const statement = options.migrated ? 'SELECT FROM table_119' : 'SELECT';
+  const [asking] = await timed(() => options.database && query(stack.url, statement));
+  const [down] = await timed(() => stack.stop(stopping));
+  return [options.reuse ? up : up + asking, down];
+};
+
+/** Times a second go in the same process, when all code is loaded and compiled. */
+const warm = (work) => async (start, stopping) => {
+  await work(start);
+  return work(start, stopping);
 };
 
 async function writesAlone({ url }) {
@@ -61,7 +65,7 @@ async function copies(start) {
 
 /**
  * `rows` name the times that `run` returns. `target` is a factor and a contender.
- * `peer` names the work whose figure for testcontainers stands in. `keeps` says that it leaves a container.
+ * `borrows` names the work that has the other side's figure. `keeps` says that it leaves a container.
  */
 export const WORKS = {
   redis: {
@@ -69,6 +73,12 @@ export const WORKS = {
     target: [1.1, 'dockerode'],
     contenders: ALL,
     run: upAndDown({ redises: 1 }),
+  },
+  'redis-warm': {
+    rows: ['Redis up, warm process'],
+    target: [1.1, 'dockerode'],
+    contenders: LIBRARIES,
+    run: warm(upAndDown({ redises: 1 })),
   },
   cold: {
     rows: ['Postgres, cold'],
@@ -95,6 +105,13 @@ export const WORKS = {
     keeps: true,
     run: upAndDown({ database: true, reuse: true }),
   },
+  'adopt-warm': {
+    rows: ['Adopt, warm process'],
+    target: [0.15, 'testcontainers'],
+    contenders: LIBRARIES,
+    keeps: true,
+    run: warm(upAndDown({ database: true, reuse: true })),
+  },
   copy: {
     rows: ['A clean database'],
     target: [0.1, 'testcontainers'],
@@ -110,13 +127,20 @@ export const WORKS = {
   uncached: {
     rows: ['Whole suite, uncached'],
     contenders: ['servicebox'],
-    peer: 'suite',
+    borrows: 'suite',
     run: suite({}),
   },
   template: {
-    rows: ['Whole suite, cached; the peer clones a template'],
-    contenders: ['servicebox', 'testcontainers'],
-    run: suite({ cache: true, template: true }),
+    rows: ['Whole suite; peer with a template clone'],
+    contenders: ['testcontainers'],
+    borrows: 'suite',
+    run: suite({ template: true }),
+  },
+  tuned: {
+    rows: ['Whole suite; peer with that, tmpfs and no fsync'],
+    contenders: ['testcontainers'],
+    borrows: 'suite',
+    run: suite({ template: true, tuned: true }),
   },
   import: { rows: ['Import'], target: [0.2, 'testcontainers'], contenders: LIBRARIES },
 };

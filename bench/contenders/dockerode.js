@@ -1,9 +1,18 @@
 // The floor: the fewest calls that start a container, and a protocol probe every 5 ms.
+// Its Postgres is tuned as ours is.
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Docker from 'dockerode';
 import getPort from 'get-port';
-import { LOGIN, migrate, POSTGRES, postgresUrl, REDIS, templateClones } from '../workload.js';
+import {
+  LOGIN,
+  migrate,
+  POSTGRES,
+  postgresUrl,
+  REDIS,
+  templateClones,
+  TUNED,
+} from '../workload.js';
 
 const docker = new Docker();
 const KEPT = 'servicebox-bench-floor';
@@ -18,10 +27,14 @@ async function answers(port, request, reply) {
   while (!(await new Promise(attempt))) await sleep(5);
 }
 
-async function run(Image, inner, more = {}) {
+async function run(Image, inner, { Tmpfs, ...more } = {}) {
   const port = await getPort();
   const PortBindings = { [`${inner}/tcp`]: [{ HostIp: '127.0.0.1', HostPort: String(port) }] };
-  const container = await docker.createContainer({ Image, HostConfig: { PortBindings }, ...more });
+  const container = await docker.createContainer({
+    Image,
+    HostConfig: { PortBindings, Tmpfs },
+    ...more,
+  });
   await container.start();
   return { container, port };
 }
@@ -33,10 +46,13 @@ async function adopt() {
 }
 
 async function postgres({ migrated, reuse, copies }) {
-  const Env = Object.entries(LOGIN).map((pair) => pair.join('='));
-  const { container, port } =
-    (reuse && (await adopt())) ||
-    (await run(POSTGRES, 5432, { Env, ...(reuse && { name: KEPT }) }));
+  const settings = {
+    name: reuse ? KEPT : undefined,
+    Env: Object.entries({ ...LOGIN, ...TUNED.env }).map((pair) => pair.join('=')),
+    Cmd: TUNED.command,
+    Tmpfs: TUNED.tmpfs,
+  };
+  const { container, port } = (reuse && (await adopt())) || (await run(POSTGRES, 5432, settings));
   await answers(port, STARTUP, 'R');
   const url = postgresUrl(port);
   if (migrated) await migrate(url);

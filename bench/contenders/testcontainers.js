@@ -1,10 +1,12 @@
 import { PostgreSqlContainer } from '@testcontainers/postgresql';
 import { RedisContainer } from '@testcontainers/redis';
 import { GenericContainer } from 'testcontainers';
-import { migrate, POSTGRES, REDIS, templateClones } from '../workload.js';
+import { migrate, POSTGRES, REDIS, templateClones, TUNED } from '../workload.js';
 
-async function postgres({ migrated, reuse, copies, template }) {
+async function postgres({ migrated, reuse, copies, template, tuned }) {
   const definition = new PostgreSqlContainer(POSTGRES);
+  if (tuned)
+    definition.withCommand(TUNED.command).withEnvironment(TUNED.env).withTmpFs(TUNED.tmpfs);
   const container = await (reuse ? definition.withReuse() : definition).start();
   const url = container.getConnectionUri();
   if (migrated) await migrate(url);

@@ -48,6 +48,10 @@ interface Dial {
   readonly hijack?: boolean;
 }
 
+/** An id, a name or an image reference as part of a request's path. */
+export const inPath = (id: string): string =>
+  encodeURIComponent(id).replace(/%(2F|3A|40)/g, decodeURIComponent);
+
 /** Asks what is at an address and which API it speaks, in one round trip. */
 export async function greet(
   address: Address,
@@ -100,6 +104,7 @@ export async function greet(
 
   // dockerode's main module loads gRPC and ssh2, which takes longer than adopting a container. Its
   // classes load alone, and take any modem: this one adds the call's deadline and signal.
+  // Even they take 30 ms, so the few calls that every run makes go through `json`.
   const object =
     <Kind>(file: string) =>
     (id: string, call: ObjectCall): Kind => {
@@ -109,10 +114,7 @@ export async function greet(
           done,
         );
       const Class = load<new (modem: object, id: string) => Kind>(`dockerode/lib/${file}.js`);
-      return new Class(
-        { dial, Promise },
-        encodeURIComponent(id).replace(/%(2F|3A|40)/g, decodeURIComponent),
-      );
+      return new Class({ dial, Promise }, inPath(id));
     };
 
   const podman = headers['libpod-api-version'];

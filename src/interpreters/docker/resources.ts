@@ -1,7 +1,7 @@
 import { failure } from '../../algebra/errors.js';
 import { now, scaled, sleep } from '../clock.js';
 import type { Labels, Resource } from '../engine.js';
-import type { Client } from './client.js';
+import { type Client, inPath } from './client.js';
 import { ifMissing, refusalOf } from './refusal.js';
 
 /** The fields that the four kinds of list have between them. */
@@ -127,13 +127,10 @@ async function removeImage(client: Client, id: string, call: { what: string }): 
 }
 
 async function removeContainer(client: Client, id: string, call: { what: string }): Promise<void> {
-  const container = client.container(id, call);
-  const once = async (): Promise<void> => {
-    // Asked through Docker's API, Podman would first wait out the stop timeout.
-    const query = { force: true, v: true, timeout: 0 };
-    if (!client.podman) await container.remove({ force: true, v: true });
-    else await client.json({ method: 'DELETE', path: `/libpod/containers/${id}`, query }, call);
-  };
+  // Asked through Docker's API, Podman would first wait out the stop timeout.
+  const path = `${client.podman ? '/libpod' : ''}/containers/${inPath(id)}`;
+  const query = { force: true, v: true, timeout: client.podman ? 0 : undefined };
+  const once = (): Promise<unknown> => client.json({ method: 'DELETE', path, query }, call);
   const passing = /already in progress|is being removed|state improper|exit event|resource busy/i;
   await patiently(client, passing, once, client.timeout).catch(ifGone);
 }

@@ -70,7 +70,9 @@ export function openTransport(address: Address, timeout: number): Transport {
     const patience = scaled(call.patience ?? timeout);
     // What cannot be sent twice does not risk a connection that the engine may have closed.
     const agent = again || upgrade || typeof body === 'object' ? fresh : kept;
-    const outgoing = http.request({ agent, method, path, headers: headersOf(request, address) });
+    // The dialer does TLS. Without an empty name, the agent spends 10 ms on working one out.
+    const options = { agent, method, path, headers: headersOf(request, address), servername: '' };
+    const outgoing = http.request(options);
     let incoming: Readable | undefined;
     let stopped: { reason: unknown } | undefined;
     let cancelDeadline = (): void => {};

@@ -1,7 +1,7 @@
 import { failure } from '../../../algebra/errors.js';
 import { now } from '../../clock.js';
 import type { Attachment, ContainerRequest, ContainerState, Exit } from '../../engine.js';
-import type { Client } from '../client.js';
+import { type Client, inPath } from '../client.js';
 import { ifMissing, ifSaid, refusalOf } from '../refusal.js';
 import { remove } from '../resources.js';
 import { createBody } from './body.js';
@@ -52,8 +52,10 @@ function explainPorts(error: unknown): never {
 
 export async function start(client: Client, id: string): Promise<void> {
   await client
-    .container(id, { what: `start ${named(id)}` })
-    .start()
+    .json(
+      { method: 'POST', path: `/containers/${inPath(id)}/start` },
+      { what: `start ${named(id)}` },
+    )
     .catch(explainPorts);
 }
 
@@ -110,8 +112,12 @@ export async function reconnect(
 
 export async function wait(client: Client, id: string, signal: AbortSignal): Promise<Exit> {
   const call = { what: `watch ${named(id)}`, signal, patience: Infinity, unref: true };
-  const result = (await client.container(id, call).wait().catch(ifMissing)) as
-    { StatusCode?: number } | undefined;
+  const result = await client
+    .json<{ StatusCode?: number } | undefined>(
+      { method: 'POST', path: `/containers/${inPath(id)}/wait` },
+      call,
+    )
+    .catch(ifMissing);
   const sure = result?.StatusCode === 0 && !client.podman;
   const details = sure ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
   // What is gone was removed by force, which kills. Podman may report that as a success.

@@ -1,7 +1,7 @@
 import type Dockerode from 'dockerode';
 import type { Protocol } from '../../../algebra/ports.js';
 import type { ContainerState, PortBinding } from '../../engine.js';
-import type { Client } from '../client.js';
+import { type Client, inPath } from '../client.js';
 
 export type Details = Dockerode.ContainerInspectInfo;
 
@@ -11,7 +11,10 @@ export const named = (id: string): string =>
 
 /** All that the engine says about a container. */
 export const detailsOf = (client: Client, id: string, signal?: AbortSignal): Promise<Details> =>
-  client.container(id, { what: `inspect ${named(id)}`, signal }).inspect();
+  client.json(
+    { method: 'GET', path: `/containers/${inPath(id)}/json` },
+    { what: `inspect ${named(id)}`, signal },
+  );
 
 export function stateOf(details: Details): ContainerState {
   const { State } = details;

@@ -3,7 +3,7 @@ import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.j
 import { isImageId, parseReference, type Reference } from '../../../algebra/image.js';
 import { sleep } from '../../clock.js';
 import type { ImageInfo, Transfer } from '../../engine.js';
-import type { Client } from '../client.js';
+import { type Client, inPath } from '../client.js';
 import type { Variables } from '../reach/config.js';
 import { ifMissing, refusalOf } from '../refusal.js';
 import { labelsOf } from '../resources.js';
@@ -28,7 +28,10 @@ export const imageDetails = (
   client: Client,
   reference: string,
 ): Promise<Dockerode.ImageInspectInfo> =>
-  client.image(reference, { what: `inspect image ${reference}` }).inspect();
+  client.json(
+    { method: 'GET', path: `/images/${inPath(reference)}/json` },
+    { what: `inspect image ${reference}` },
+  );
 
 export async function inspectImage(
   client: Client,
