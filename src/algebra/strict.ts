@@ -29,7 +29,11 @@ export function callStrictly<Context extends object, Result>(
       get(target, key) {
         if (!active || typeof key === 'symbol' || key in target || PROBED.test(key))
           return target[key];
-        const hint = suggestion(key, Object.keys(target), 'names');
+        const names = Object.keys(target);
+        const hint =
+          path === 'deps'
+            ? `It holds only what dependsOn lists. ${suggestion(key, names, 'dependencies')}`
+            : suggestion(key, names, 'names');
         throw failure('UNKNOWN_ENDPOINT', `There is no ${path}.${key}. ${hint}`);
       },
     });

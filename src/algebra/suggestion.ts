@@ -1,6 +1,8 @@
 /** A sentence that offers the nearest known word, or else lists them. */
 export function suggestion(word: string, known: readonly string[], plural: string): string {
-  const near = nearest(word, known);
+  // The second finds "env" for "environment".
+  const near =
+    nearest(word, known) ?? known.find((each) => /^\D{3}/.test(each) && word.startsWith(each));
   if (near !== undefined) return `Did you mean "${near}"?`;
   if (known.length === 0) return `There are no ${plural}.`;
   const more = known.length > 30 ? ', …' : '';

@@ -196,8 +196,8 @@ export interface Connection {
   wait(id: string, signal: AbortSignal): Promise<Exit>;
   /** `checkHealth` makes an engine that does not schedule health checks by itself run one if due. */
   inspect(id: string, options?: { checkHealth?: boolean }): Promise<ContainerState | undefined>;
-  /** Whether a TCP port listens inside, as far as the engine's machine shows. `undefined`: unknown. */
-  listening(id: string, port: number): Promise<'yes' | 'no' | 'loopback' | undefined>;
+  /** What listens inside, where the engine's machine shows it. The search may stop at `wanted`. */
+  listeners(id: string, wanted: number): Promise<Listeners | undefined>;
   /** Streams both outputs as text, without holding them. */
   logs(id: string, request: LogRequest, onText: (text: string) => void): Promise<void>;
   exec(id: string, command: readonly string[], options: ExecOptions): Promise<ExecResult>;
@@ -212,4 +212,10 @@ export interface Connection {
   readonly simulateProbe?: (id: string) => Promise<void>;
   /** Ends every request, relay and socket. */
   close(): Promise<void>;
+}
+
+/** The TCP ports that listen in a container: those that others can reach, and those that they cannot. */
+export interface Listeners {
+  readonly open: readonly number[];
+  readonly loopback: readonly number[];
 }

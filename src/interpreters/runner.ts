@@ -77,7 +77,8 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
   };
 
   const box: Runner = {
-    setUp: (given) => withAwaitReminder(setUp(given)),
+    setUp: (given) =>
+      withAwaitReminder(setUp(given), ['get', 'locationFor', 'envFor', 'timings'], 'box.setUp()'),
     tearDown,
     use,
     plan: () => {
@@ -90,9 +91,15 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
         session(name).target(name),
       );
     },
-    async isolate(service) {
-      const name = nameOf(service);
-      return (await session(name).copies(name).take()) as never;
+    isolate(service) {
+      let fields: string[] = [];
+      const take = async (): Promise<never> => {
+        const name = nameOf(service);
+        fields = [...Object.keys(session(name).registry.get(name)), 'release'];
+        return (await session(name).copies(name).take()) as never;
+      };
+      // An undefined `url` would send a driver to its default server.
+      return withAwaitReminder(take(), fields, 'box.isolate(…)');
     },
     [ASYNC_DISPOSE]: dispose,
   };
@@ -103,14 +110,18 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
 const notUp = (subject: string, service?: string): ServiceboxError =>
   failure('NOT_READY', `${subject} not up. Write "await box.setUp()" first.`, { service });
 
-/** Makes a promise explain itself when it is used as if it were the registry. */
-function withAwaitReminder<A>(promise: Promise<A>): Promise<A> {
-  const value = (): never => {
-    throw notUp('This is a promise of the registry, since the services are');
+/** Makes a promise explain itself when it is used as if it were its result. */
+function withAwaitReminder<A>(
+  promise: Promise<A>,
+  fields: readonly string[],
+  call: string,
+): Promise<A> {
+  const get = (): never => {
+    // The mistake is reported here, and needs no unhandled rejection to follow it.
+    promise.catch(() => {});
+    throw failure('NOT_READY', `This is a promise. Write "await ${call}".`);
   };
-  return Object.defineProperties(promise, {
-    get: { value },
-    locationFor: { value },
-    envFor: { value },
-  });
+  for (const field of fields)
+    if (!(field in promise)) Reflect.defineProperty(promise, field, { get });
+  return promise;
 }

@@ -127,3 +127,8 @@ test('options of the runner and of the memory engine are checked too', () => {
     'faults[0].step',
   );
 });
+
+test("Compose's word for a field leads to ours", () => {
+  const spec = service({ name: 'a', containers: [{ image: 'x', environment: {} }] } as never);
+  expect(() => runner({ app: 'a', services: [spec] }).plan()).toThrow('Did you mean "env"?');
+});

@@ -7,7 +7,7 @@ import { createClient } from 'redis';
 import { dockerEngine, inProcess, ready, service } from 'servicebox';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { rejection, tempFolder, testRunner } from '../support/harness.js';
-import { idle, SERVE, sh, site, web } from '../support/specs.js';
+import { BUSYBOX, idle, SERVE, sh, site, web } from '../support/specs.js';
 import { cachingApp } from './keeping.js';
 
 const engine = dockerEngine();
@@ -188,4 +188,26 @@ test('cached state holds tmpfs, volume and layer, and never what a test wrote', 
   run.mockClear();
   expect(await useOnce()).toBe('seed\nseed\nseed\n');
   expect(run).not.toHaveBeenCalled();
+});
+
+test('a program that the image lacks is named', async () => {
+  const app = service({ name: 'app', containers: [{ image: BUSYBOX, command: ['npm start'] }] });
+  const { message } = await rejection(testRunner(dockerEngine(), [app]).setUp());
+  expect(message).toContain('Service "app": Its image has no program "npm start".');
+});
+
+test('a wrong port is told from the one that listens', async (context) => {
+  context.skip(
+    !process.env.SERVICEBOX_TEST_ENGINE,
+    "Another engine's sockets may be out of sight.",
+  );
+  const app = service({
+    name: 'app',
+    containers: [{ ...web, ports: { http: 3000 } }],
+    ready: ready.http('http', { timeout: 3000 }),
+  });
+  const { message } = await rejection(testRunner(dockerEngine(), [app]).setUp());
+  expect(message).toContain(
+    'Nothing listens on port 3000 inside the container. It listens on 8080.',
+  );
 });

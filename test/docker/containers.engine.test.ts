@@ -99,10 +99,10 @@ describe('ports', () => {
     expect(error.message).toContain(`Host port ${port.hostPort} is taken`);
   });
 
-  test('listening is right, or unknown where the engine is out of sight', async () => {
-    const answers = await Promise.all([80, 81, 82].map((each) => it.engine.listening(web, each)));
-    const hidden = answers[0] === undefined && !process.env.SERVICEBOX_TEST_ENGINE;
-    expect(answers).toEqual(hidden ? [undefined, undefined, undefined] : ['yes', 'loopback', 'no']);
+  test('that listen are found, or unknown where the engine is out of sight', async () => {
+    const found = await it.engine.listeners(web, 82);
+    const hidden = found === undefined && !process.env.SERVICEBOX_TEST_ENGINE;
+    expect(found).toEqual(hidden ? undefined : { open: [80], loopback: [81] });
   });
 
   test('are the same after a disconnection', async () => {

@@ -61,3 +61,15 @@ test('a service without isolate says so', async () => {
   await box.setUp();
   expect((await rejection(box.isolate('a'))).message).toContain('cannot be isolated');
 });
+
+test('a forgotten await gives an error, and never an undefined address', async () => {
+  const db = service({
+    name: 'db',
+    containers: [{ image: 'db' }],
+    provides: () => ({ url: 'db://main' }),
+    isolate: { open: () => ({ create: () => ({}), drop() {} }) },
+  });
+  const box = testRunner(memoryEngine(), [db]);
+  await box.setUp();
+  expect(() => box.isolate(db)['url']).toThrow('Write "await box.isolate(…)".');
+});

@@ -33,7 +33,12 @@ export function realClientTests() {
     expect(await postgresRows(url, sql)).toEqual([[7, user, 'My-shop']]);
   });
 
-  mysqlClientTest('mariadb', services.mariadb({ ...login, database: 'My-shop' }), user);
+  const plain = user.replace('@', ' at ');
+  mysqlClientTest(
+    'mariadb',
+    services.mariadb({ ...login, user: plain, database: 'My-shop' }),
+    plain,
+  );
 
   serves('redis', services.redis({ password: AWKWARD }), async ({ url, host, port }) => {
     const client = await createClient({ url }).connect();

@@ -4,7 +4,7 @@ import { build } from './builds/build.js';
 import type { Client } from './client.js';
 import { exec } from './containers/exec.js';
 import * as containers from './containers/lifecycle.js';
-import { listeningCheck } from './containers/listening.js';
+import { listenerFinder } from './containers/listeners.js';
 import { logs } from './containers/logs.js';
 import { detailsOf } from './containers/state.js';
 import { copyIn } from './files/copy-in.js';
@@ -67,7 +67,7 @@ export function connectionTo(
 
     wait: (id, signal) => containers.wait(client, id, signal),
     inspect: containers.inspector(client),
-    listening: listeningCheck(client, place !== 'remote'),
+    listeners: listenerFinder(client, place !== 'remote'),
     logs: (id, request, onText) =>
       logs(client, id, { ...request, lastEnd: lastEnds.get(id) }, onText),
     exec: (id, command, options) => exec(client, id, command, options),

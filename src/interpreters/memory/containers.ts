@@ -21,7 +21,7 @@ type ContainerCalls = Pick<
   | 'reconnect'
   | 'wait'
   | 'inspect'
-  | 'listening'
+  | 'listeners'
   | 'logs'
   | 'exec'
   | 'copyIn'
@@ -139,7 +139,7 @@ export function containerCalls(state: State): ContainerCalls {
         ports: request.ports,
       };
     },
-    listening: async () => undefined,
+    listeners: async () => undefined,
     async logs(id, { tail, sinceStart }, onText) {
       const { behaviour, starts } = find(id);
       const text = (behaviour.logs ?? '').repeat(sinceStart ? 1 : starts);

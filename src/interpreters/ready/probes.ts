@@ -3,6 +3,7 @@ import { failure } from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
 import { memberNamed } from '../../algebra/node.js';
 import { scaled, sleep } from '../clock.js';
+import type { Listeners } from '../engine.js';
 import { callHook, type Instance, type Unit } from '../lifecycle/instance.js';
 import { askHttp } from './http.js';
 import { awaitLines } from './output.js';
@@ -139,9 +140,8 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
   return {
     description: `${bare ? 'a listener' : 'a reply'} on port "${port}" (${containerPort})`,
     async attempt(signal) {
-      const inside = bare ? await listeningInside(unit, containerPort) : undefined;
-      if (inside === 'no' || inside === 'loopback')
-        throw new Error(NOT_LISTENING[inside](containerPort));
+      const inside = bare ? await listenersOf(unit, containerPort) : undefined;
+      mustListen(inside, containerPort);
       const hold = unit.container && inside === undefined ? PROXY_HOLD : 0;
       await converse(endpoint, options, hold, signal).catch((error: NodeJS.ErrnoException) => {
         // A server that hangs up on strangers does listen.
@@ -152,24 +152,26 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
   };
 }
 
-const NOT_LISTENING = {
-  no: (port: number) => `Nothing listens on port ${port} inside the container.`,
-  loopback: (port: number) =>
-    `Port ${port} listens only on the container's loopback. Make it listen on 0.0.0.0.`,
-};
+const listenersOf = async ({ container }: Unit, port: number): Promise<Listeners | undefined> =>
+  (await container?.connection())?.listeners(container!.id, port);
 
-const listeningInside = async (
-  { container }: Unit,
-  port: number,
-): Promise<'yes' | 'no' | 'loopback' | undefined> =>
-  (await container?.connection())?.listening(container!.id, port);
+function mustListen(inside: Listeners | undefined, port: number): void {
+  if (inside === undefined || inside.open.includes(port)) return;
+  if (inside.loopback.includes(port)) {
+    throw new Error(
+      `Port ${port} listens only on the container's loopback. Make it listen on 0.0.0.0.`,
+    );
+  }
+  const instead = inside.open.length > 0 ? ` It listens on ${inside.open.join(', ')}.` : '';
+  throw new Error(`Nothing listens on port ${port} inside the container.${instead}`);
+}
 
 /** A port proxy turns every cause into a reset connection. The engine may know the real one. */
 const explained =
   (unit: Unit, port: number) =>
   async (error: unknown): Promise<never> => {
-    const inside = await listeningInside(unit, port);
-    throw inside === 'no' || inside === 'loopback' ? new Error(NOT_LISTENING[inside](port)) : error;
+    mustListen(await listenersOf(unit, port), port);
+    throw error;
   };
 
 async function healthProbe({ container }: Unit): Promise<Probe | undefined> {

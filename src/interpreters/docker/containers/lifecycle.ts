@@ -50,13 +50,24 @@ function explainPorts(error: unknown): never {
   throw portFailure(refusalOf(error)?.said ?? '') ?? error;
 }
 
+function explainProgram(error: unknown): never {
+  const missing = /exec: \\?"(.*?)\\?": .*(not found|no such file)|file `(.*?)` not found/i;
+  const [, quoted, , ticked] = missing.exec(refusalOf(error)?.said ?? '') ?? [];
+  if ((quoted ?? ticked) === undefined) throw error;
+  throw failure('ENGINE_ERROR', `Its image has no program "${quoted ?? ticked}".`, {
+    cause: error,
+    hint: 'Check its image, entrypoint and command. No shell is involved, so each argument is an item of the list.',
+  });
+}
+
 export async function start(client: Client, id: string): Promise<void> {
   await client
     .json(
       { method: 'POST', path: `/containers/${inPath(id)}/start` },
       { what: `start ${named(id)}` },
     )
-    .catch(explainPorts);
+    .catch(explainPorts)
+    .catch(explainProgram);
 }
 
 export async function stop(client: Client, id: string, timeout: number): Promise<void> {

@@ -1,26 +1,25 @@
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { endianness } from 'node:os';
-import type { Connection } from '../../engine.js';
+import type { Connection, Listeners } from '../../engine.js';
 import type { Client } from '../client.js';
 import { ifMissing } from '../refusal.js';
 import { detailsOf } from './state.js';
-
-type Answer = 'yes' | 'no' | 'loopback';
 
 // Other runtimes, such as gVisor and Kata, keep their sockets out of this kernel's tables.
 const PLAIN_RUNTIME = /^$|runc|crun|youki|^oci$|^nvidia$/;
 const LISTENER = /^\s*\d+: ([0-9A-F]+):([0-9A-F]{4}) [0-9A-F]+:0000 0A /gm;
 const LOOPBACK = /^(7F.{6}|0{31}1|0{20}FFFF7F.{6})$/;
 
-/** What the text of `/proc/net/tcp` and `tcp6` says about a port. */
-export function listenerIn(tables: string, port: number): Answer {
-  const addresses = [...tables.matchAll(LISTENER)]
-    .filter((match) => parseInt(match[2]!, 16) === port)
-    .map((match) => Buffer.from(match[1]!, 'hex'))
-    .map((bytes) => (endianness() === 'LE' ? bytes.swap32() : bytes).toString('hex').toUpperCase());
-  if (addresses.length === 0) return 'no';
-  return addresses.every((address) => LOOPBACK.test(address)) ? 'loopback' : 'yes';
+/** Reads the text of `/proc/net/tcp` and `tcp6`. */
+function listenersIn(tables: string): Listeners {
+  const found = { open: new Set<number>(), loopback: new Set<number>() };
+  for (const [, address, port] of tables.matchAll(LISTENER)) {
+    const bytes = Buffer.from(address!, 'hex');
+    const hex = (endianness() === 'LE' ? bytes.swap32() : bytes).toString('hex').toUpperCase();
+    found[LOOPBACK.test(hex) ? 'loopback' : 'open'].add(parseInt(port!, 16));
+  }
+  return { open: [...found.open].sort((a, b) => a - b), loopback: [...found.loopback] };
 }
 
 /** The engine's process ids may be another machine's or namespace's, and ids are reused. */
@@ -32,10 +31,10 @@ function belongsTo(pid: number, id: string): boolean {
   }
 }
 
-/** Returns `listening`, which asks the engine once for each run of a container. */
-export function listeningCheck(client: Client, local: boolean): Connection['listening'] {
+/** Returns `listeners`, which asks the engine once for each run of a container. */
+export function listenerFinder(client: Client, local: boolean): Connection['listeners'] {
   const known = new Map<string, { pid: number; fullId: string } | 'hidden'>();
-  return async (id, port) => {
+  return async (id, wanted) => {
     let main = known.get(id);
     if (!local || process.platform !== 'linux' || main === 'hidden') return undefined;
     if (main === undefined || !belongsTo(main.pid, main.fullId)) {
@@ -55,8 +54,7 @@ export function listeningCheck(client: Client, local: boolean): Connection['list
       readFile(`/proc/${pid}/net/${name}`, 'latin1').catch(() => undefined);
     const v4 = await table('tcp');
     if (v4 === undefined) return undefined;
-    return listenerIn(v4, port) === 'yes'
-      ? 'yes'
-      : listenerIn(v4 + ((await table('tcp6')) ?? ''), port);
+    const found = listenersIn(v4);
+    return found.open.includes(wanted) ? found : listenersIn(v4 + ((await table('tcp6')) ?? ''));
   };
 }
