@@ -69,7 +69,7 @@ export interface Isolation<Context = HookContext, Provided = object> {
   readonly prepare?: (context: Context) => unknown;
   /** Called by each process before its first copy: the place to open a connection. */
   readonly open: (context: Context) => Isolator<Provided> | Promise<Isolator<Provided>>;
-  /** Makes the next copy while the current one is in use. Default: `false`. */
+  /** Makes the next copy while the current one is in use, or two if tests wait for it. Default: `false`. */
   readonly ahead?: boolean;
   /** For each of these calls, in milliseconds. Default: 60 seconds. */
   readonly timeout?: number;

@@ -35,7 +35,8 @@ export function copiesOf(instance: Instance): Copies {
   const unreleased = new Set<Made>();
   const working = new Set<Promise<unknown>>();
   let opening: Promise<Isolator> | undefined;
-  let spare: Promise<Made> | undefined;
+  const spares: Promise<Made>[] = [];
+  let depth = 1;
 
   function bounded<A>(
     code: ErrorCode,
@@ -86,11 +87,13 @@ export function copiesOf(instance: Instance): Copies {
 
   return {
     async take() {
-      const ahead = spare;
-      spare = undefined;
+      const ahead = spares.shift();
+      // Tests that are quicker than a copy are served by making two side by side.
+      if (ahead && working.has(ahead)) depth = 2;
       // A failure from some time ago says little about now.
       const { values, release } = await tracked(ahead ? ahead.catch(make) : make());
-      if (isolate.ahead && !life.signal.aborted) spare ??= tracked(make());
+      while (isolate.ahead && !life.signal.aborted && spares.length < depth)
+        spares.push(tracked(make()));
       return Object.freeze({ ...values, release, [ASYNC_DISPOSE]: release });
     },
     async close({ drop }) {

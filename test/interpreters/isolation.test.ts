@@ -73,3 +73,22 @@ test('a forgotten await gives an error, and never an undefined address', async (
   await box.setUp();
   expect(() => box.isolate(db)['url']).toThrow('Write "await box.isolate(…)".');
 });
+
+test('two copies are made ahead once a test has had to wait, and never more', async () => {
+  const pending: (() => void)[] = [];
+  const create = () => new Promise<object>((resolve) => pending.push(() => resolve({})));
+  const db = service({
+    name: 'db',
+    containers: [{ image: 'db' }],
+    isolate: { ahead: true, open: () => ({ create, drop() {} }) },
+  });
+  const box = testRunner(memoryEngine(), [db]);
+  await box.setUp();
+  for (const spares of [1, 2, 2]) {
+    const copy = box.isolate(db);
+    await expect.poll(() => pending.length).toBeGreaterThan(0);
+    pending.shift()!();
+    await copy;
+    await expect.poll(() => pending.length).toBe(spares);
+  }
+});

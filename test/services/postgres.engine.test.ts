@@ -2,6 +2,7 @@ import pg from 'pg';
 import { job } from 'servicebox';
 import { describe, expect, test } from 'vitest';
 import { postgres } from '../../src/services/index.js';
+import { postgresIsolation } from '../../src/services/postgres/isolation.js';
 import { AWKWARD, postgresRows as rows, shared } from './support.js';
 
 const SCHEMA = `
@@ -81,6 +82,16 @@ describe('a private copy', () => {
       expect(await names(url)).toEqual([`copy ${i}`, 'seed']);
     }
     await Promise.all(copies.map((copy) => copy.release()));
+  });
+
+  test('goes soon after its release, even if the process lets go at once', async () => {
+    const isolator = await postgresIsolation.open((await box.setUp()).get(db) as never);
+    const copy = await isolator.create('sb_brief', new AbortController().signal);
+    await isolator.drop('sb_brief', copy as never);
+    isolator.close!();
+    const { url } = (await box.setUp()).get(db);
+    const left = () => rows(url, `SELECT FROM pg_database WHERE datname LIKE '%sb_brief'`);
+    await expect.poll(left, { timeout: 30_000 }).toEqual([]);
   });
 
   test('is dropped though a client is in the middle of a transaction', async () => {

@@ -26,22 +26,31 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
       );
     }),
   open(context) {
-    // Two connections, so that the next test never waits for the last one's drop.
-    const [creating, dropping] = [connect(context), connect(context)];
+    // Two clones may be made at once, and neither waits for a drop. Each connects on first use.
+    const creating = [connect(context), connect(context)];
+    const dropping = connect(context);
     let hasSettings: boolean | undefined;
     return {
       create: (id, signal) =>
-        creating.use(async (client) => {
+        creating.reverse()[0]!.use(async (client) => {
           hasSettings ??= (await client.query(TEMPLATE_SETTINGS)).length > 0;
           await clone(client, TEMPLATE, nameOf(id));
           if (hasSettings) await client.query(copySettings(TEMPLATE, nameOf(id)));
           return inDatabase(context, nameOf(id));
         }, signal),
-      drop: (id) => dropping.use((client) => drop(client, nameOf(id))),
-      close() {
-        creating.close();
-        dropping.close();
-      },
+      drop: (id) =>
+        new Promise<void>((resolve, reject) => {
+          const work = async (client: PostgresClient): Promise<void> => {
+            const idle = (await client.query(`SELECT ${sessionsOn(nameOf(id))}`)).length === 0;
+            const dropped = drop(client, nameOf(id), idle);
+            // With nobody to cut off, the next test need not wait for the files to go. The server
+            // finishes the statement even if this process hangs up.
+            if (idle) resolve();
+            await dropped;
+          };
+          dropping.use(work).then(resolve, reject);
+        }),
+      close: () => [...creating, dropping].forEach((each) => each.close()),
     };
   },
 };
@@ -52,9 +61,10 @@ const clone = (client: PostgresClient, from: string, to: string): Promise<unknow
     `CREATE DATABASE "${to}" TEMPLATE "${from}"${client.version >= 15 ? ' STRATEGY FILE_COPY' : ''}`,
   );
 
-async function drop(client: PostgresClient, name: string): Promise<void> {
+async function drop(client: PostgresClient, name: string, idle: boolean): Promise<void> {
   const canForce = client.version >= 13;
-  if (!canForce) await client.query(`SELECT pg_terminate_backend(pid) ${sessionsOn(name)}`);
+  if (!canForce && !idle)
+    await client.query(`SELECT pg_terminate_backend(pid) ${sessionsOn(name)}`);
   await client.query(`DROP DATABASE IF EXISTS "${name}"${canForce ? ' WITH (FORCE)' : ''}`);
 }
 
