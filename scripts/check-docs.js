@@ -1,5 +1,5 @@
 // Compiles each TypeScript block of the README and the docs against the built package, and follows
-// each relative link.
+// each relative link. A block that opens with `// name.ts` can be imported by the others of its page.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -37,11 +37,13 @@ for (const { page, text } of pages) {
   for (const { 1: code, index } of text.matchAll(/^ *```(?:ts|typescript)\n([^]*?)^ *```/gm)) {
     // Blank lines keep the compiler's line numbers equal to the page's.
     const above = '\n'.repeat(text.slice(0, index).split('\n').length);
-    const name = `${path.basename(page)}.${++count}.ts`;
-    fs.writeFileSync(path.join(folder, name), `${above}${code}\nexport {};\n`);
+    count += 1;
+    const name = /^\/\/ ([\w.-]+\.ts)\n/.exec(code)?.[1] ?? `${count}.ts`;
+    fs.mkdirSync(path.join(folder, path.basename(page)), { recursive: true });
+    fs.writeFileSync(path.join(folder, path.basename(page), name), `${above}${code}\nexport {};\n`);
   }
 }
-const config = { extends: '../tsconfig.json', include: ['*.ts'] };
+const config = { extends: '../tsconfig.json', include: ['*/*.ts'] };
 fs.writeFileSync(path.join(folder, 'tsconfig.json'), JSON.stringify(config));
 const { status } = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', folder], {
   stdio: 'inherit',
