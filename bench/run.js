@@ -1,6 +1,6 @@
 // Runs the works on each contender by turns, and prints medians and ranges as a Markdown table.
 //
-//   npm run bench -- [--rounds 5] [--chart docs/performance.svg] [WORK…]
+//   npm run bench -- [--rounds 7] [--chart docs/performance.svg] [WORK…]
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
@@ -12,7 +12,7 @@ import { WORKS } from './works.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '5' }, chart: { type: 'string' } },
+  options: { rounds: { type: 'string', default: '7' }, chart: { type: 'string' } },
 });
 const names = positionals.length > 0 ? positionals : Object.keys(WORKS);
 if (!names.every((name) => name in WORKS) || !(values.rounds > 0)) {
