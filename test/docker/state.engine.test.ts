@@ -89,6 +89,15 @@ test('a user other than root gets its own files on a tmpfs', async () => {
   ).toBe('mine\ndot\n1\n');
 });
 
+test('an image with no tools to list owners is saved too', async () => {
+  const bare = await fill({ command: ['rm', '/bin/find'] }, []);
+  const mounts = [volume('/data')];
+  const command = ['sh', '-c', 'echo kept >/data/f'];
+  const saved = await fill({ image: bare, command, mounts }, ['/data']);
+  const show = ['cat', '/data/f'];
+  expect(await it.output({ image: saved, restore: true, mounts, command: show })).toBe('kept\n');
+});
+
 test('a folder of the host is never restored into', async (context) => {
   context.skip(!it.engine.info.sharesFiles, "The engine does not see this machine's files.");
   const from = folder();

@@ -56,7 +56,7 @@ export function connectionTo(
       const state = unstarted.delete(id) ? undefined : (await detailsOf(client, id)).State;
       if (state?.Running || state?.Paused) return;
       lastEnds.set(id, state?.FinishedAt ?? NEVER);
-      await containers.start(client, id);
+      await containers.start(client, id).catch(containers.explainProgram);
     },
     stop: (id, timeout) => containers.stop(client, id, timeout),
     pause: (id) => containers.pause(client, id),

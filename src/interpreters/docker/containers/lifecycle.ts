@@ -50,7 +50,8 @@ function explainPorts(error: unknown): never {
   throw portFailure(refusalOf(error)?.said ?? '') ?? error;
 }
 
-function explainProgram(error: unknown): never {
+/** For `catch`: names the program of a user's container that could not be started. */
+export function explainProgram(error: unknown): never {
   const missing = /exec: \\?"(.*?)\\?": .*(not found|no such file)|file `(.*?)` not found/i;
   const [, quoted, , ticked] = missing.exec(refusalOf(error)?.said ?? '') ?? [];
   if ((quoted ?? ticked) === undefined) throw error;
@@ -66,8 +67,7 @@ export async function start(client: Client, id: string): Promise<void> {
       { method: 'POST', path: `/containers/${inPath(id)}/start` },
       { what: `start ${named(id)}` },
     )
-    .catch(explainPorts)
-    .catch(explainProgram);
+    .catch(explainPorts);
 }
 
 export async function stop(client: Client, id: string, timeout: number): Promise<void> {
