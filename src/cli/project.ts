@@ -1,6 +1,7 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { USUAL_NAMES } from '../compose/load/names.js';
 import { dockerEngine, isServiceboxError, type Runner, runner } from '../index.js';
 import type { Engine } from '../index.js';
 import { type Connection, defaultLogger, failure, hashOf, internalsOf } from '../internal.js';
@@ -8,7 +9,6 @@ import { messageOf } from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 
 const CONFIGS = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((x) => `servicebox.config.${x}`);
-const COMPOSE_FILES = ['compose.yaml', 'compose.yml', 'docker-compose.yaml', 'docker-compose.yml'];
 
 /** The runner that the flags name, or else that of the working directory. */
 export async function projectOf(given: Arguments): Promise<Runner> {
@@ -81,7 +81,7 @@ async function importModule(path: string): Promise<Module> {
 }
 
 async function fromComposeFiles({ file, profile, ports }: Arguments): Promise<Runner> {
-  if (file === undefined && !COMPOSE_FILES.some((name) => existsSync(name))) {
+  if (file === undefined && !USUAL_NAMES.some((name) => existsSync(name))) {
     throw failure('INVALID_SPEC', `There is no servicebox.config.ts in ${process.cwd()}.`, {
       hint: 'Write one that ends in "export default runner({ app, services })", or name a config file with -c or a Compose file with -f.',
     });

@@ -1,6 +1,27 @@
-import { failure, groupBy, type Resource } from '../internal.js';
+import type { Connection, Resource } from '../internal.js';
+import {
+  defaultLogger,
+  failure,
+  groupBy,
+  isKept,
+  LABEL,
+  listAll,
+  removeAll,
+  sweep,
+} from '../internal.js';
 import type { Arguments } from './arguments.js';
 import { counted, print, printJson } from './output.js';
+
+/** Removes what dead runs left, of an app or of any, and with `kept` what reuse kept too. */
+export async function removeIdle(
+  connection: Connection,
+  app: string | undefined,
+  { kept }: { readonly kept: boolean | undefined },
+): Promise<{ removed: Resource[]; problems: string[] }> {
+  const swept = await sweep(connection, app, { ...defaultLogger(), info() {} });
+  const reused = kept ? (await listAll(connection, { [LABEL.app]: app ?? '' })).filter(isKept) : [];
+  return { removed: [...swept, ...reused], problems: await removeAll(connection, reused) };
+}
 
 /** Says what `down` or `prune` removed, or throws with what it could not. */
 export function reportRemoval(

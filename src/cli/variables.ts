@@ -1,12 +1,8 @@
 import type { Registry } from '../index.js';
-import { endpointsOf, entriesOf, variablePart, variablesFor, type View } from '../internal.js';
+import { entriesOf, variablePart, variablesFor, type View, viewOfEntry } from '../internal.js';
 
 /** Each service of a registry, dependencies first. */
-export const viewsOf = (registry: Registry): View[] =>
-  entriesOf(registry).map((entry) => ({
-    address: entry,
-    resolved: { ...entry.provided, ports: endpointsOf(entry) },
-  }));
+export const viewsOf = (registry: Registry): View[] => entriesOf(registry).map(viewOfEntry);
 
 /** What `run` and `env` export: `<NAME>_<KEY>` for each provided value, and those of `envFor`. */
 export function variablesOf(views: readonly View[]): Record<string, string> {

@@ -5,7 +5,7 @@ import { suggestion } from '../algebra/suggestion.js';
 import { argumentProblems } from '../algebra/validation/arguments.js';
 import type { Control } from './api.js';
 import { pathOf } from './files.js';
-import { textTail } from './lifecycle/evidence.js';
+import { LOG_LIMIT, textTail } from './lifecycle/evidence.js';
 import { initialise } from './lifecycle/init.js';
 import { execIn, type Instance, type Unit } from './lifecycle/instance.js';
 import { awaitReady } from './ready/await.js';
@@ -20,8 +20,6 @@ export interface Target {
 }
 
 type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
-
-const LOG_LIMIT = 8 << 20;
 
 /** Controls a service. Faults hit all its containers, and other calls the first, unless one is named. */
 export function controlOf(

@@ -1,9 +1,8 @@
 import { isPlainObject, own } from '../algebra/data.js';
 import type { Graph } from '../algebra/graph.js';
 import type { Node } from '../algebra/node.js';
-import { endpointsOf } from '../algebra/wiring.js';
 import { registryFromJSON } from '../registry/json.js';
-import { entriesOf, type RegistryJSON, registryOf } from '../registry/registry.js';
+import { entriesOf, type RegistryJSON, registryOf, viewOfEntry } from '../registry/registry.js';
 import { containerUnit } from './containers/unit.js';
 import type { Connection } from './engine.js';
 import { hashOf } from './files.js';
@@ -97,7 +96,7 @@ export function attach({ app, engine, log }: Settings, graph: Graph): Attached |
     const units = node.members.map((member, index) =>
       containerUnit(member, containers[index]!, connection),
     );
-    const view = { address: entry, resolved: { ...entry.provided, ports: endpointsOf(entry) } };
+    const view = viewOfEntry(entry);
     return [
       entry.name,
       { node, view, units: entry.onHost ? [elsewhere] : units, initialised: true, forgetful },

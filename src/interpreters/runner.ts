@@ -35,7 +35,8 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
   const session = (service?: string): Session => {
     const live = redirected?.session() ?? tasks.session();
     if (live !== undefined) return live;
-    throw notUp(service === undefined ? 'The services are' : `Service "${service}" is`, service);
+    const subject = service === undefined ? 'The services are' : `Service "${service}" is`;
+    throw failure('NOT_READY', `${subject} not up. Write "await box.setUp()" first.`, { service });
   };
   const nameOf = (service: unknown): string => knownName(service, orThrow(tasks.graph()).nodes);
   const tearDown: Runner['tearDown'] = async (given) => orThrow(await tasks.tearDown(given)());
@@ -106,9 +107,6 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
   tasksBehind.set(box, tasks);
   return Object.defineProperty(box, INTERNALS, { value: internals });
 }
-
-const notUp = (subject: string, service?: string): ServiceboxError =>
-  failure('NOT_READY', `${subject} not up. Write "await box.setUp()" first.`, { service });
 
 /** Makes a promise explain itself when it is used as if it were its result. */
 function withAwaitReminder<A>(

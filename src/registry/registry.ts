@@ -5,7 +5,7 @@ import type { ResolvedShape, Shape, ShapeOf, Spec } from '../algebra/spec.js';
 import { suggestion } from '../algebra/suggestion.js';
 import { describe } from '../algebra/validation/rules.js';
 import { type Address, variablesFor } from '../algebra/variables.js';
-import { endpointsOf } from '../algebra/wiring.js';
+import { endpointsOf, type View } from '../algebra/wiring.js';
 
 /** Where one service's start-up time went, in milliseconds. Waiting for dependencies is in none. */
 export interface Timings {
@@ -75,6 +75,12 @@ export interface Entry extends Address {
   readonly timings: Timings;
 }
 
+/** An entry as the host sees it. */
+export const viewOfEntry = (entry: Entry): View => ({
+  address: entry,
+  resolved: { ...entry.provided, ports: endpointsOf(entry) },
+});
+
 /** A service's name from its spec or name, or `UNKNOWN_ENDPOINT` if it is not a known one. */
 export function knownName(service: unknown, known: ReadonlyMap<string, unknown>): string {
   const name = isPlainObject(service) ? service.name : service;
@@ -96,7 +102,7 @@ export function registryOf<All extends Shape>(services: readonly Entry[]): Regis
   const data = frozenCopy(JSON.parse(JSON.stringify({ format: 1, services })) as Stored);
   const entries = new Map(data.services.map((entry) => [entry.name, entry]));
   const byName = Object.fromEntries(entries);
-  const resolved = frozenCopy(mapValues(byName, (e) => ({ ...e.provided, ports: endpointsOf(e) })));
+  const resolved = frozenCopy(mapValues(byName, (entry) => viewOfEntry(entry).resolved));
   const entryOf = (service: unknown): Entry => entries.get(knownName(service, entries))!;
   const registry: Registry = {
     get: (service) => resolved[knownName(service, entries)] as never,

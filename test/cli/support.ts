@@ -1,20 +1,16 @@
-import { symlinkSync, writeFileSync, mkdirSync } from 'node:fs';
+import { symlinkSync } from 'node:fs';
 import { spawn } from 'node:child_process';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
-import { tempFolder } from '../support/harness.js';
+import { folderWith } from '../compose/support.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = join(root, 'dist/cli.js');
 
 /** A folder of these files, in which the built package is installed. */
 export function project(files: Record<string, string> = {}) {
-  const folder = tempFolder();
-  for (const [name, text] of Object.entries({ ...files, 'node_modules/.keep': '' })) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), text);
-  }
+  const folder = folderWith({ ...files, 'node_modules/.keep': '' });
   symlinkSync(root, join(folder, 'node_modules/servicebox'));
 
   function start(file: string, args: string[], env: object = {}) {

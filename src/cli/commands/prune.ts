@@ -1,10 +1,9 @@
 import { dockerEngine } from '../../index.js';
-import type { Connection, Resource } from '../../internal.js';
-import { defaultLogger, isKept, LABEL, listAll, removeAll, sweep } from '../../internal.js';
+import { type Connection, LABEL, type Resource } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { counted, say } from '../output.js';
 import { connected, placeOf } from '../project.js';
-import { reportRemoval } from '../removal.js';
+import { removeIdle, reportRemoval } from '../removal.js';
 
 /** An image inherits labels, so one that a user built on ours and named is told by its name. */
 const OUR_NAME = /^$|^(localhost\/|docker\.io\/)?servicebox-(cache\/|build:)/;
@@ -15,16 +14,14 @@ export async function prune(given: Arguments): Promise<void> {
   const { app, engine } = named ? await placeOf(given) : { app: undefined, engine: dockerEngine() };
   const labels = { [LABEL.app]: app ?? '' };
   await connected(engine, async (connection) => {
-    const swept = await sweep(connection, app, { ...defaultLogger(), info() {} });
-    const kept = given.all ? (await listAll(connection, labels)).filter(isKept) : [];
-    const failures = await removeAll(connection, kept);
+    const idle = await removeIdle(connection, app, { kept: given.all });
     const images = (await connection.list('image', labels)).filter(
       (each) => (each.labels[LABEL.cache] || each.labels[LABEL.build]) && OUR_NAME.test(each.name),
     );
     const removed = await removeImages(connection, images);
     if (removed.length < images.length)
       say(`Left ${counted(images.length - removed.length, 'image')} that the engine still needs.`);
-    reportRemoval(given, [...swept, ...kept, ...removed], failures);
+    reportRemoval(given, [...idle.removed, ...removed], idle.problems);
   });
 }
 

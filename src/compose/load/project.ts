@@ -3,6 +3,7 @@ import { mapValues, own } from '../../internal.js';
 import { Documents } from './documents.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';
+import { USUAL_NAMES } from './names.js';
 import { type Place, Report } from './report.js';
 import type { Model, Service } from './schema.js';
 import { select } from './select.js';
@@ -67,11 +68,6 @@ export async function loadProject(
   }
   return project;
 }
-
-const USUAL_NAMES = ['compose', 'docker-compose'].flatMap((name) => [
-  `${name}.yaml`,
-  `${name}.yml`,
-]);
 
 /** A file, or the files that Compose would pick in a folder. */
 async function filesAt(path: string, report: Report): Promise<string[]> {

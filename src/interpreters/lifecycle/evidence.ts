@@ -6,6 +6,9 @@ import type { Instance, Unit } from './instance.js';
 const TAIL_LINES = 20;
 const TAIL_CHARACTERS = 4_000;
 
+/** How much of a log's end is held at most, in characters. */
+export const LOG_LIMIT = 8 << 20;
+
 /** Collects text, and keeps only its end. */
 export function textTail(limit: number): { add(text: string): void; text(): string } {
   let held = '';

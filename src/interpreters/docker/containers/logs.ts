@@ -1,12 +1,11 @@
 import { failure } from '../../../algebra/errors.js';
 import type { LogRequest } from '../../engine.js';
-import { lastLines, textTail } from '../../lifecycle/evidence.js';
+import { lastLines, LOG_LIMIT, textTail } from '../../lifecycle/evidence.js';
 import type { Client } from '../client.js';
 import type { Chunks } from '../transport.js';
 import { readOutput } from './frames.js';
 import { detailsOf, named, type Details } from './state.js';
 
-const TAIL_LIMIT = 1 << 23;
 /** Podman takes the end of a run from a file's time, which can lie a clock tick before the last line. */
 const PODMAN_TICK = 10;
 
@@ -22,7 +21,7 @@ export async function logs(
   const { tail, follow } = request;
   if (!client.podman || follow || tail === undefined) return read(client, id, request, onText);
   // Podman's own tail drops a line that has no end, such as a program's last words.
-  const end = textTail(TAIL_LIMIT);
+  const end = textTail(LOG_LIMIT);
   await read(client, id, { ...request, tail: undefined }, end.add);
   onText(lastLines(end.text(), tail));
 }
