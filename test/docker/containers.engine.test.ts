@@ -78,6 +78,21 @@ describe('logs', () => {
     expect(await it.logs(id, { tail: 1 })).toBe('2\n');
   });
 
+  // The engine is still reading these lines when the program ends, and dates them after its end.
+  test.each(['seq 30000', 'seq 30000; printf é'])(
+    'of the last run hold nothing of a `%s` that ended the run before',
+    async (burst) => {
+      const script = `test -e /ran && exec echo again; touch /ran; ${burst}`;
+      const id = await it.run({ command: ['sh', '-c', script] });
+      await it.engine.wait(id, never);
+      await it.engine.start(id);
+      const followed = await it.logs(id, { sinceStart: true, follow: true });
+      await it.engine.wait(id, never);
+      const read = await it.logs(id, { sinceStart: true });
+      expect([followed.slice(-30), read.slice(-30)]).toEqual(['again\n', 'again\n']);
+    },
+  );
+
   test('end in a line that has no end', async () => {
     const id = await it.run({ command: ['printf', 'one\\ntwo\\nlast words'] });
     await it.engine.wait(id, never);

@@ -5,7 +5,7 @@ import type { Client } from './client.js';
 import { exec } from './containers/exec.js';
 import * as containers from './containers/lifecycle.js';
 import { listenerFinder } from './containers/listeners.js';
-import { logs } from './containers/logs.js';
+import { endOfRun, logs, NO_RUN, type RunEnd } from './containers/logs.js';
 import { detailsOf } from './containers/state.js';
 import { copyIn } from './files/copy-in.js';
 import { copyOut } from './files/copy-out.js';
@@ -18,8 +18,6 @@ import { createNetwork, createVolume, list, remove } from './resources.js';
 import { createRestored } from './state/restore.js';
 import { snapshot } from './state/snapshot.js';
 
-const NEVER = '0001-01-01T00:00:00Z';
-
 /** The calls of a connected engine. */
 export function connectionTo(
   client: Client,
@@ -31,7 +29,7 @@ export function connectionTo(
   const closing = new AbortController();
   const unstarted = new Set<string>();
   /** When the run before each container's present one ended, which the engine forgets on exit. */
-  const lastEnds = new Map<string, string>();
+  const lastEnds = new Map<string, RunEnd>();
   let access: Promise<HostAccess> | undefined;
 
   return {
@@ -53,9 +51,9 @@ export function connectionTo(
     remove: (type, id) => remove(client, type, id),
 
     async start(id) {
-      const state = unstarted.delete(id) ? undefined : (await detailsOf(client, id)).State;
-      if (state?.Running || state?.Paused) return;
-      lastEnds.set(id, state?.FinishedAt ?? NEVER);
+      const details = unstarted.delete(id) ? undefined : await detailsOf(client, id);
+      if (details?.State.Running || details?.State.Paused) return;
+      lastEnds.set(id, details ? await endOfRun(client, id, details) : NO_RUN);
       await containers.start(client, id).catch(containers.explainProgram);
     },
     stop: (id, timeout) => containers.stop(client, id, timeout),
