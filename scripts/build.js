@@ -40,8 +40,13 @@ function write(file, text) {
   written.add(path.basename(file));
 }
 
-// get-port is ESM only, which Jest cannot load, and its locks must be ours alone to clear.
-const getPortLicence = fs.readFileSync('node_modules/get-port/license', 'utf8');
+/** The packages that bundles include, each with its licence's file. */
+const INLINED = {
+  // It is ESM only, which Jest cannot load, and its locks must be ours alone to clear.
+  'get-port': 'license',
+  // Its many modules take longer to load than all of ours. Its values are plain data and functions.
+  'fp-ts': 'LICENSE',
+};
 
 async function bundle(file, outfile, { standalone = false } = {}) {
   const suffix = path.extname(outfile);
@@ -66,6 +71,11 @@ async function bundle(file, outfile, { standalone = false } = {}) {
         setup(build) {
           build.onResolve({ filter: /./ }, ({ path: specifier, importer, kind }) => {
             if (kind === 'entry-point' || specifier === 'get-port') return undefined;
+            if (specifier.startsWith('fp-ts/lib/'))
+              return {
+                path: require.resolve(specifier.replace('/lib/', '/es6/')),
+                sideEffects: false,
+              };
             if (!specifier.startsWith('.'))
               return { path: specifier, external: true, sideEffects: false };
             const other = standalone ? undefined : sibling(importer, specifier, suffix);
@@ -76,10 +86,11 @@ async function bundle(file, outfile, { standalone = false } = {}) {
     ],
   });
   const { text } = result.outputFiles[0];
-  const notice = text.includes('/get-port/index.js')
-    ? `/*! Includes get-port:\n${getPortLicence}*/\n`
-    : '';
-  write(outfile, text + notice);
+  const notices = Object.entries(INLINED)
+    .filter(([name]) => text.includes(`node_modules/${name}/`))
+    .map(([name, licence]) => [name, fs.readFileSync(`node_modules/${name}/${licence}`, 'utf8')])
+    .map(([name, licence]) => `/*! Includes ${name}:\n${licence}*/\n`);
+  write(outfile, text + notices.join(''));
 }
 
 async function declarations() {
