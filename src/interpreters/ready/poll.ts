@@ -8,6 +8,8 @@ export interface Probe {
   readonly description: string;
   /** Rejects with the reason when it is not ready yet. */
   attempt(signal: AbortSignal): Promise<void>;
+  /** Looks for a better reason than that of `attempt`. It may be slow, so it is seldom asked. */
+  diagnose?(): Promise<Error | undefined>;
   /** Defaults that suit this probe better than the general ones. */
   readonly timing?: Timing;
   /** The shortest default wait between attempts, for a probe that costs much. */
@@ -24,6 +26,7 @@ export interface Timeout {
 /** The default timeout of a check. */
 export const READY_TIMEOUT = 60_000;
 const ATTEMPT_TIMEOUT = 5_000;
+const DIAGNOSIS_INTERVAL = 2_000;
 
 /** Probes until one attempt passes, or returns why none did. `latest` is a deadline from outside. */
 export async function poll(
@@ -39,6 +42,14 @@ export async function poll(
   );
   let patience = scaled(timing.attemptTimeout ?? probe.timing?.attemptTimeout ?? ATTEMPT_TIMEOUT);
   let cause: unknown;
+  let diagnosis: Error | undefined;
+  let diagnosed = began;
+  const diagnose = async (): Promise<void> => {
+    const ask = (): Promise<Error | undefined> | undefined => probe.diagnose?.();
+    diagnosis = await within(scaled(ATTEMPT_TIMEOUT), Error, ask, signal).catch(() => undefined);
+    signal.throwIfAborted();
+    diagnosed = now();
+  };
   for (let attempts = 1; ; attempts++) {
     const allowed = Math.max(1, Math.min(patience, deadline - now()));
     const cutOff = new Error(`No answer within ${spoken(allowed)}.`);
@@ -52,12 +63,17 @@ export async function poll(
       if (error !== cutOff || allowed === patience || attempts === 1) cause = error;
       // A healthy service may simply be slow, unless the user has said how slow it may be.
       if (error === cutOff && timing.attemptTimeout === undefined) patience *= 2;
-      context.onFailure(messageOf(cause));
+      if (now() - diagnosed > DIAGNOSIS_INTERVAL) await diagnose();
+      context.onFailure(messageOf(diagnosis ?? cause));
     }
     // Quick at first, then slower, so that probing never starves a slow starter.
     const eager = Math.min(Math.max(probe.pace ?? 5, (now() - began) / 40), 250);
     await sleep(Math.max(0, Math.min(timing.interval ?? eager, deadline - now())), signal);
-    if (now() >= deadline - 1) return { waited: now() - began, attempts, cause };
+    if (now() < deadline - 1) continue;
+    const waited = now() - began;
+    await diagnose();
+    context.onFailure(messageOf(diagnosis ?? cause));
+    return { waited, attempts, cause: diagnosis ?? cause };
   }
 }
 

@@ -85,8 +85,8 @@ async function realProbe(
       return {
         // A query may hold a token.
         description: `${method} ${path.split('?')[0]} on port "${check.port}" (${endpoint.containerPort})`,
-        attempt: (signal) =>
-          askHttp(endpoint, check.options, signal).catch(explained(unit, endpoint.containerPort)),
+        attempt: (signal) => askHttp(endpoint, check.options, signal),
+        diagnose: diagnosis(unit, endpoint.containerPort),
       };
     }
     case 'log': {
@@ -141,38 +141,35 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
     description: `${bare ? 'a listener' : 'a reply'} on port "${port}" (${containerPort})`,
     async attempt(signal) {
       const inside = bare ? await listenersOf(unit, containerPort) : undefined;
-      mustListen(inside, containerPort);
+      const deaf = whyDeaf(inside, containerPort);
+      if (deaf) throw deaf;
       const hold = unit.container && inside === undefined ? PROXY_HOLD : 0;
       await converse(endpoint, options, hold, signal).catch((error: NodeJS.ErrnoException) => {
         // A server that hangs up on strangers does listen.
-        if (bare && hold === 0 && error.syscall !== 'connect') return undefined;
-        return explained(unit, containerPort)(error);
+        if (!bare || hold > 0 || error.syscall === 'connect') throw error;
       });
     },
+    diagnose: diagnosis(unit, containerPort),
   };
 }
 
 const listenersOf = async ({ container }: Unit, port: number): Promise<Listeners | undefined> =>
   (await container?.connection())?.listeners(container!.id, port);
 
-function mustListen(inside: Listeners | undefined, port: number): void {
-  if (inside === undefined || inside.open.includes(port)) return;
+function whyDeaf(inside: Listeners | undefined, port: number): Error | undefined {
+  if (inside === undefined || inside.open.includes(port)) return undefined;
   if (inside.loopback.includes(port)) {
-    throw new Error(
+    return new Error(
       `Port ${port} listens only on the container's loopback. Make it listen on 0.0.0.0.`,
     );
   }
   const instead = inside.open.length > 0 ? ` It listens on ${inside.open.join(', ')}.` : '';
-  throw new Error(`Nothing listens on port ${port} inside the container.${instead}`);
+  return new Error(`Nothing listens on port ${port} inside the container.${instead}`);
 }
 
 /** A port proxy turns every cause into a reset connection. The engine may know the real one. */
-const explained =
-  (unit: Unit, port: number) =>
-  async (error: unknown): Promise<never> => {
-    mustListen(await listenersOf(unit, port), port);
-    throw error;
-  };
+const diagnosis = (unit: Unit, port: number) => async (): Promise<Error | undefined> =>
+  whyDeaf(await listenersOf(unit, port), port);
 
 async function healthProbe({ container }: Unit): Promise<Probe | undefined> {
   const connection = await container?.connection();

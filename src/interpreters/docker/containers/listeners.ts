@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { endianness } from 'node:os';
 import type { Connection, Listeners } from '../../engine.js';
+import { attempt } from '../../host/process-table.js';
 import type { Client } from '../client.js';
 import { ifMissing } from '../refusal.js';
 import { detailsOf } from './state.js';
@@ -23,12 +24,14 @@ function listenersIn(tables: string): Listeners {
 }
 
 /** The engine's process ids may be another machine's or namespace's, and ids are reused. */
-function belongsTo(pid: number, id: string): boolean {
-  try {
-    return readFileSync(`/proc/${pid}/cgroup`, 'utf8').includes(id);
-  } catch {
-    return false;
-  }
+const belongsTo = (pid: number, id: string): boolean =>
+  attempt(() => readFileSync(`/proc/${pid}/cgroup`, 'utf8'))?.includes(id) ?? false;
+
+/** To list a table, the kernel walks the slots of the whole machine. Its counts cost nothing. */
+async function tableOf(pid: number, family: '' | '6'): Promise<string | undefined> {
+  const counts = attempt(() => readFileSync(`/proc/${pid}/net/sockstat${family}`, 'latin1'));
+  if (/^TCP6?: inuse 0\b/m.test(counts ?? '')) return '';
+  return readFile(`/proc/${pid}/net/tcp${family}`, 'latin1').catch(() => undefined);
 }
 
 /** Returns `listeners`, which asks the engine once for each run of a container. */
@@ -49,12 +52,10 @@ export function listenerFinder(client: Client, local: boolean): Connection['list
       }
       known.set(id, main);
     }
-    const { pid } = main;
-    const table = (name: string): Promise<string | undefined> =>
-      readFile(`/proc/${pid}/net/${name}`, 'latin1').catch(() => undefined);
-    const v4 = await table('tcp');
+    const v4 = await tableOf(main.pid, '');
     if (v4 === undefined) return undefined;
     const found = listenersIn(v4);
-    return found.open.includes(wanted) ? found : listenersIn(v4 + ((await table('tcp6')) ?? ''));
+    if (found.open.includes(wanted)) return found;
+    return listenersIn(v4 + ((await tableOf(main.pid, '6')) ?? ''));
   };
 }
