@@ -55,7 +55,7 @@ describe.concurrent('processes that reuse a container', () => {
     },
   );
 
-  test('keep it when its maker is killed', async () => {
+  test('keep it when its maker is killed, and adopt it with no watchdog', async () => {
     const { start, initialisers, containers } = shared();
     const maker = start({ containers: 2 });
     await maker.said('up');
@@ -63,7 +63,9 @@ describe.concurrent('processes that reuse a container', () => {
     const [before, [watchdog]] = [await ids(), watchdogsOf(maker.pid)];
     maker.kill('SIGKILL');
     await until(() => expect(isRunning(watchdog)).toBe(false));
-    expect(await seedOf(start({ containers: 2 }))).toBe('begun\ndone\n');
+    const adopter = start({ containers: 2 });
+    expect(await seedOf(adopter)).toBe('begun\ndone\n');
+    expect([watchdog, watchdogsOf(adopter.pid)]).toEqual([expect.any(Number), []]);
     expect(await ids()).toEqual(before);
     expect(initialisers()).toEqual([maker.pid]);
   });

@@ -44,7 +44,7 @@ export function make(
 ): Promise<Owned> {
   const own = async (): Promise<Owned> => {
     run.signal.throwIfAborted();
-    const connection = await run.connection();
+    const connection = await run.guarded();
     const owe = (undo: () => Promise<void>): (() => void) =>
       run.ledger.add({ service, what: `remove the ${type} ${name}`, undo });
     const id = await run.guard.creating(name, create).catch((error: unknown) => {

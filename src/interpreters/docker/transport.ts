@@ -8,6 +8,9 @@ import { urlOf, type Address } from './reach/address.js';
 import { dialer } from './reach/dial.js';
 import { refused } from './refusal.js';
 
+// An `import` would read every export, and so load Node's WebSocket client.
+const http = load<typeof Http>('node:http');
+
 /** Bytes that arrive in pieces. */
 export type Chunks = AsyncIterable<Buffer>;
 
@@ -56,7 +59,6 @@ export async function textOf(chunks: Chunks): Promise<string> {
 
 /** Sends requests over kept connections, each with a deadline. It follows no redirect. */
 export function openTransport(address: Address, timeout: number): Transport {
-  const http = load<typeof Http>('node:http');
   const dial = dialer(address);
   const pool = (keepAlive: boolean): Http.Agent =>
     Object.assign(new http.Agent({ keepAlive, maxFreeSockets: 16 }), { createConnection: dial });

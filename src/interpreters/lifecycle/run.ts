@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Graph } from '../../algebra/graph.js';
 import { type PortRegistry, portRegistry } from '../../registry/port-registry.js';
+import { after, onAbort } from '../clock.js';
 import type { Connection } from '../engine.js';
 import { type Guard, guardRun, noGuard } from '../lifetime/guard.js';
 import { sweep } from '../lifetime/sweep.js';
@@ -25,6 +26,8 @@ export interface Run extends Settings {
   progress(service: string): Progress;
   /** Connects on first use, so that a graph without containers needs no engine. */
   connection(): Promise<Connection>;
+  /** The connection through which to make something. A run that only adopts needs no watchdog. */
+  guarded(): Promise<Connection>;
   /** Resolves when what dead runs of this app left behind is gone. */
   swept(): Promise<unknown>;
   /** Makes something on first use. */
@@ -32,6 +35,9 @@ export interface Run extends Settings {
   /** What `once` made, if it was asked to. */
   made<A>(key: string): A | undefined;
 }
+
+/** Unless something waits for it, the sweep lets the first containers go ahead. */
+const SWEEP_DELAY = 100;
 
 /** Opens a run. `tearDown` is what a shutdown hook calls. */
 export function openRun(
@@ -58,8 +64,16 @@ export function openRun(
   const connect = async (): Promise<Connection> => {
     const opened = await engine.connect({ signal, log });
     log.debug({}, `using ${opened.info.description}`);
+    const cancelSweep = after(SWEEP_DELAY, () => void swept(), { unref: true });
+    onAbort(signal, cancelSweep);
+    return opened;
+  };
+  const connection = (): Promise<Connection> => once('connection', () => ledger.track(connect()));
+  const swept = (): Promise<unknown> =>
+    once('swept', () => ledger.track(connection().then((opened) => sweep(opened, app, log))));
+  const guarded = async (): Promise<Connection> => {
+    const opened = await connection();
     if (opened.info.handle !== undefined) guard.engine(opened.info.handle);
-    memo.set('swept', ledger.track(sweep(opened, app, log)));
     return opened;
   };
 
@@ -74,11 +88,9 @@ export function openRun(
     instances: new Map(),
     commits: [],
     progress: (service) => once(`progress ${service}`, () => progress(service)),
-    connection: () => once('connection', () => ledger.track(connect())),
-    swept: async () => {
-      await memo.get('connection');
-      return memo.get('swept');
-    },
+    connection,
+    guarded: () => once('guarded', () => ledger.track(guarded())),
+    swept: async () => memo.has('connection') && swept(),
     once,
     made: <A>(key: string) => memo.get(key) as A | undefined,
   };

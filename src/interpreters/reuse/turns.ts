@@ -8,7 +8,7 @@ export function takeTurn(run: Run): Promise<unknown> {
   return run.once('lock', () => {
     const { app, id, signal, log } = run;
     const locking = run
-      .connection()
+      .guarded()
       .then((connection) => lockApp(connection, { app, run: id, signal, log }));
     return run.ledger.track(locking);
   });
