@@ -124,4 +124,13 @@ describe('a private copy', () => {
     expect((await leftOpen.query('TABLE items')).rows).toEqual([{ name: 'older' }]);
     await leftOpen.end();
   });
+
+  test('has its catalog cache before the first login, though a restart deletes those', async () => {
+    await box.control(older).restart();
+    const copy = await box.isolate(older);
+    const cache = `SELECT (pg_stat_file('base/' || oid || '/pg_internal.init', true)).size > 0
+      FROM pg_database WHERE datname = '${copy.database}'`;
+    expect(await rows((await box.setUp()).get(older).url, cache)).toEqual([[true]]);
+    await copy.release();
+  });
 });

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { session } from '../../src/services/wire/session.js';
+import { session, sideBySide } from '../../src/services/wire/session.js';
 
 /** A session to a server that echoes a byte at a time, and knows "hang" and "quit". */
-async function echoSession() {
+async function echoSession(connections = 1) {
   const sockets: Socket[] = [];
   const server = createServer({ noDelay: true }, (socket) => {
     sockets.push(socket.unref().on('error', () => {}));
@@ -15,7 +15,8 @@ async function echoSession() {
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;
-  const own = session({ host: '127.0.0.1', port }, async (wire) => wire);
+  const one = () => session({ host: '127.0.0.1', port }, async (wire) => wire);
+  const own = connections === 1 ? one() : sideBySide(...Array.from({ length: connections }, one));
   onTestFinished(() => {
     own.close();
     server.close();
@@ -29,6 +30,13 @@ test('overlapping uses take turns on one connection', async () => {
   const { say, sockets } = await echoSession();
   expect(await Promise.all([say('é'), say('two'), say('three')])).toEqual(['é', 'two', 'three']);
   expect(sockets).toHaveLength(1);
+});
+
+test('sessions side by side open a second connection only when uses overlap', async () => {
+  const { say, sockets } = await echoSession(2);
+  expect([await say('one'), await say('two'), sockets.length]).toEqual(['one', 'two', 1]);
+  expect(await Promise.all([say('a'), say('b'), say('c')])).toEqual(['a', 'b', 'c']);
+  expect(sockets).toHaveLength(2);
 });
 
 test('an idle session does not keep the process alive', async () => {

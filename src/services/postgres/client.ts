@@ -23,12 +23,16 @@ export function startupMessage(parameters: Readonly<Record<string, string>>): Bu
   return message('', bytes(bigEndian(PROTOCOL_3_0, 4), ...pairs, '\0'));
 }
 
-/** Logs in to the maintenance database. */
-export async function logIn(wire: Wire, login: Login): Promise<PostgresClient> {
+/** Logs in, by default to the maintenance database. */
+export async function logIn(
+  wire: Wire,
+  login: Login,
+  database = 'postgres',
+): Promise<PostgresClient> {
   wire.write(
     startupMessage({
       user: login.user,
-      database: 'postgres',
+      database,
       application_name: 'servicebox',
       client_encoding: 'UTF8',
       // Limits that init set for the role are meant for the app.

@@ -1,6 +1,6 @@
 import type { HookContext, Isolation } from '../../index.js';
 import { inDatabase, type SqlValues } from '../recipe/address.js';
-import { hasCode, type Session, session, takeTemplate } from '../wire/session.js';
+import { hasCode, type Session, session, sideBySide, takeTemplate } from '../wire/session.js';
 import { logIn, type PostgresClient } from './client.js';
 
 type Context = HookContext<unknown> & SqlValues;
@@ -26,13 +26,15 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
       );
     }),
   open(context) {
-    // Two clones may be made at once, and neither waits for a drop. Each connects on first use.
-    const creating = [connect(context), connect(context)];
-    const dropping = connect(context);
+    // Two clones may be made at once, and two dropped. No clone waits for a drop.
+    const creating = sideBySide(connect(context), connect(context));
+    const dropping = sideBySide(connect(context), connect(context));
     let hasSettings: boolean | undefined;
+    let warming: Promise<unknown> | undefined;
     return {
       create: (id, signal) =>
-        creating.reverse()[0]!.use(async (client) => {
+        creating.use(async (client) => {
+          await (warming ??= warmTemplate(client, context, signal));
           hasSettings ??= (await client.query(TEMPLATE_SETTINGS)).length > 0;
           await clone(client, TEMPLATE, nameOf(id));
           if (hasSettings) await client.query(copySettings(TEMPLATE, nameOf(id)));
@@ -50,10 +52,33 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
           };
           dropping.use(work).then(resolve, reject);
         }),
-      close: () => [...creating, dropping].forEach((each) => each.close()),
+      close: () => [creating, dropping].forEach((each) => each.close()),
     };
   },
 };
+
+const COLD_TEMPLATE = `SELECT FROM pg_database WHERE datname = '${TEMPLATE}'
+  AND pg_stat_file('base/' || oid || '/pg_internal.init', true) IS NULL`;
+
+/**
+ * A server's start deletes each database's catalog cache, which the first login to every clone would
+ * then rebuild. A login to the template writes it before being refused. Copies work without it.
+ */
+async function warmTemplate(
+  client: PostgresClient,
+  values: SqlValues,
+  signal: AbortSignal,
+): Promise<void> {
+  // The server hangs up only once it has left the template, which a clone needs to itself.
+  const knock = session(values, (wire) => logIn(wire, values, TEMPLATE).catch(() => wire.read(1)));
+  try {
+    if ((await client.query(COLD_TEMPLATE)).length > 0) await knock.use(async () => {}, signal);
+  } catch {
+    // The refusal is expected, and any other fault shows in the clone.
+  } finally {
+    knock.close();
+  }
+}
 
 // From version 15 on, the default strategy writes every page to the log, which is slower.
 const clone = (client: PostgresClient, from: string, to: string): Promise<unknown> =>

@@ -2,7 +2,7 @@ import { Wire } from './wire.js';
 
 /** A connection that opens on first use, and again after it is lost. Idle, it keeps no process alive. */
 export interface Session<Client> {
-  /** Runs after all earlier uses. An abort or a failure drops the connection. */
+  /** Runs after all earlier uses of its connection. An abort or a failure drops the connection. */
   use<A>(body: (client: Client) => Promise<A>, signal?: AbortSignal): Promise<A>;
   close(): void;
 }
@@ -49,6 +49,19 @@ export function session<Client>(
       closed = true;
       hangUp();
     },
+  };
+}
+
+/** Gives each use to the least busy session. A later one connects only if uses overlap. */
+export function sideBySide<Client>(...sessions: Session<Client>[]): Session<Client> {
+  const lanes = sessions.map((own) => ({ own, uses: 0 }));
+  return {
+    use(body, signal) {
+      const lane = lanes.reduce((best, each) => (each.uses < best.uses ? each : best));
+      lane.uses++;
+      return lane.own.use(body, signal).finally(() => lane.uses--);
+    },
+    close: () => sessions.forEach((each) => each.close()),
   };
 }
 
