@@ -71,7 +71,6 @@ describe('logs', () => {
     expect(await it.engine.wait(id, never)).toEqual({ exitCode: 5, outOfMemory: false });
     expect(await it.logs(id, { sinceStart: true })).toBe('é\n1\n');
     await it.engine.start(id);
-    expect(await it.logs(id, { sinceStart: true, follow: true })).toBe('é\n2\n');
     await it.engine.wait(id, never);
     expect(await it.logs(id, { sinceStart: true })).toBe('é\n2\n');
     expect(await it.logs(id)).toBe('é\n1\né\n2\n');
@@ -82,12 +81,17 @@ describe('logs', () => {
   test.each(['seq 30000', 'seq 30000; printf é'])(
     'of the last run hold nothing of a `%s` that ended the run before',
     async (burst) => {
-      const script = `test -e /ran && exec echo again; touch /ran; ${burst}`;
+      const script = `test -e /ran && echo again && exec sleep 600; touch /ran; ${burst}`;
       const id = await it.run({ command: ['sh', '-c', script] });
       await it.engine.wait(id, never);
       await it.engine.start(id);
-      const followed = await it.logs(id, { sinceStart: true, follow: true });
-      await it.engine.wait(id, never);
+      let followed = '';
+      const request = { sinceStart: true, follow: true };
+      const following = it.engine.logs(id, request, (text) => (followed += text));
+      // When a container stops, Podman ends a followed log even if it has not caught up.
+      await vi.waitUntil(() => followed.includes('again'), soon);
+      await it.engine.stop(id, 0);
+      await following;
       const read = await it.logs(id, { sinceStart: true });
       expect([followed.slice(-30), read.slice(-30)]).toEqual(['again\n', 'again\n']);
     },
