@@ -60,7 +60,7 @@ const rows = names.flatMap((name) =>
   }),
 );
 
-const COLUMNS = ['servicebox', 'testcontainers', 'dockerode', 'compose'];
+const COLUMNS = ['servicebox', 'testcontainers', 'dockerode', 'checked', 'compose'];
 const lines = rows.map(({ title, times, target: [limit, against = 'testcontainers'] = [] }) => {
   const ratio = times.servicebox?.median / times[against]?.median;
   return [

@@ -71,7 +71,7 @@ export const WORKS = {
   redis: {
     rows: ['Redis up', 'Redis down'],
     target: [1.1, 'dockerode'],
-    contenders: ALL,
+    contenders: [...ALL, 'checked'],
     run: upAndDown({ redises: 1 }),
   },
   'redis-warm': {
@@ -101,7 +101,7 @@ export const WORKS = {
   adopt: {
     rows: ['Adopt a reused Postgres'],
     target: [0.15, 'testcontainers'],
-    contenders: LIBRARIES,
+    contenders: [...LIBRARIES, 'checked'],
     keeps: true,
     run: upAndDown({ database: true, reuse: true }),
   },
