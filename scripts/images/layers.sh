@@ -6,7 +6,7 @@ installer_tools='adduser debconf dpkg init-system-helpers libperl* lsb-base pass
 
 # Call it in a subshell: a definition is a set of globals.
 define() {
-  parent='' packages='' omit=''
+  parent='' packages='' omit='' conda='' programs=''
   # shellcheck disable=SC2317 # A layer may replace it.
   adjust() { :; }
   # shellcheck source=/dev/null
@@ -49,12 +49,29 @@ account() {
   chown "$2:$2" ".$3"
 }
 
-# npm_file PACKAGE FILE TARGET: for adjust(). Takes one file out of an npm package.
+# npm_file PACKAGE FILE TARGET: for adjust(). Takes one file out of a vendor's own npm package.
 npm_file() {
   local archive
   archive=$(cd "$work" && npm pack --loglevel=error --ignore-scripts "$1")
   mkdir -p "$(dirname "$3")"
   tar -xOf "$work/$archive" "package/$2" >"$3"
+}
+
+# conda_unpack ROOT: the defined programs from conda-forge, with only the libraries that they load.
+conda_unpack() {
+  local prefix=$work/conda program
+  command -v micromamba >/dev/null || fail "This stand-in needs micromamba, to get $conda from conda-forge."
+  # shellcheck disable=SC2086 # It is a list.
+  micromamba create --quiet --yes --root-prefix "$cache/conda" --prefix "$prefix" \
+    --override-channels --channel conda-forge $conda >&2
+  mkdir -p "$1"/usr/local/{bin,lib}
+  for program in $programs; do
+    cp "$prefix/bin/$program" "$1/usr/local/bin"
+    # A program looks for them in ../lib.
+    ldd "$prefix/bin/$program" | awk -v prefix="$prefix/" 'index($3, prefix) == 1 { print $3 }' |
+      xargs -r -d '\n' cp -Lt "$1/usr/local/lib"
+  done
+  rm -rf "$prefix"
 }
 
 build_layer() (
@@ -68,6 +85,7 @@ build_layer() (
   [ -z "$packages" ] || wanted_packages >"$out/packages"
   mapfile -t list <"$out/packages"
   [ ${#list[@]} = 0 ] || suite_unpack bookworm "$root" "${list[@]}"
+  [ -z "$conda" ] || conda_unpack "$root"
   [ -z "$parent" ] || cat "$cache/layers/$parent/packages" >>"$out/packages"
 
   rm -rf "$root"/usr/share/{doc,man,info,locale,lintian} "$root/var/run"

@@ -36,7 +36,7 @@ const ACCOUNTS = [
 /** Defines the tests of private copies, for a MariaDB or MySQL server. */
 export function mysqlIsolationTests(
   make: typeof mariadb | typeof mysql,
-  options: { image?: string; user?: string; password?: string },
+  options: { image?: string; user?: string; password?: string; durable?: boolean },
   moreSchema: string[] = [],
 ) {
   const db = (make as typeof mysql)({

@@ -19,7 +19,7 @@ describe('mariadb', () => {
   });
 });
 
-// MariaDB's image reads MySQL's variables too. This shows nothing about a real MySQL server.
+// MariaDB's image reads MySQL's variables too. `npm run test:databases` has a real MySQL server.
 describe('the mysql spec, as root, on a MariaDB server', () => {
   mysqlIsolationTests(mysql, { image: 'mariadb:12.3.2', user: 'root' });
 });
