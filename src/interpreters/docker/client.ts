@@ -1,12 +1,14 @@
 import type Dockerode from 'dockerode';
 import { failure } from '../../algebra/errors.js';
 import { load } from '../../installation.js';
+import { ALL_AT_ONCE, type Departures, departures } from './containers/departures.js';
 import type { Address } from './reach/address.js';
 import { refusalOf } from './refusal.js';
 import { openTransport, textOf, type Call, type Chunks, type Request } from './transport.js';
 
 const OLDEST_API = 40;
 const NEWEST_API = 47;
+const DOCKER_28_1_API = 49;
 const GREETING_PATIENCE = 20_000;
 
 /** A request whose query and JSON body are still data. */
@@ -29,6 +31,7 @@ export interface Client {
   readonly prefersBuildKit: boolean;
   /** The unscaled milliseconds for which an ordinary request may go unanswered. */
   readonly timeout: number;
+  readonly departures: Departures;
   json<Result>(operation: Operation, call: Call): Promise<Result>;
   stream(operation: Operation, call: Call): Promise<Chunks>;
   container(id: string, call: ObjectCall): Dockerode.Container;
@@ -119,12 +122,14 @@ export async function greet(
 
   const podman = headers['libpod-api-version'];
   const version = /^Docker\/(\S+)/.exec(String(headers.server))?.[1];
+  const miscounts = !podman && Number(String(headers['api-version']).slice(2)) < DOCKER_28_1_API;
   return {
     address,
     product: podman ? `Podman ${String(podman)}` : `Docker ${version ?? `API 1.${api}`}`,
     podman: podman !== undefined,
     prefersBuildKit: headers['builder-version'] === '2',
     timeout,
+    departures: miscounts ? departures() : ALL_AT_ONCE,
     json,
     stream,
     container: object('container'),

@@ -14,6 +14,7 @@ interface Listed {
   readonly Created?: number | string;
   readonly CreatedAt?: string;
   readonly State?: string;
+  readonly NetworkSettings?: { readonly Networks?: object | null } | null;
 }
 
 const LISTS = {
@@ -43,6 +44,9 @@ export async function list(
   // Podman fails a list when something in it is removed meanwhile.
   const reply = await patiently(client, /no such|not found|does not exist|not known/i, ask, 2000);
   const items = (Array.isArray(reply) ? reply : reply?.Volumes) ?? [];
+  for (const { Id = '', NetworkSettings } of items) {
+    client.departures.note(Id, Object.keys(NetworkSettings?.Networks ?? {}));
+  }
   return (
     items
       .map((item) => resourceOf(type, item))
@@ -102,12 +106,27 @@ export async function createVolume(client: Client, name: string, labels: Labels)
 
 export async function remove(client: Client, type: Resource['type'], id: string): Promise<void> {
   const call = { what: `remove ${type} ${id.replace(/^([0-9a-f]{12})[0-9a-f]{52}$/, '$1')}` };
-  if (type === 'container') return removeContainer(client, id, call);
+  if (type === 'container')
+    return client.departures.inTurn(id, () => removeContainer(client, id, call));
   const once = (): Promise<unknown> =>
     type === 'image' ? removeImage(client, id, call) : client[type](id, call).remove();
   // A container that someone else is removing holds on to its network and volumes for a moment.
   const busy = /active endpoints|in use|being used/i;
-  await patiently(client, busy, once, type === 'image' ? 0 : 3000).catch(ifGone);
+  await patiently(client, busy, once, type === 'image' ? 0 : 3000)
+    .catch(ifGone)
+    .catch((error: unknown) => explainMiscount(client, id, error));
+}
+
+/** Rethrows, with the cure if a network is said to be in use while nothing is on it. */
+async function explainMiscount(client: Client, id: string, error: unknown): Promise<never> {
+  if (!/active endpoints/.test(refusalOf(error)?.said ?? '')) throw error;
+  const network = client.network(id, { what: 'describe a network' });
+  const details = await network.inspect().catch(() => undefined);
+  if (!details || Object.keys(details.Containers ?? {}).length > 0) throw error;
+  throw failure('ENGINE_ERROR', 'The engine counts an endpoint on it, though it is empty.', {
+    cause: error,
+    hint: 'Docker before 28.1 has this fault. The network can be removed once Docker has restarted.',
+  });
 }
 
 function ifGone(error: unknown): undefined {

@@ -20,6 +20,10 @@ export async function create(
     { method: 'POST', path: '/containers/create', query, json: createBody(request, client.podman) },
     { what: `create container ${request.name}` },
   );
+  client.departures.note(
+    Id,
+    request.networks.map(({ network }) => network),
+  );
   try {
     // Before API 1.44, a container is created on one network only.
     for (const attachment of request.networks.slice(1)) await join(client, Id, attachment);
