@@ -60,10 +60,8 @@ npm_file() {
 # conda_unpack ROOT: the defined programs from conda-forge, with only the libraries that they load.
 conda_unpack() {
   local prefix=$work/conda program
-  command -v micromamba >/dev/null || fail "This stand-in needs micromamba, to get $conda from conda-forge."
   # shellcheck disable=SC2086 # It is a list.
-  micromamba create --quiet --yes --root-prefix "$cache/conda" --prefix "$prefix" \
-    --override-channels --channel conda-forge $conda >&2
+  conda_install "$prefix" $conda
   mkdir -p "$1"/usr/local/{bin,lib}
   for program in $programs; do
     cp "$prefix/bin/$program" "$1/usr/local/bin"

@@ -1,10 +1,8 @@
 // The order of our requests, on a socket of the test's own. The engine's fault is too rare to test.
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { dockerEngine } from '../../src/interpreters/docker/index.js';
-import { rejection, tempFolder } from '../support/harness.js';
+import { rejection } from '../support/harness.js';
+import { socket } from './socket.js';
 import { log } from './support.js';
 
 const NETWORKS = { a: ['one'], b: ['one', 'two'], c: ['two'], d: ['bridge'], e: ['bridge'] };
@@ -17,21 +15,16 @@ async function engineWith(headers: object, onNetwork = {}) {
     Id,
     NetworkSettings: { Networks: Object.fromEntries(names.map((name) => [name, {}])) },
   }));
-  const server = createServer(({ method, url }, response) => {
+  const path = await socket(headers, ({ method, url }, response) => {
     const [, kind, id] = /(containers|networks)\/(\w+)/.exec(url!) ?? [];
-    if (!kind) response.writeHead(200, { ...headers }).end('OK');
-    else if (method === 'GET')
+    if (method === 'GET')
       response.end(JSON.stringify(kind === 'networks' ? { Containers: onNetwork } : listed));
     else if (kind === 'networks') response.writeHead(403).end('network n has active endpoints');
     else pending.set(id!, (status) => (pending.delete(id!), response.writeHead(status).end()));
   });
-  const path = join(tempFolder(), 'engine.sock');
-  await once(server.listen(path), 'listening');
   const connection = await dockerEngine({ host: `unix://${path}` }).connect({ log });
   onTestFinished(async () => {
     await connection.close();
-    server.closeAllConnections();
-    server.close();
     vi.unstubAllEnvs();
   });
   await connection.list('container', {});

@@ -1,26 +1,13 @@
 // Every socket here is the test's own.
 import { createHash } from 'node:crypto';
-import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { createServer, type RequestListener } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { searchEngine } from '../../src/interpreters/docker/index.js';
 import { parseAddress, urlOf } from '../../src/interpreters/docker/reach/address.js';
 import { usualSockets } from '../../src/interpreters/docker/reach/candidates.js';
 import { rejection, tempFolder } from '../support/harness.js';
-
-async function socket(headers = {}, handle: RequestListener = (_, response) => response.end('[]')) {
-  const path = join(tempFolder(), 'engine.sock');
-  const server = createServer((request, response) =>
-    request.url === '/_ping'
-      ? response.writeHead(200, { 'api-version': '1.45', ...headers }).end('OK')
-      : handle(request, response),
-  );
-  await once(server.listen(path), 'listening');
-  onTestFinished(() => void (server.closeAllConnections(), server.close()));
-  return path;
-}
+import { socket } from './socket.js';
 
 async function find(options: object, env: object = {}) {
   const found = await searchEngine({ sockets: [], ...options }, { HOME: tempFolder(), ...env });

@@ -1,11 +1,8 @@
 # shellcheck shell=bash disable=SC2034,SC2154
-parent=base
+parent=mysql-common
 packages='mariadb-server-core mariadb-client-core'
 
 adjust() {
-  account mysql 999 /var/lib/mysql
-  install -d -o 999 -g 999 -m 1777 run/mysqld
-  mkdir -p docker-entrypoint-initdb.d etc/mysql/conf.d
   rm -f usr/bin/{innochecksum,mariadb-upgrade,mariadb-check}
 }
 

@@ -1,13 +1,7 @@
 # shellcheck shell=bash disable=SC2034,SC2154
-parent=base
+parent=mysql-common
 conda='mysql-server=9.6 mysql-client=9.6'
 programs='mysqld mysql'
-
-adjust() {
-  account mysql 999 /var/lib/mysql
-  install -d -o 999 -g 999 -m 1777 run/mysqld
-  mkdir -p docker-entrypoint-initdb.d etc/mysql/conf.d
-}
 
 images() {
   image '"Env":["PATH='"$path"'"],"Entrypoint":["docker-entrypoint.sh"],"Cmd":["mysqld"],

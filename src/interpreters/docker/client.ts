@@ -63,17 +63,19 @@ export async function greet(
 ): Promise<Client> {
   const transport = openTransport(address, timeout);
   let headers: Awaited<ReturnType<typeof transport.send>>['headers'];
-  let api: number;
+  let offered: number;
   try {
     const call = { what: 'say what it is', patience: Math.min(timeout, GREETING_PATIENCE), signal };
     const reply = await transport.send({ method: 'GET', path: '/_ping' }, call);
     headers = reply.headers;
-    api = negotiate(String(headers['api-version']), headers.ostype);
+    offered = offeredApi(String(headers['api-version']), headers.ostype);
     await textOf(reply.body);
   } catch (error) {
     transport.close();
     throw error;
   }
+
+  let api = Math.min(offered, NEWEST_API);
 
   async function stream(operation: Operation, call: Call): Promise<Chunks> {
     const { path, query, json, archive } = operation;
@@ -122,7 +124,7 @@ export async function greet(
 
   const podman = headers['libpod-api-version'];
   const version = /^Docker\/(\S+)/.exec(String(headers.server))?.[1];
-  const miscounts = !podman && Number(String(headers['api-version']).slice(2)) < DOCKER_28_1_API;
+  const miscounts = !podman && offered < DOCKER_28_1_API;
   return {
     address,
     product: podman ? `Podman ${String(podman)}` : `Docker ${version ?? `API 1.${api}`}`,
@@ -141,7 +143,8 @@ export async function greet(
   };
 }
 
-function negotiate(version: string, system: unknown): number {
+/** The minor version of the engine's API. Throws if the engine is of no use to us. */
+function offeredApi(version: string, system: unknown): number {
   const offered = Number(/^1\.(\d+)$/.exec(version)?.[1]);
   const unfit = (why: string): Error => failure('ENGINE_UNAVAILABLE', why);
   if (Number.isNaN(offered)) throw unfit('what answers there is not a container engine');
@@ -149,7 +152,7 @@ function negotiate(version: string, system: unknown): number {
     throw unfit(`its API is ${version}, and 1.${OLDEST_API} (Docker 19.03) or later is needed`);
   }
   if (system === 'windows') throw unfit('it runs Windows containers; switch it to Linux ones');
-  return Math.min(offered, NEWEST_API);
+  return offered;
 }
 
 function operationOf({ method, path, options, file, hijack }: Dial): Operation {

@@ -20,16 +20,13 @@ if [ -z "$root_password$MARIADB_ALLOW_EMPTY_ROOT_PASSWORD$MYSQL_ALLOW_EMPTY_PASS
   exit 1
 fi
 
+# shellcheck source=scripts/images/mysql-common/files/usr/local/lib/first-server.sh
+. /usr/local/lib/first-server.sh
 sql() { mariadb --protocol=socket --user=root --binary-mode --default-character-set=utf8mb4 "$@"; }
 escaped() { printf %s "$1" | sed "s/[\\\\']/\\\\&/g"; }
 
 mariadb-install-db --rpm --cross-bootstrap --auth-root-authentication-method=normal --skip-test-db "${@:2}"
-"$@" --skip-networking &
-server=$!
-until sql -e 'SELECT 1' >/dev/null 2>&1; do
-  kill -0 "$server"
-  sleep 0.1
-done
+start_first_server "$@"
 
 # As in the vendor's image, passwords are escaped and names are not.
 sql <<SQL
@@ -54,6 +51,5 @@ for script in /docker-entrypoint-initdb.d/*; do
   esac
 done
 unset MYSQL_PWD
-kill "$server"
-wait "$server"
+stop_first_server
 exec "$@"

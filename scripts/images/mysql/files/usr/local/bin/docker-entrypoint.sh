@@ -16,15 +16,12 @@ if [ -z "$MYSQL_ROOT_PASSWORD$MYSQL_ALLOW_EMPTY_PASSWORD" ] || [ "$MYSQL_USER" =
   exit 1
 fi
 
+# shellcheck source=scripts/images/mysql-common/files/usr/local/lib/first-server.sh
+. /usr/local/lib/first-server.sh
 sql() { mysql --protocol=socket --user=root "$@"; }
 
 "$@" --initialize-insecure
-"$@" --skip-networking &
-server=$!
-until sql -e 'SELECT 1' >/dev/null 2>&1; do
-  kill -0 "$server"
-  sleep 0.1
-done
+start_first_server "$@"
 # The vendor's image leaves such a link among the data, so a copy of the data has to cope with one.
 ln -s /run/mysqld/mysqld.sock /var/lib/mysql/mysql.sock
 
@@ -44,6 +41,5 @@ for script in /docker-entrypoint-initdb.d/*.sql; do
   [ ! -e "$script" ] || sql --database="$MYSQL_DATABASE" <"$script"
 done
 unset MYSQL_PWD
-kill "$server"
-wait "$server"
+stop_first_server
 exec "$@"
