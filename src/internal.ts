@@ -30,7 +30,7 @@ export { searchEngine } from './interpreters/docker/index.js';
 export type { Connection, Resource } from './interpreters/engine.js';
 export { hashOf, pathOf } from './interpreters/files.js';
 export { spawner } from './interpreters/host/spawner.js';
-export { internalsOf } from './interpreters/internals.js';
+export { checkpointsOf, internalsOf } from './interpreters/internals.js';
 export { isKept, LABEL } from './interpreters/labels.js';
 export { hostView } from './interpreters/lifecycle/addresses.js';
 export type { Phase, ProgressEvent } from './interpreters/lifecycle/progress.js';

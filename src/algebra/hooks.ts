@@ -52,7 +52,10 @@ export interface Init<Context = HookContext> {
   readonly timeout?: number;
 }
 
-/** Makes and drops the private copies of one process. Calls may overlap. */
+/**
+ * Makes, resets and drops the private copies of one process. Calls for different copies may overlap.
+ * After a restart of the service, a new isolator gets the calls for the copies that survived it.
+ */
 export interface Isolator<Provided = object> {
   /**
    * Makes a copy, and returns the provided values that differ for it. The id is unique, starts
@@ -60,15 +63,33 @@ export interface Isolator<Provided = object> {
    */
   create(id: string, signal: AbortSignal): Partial<Provided> | Promise<Partial<Provided>>;
   drop(id: string, copy: Provided): unknown;
+  /**
+   * Puts a copy back to its newest checkpoint, or without one to the state after `init`. Its values
+   * stay the same, and its clients stay connected.
+   */
+  reset?(id: string, copy: Provided, signal: AbortSignal): unknown;
+  /** Makes the copy's present state the one that `reset` returns to. Checkpoints nest. */
+  checkpoint?(id: string, copy: Provided, signal: AbortSignal): unknown;
+  /** Forgets the newest checkpoint, and then does what `reset` does. */
+  dropCheckpoint?(id: string, copy: Provided, signal: AbortSignal): unknown;
   close?(): unknown;
 }
 
 /** How to give a test a private copy of a service. */
 export interface Isolation<Context = HookContext, Provided = object> {
-  /** Called once, after `init` and before any dependant: the moment to take a template. */
+  /**
+   * Called once, after `init` and before any dependant: the moment to take a template. Its failure
+   * fails `box.isolate`, and not `setUp`.
+   */
   readonly prepare?: (context: Context) => unknown;
-  /** Called by each process before its first copy: the place to open a connection. */
-  readonly open: (context: Context) => Isolator<Provided> | Promise<Isolator<Provided>>;
+  /**
+   * Called by each process before its first copy: the place to open a connection. `warn` writes one
+   * line to the runner's log, under the service's name.
+   */
+  readonly open: (
+    context: Context,
+    warn: (message: string) => void,
+  ) => Isolator<Provided> | Promise<Isolator<Provided>>;
   /** Makes the next copy while the current one is in use, or two if tests wait for it. Default: `false`. */
   readonly ahead?: boolean;
   /** For each of these calls, in milliseconds. Default: 60 seconds. */

@@ -61,7 +61,13 @@ export interface Control {
 }
 
 /** A private copy of a service, shaped like its entry in the registry. */
-export type Copy<Resolved> = Resolved & AsyncDisposable & { release(): Promise<void> };
+export type Copy<Resolved> = Resolved &
+  AsyncDisposable & { release(): Promise<void> } & ('reset' extends keyof Resolved
+    ? unknown
+    : {
+        /** Puts it back to the state after `init`, with the same address and its clients connected. */
+        reset(): Promise<void>;
+      });
 
 /** Runs a graph of services. `All` is the union of their shapes. */
 export interface Runner<All extends Shape = Shape> extends AsyncDisposable {

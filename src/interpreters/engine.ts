@@ -158,7 +158,8 @@ export interface Transfer {
 export interface Connection {
   readonly info: EngineInfo;
 
-  inspectImage(reference: string): Promise<ImageInfo | undefined>;
+  /** Where the engine keeps several variants of an image, `platform` picks one. */
+  inspectImage(reference: string, platform?: string): Promise<ImageInfo | undefined>;
   /** Rejects with `IMAGE_UNAVAILABLE`. */
   pull(reference: string, transfer: Transfer): Promise<void>;
   /** Returns a reference. Skips an unchanged build. Rejects with `BUILD_FAILED`. */

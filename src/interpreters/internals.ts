@@ -26,3 +26,19 @@ export function internalsOf<All extends Shape>(box: Runner<All>): Internals<All>
     hint: 'Pass what runner({ app, services }) returns.',
   });
 }
+
+/** Registered for the same reason as `INTERNALS`. */
+export const CHECKPOINTS = Symbol.for('servicebox.checkpoints.v1');
+
+/** What the test-runner plugins need from a private copy. The calls are those of its `Isolator`. */
+export interface Checkpoints {
+  readonly canReset: boolean;
+  readonly canCheckpoint: boolean;
+  reset(): Promise<void>;
+  checkpoint(): Promise<void>;
+  dropCheckpoint(): Promise<void>;
+}
+
+/** The checkpoints of a copy that `box.isolate` made. */
+export const checkpointsOf = (copy: object): Checkpoints =>
+  (copy as { [CHECKPOINTS]: Checkpoints })[CHECKPOINTS];

@@ -5,8 +5,10 @@ import type { View } from '../algebra/wiring.js';
 import type { Copy } from './api.js';
 import { scaled, spoken, within } from './clock.js';
 import { ASYNC_DISPOSE } from './disposal.js';
+import { CHECKPOINTS, type Checkpoints } from './internals.js';
 import { ISOLATE_TIMEOUT } from './lifecycle/init.js';
 import { callHook, type Instance } from './lifecycle/instance.js';
+import type { Logger } from './log.js';
 
 /** The private copies that this process has of one service. */
 export interface Copies {
@@ -18,10 +20,11 @@ export interface Copies {
 interface Made {
   readonly values: View['resolved'];
   readonly release: () => Promise<void>;
+  readonly checkpoints: Checkpoints;
 }
 
 /** Hands out the private copies of a service. */
-export function copiesOf(instance: Instance): Copies {
+export function copiesOf(instance: Instance, log: Logger): Copies {
   const { name: service, definition } = instance.node;
   const { isolate } = definition;
   if (!isolate) {
@@ -62,7 +65,11 @@ export function copiesOf(instance: Instance): Copies {
 
   const open = (): Promise<Isolator> =>
     (opening ??= bounded('INIT_FAILED', 'prepare for private copies', () =>
-      callHook(isolate.open, instance, life.signal),
+      callHook(
+        (context) => isolate.open(context, (message) => log.warn({ service }, message)),
+        instance,
+        life.signal,
+      ),
     ).catch((error: unknown) => {
       opening = undefined;
       throw error;
@@ -80,7 +87,22 @@ export function copiesOf(instance: Instance): Copies {
       if (!unreleased.delete(made)) return;
       await bounded('TEARDOWN_FAILED', 'drop a private copy', () => isolator.drop(id, values));
     };
-    const made: Made = { values, release: () => (releasing ??= tracked(drop())) };
+    const call = async (hook: 'reset' | 'checkpoint' | 'dropCheckpoint'): Promise<void> => {
+      await bounded('INIT_FAILED', 'reset a private copy', (signal) =>
+        isolator[hook]!(id, values, signal),
+      );
+    };
+    const made: Made = {
+      values,
+      release: () => (releasing ??= tracked(drop())),
+      checkpoints: {
+        canReset: isolator.reset !== undefined,
+        canCheckpoint: isolator.checkpoint !== undefined && isolator.dropCheckpoint !== undefined,
+        reset: () => call('reset'),
+        checkpoint: () => call('checkpoint'),
+        dropCheckpoint: () => call('dropCheckpoint'),
+      },
+    };
     unreleased.add(made);
     return made;
   }
@@ -91,10 +113,12 @@ export function copiesOf(instance: Instance): Copies {
       // Tests that are quicker than a copy are served by making two side by side.
       if (ahead && working.has(ahead)) depth = 2;
       // A failure from some time ago says little about now.
-      const { values, release } = await tracked(ahead ? ahead.catch(make) : make());
+      const { values, release, checkpoints } = await tracked(ahead ? ahead.catch(make) : make());
       while (isolate.ahead && !life.signal.aborted && spares.length < depth)
         spares.push(tracked(make()));
-      return Object.freeze({ ...values, release, [ASYNC_DISPOSE]: release });
+      const copy = { ...values, release, [ASYNC_DISPOSE]: release };
+      if (!('reset' in copy)) Object.defineProperty(copy, 'reset', { value: checkpoints.reset });
+      return Object.freeze(Object.defineProperty(copy, CHECKPOINTS, { value: checkpoints }));
     },
     async close({ drop }) {
       try {

@@ -40,7 +40,8 @@ export interface Owner {
 /** Attaches to an inherited run, or starts one. After a failure nothing is left. */
 export function openSession(settings: Settings, graph: Graph, owner: Owner): Step<Session> {
   const attached = settings.attach === false ? undefined : attach(settings, graph);
-  if (attached) return TE.right(sessionOf(attached, true, () => attached.letGo().then(() => [])));
+  if (attached)
+    return TE.right(sessionOf(attached, settings.log, true, () => attached.letGo().then(() => [])));
 
   const { starting } = owner;
   const run = openRun(settings, graph, starting.signal, owner.tearDown);
@@ -71,7 +72,7 @@ export function openSession(settings: Settings, graph: Graph, owner: Owner): Ste
   return pipe(
     up(run, (error) => starting.abort(error)),
     TE.tap(() => finish),
-    TE.map((stack) => sessionOf(stack, settings.reuse, takeDown)),
+    TE.map((stack) => sessionOf(stack, settings.log, settings.reuse, takeDown)),
     TE.orElse(rollBack),
   );
 }
@@ -79,6 +80,7 @@ export function openSession(settings: Settings, graph: Graph, owner: Owner): Ste
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */
 function sessionOf(
   { registry, instances }: Stack,
+  log: Settings['log'],
   livesOn: boolean,
   end: () => Promise<string[]>,
 ): Session {
@@ -98,7 +100,7 @@ function sessionOf(
       return { instance, signal: life.signal, onRestart };
     },
     copies(service) {
-      if (!pools.has(service)) pools.set(service, copiesOf(instances.get(service)!));
+      if (!pools.has(service)) pools.set(service, copiesOf(instances.get(service)!, log));
       return pools.get(service)!;
     },
     async close() {

@@ -38,10 +38,11 @@ async function obtain(run: Run, node: Node, member: Member): Promise<LocalImage>
       : await connection.build(image.build, labels, transfer);
 
   const mayPull = typeof image === 'string' && pull !== 'never' && !isImageId(image);
-  let found = mayPull && pull === 'always' ? undefined : await connection.inspectImage(reference);
+  let found =
+    mayPull && pull === 'always' ? undefined : await connection.inspectImage(reference, platform);
   if (mayPull && (found === undefined || !suits(found, platform))) {
     await run.once(`pull ${reference} ${platform}`, () => connection.pull(reference, transfer));
-    found = await connection.inspectImage(reference);
+    found = await connection.inspectImage(reference, platform);
   }
   if (found !== undefined) return { ...found, reference };
   throw failure('IMAGE_UNAVAILABLE', `The image ${reference} is not on the engine.`, {
