@@ -1,7 +1,7 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
-import type { Login } from '../recipe/address.js';
+import type { Login, SqlValues } from '../recipe/address.js';
 import { bigEndian, bytes, xor } from '../wire/bytes.js';
-import { type Rows, serverError } from '../wire/session.js';
+import { hasCode, type Rows, serverError, type Session, session } from '../wire/session.js';
 import type { Wire } from '../wire/wire.js';
 
 /** Just enough of the Postgres protocol to manage databases. */
@@ -9,9 +9,15 @@ export interface PostgresClient {
   /** The server's major version. */
   readonly version: number;
   query(sql: string): Promise<Rows>;
+  /** Runs a `COPY … TO STDOUT`, and hands over the data piece by piece. */
+  copyOut(sql: string, take: (data: Buffer) => void): Promise<unknown>;
+  /** Runs a `COPY … FROM STDIN` with the data that `produce` sends. */
+  copyIn(sql: string, produce: (send: (data: Buffer) => void) => Promise<unknown>): Promise<void>;
 }
 
 const PROTOCOL_3_0 = 0x30000;
+const TLS_REQUEST = 80877103;
+const LOGIN_NOT_ALLOWED = '28000';
 const AUTH = { ok: 0, cleartext: 3, md5: 5, sasl: 10, saslContinue: 11, saslFinal: 12 };
 
 const message = (type: string, body: Buffer): Buffer =>
@@ -23,19 +29,54 @@ export function startupMessage(parameters: Readonly<Record<string, string>>): Bu
   return message('', bytes(bigEndian(PROTOCOL_3_0, 4), ...pairs, '\0'));
 }
 
-/** Logs in, by default to the maintenance database. */
+/** A session in one database, by default the maintenance database. */
+export const connect = (values: SqlValues, database?: string): Session<PostgresClient> =>
+  session(values, (wire) => logIn(wire, values, database));
+
+/** Runs the body on a connection of its own. */
+export function inDatabaseOnce<A>(
+  values: SqlValues,
+  database: string,
+  signal: AbortSignal | undefined,
+  body: (client: PostgresClient) => Promise<A>,
+): Promise<A> {
+  const own = connect(values, database);
+  return own.use(body, signal).finally(() => own.close());
+}
+
+/** Text as a SQL literal. */
+export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+
+/** Logs in without TLS, or with it if the server takes no other login. */
 export async function logIn(
   wire: Wire,
   login: Login,
   database = 'postgres',
 ): Promise<PostgresClient> {
+  try {
+    return await startUp(wire, login, database);
+  } catch (refusal) {
+    if (!hasCode(refusal, LOGIN_NOT_ALLOWED)) throw refusal;
+    wire.reconnect();
+    wire.write(message('', bigEndian(TLS_REQUEST, 4)));
+    if ((await wire.read(1)).toString() !== 'S') throw refusal;
+    wire.startTls();
+    return startUp(wire, login, database);
+  }
+}
+
+async function startUp(wire: Wire, login: Login, database: string): Promise<PostgresClient> {
   wire.write(
     startupMessage({
       user: login.user,
       database,
       application_name: 'servicebox',
       client_encoding: 'UTF8',
-      // Limits that init set for the role are meant for the app.
+      // What init set for the role or the database is meant for the app.
+      role: 'none',
+      standard_conforming_strings: 'on',
+      default_transaction_isolation: 'read committed',
+      idle_in_transaction_session_timeout: '0',
       statement_timeout: '0',
       lock_timeout: '0',
       default_transaction_read_only: 'off',
@@ -45,7 +86,7 @@ export async function logIn(
   let version = 0;
   for (;;) {
     const { type, body } = await receive(wire);
-    if (type === 'Z') return { version, query: (sql) => query(wire, sql) };
+    if (type === 'Z') return clientOn(wire, version);
     if (type === 'E') throw errorOf(body);
     if (type === 'R') {
       const reply = answer(body.readInt32BE(), body.subarray(4));
@@ -55,8 +96,23 @@ export async function logIn(
   }
 }
 
-async function query(wire: Wire, sql: string): Promise<Rows> {
-  wire.write(message('Q', bytes(sql, '\0')));
+function clientOn(wire: Wire, version: number): PostgresClient {
+  const ask = (sql: string): void => wire.write(message('Q', bytes(sql, '\0')));
+  return {
+    version,
+    query: (sql) => (ask(sql), result(wire)),
+    copyOut: (sql, take) => (ask(sql), result(wire, take)),
+    async copyIn(sql, produce) {
+      ask(sql);
+      // A server that refuses the statement ignores the data that follows it.
+      await produce((data) => wire.write(message('d', data)));
+      wire.write(message('c', bytes()));
+      await result(wire);
+    },
+  };
+}
+
+async function result(wire: Wire, take?: (data: Buffer) => void): Promise<Rows> {
   const rows: Rows = [];
   let error: Error | undefined;
   for (;;) {
@@ -64,6 +120,7 @@ async function query(wire: Wire, sql: string): Promise<Rows> {
       throw error ?? lost;
     });
     if (type === 'D') rows.push(rowOf(body));
+    if (type === 'd') take?.(body);
     if (type === 'E') error = errorOf(body);
     if (type === 'Z') break;
   }

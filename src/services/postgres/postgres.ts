@@ -17,6 +17,10 @@ const FAST_ENV = {
   POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
 };
 
+// A server that is ready asks for a password, or refuses this login because it has no TLS (28000).
+// One that is still starting answers with another error.
+const TAKES_LOGINS = /^R\0\0|^E.*\0C28000\0/s;
+
 // Clients and server each normalise a SCRAM password in their own way.
 const normalised = is.must(
   'in Unicode form NFKC, without invisible characters',
@@ -52,8 +56,9 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     },
     data: [HOME],
     state: 'files',
-    // A server that is still starting answers with an error, not with a request to log in.
-    ready: [ready.tcp('postgres', { send: startupMessage({ user, database }), expect: /^R\0\0/ })],
+    ready: [
+      ready.tcp('postgres', { send: startupMessage({ user, database }), expect: TAKES_LOGINS }),
+    ],
     provides: (ports) => sqlValues('postgres', ports.postgres, { user, password }, database),
     isolate: postgresIsolation,
   }),

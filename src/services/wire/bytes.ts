@@ -1,7 +1,7 @@
 /** Joins bytes and text, which is written as UTF-8. */
 export const bytes = (...parts: readonly (string | Uint8Array | readonly number[])[]): Buffer =>
   Buffer.concat(
-    parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : Uint8Array.from(part))),
+    parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : new Uint8Array(part))),
   );
 
 /** An unsigned integer, most significant byte first. */

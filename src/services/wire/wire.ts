@@ -1,21 +1,55 @@
 import { connect, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
 
 /** A TCP connection that is read a piece at a time, by one reader. */
 export class Wire {
-  readonly socket: Socket;
+  readonly #host: string;
+  readonly #port: number;
+  #socket!: Socket;
   #received: Buffer = Buffer.alloc(0);
   #failure: Error | undefined;
   #wake = (): void => {};
 
   constructor(host: string, port: number) {
-    this.socket = connect({ host, port, noDelay: true });
-    this.socket.on('data', (chunk: Buffer) => {
-      this.#received = Buffer.concat([this.#received, chunk]);
+    this.#host = host;
+    this.#port = port;
+    this.#connect();
+  }
+
+  get socket(): Socket {
+    return this.#socket;
+  }
+
+  /** Hangs up, and starts again on a new connection. */
+  reconnect(): void {
+    this.#socket.destroy();
+    this.#connect();
+  }
+
+  /** Goes on in TLS. Any certificate is accepted, since a test's server signs its own. */
+  startTls(): void {
+    this.#listenTo(connectTls({ socket: this.#socket, rejectUnauthorized: false }));
+  }
+
+  #connect(): void {
+    this.#listenTo(connect({ host: this.#host, port: this.#port, noDelay: true }));
+  }
+
+  #listenTo(socket: Socket): void {
+    this.#socket = socket;
+    this.#received = Buffer.alloc(0);
+    this.#failure = undefined;
+    socket.on('data', (chunk: Buffer) => {
+      if (socket !== this.#socket) return;
+      this.#received = this.#received.length ? Buffer.concat([this.#received, chunk]) : chunk;
       this.#wake();
     });
-    this.socket.on('error', (error) => (this.#failure ??= error));
-    this.socket.on('close', () => {
-      this.#failure ??= new Error(`The connection to ${host}:${port} was closed.`);
+    socket.on('error', (error) => {
+      if (socket === this.#socket) this.#failure ??= error;
+    });
+    socket.on('close', () => {
+      if (socket !== this.#socket) return;
+      this.#failure ??= new Error(`The connection to ${this.#host}:${this.#port} was closed.`);
       this.#wake();
     });
   }

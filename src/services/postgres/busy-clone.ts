@@ -1,0 +1,80 @@
+import type { SqlValues } from '../recipe/address.js';
+import { hasCode } from '../wire/session.js';
+import { inDatabaseOnce, literal, type PostgresClient } from './client.js';
+import { clone, oidOf, sessionsOn, TEMPLATE, unobserved } from './databases.js';
+
+const LOCK_NOT_AVAILABLE = '55P03';
+const DEADLOCK = '40P01';
+const ATTEMPTS = 5;
+
+/**
+ * Makes the template from a database that has clients, which `CREATE DATABASE` refuses to clone. It
+ * does what that statement does, a flush and a copy of the files, while locks keep writers out.
+ */
+export async function cloneBusyDatabase(
+  client: PostgresClient,
+  values: SqlValues,
+  signal: AbortSignal,
+): Promise<void> {
+  const { database } = values;
+  await inDatabaseOnce(values, database, signal, async (source) => {
+    await stopWriters(source, database);
+    // This writes all buffers to their files, those of unlogged tables too, and reads none back.
+    await clone(client, 'template0', TEMPLATE);
+    const [ids] = await client.query(`SELECT ${oidOf(database)}, ${oidOf(TEMPLATE)}`);
+    await client.query(`COPY (SELECT WHERE false) TO PROGRAM ${literal(copyFiles(ids!))}`);
+    await source.query('ROLLBACK');
+  });
+  await client.query(describeFiles(database));
+  await inDatabaseOnce(values, TEMPLATE, signal, (template) => template.query(DROP_TEMPORARY));
+}
+
+const LOCK_TABLES = `DO $$ DECLARE name text; BEGIN
+  FOR name IN SELECT oid::regclass FROM pg_class
+    WHERE relkind = 'r' AND NOT relisshared AND relpersistence <> 't' ORDER BY oid DESC
+  LOOP EXECUTE format('LOCK ONLY %s IN SHARE MODE', name); END LOOP;
+END $$`;
+
+/** Leaves a transaction open in which no other has written to the database, and none can. */
+async function stopWriters(source: PostgresClient, database: string): Promise<void> {
+  // Uncommitted rows would be in the files, and would appear in every copy at their commit.
+  const writers = `SELECT ${sessionsOn(database)} AND backend_xid IS NOT NULL
+    UNION ALL SELECT FROM pg_prepared_xacts WHERE database = '${database}'`;
+  // Autovacuum gives up its lock to whoever has waited for deadlock_timeout.
+  await source.query(`SET lock_timeout = '500ms'; SET deadlock_timeout = '50ms'`);
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    try {
+      if ((await source.query(`BEGIN; ${LOCK_TABLES}; ${writers}`)).length === 0) return;
+    } catch (error) {
+      if (!hasCode(error, LOCK_NOT_AVAILABLE, DEADLOCK)) throw error;
+    }
+    await source.query('ROLLBACK; SELECT pg_sleep(0.1)');
+  }
+  throw new Error(
+    `a transaction in "${database}" is still open, with changes or locks. ` +
+      'Commit it, or close its connection, before init ends.',
+  );
+}
+
+/** The server runs this in its data folder. Each tablespace has a folder for each database. */
+const copyFiles = ([from, to]: (string | null)[]): string =>
+  `for space in base pg_tblspc/*/PG_*; do
+     rm -rf "$space/${to}" || exit
+     if [ -d "$space/${from}" ]; then cp -R "$space/${from}" "$space/${to}" || exit; fi
+   done`;
+
+/** Copies the columns that describe a database's files, such as its locale. They vary by version. */
+const describeFiles = (database: string): string => `DO $$ BEGIN EXECUTE (
+  SELECT format(
+    'UPDATE pg_database t SET %s FROM pg_database s WHERE t.datname = %L AND s.datname = %L',
+    string_agg(format('%1$I = s.%1$I', attname), ', '), '${TEMPLATE}', '${database}')
+  FROM pg_attribute WHERE attrelid = 'pg_database'::regclass AND attnum > 0
+    AND attname NOT IN ('oid', 'datname', 'datallowconn', 'datistemplate'));
+END $$`;
+
+// The open client's temporary tables came along with the catalogs.
+const DROP_TEMPORARY = `SET session_replication_role = replica;
+  DO $$ DECLARE name text; BEGIN ${unobserved(`
+    FOR name IN SELECT nspname FROM pg_namespace WHERE nspname ~ '^pg_(toast_)?temp_' ORDER BY 1
+    LOOP EXECUTE format('DROP SCHEMA %I CASCADE', name); END LOOP`)};
+  END $$`;

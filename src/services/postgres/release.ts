@@ -1,0 +1,96 @@
+import type { SqlValues } from '../recipe/address.js';
+import type { Session } from '../wire/session.js';
+import { inDatabaseOnce, type PostgresClient } from './client.js';
+import { dropDatabase, oidOf, sessionsOn } from './databases.js';
+import { CLIENT_COLUMNS, describeClients, lingering } from './lingering.js';
+
+/** What a release works with. */
+export interface Releaser {
+  readonly values: SqlValues;
+  readonly admin: Session<PostgresClient>;
+  readonly warn: (message: string) => void;
+  /** Gets a failure that comes after the release has resolved. */
+  readonly failedLate: (name: string, error: Error) => void;
+}
+
+/** Drops a copy. With nobody to cut off, it resolves as the server begins to remove the files. */
+export async function release(releaser: Releaser, name: string): Promise<void> {
+  const { values, admin, warn, failedLate } = releaser;
+  // A pool's `end` resolves before the server has read its goodbyes. Cutting those clients off
+  // would send them an error.
+  const left = await lingering(
+    (sql) => admin.use((client) => client.query(sql)),
+    `SELECT ${CLIENT_COLUMNS} ${sessionsOn(name)}
+       AND backend_type = 'client backend' AND application_name <> 'servicebox'`,
+  );
+  if (left.length > 0) {
+    const count = left.length === 1 ? '1 client was' : `${left.length} clients were`;
+    warn(
+      `${count} still connected to a private copy at its release, and cut off: ` +
+        `${describeClients(left)}. Close the pool first.`,
+    );
+  }
+  await new Promise<void>((resolve, reject) => {
+    let resolved = false;
+    const work = async (client: PostgresClient): Promise<void> => {
+      const blocked = (await client.query(obstaclesIn(name))).length > 0;
+      if (blocked) await clearObstacles(client, values, name);
+      const dropped = dropDatabase(client, name);
+      // The server finishes the statement even if this process hangs up.
+      resolved = !blocked && left.length === 0;
+      if (resolved) resolve();
+      await dropped;
+    };
+    admin.use(work).then(resolve, (error: Error) => {
+      if (resolved) failedLate(name, error);
+      else reject(error);
+    });
+  });
+}
+
+/** Finds what makes the server refuse even a forced drop. */
+const obstaclesIn = (name: string): string => `
+  SELECT FROM pg_prepared_xacts WHERE database = '${name}'
+  UNION ALL SELECT FROM pg_replication_slots WHERE database = '${name}'
+  UNION ALL SELECT FROM pg_subscription WHERE subdbid = ${oidOf(name)}
+  UNION ALL SELECT FROM pg_database WHERE datname = '${name}' AND datistemplate`;
+
+/** Rolls back the prepared transactions of the client's database, and counts them. */
+export async function rollBackPrepared(client: PostgresClient): Promise<number> {
+  const statements = await client.query(
+    `SELECT format('ROLLBACK PREPARED %L', gid) FROM pg_prepared_xacts
+     WHERE database = current_database()`,
+  );
+  for (const [statement] of statements) await client.query(statement!);
+  return statements.length;
+}
+
+// The slot is given up first, since its publisher may be gone. It stays on that server.
+const DROP_SUBSCRIPTIONS = `SELECT format(step, subname) FROM pg_subscription, unnest(ARRAY[
+    'ALTER SUBSCRIPTION %I DISABLE',
+    'ALTER SUBSCRIPTION %I SET (slot_name = NONE)',
+    'DROP SUBSCRIPTION %I']) WITH ORDINALITY steps (step, n)
+  WHERE subdbid = (SELECT oid FROM pg_database WHERE datname = current_database()) ORDER BY n`;
+
+async function clearObstacles(
+  client: PostgresClient,
+  values: SqlValues,
+  name: string,
+): Promise<void> {
+  await client.query(`ALTER DATABASE "${name}" ALLOW_CONNECTIONS true IS_TEMPLATE false`);
+  await inDatabaseOnce(values, name, undefined, async (inside) => {
+    // A consumer of a slot would connect again as soon as it is cut off.
+    await client.query(`ALTER DATABASE "${name}" ALLOW_CONNECTIONS false`);
+    await inside.query(`SET session_replication_role = replica; SET lock_timeout = '10s';
+      SELECT pg_terminate_backend(pid) ${sessionsOn(name)}`);
+    await rollBackPrepared(inside);
+    for (const [statement] of await inside.query(DROP_SUBSCRIPTIONS))
+      await inside.query(statement!);
+  });
+  // The drop removes the slots itself, once their consumers have gone.
+  await lingering(
+    (sql) => client.query(sql),
+    `SELECT pg_terminate_backend(active_pid) FROM pg_replication_slots
+     WHERE database = '${name}' AND active`,
+  );
+}

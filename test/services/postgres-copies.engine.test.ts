@@ -1,0 +1,160 @@
+import { execFileSync } from 'node:child_process';
+import pg from 'pg';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { postgres } from '../../src/services/index.js';
+import { postgresIsolation } from '../../src/services/postgres/isolation.js';
+import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './postgres-support.js';
+import { postgresRows as rows, shared } from './support.js';
+
+const RELEASES = Number(process.env.SERVICEBOX_TEST_RELEASES ?? 40);
+
+const DETAILS = `
+  CREATE ROLE keeper; CREATE ROLE guest;
+  CREATE TABLE t (id serial, gone int, n int); ALTER TABLE t DROP gone;
+  CREATE MATERIALIZED VIEW stale AS SELECT count(*)::int n FROM t;
+  CREATE MATERIALIZED VIEW unfilled AS SELECT 1 WITH NO DATA;
+  CREATE UNLOGGED TABLE loose AS SELECT 'é' AS word;
+  INSERT INTO t (n) VALUES (1), (2); UPDATE t SET n = 3 WHERE n = 1;
+  SELECT lo_from_bytea(4242, 'large');
+  ALTER DATABASE test OWNER TO keeper; ALTER DATABASE test CONNECTION LIMIT 17;
+  REVOKE TEMP ON DATABASE test FROM PUBLIC; GRANT CREATE ON DATABASE test TO guest;
+  COMMENT ON DATABASE test IS 'it''s ours';
+  ALTER DATABASE test SET search_path = "my app", public;
+  ALTER ROLE guest IN DATABASE test SET work_mem = '7MB'`;
+
+const pem = execFileSync(
+  'openssl',
+  'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=db -keyout -'.split(' '),
+  { encoding: 'utf8', stdio: 'pipe' },
+);
+const ONLY_TLS = `printf '%s' '${pem}' | tee "$PGDATA/server.crt" >"$PGDATA/server.key"
+  chmod 600 "$PGDATA/server.key"
+  echo 'ssl = on' >>"$PGDATA/postgresql.conf"
+  printf 'local all all trust\\nhostssl all all all scram-sha-256\\n' >"$PGDATA/pg_hba.conf"`;
+
+const db = postgres({
+  name: 'db',
+  image: IMAGE,
+  args: ['-c', 'wal_level=logical', '-c', 'max_prepared_transactions=2'],
+  init: { run: ({ url }) => rows(url, DETAILS) },
+});
+let leftOpen: pg.Client;
+const busy = postgres({
+  name: 'busy',
+  image: IMAGE,
+  env: { POSTGRES_INITDB_ARGS: '--no-sync --encoding=LATIN1 --locale=C' },
+  init: {
+    async run({ url }) {
+      await (leftOpen = new pg.Client(url).on('error', () => {})).connect();
+      await leftOpen.query(`${DETAILS}; CREATE TEMP TABLE mine (a text)`);
+    },
+  },
+});
+const tls = postgres({
+  name: 'tls',
+  image: IMAGE,
+  files: [{ to: '/docker-entrypoint-initdb.d/tls.sh', content: ONLY_TLS }],
+});
+
+const box = shared(db, busy, tls);
+const exists = async (name: string) =>
+  (await rows((await box.setUp()).get(db).url, `SELECT FROM pg_database WHERE datname = '${name}'`))
+    .length > 0;
+
+test.each([db, busy])('a copy of $name equals the original in every detail', async (spec) => {
+  const original = (await box.setUp()).get(spec);
+  const copy = await box.isolate(spec);
+  expect(await rows(copy.url, DATABASE_FACTS)).toEqual(await rows(original.url, DATABASE_FACTS));
+  expect(await dumpOf(box, spec, copy)).toBe(await dumpOf(box, spec, original));
+  expect(await rows(copy.url, 'TABLE stale')).toEqual([[0]]);
+  expect(await rows(copy.url, `SELECT FROM pg_class WHERE relname = 'mine'`)).toEqual([]);
+  await copy.release();
+});
+
+test('a server that takes only TLS logins gives copies', async () => {
+  const copy = await box.isolate(tls);
+  await expect(rows(copy.url, 'SELECT 1')).rejects.toThrow('pg_hba.conf');
+  expect(await rows(`${copy.url}?sslmode=no-verify`, 'SELECT 1')).toEqual([[1]]);
+  await copy.release();
+});
+
+describe('a release', () => {
+  test('raises no error in a pool that was just ended', { timeout: 3_600_000 }, async () => {
+    const { take, warnings } = await isolatorOf(box, db);
+    const errors: string[] = [];
+    const worker = async () => {
+      for (let n = 0; n < RELEASES / 4; n++) {
+        const copy = await take();
+        const pool = new pg.Pool({ connectionString: copy.url });
+        pool.on('error', ({ message }) => errors.push(message));
+        await Promise.all([1, 2, 3, 4, 5].map(() => pool.query('SELECT 1')));
+        await pool.end();
+        await copy.release();
+      }
+    };
+    await Promise.all([1, 2, 3, 4].map(worker));
+    expect([...errors, ...warnings]).toEqual([]);
+  });
+
+  test('names the clients that were left open, on one line', async () => {
+    const { take, warnings } = await isolatorOf(box, db);
+    const copy = await take();
+    await connected(`${copy.url}?application_name=shop`);
+    await connected(copy.url);
+    await copy.release();
+    expect(warnings).toEqual([expect.stringMatching(/^2 clients .*"shop" \(pid \d+, idle\).*$/)]);
+    expect(await exists(copy.database)).toBe(false);
+  });
+
+  test('is not stopped by a slot in use, a prepared transaction or a subscription', async () => {
+    const copy = await box.isolate(db);
+    await rows(copy.url, `SELECT pg_create_logical_replication_slot('feed', 'pgoutput')`);
+    const feed = await connected({ connectionString: copy.url, replication: 'database' });
+    const streaming = feed
+      .query(`START_REPLICATION SLOT feed LOGICAL 0/0 (proto_version '1', publication_names 'p')`)
+      .catch(() => {});
+    await expect
+      .poll(() => rows(copy.url, 'SELECT active FROM pg_replication_slots'))
+      .toEqual([[true]]);
+    await rows(copy.url, `BEGIN; CREATE TABLE public.u (); PREPARE TRANSACTION 'it''s open'`);
+    await rows(
+      copy.url,
+      `CREATE SUBSCRIPTION "a b" CONNECTION '' PUBLICATION p WITH (connect = false)`,
+    );
+    await rows(copy.url, `ALTER DATABASE ${copy.database} IS_TEMPLATE true`);
+    await copy.release();
+    expect(await exists(copy.database)).toBe(false);
+    await streaming;
+  });
+
+  test('reports a drop that fails after it has resolved', async () => {
+    const { take, warnings } = await isolatorOf(box, db);
+    const copy = await take();
+    const admin = await connected((await box.setUp()).get(db).url);
+    await admin.query(`BEGIN; COMMENT ON DATABASE ${copy.database} IS 'locked'`);
+    await copy.release();
+    const cancel = `SELECT pg_cancel_backend(pid) FROM pg_stat_activity
+      WHERE query LIKE 'DROP DATABASE%${copy.database}%' AND wait_event_type = 'Lock'`;
+    await expect.poll(async () => rows((await box.setUp()).get(db).url, cancel)).toEqual([[true]]);
+    await expect.poll(() => warnings.join()).toMatch(/could not be dropped.*canceling/);
+  });
+});
+
+test('a template that could not be taken is never used, and neither is the one before', async () => {
+  const values = (await box.setUp()).get(busy);
+  const prepare = async () =>
+    postgresIsolation.prepare!({ ...values, signal: new AbortController().signal } as never);
+  const { take } = await isolatorOf(box, busy);
+  onTestFinished(() => leftOpen.end());
+  await leftOpen.query('BEGIN; INSERT INTO t (n) VALUES (9)');
+  await expect(prepare()).rejects.toThrow('is still open');
+  await expect(take()).rejects.toThrow('no complete template');
+
+  // This is what a process leaves that dies in the middle.
+  await rows(values.url, 'CREATE DATABASE servicebox_template');
+  await expect(take()).rejects.toThrow('no complete template');
+
+  await leftOpen.query('COMMIT');
+  await prepare();
+  expect(await rows((await take()).url, 'SELECT max(n) FROM t')).toEqual([[9]]);
+});
