@@ -34,5 +34,5 @@ install_engine() {
   local packages
   mapfile -t packages < <(engine_packages "$1")
   need "${packages[@]}"
-  [ "$1" != docker-26 ] || unpack_docker_26
+  [[ $1 != docker-26* ]] || unpack_docker_26
 }
