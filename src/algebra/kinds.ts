@@ -11,6 +11,19 @@ export interface ProvidesMustBeWrittenAboveThis {
 
 type Provides<Ports, Values> = (context: ProvidesContext<Ports>) => Values;
 
+/** Lets the compiler infer the names of the given fields, and asks nothing of them. */
+type FieldNames<Given extends PropertyKey> = 0 extends 1 & Given ? Record<Given, unknown> : unknown;
+
+/**
+ * The compiler checks a hook that is typed on its own twice: before it has read an inline
+ * `provides`, and after. The first time, this lets any hook pass.
+ */
+type UntilProvided<Provided, Given> = unknown extends Provided
+  ? 'provides' extends Given
+    ? object
+    : never
+  : never;
+
 /** The fields of every kind of service. */
 export interface GraphFields<Name extends string, Dependency extends Spec> {
   /** Unique in a runner, and the service's host name for other containers. */
@@ -25,15 +38,16 @@ export interface GraphFields<Name extends string, Dependency extends Spec> {
  * The fields of a service that keeps running. What `provides` returns is inferred twice: `Seen` is
  * settled by the first function that needs it, and `Provided` at the end.
  */
-export interface RunningFields<Ports, Provided, Seen> {
+export interface RunningFields<Ports, Provided, Seen, Given = never> {
   /** JSON values for tests and dependants: a pure function, called once for each viewpoint. */
   readonly provides?: Provides<Ports, Provided> &
     Provides<Ports, Seen> &
     Provides<Ports, NoInfer<AsJson<Provided>>>;
   /** Default: the image's HEALTHCHECK, else every TCP port really listening, else running. */
-  readonly ready?: Ready<Ports, NoInfer<Seen>>;
-  readonly init?: Init<HookContext<Ports> & NoInfer<Seen>>;
-  readonly isolate?: Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>>;
+  readonly ready?: Ready<Ports, NoInfer<Seen>> | UntilProvided<Provided, Given>;
+  readonly init?: Init<HookContext<Ports> & NoInfer<Seen>> | UntilProvided<Provided, Given>;
+  readonly isolate?:
+    Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>> | UntilProvided<Provided, Given>;
 }
 
 /** Defines a service of one or more containers. */
@@ -43,9 +57,11 @@ export function service<
   Dependency extends Spec = never,
   Provided = unknown,
   Seen = ProvidesMustBeWrittenAboveThis,
+  Given extends PropertyKey = never,
 >(
   fields: GraphFields<Name, Dependency> &
-    RunningFields<PortsOfAll<Containers>, Provided, Seen> & {
+    RunningFields<PortsOfAll<Containers>, Provided, Seen, Given> &
+    FieldNames<Given> & {
       readonly containers: {
         readonly [I in keyof Containers]: ContainerSpec<Containers[I], NoInfer<Deps<Dependency>>>;
       };
@@ -84,9 +100,11 @@ export function hostProcess<
   Dependency extends Spec = never,
   Provided = unknown,
   Seen = ProvidesMustBeWrittenAboveThis,
+  Given extends PropertyKey = never,
 >(
   fields: GraphFields<Name, Dependency> &
-    RunningFields<HostNumbersOf<Ports>, Provided, Seen> & {
+    RunningFields<HostNumbersOf<Ports>, Provided, Seen, Given> &
+    FieldNames<Given> & {
       /** The ports to reserve for it. It learns their numbers from `published`. */
       readonly ports?: Ports;
       readonly command: Wired<Command, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
@@ -110,9 +128,11 @@ export function inProcess<
   Dependency extends Spec = never,
   Provided = unknown,
   Seen = ProvidesMustBeWrittenAboveThis,
+  Given extends PropertyKey = never,
 >(
   fields: GraphFields<Name, Dependency> &
-    RunningFields<HostNumbersOf<Ports>, Provided, Seen> & {
+    RunningFields<HostNumbersOf<Ports>, Provided, Seen, Given> &
+    FieldNames<Given> & {
       /** The ports to reserve for it. It learns their numbers from `published`. */
       readonly ports?: Ports;
       readonly start: (
