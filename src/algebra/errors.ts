@@ -104,9 +104,12 @@ export function messageOf(error: unknown, depth = 0): string {
   return text || (typeof code === 'string' ? code : 'an error without a message');
 }
 
-/** Replaces the password of any URL in a text. */
+/** Replaces the passwords in a text: those of URLs, and settings such as `password=…`. */
 export function hidePasswords(text: string): string {
-  return text.replace(/(:\/\/[^\s:/@]*):[^\s/@]+@/g, '$1:***@');
+  return text
+    .replace(/(:\/\/[^\s:/@]*):[^\s/]+@/g, '$1:***@')
+    .replace(/(passw(?:or)?d=)(?:'[^'\n]*'|"[^"\n]*"|[^\s&;'"]+)/gi, '$1***')
+    .replace(/(passw(?:or)?d": ?")(?:[^"\\\n]|\\.)+"/gi, '$1***"');
 }
 
 function quote(title: string, text: string | undefined): string[] {

@@ -18,6 +18,10 @@ export interface ExecResult {
   readonly exitCode: number;
   readonly stdout: string;
   readonly stderr: string;
+  /** `stdout` as it was written. `exec` always gives it, as a property that is not enumerable. */
+  readonly stdoutBytes?: Uint8Array;
+  /** `stderr` as it was written, in the same way. */
+  readonly stderrBytes?: Uint8Array;
 }
 
 /** Runs a command where the service runs. An exit code other than 0 is a result, not an error. */

@@ -1,14 +1,30 @@
 import timers from 'node:timers';
+import { scheduler } from 'node:timers/promises';
+import { runInNewContext } from 'node:vm';
 import { failure } from '../algebra/errors.js';
+import { isOriginal } from '../patches.js';
 
-// Fake clocks replace the globals, and some the exports of node:timers too. These copies stay real.
+// Fake clocks replace the globals, and some the exports of node:timers too. These copies stay real,
+// unless the fake clock came first.
 const { setTimeout, clearTimeout } = timers;
+const timersAreOriginal = isOriginal(setTimeout, /new Timeout\(/);
 const uptime = process.uptime.bind(process);
+
+// The jsdom of Jest 29 brings an AbortSignal from before this standard method.
+AbortSignal.prototype.throwIfAborted ??= function (this: AbortSignal): void {
+  if (this.aborted) throw this.reason;
+};
 
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Milliseconds on a clock that never jumps, and that fake timers leave alone. */
 export const now = (): number => uptime() * 1000;
+
+let realDate: DateConstructor | undefined;
+
+/** Milliseconds since 1970, whatever date a fake clock shows. */
+export const wallTime = (): number =>
+  (realDate ??= runInNewContext('Date') as DateConstructor).now();
 
 /** A timeout, scaled by `SERVICEBOX_TIME_FACTOR`. */
 export function scaled(milliseconds: number): number {
@@ -20,9 +36,24 @@ export function scaled(milliseconds: number): number {
 
 /** Calls a function later, on the real clock. Returns the function that cancels it. */
 export function after(milliseconds: number, call: () => void, { unref = false } = {}): () => void {
-  const timer = setTimeout(call, Math.min(milliseconds, LONGEST_TIMER));
+  const delay = Math.min(milliseconds, LONGEST_TIMER);
+  if (!timersAreOriginal) return schedule(delay, call, unref);
+  const timer = setTimeout(call, delay);
   if (unref) timer.unref();
   return () => clearTimeout(timer);
+}
+
+/** A slower timer, on the one way to Node's own that fake clocks leave: the scheduler's prototype. */
+function schedule(delay: number, call: () => void, unref: boolean): () => void {
+  const { wait } = Object.getPrototypeOf(scheduler) as typeof scheduler;
+  const cancelled = new AbortController();
+  const { signal } = cancelled;
+  const options = { signal, ref: !unref };
+  wait.call(scheduler, delay, options).then(
+    () => signal.aborted || call(),
+    () => {},
+  );
+  return () => cancelled.abort();
 }
 
 /** Waits on the real clock. Rejects with the signal's reason when it aborts. */

@@ -43,7 +43,7 @@ export interface Resource {
   readonly type: 'container' | 'network' | 'volume' | 'image';
   /** A volume's id is its name. */
   readonly id: string;
-  /** A container's has no leading slash. An image's is its first tag, or empty. */
+  /** A container's has no leading slash. An image's is our tag, or empty. */
   readonly name: string;
   readonly labels: Labels;
   /** Milliseconds since 1970. */
@@ -95,6 +95,8 @@ export interface ContainerRequest {
   /** With none, it is on the engine's default network. */
   readonly networks: readonly Attachment[];
   readonly settings: ContainerSettings;
+  /** What `copyIn` will bring before the start, so that a read-only root can get room for it. */
+  readonly files?: readonly FileSpec[];
   /** The image is a snapshot: what it saved must be back in place before the entrypoint runs. */
   readonly restore?: boolean;
 }
@@ -176,9 +178,12 @@ export interface Connection {
   createVolume(name: string, labels: Labels): Promise<Labels>;
   /** Returns its id. It cannot be aborted, since the engine would go on regardless. */
   create(request: ContainerRequest): Promise<string>;
-  /** Lists what has all these labels. An empty value matches any. */
+  /** Lists what has all these labels, unless it merely inherited ours. An empty value matches any. */
   list(type: Resource['type'], labels: Labels): Promise<Resource[]>;
-  /** Kills a container and takes its anonymous volumes too. Resolves once it is gone, by anyone's hand. */
+  /**
+   * Kills a container and takes its anonymous volumes too. Resolves once it is gone, by anyone's hand.
+   * An image that has a user's tag stays, and loses only ours.
+   */
   remove(type: Resource['type'], id: string): Promise<void>;
 
   /** Rejects with `PORT_UNAVAILABLE` when a host port is taken. Starting a running one is no error. */

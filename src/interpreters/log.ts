@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import type pino from 'pino';
-import { failure } from '../algebra/errors.js';
+import { mapValues } from '../algebra/data.js';
+import { failure, hidePasswords } from '../algebra/errors.js';
 import { load } from '../installation.js';
 
 /** The part of a pino logger that is used. */
@@ -32,6 +33,17 @@ export function defaultLogger(): Logger {
       logger ??= load<typeof pino>('pino')({ level, base: null, timestamp: false }, { write });
       logger[name](fields, message);
     };
+  return withoutPasswords({ debug: method('debug'), info: method('info'), warn: method('warn') });
+}
+
+/** Passes each line on to a logger, with the passwords in its message and fields hidden. */
+export function withoutPasswords(logger: Logger): Logger {
+  const hide = (value: unknown): unknown =>
+    typeof value === 'string' ? hidePasswords(value) : value;
+  const method =
+    (name: keyof Logger) =>
+    (fields: object, message: string): void =>
+      logger[name](mapValues({ ...fields }, hide), hidePasswords(message));
   return { debug: method('debug'), info: method('info'), warn: method('warn') };
 }
 

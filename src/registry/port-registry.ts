@@ -3,6 +3,7 @@ import { createSocket } from 'node:dgram';
 import getPort, { clearLockedPorts } from 'get-port';
 import { failure } from '../algebra/errors.js';
 import type { Protocol } from '../algebra/ports.js';
+import { ticksAreFaked } from '../patches.js';
 
 /** The first and last host port that may be handed out. */
 export type PortRange = readonly [first: number, last: number];
@@ -98,6 +99,8 @@ export const portTaken = (port: number, protocol: Protocol, cause?: unknown): Er
 async function isFree(port: number, protocol: Protocol, host: string): Promise<boolean> {
   // Only the engine may be allowed to bind a low port, so only it can tell.
   if (port < 1024 && process.getuid?.()) return true;
+  // A probe would never end. Whoever binds the port reports a clash, and then gets another.
+  if (ticksAreFaked()) return true;
   if (protocol === 'udp') return isFreeForUdp(port, host);
   // This registry does the locking: get-port's own would hold a port for 15 s after its release.
   clearLockedPorts();

@@ -48,7 +48,7 @@ export function useEngine() {
       it.engine.create({
         name: unique(),
         image: BUSYBOX,
-        labels,
+        labels: { ...labels, 'servicebox.run': unique() },
         env: {},
         command: ['sleep', '600'],
         entrypoint: undefined,

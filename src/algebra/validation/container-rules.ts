@@ -49,8 +49,12 @@ function variants(rules: Readonly<Record<string, Record<string, is.Rule>>>): is.
 }
 
 const fileOptions = { to: target, mode, uid: id, gid: id };
+const fileName: is.Rule = (value, at) =>
+  typeof value === 'string' && value.endsWith('/')
+    ? [`${at} ends in a slash, but content has no name of its own. Add the file's name.`]
+    : target(value, at);
 export const file = variants({
-  content: { content, ...fileOptions },
+  content: { content, ...fileOptions, to: fileName },
   from: { from: is.path, ...fileOptions },
 });
 export const files = is.list(file);

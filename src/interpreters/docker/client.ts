@@ -8,7 +8,7 @@ import { openTransport, textOf, type Call, type Chunks, type Request } from './t
 
 const OLDEST_API = 40;
 const NEWEST_API = 47;
-const DOCKER_28_1_API = 49;
+export const DOCKER_28_1_API = 49;
 const GREETING_PATIENCE = 20_000;
 
 /** A request whose query and JSON body are still data. */
@@ -16,6 +16,8 @@ export interface Operation extends Omit<Request, 'body'> {
   readonly query?: object | undefined;
   readonly json?: object | undefined;
   readonly archive?: Chunks | undefined;
+  /** The least minor version of the API that the request needs. */
+  readonly api?: number;
 }
 
 /** With `stream`, a dockerode method resolves with `Chunks`, whatever its declaration says. */
@@ -27,6 +29,8 @@ export interface Client {
   /** Such as `Docker 26.1.5`. */
   readonly product: string;
   readonly podman: boolean;
+  /** The newest minor version of the API that the engine speaks. */
+  readonly newestApi: number;
   /** Whether the engine builds with BuildKit unless told otherwise. */
   readonly prefersBuildKit: boolean;
   /** The unscaled milliseconds for which an ordinary request may go unanswered. */
@@ -35,7 +39,6 @@ export interface Client {
   json<Result>(operation: Operation, call: Call): Promise<Result>;
   stream(operation: Operation, call: Call): Promise<Chunks>;
   container(id: string, call: ObjectCall): Dockerode.Container;
-  exec(id: string, call: ObjectCall): Dockerode.Exec;
   image(reference: string, call: ObjectCall): Dockerode.Image;
   network(id: string, call: ObjectCall): Dockerode.Network;
   volume(name: string, call: ObjectCall): Dockerode.Volume;
@@ -48,7 +51,6 @@ interface Dial {
   readonly path: string;
   readonly options?: { readonly _query?: object; readonly _body?: object };
   readonly file?: Chunks;
-  readonly hijack?: boolean;
 }
 
 /** An id, a name or an image reference as part of a request's path. */
@@ -79,7 +81,7 @@ export async function greet(
 
   async function stream(operation: Operation, call: Call): Promise<Chunks> {
     const { path, query, json, archive } = operation;
-    const used = api;
+    const used = Math.max(api, operation.api ?? 0);
     const prefix = path.startsWith('/libpod/') ? '/v4.0.0' : `/v1.${used}`;
     const body = archive ?? (json && JSON.stringify(json));
     try {
@@ -129,13 +131,13 @@ export async function greet(
     address,
     product: podman ? `Podman ${String(podman)}` : `Docker ${version ?? `API 1.${api}`}`,
     podman: podman !== undefined,
+    newestApi: offered,
     prefersBuildKit: headers['builder-version'] === '2',
     timeout,
     departures: miscounts ? departures() : ALL_AT_ONCE,
     json,
     stream,
     container: object('container'),
-    exec: object('exec'),
     image: object('image'),
     network: object('network'),
     volume: object('volume'),
@@ -155,7 +157,7 @@ function offeredApi(version: string, system: unknown): number {
   return offered;
 }
 
-function operationOf({ method, path, options, file, hijack }: Dial): Operation {
+function operationOf({ method, path, options, file }: Dial): Operation {
   // dockerode ends a path with "?" when the options belong in the query.
   const inQuery = path.endsWith('?');
   return {
@@ -164,7 +166,6 @@ function operationOf({ method, path, options, file, hijack }: Dial): Operation {
     query: options?._query ?? (inQuery ? options : undefined),
     json: options?._body ?? (method === 'POST' && !inQuery ? options : undefined),
     archive: file,
-    upgrade: hijack,
   };
 }
 

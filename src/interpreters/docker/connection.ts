@@ -9,11 +9,13 @@ import { endOfRun, logs, NO_RUN, type RunEnd } from './containers/logs.js';
 import { detailsOf } from './containers/state.js';
 import { copyIn } from './files/copy-in.js';
 import { copyOut } from './files/copy-out.js';
+import { withRoomForFiles } from './files/read-only.js';
 import { inspectImage, pull } from './images/pull.js';
 import { urlOf } from './reach/address.js';
 import type { Variables } from './reach/config.js';
 import { hostAccess } from './reach/host-access.js';
 import type { Location } from './reach/location.js';
+import { proxyVariables } from './reach/proxies.js';
 import { createNetwork, createVolume, list, remove } from './resources.js';
 import { createRestored } from './state/restore.js';
 import { snapshot } from './state/snapshot.js';
@@ -30,19 +32,22 @@ export function connectionTo(
   const unstarted = new Set<string>();
   /** When the run before each container's present one ended, which the engine forgets on exit. */
   const lastEnds = new Map<string, RunEnd>();
+  let proxies: Record<string, string> | undefined;
   let access: Promise<HostAccess> | undefined;
 
   return {
     info: { description: `${client.product} at ${urlOf(client.address)}`, ...reach, handle },
 
-    inspectImage: (reference) => inspectImage(client, reference),
+    inspectImage: (reference, platform) => inspectImage(client, reference, platform),
     pull: (reference, transfer) => pull(client, env, reference, transfer),
     build: (spec, labels, transfer) => build(client, env, spec, labels, transfer),
     snapshot: (id, image) => snapshot(client, id, image),
 
     createNetwork: (name, labels) => createNetwork(client, name, labels),
     createVolume: (name, labels) => createVolume(client, name, labels),
-    async create(request) {
+    async create(given) {
+      proxies ??= proxyVariables(env, client.address);
+      const request = await withRoomForFiles({ ...given, env: { ...proxies, ...given.env } });
       const id = await (request.restore ? createRestored : containers.create)(client, request);
       unstarted.add(id);
       return id;

@@ -2,11 +2,19 @@ import { failure } from '../../algebra/errors.js';
 import { now, scaled, sleep } from '../clock.js';
 import type { Labels, Resource } from '../engine.js';
 import { type Client, inPath } from './client.js';
+import {
+  findImage,
+  isInheritingContainer,
+  isInheritingImage,
+  isOurTag,
+  realTags,
+} from './ownership.js';
 import { ifMissing, refusalOf } from './refusal.js';
 
 /** The fields that the four kinds of list have between them. */
 interface Listed {
   readonly Id?: string;
+  readonly ImageID?: string;
   readonly Name?: string;
   readonly Names?: readonly string[] | null;
   readonly RepoTags?: readonly string[] | null;
@@ -47,19 +55,24 @@ export async function list(
   for (const { Id = '', NetworkSettings } of items) {
     client.departures.note(Id, Object.keys(NetworkSettings?.Networks ?? {}));
   }
-  return (
-    items
-      .map((item) => resourceOf(type, item))
-      // Podman joins a volume's label filters with "or", and what is listed may get removed.
-      .filter(({ labels: has }) =>
-        wanted.every(([key, value]) => (value ? has[key] === value : key in has)),
-      )
-  );
+  const ours = items.map(async (item) => {
+    const resource = resourceOf(type, item);
+    const has = resource.labels;
+    // Podman joins a volume's label filters with "or", and what is listed may get removed.
+    if (!wanted.every(([key, value]) => (value ? has[key] === value : key in has))) return [];
+    const inherits =
+      type === 'container'
+        ? await isInheritingContainer(client, resource, item.ImageID ?? '')
+        : type === 'image' && (await isInheritingImage(client, resource));
+    return inherits ? [] : [resource];
+  });
+  return (await Promise.all(ours)).flat();
 }
 
 function resourceOf(type: Resource['type'], item: Listed): Resource {
   const { Id, Name, Names, RepoTags, Created = item.CreatedAt, State } = item;
-  const tag = RepoTags?.find((each) => each !== '<none>:<none>');
+  const tags = realTags(RepoTags);
+  const tag = tags.find(isOurTag) ?? tags[0];
   // A legacy link adds a name with a second slash.
   const own = Names?.find((each) => each.lastIndexOf('/') <= 0)?.replace(/^\//, '');
   return {
@@ -134,21 +147,25 @@ function ifGone(error: unknown): undefined {
   return gone.test(refusalOf(error)?.said ?? '') ? undefined : ifMissing(error);
 }
 
-/** Never by force, with which Podman removes the image's containers too. */
+/**
+ * Removes our tags, and with the last tag the image. Never by force, with which Podman removes the
+ * image's containers too.
+ */
 async function removeImage(client: Client, id: string, call: { what: string }): Promise<void> {
-  try {
-    await client.image(id, call).remove();
-  } catch (error) {
-    if (!/multiple repositories|more than one tag/i.test(refusalOf(error)?.said ?? '')) throw error;
-    const { RepoTags } = await client.image(id, call).inspect();
-    for (const tag of RepoTags) await client.image(tag, call).remove().catch(ifGone);
-  }
+  const image = await findImage(client, id);
+  if (image === undefined) return;
+  const tags = realTags(image.RepoTags);
+  // By its id, an image goes with all its tags in one repository, and stays while it has children.
+  const names = tags.length <= 1 && tags.every(isOurTag) ? [id] : tags.filter(isOurTag);
+  for (const name of names)
+    await client.json({ method: 'DELETE', path: `/images/${inPath(name)}` }, call).catch(ifGone);
 }
 
 async function removeContainer(client: Client, id: string, call: { what: string }): Promise<void> {
   // Asked through Docker's API, Podman would first wait out the stop timeout.
   const path = `${client.podman ? '/libpod' : ''}/containers/${inPath(id)}`;
-  const query = { force: true, v: true, timeout: client.podman ? 0 : undefined };
+  // Podman documents `v` for the anonymous volumes, but its own API reads `volumes`.
+  const query = { force: true, v: true, ...(client.podman && { volumes: true, timeout: 0 }) };
   const once = (): Promise<unknown> => client.json({ method: 'DELETE', path, query }, call);
   const passing = /already in progress|is being removed|state improper|exit event|resource busy/i;
   await patiently(client, passing, once, client.timeout).catch(ifGone);

@@ -1,15 +1,20 @@
-import type * as Http from 'node:http';
-import type { Socket } from 'node:net';
-import type { Duplex, Readable } from 'node:stream';
 import { failure, messageOf } from '../../algebra/errors.js';
-import { load } from '../../installation.js';
 import { after, onAbort, scaled, spoken } from '../clock.js';
+import type { Channel } from '../network/channel.js';
+import {
+  chunked,
+  type Headers,
+  readBody,
+  readHead,
+  requestHead,
+  type ResponseHead,
+} from '../network/http.js';
+import { ticksAreFaked } from '../../patches.js';
 import { urlOf, type Address } from './reach/address.js';
 import { dialer } from './reach/dial.js';
 import { refused } from './refusal.js';
 
-// An `import` would read every export, and so load Node's WebSocket client.
-const http = load<typeof Http>('node:http');
+const MOST_IDLE = 16;
 
 /** Bytes that arrive in pieces. */
 export type Chunks = AsyncIterable<Buffer>;
@@ -37,11 +42,13 @@ export interface Call {
   /** The request does not keep the process alive. */
   readonly unref?: boolean;
   readonly input?: string | Uint8Array | undefined;
+  /** The connection is not half-closed after `input`. */
+  readonly keepsInputOpen?: boolean;
 }
 
 /** An accepted request. Its body must be read, to the end or until a `break`. */
 export interface Reply {
-  readonly headers: Http.IncomingHttpHeaders;
+  readonly headers: Headers;
   readonly body: Chunks;
 }
 
@@ -60,35 +67,48 @@ export async function textOf(chunks: Chunks): Promise<string> {
 /** Sends requests over kept connections, each with a deadline. It follows no redirect. */
 export function openTransport(address: Address, timeout: number): Transport {
   const dial = dialer(address);
-  const pool = (keepAlive: boolean): Http.Agent =>
-    Object.assign(new http.Agent({ keepAlive, maxFreeSockets: 16 }), { createConnection: dial });
-  const [kept, fresh] = [pool(true), pool(false)];
   const closing = new AbortController();
+  let idle: Channel[] = [];
+  let idleSinceFakeTicks = false;
+
+  function takeIdle(): Channel | undefined {
+    // A socket from before a fake clock was installed would stall under it.
+    if (ticksAreFaked() !== idleSinceFakeTicks) closeIdle();
+    idleSinceFakeTicks = ticksAreFaked();
+    while (idle.at(-1)?.idle === false) idle.pop()!.close();
+    return idle.pop();
+  }
+
+  function closeIdle(): void {
+    for (const channel of idle) channel.close();
+    idle = [];
+  }
 
   async function send(request: Request, call: Call, again = false): Promise<Reply> {
     call.signal?.throwIfAborted();
     closing.signal.throwIfAborted();
     const { method, path, body, upgrade } = request;
     const patience = scaled(call.patience ?? timeout);
+    const start = requestHead(method, path, headersOf(request, address));
     // What cannot be sent twice does not risk a connection that the engine may have closed.
-    const agent = again || upgrade || typeof body === 'object' ? fresh : kept;
-    // The dialer does TLS. Without an empty name, the agent spends 10 ms on working one out.
-    const options = { agent, method, path, headers: headersOf(request, address), servername: '' };
-    const outgoing = http.request(options);
-    let incoming: Readable | undefined;
+    const once = upgrade || typeof body === 'object';
+    const kept = again || once ? undefined : takeIdle();
+    const channel = kept ?? dial();
+    const underFakeTicks = ticksAreFaked();
+    channel.hold(!call.unref);
+    let head: ResponseHead | undefined;
     let stopped: { reason: unknown } | undefined;
+    let finished = false;
     let cancelDeadline = (): void => {};
-    let rejectHead: (reason: unknown) => void = () => {};
 
     const stop = (reason: unknown): void => {
       stopped ??= { reason };
-      rejectHead(reason);
-      outgoing.destroy();
-      incoming?.destroy();
+      cancelDeadline();
+      channel.close(reason);
     };
     const expectMore = (): void => {
       cancelDeadline();
-      if (patience === Infinity || (incoming && call.openEnded) || outgoing.destroyed) return;
+      if (patience === Infinity || (head && call.openEnded) || stopped || finished) return;
       const late = (): void => stop(silence(address, call.what, patience));
       // After a blocked event loop, timers run before the answer that came meanwhile is read.
       cancelDeadline = after(patience, () => (cancelDeadline = after(20, late)), call);
@@ -96,93 +116,90 @@ export function openTransport(address: Address, timeout: number): Transport {
     const unlink = [call.signal, closing.signal].map((signal) =>
       onAbort(signal, () => stop(signal?.reason)),
     );
-    const finish = (): void => [cancelDeadline, ...unlink].forEach((undo) => undo());
+    const finish = (reusable: boolean): void => {
+      finished = true;
+      [cancelDeadline, ...unlink].forEach((undo) => undo());
+      const fits = idle.length < MOST_IDLE && underFakeTicks === idleSinceFakeTicks;
+      if (!reusable || once || !fits || !channel.idle) return channel.close();
+      channel.hold(false);
+      idle.push(channel);
+    };
     const explain = (error: unknown): unknown =>
       stopped ? stopped.reason : lost(address, call.what, error);
 
-    async function* read(stream: Readable): Chunks {
+    async function* read(response: ResponseHead): Chunks {
+      let whole = false;
       try {
         expectMore();
-        for await (const chunk of stream) {
+        for await (const chunk of readBody(channel, method, response)) {
+          if (stopped) break;
           cancelDeadline();
-          yield chunk as Buffer;
+          yield chunk;
           expectMore();
         }
         if (stopped) throw stopped.reason;
+        whole = true;
       } catch (error) {
         throw explain(error);
       } finally {
-        finish();
-        if (!outgoing.writableEnded) outgoing.destroy();
+        finish(whole && response.reusable);
       }
     }
 
-    let head: Http.IncomingMessage;
     try {
-      head = await new Promise((resolve, reject) => {
-        rejectHead = reject;
-        const arrived = (message: Http.IncomingMessage, stream: Readable): void => {
-          incoming = stream.on('error', () => {});
-          resolve(message);
-        };
-        outgoing.on('error', reject);
-        outgoing.on('response', (message) => arrived(message, message));
-        outgoing.on('upgrade', (message, socket: Duplex, rest: Buffer) => {
-          if (rest.length > 0) socket.unshift(rest);
-          arrived(message, socket);
-        });
-        if (call.unref) outgoing.on('socket', (socket: Socket) => socket.unref());
-        expectMore();
-        if (typeof body === 'object') upload(body, outgoing, expectMore).catch(stop);
-        else outgoing.end(body);
-      });
+      expectMore();
+      if (typeof body === 'object') upload(start, body, channel, expectMore).catch(stop);
+      else void channel.write(body ? Buffer.concat([start, Buffer.from(body)]) : start);
+      head = await readHead(channel);
     } catch (error) {
-      finish();
-      const stale = outgoing.reusedSocket && !stopped && !again;
-      if (stale) return send(request, call, true);
+      finish(false);
+      if (kept && !stopped) return send(request, call, true);
       throw explain(error);
     }
-    const status = head.statusCode ?? 0;
+    const { status, headers } = head;
     // 304 is the answer to starting what runs, or stopping what does not.
     if (status >= 300 && status !== 304) throw refused(call.what, status, await textOf(read(head)));
-    if (call.input !== undefined)
-      (status === 101 ? (incoming as Duplex) : head.socket).end(call.input);
-    return { headers: head.headers, body: read(incoming!) };
+    if (call.input !== undefined) {
+      void channel.write(call.input);
+      if (!call.keepsInputOpen) channel.end();
+    }
+    return { headers, body: read(head) };
   }
 
   return {
     send,
     close() {
       closing.abort(failure('ABORTED', 'The connection to the engine is closed.'));
-      kept.destroy();
-      fresh.destroy();
+      closeIdle();
     },
   };
 }
 
-function headersOf(request: Request, address: Address): Http.OutgoingHttpHeaders {
-  const { body, upgrade } = request;
+function headersOf(request: Request, address: Address): Headers {
+  const { method, body, upgrade } = request;
   return {
     host: address.type === 'tcp' ? urlOf(address).slice('tcp://'.length) : 'docker',
-    ...(typeof body === 'object' && { 'content-type': 'application/x-tar' }),
+    ...(typeof body === 'object' && {
+      'content-type': 'application/x-tar',
+      'transfer-encoding': 'chunked',
+    }),
     ...(typeof body === 'string' && {
       'content-type': 'application/json',
-      'content-length': Buffer.byteLength(body),
+      'content-length': String(Buffer.byteLength(body)),
     }),
+    ...(body === undefined && method === 'POST' && { 'content-length': '0' }),
     ...(upgrade && { connection: 'Upgrade', upgrade: 'tcp' }),
     ...request.headers,
   };
 }
 
-async function upload(body: Chunks, to: Http.ClientRequest, onSent: () => void): Promise<void> {
-  let wake = (): void => {};
-  to.on('drain', () => wake()).on('close', () => wake());
+async function upload(start: Buffer, body: Chunks, to: Channel, onSent: () => void): Promise<void> {
+  void to.write(start);
   for await (const chunk of body) {
-    if (to.destroyed) return;
-    if (!to.write(chunk)) await new Promise<void>((resolve) => (wake = resolve));
+    if (chunk.length > 0 && !(await to.write(chunked(chunk)))) return;
     onSent();
   }
-  to.end();
+  await to.write(chunked(Buffer.alloc(0)));
 }
 
 const silence = (address: Address, what: string, patience: number): Error =>

@@ -23,7 +23,7 @@ export interface Program {
   readonly workingDir: string | undefined;
   readonly guard: Guard;
   readonly input?: string | Uint8Array | undefined;
-  readonly onText: (text: string, stream: 'stdout' | 'stderr') => void;
+  readonly onOutput: (bytes: Buffer, stream: 'stdout' | 'stderr') => void;
 }
 
 /** A running program with its descendants. Only `stop` keeps this process alive. */
@@ -41,7 +41,7 @@ const DRAIN = 250;
 
 /** Starts a program in a process group of its own, under the guard. */
 export async function spawnProgram(program: Program): Promise<Spawned> {
-  const { guard, onText } = program;
+  const { guard, onOutput } = program;
   const grace = scaled(ORPHAN_GRACE);
   const marker = `SERVICEBOX_TREE_${randomBytes(8).toString('hex').toUpperCase()}`;
   // Noted first, since this process may be killed before it learns the pid.
@@ -66,8 +66,8 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
     pipe.on('error', () => {});
     pipe.unref?.();
   }
-  stdout.setEncoding('utf8').on('data', (text: string) => onText(text, 'stdout'));
-  stderr.setEncoding('utf8').on('data', (text: string) => onText(text, 'stderr'));
+  stdout.on('data', (bytes: Buffer) => onOutput(bytes, 'stdout'));
+  stderr.on('data', (bytes: Buffer) => onOutput(bytes, 'stderr'));
   // Some servers stop when their input ends, so it stays open unless there is input to give.
   if (program.input !== undefined) stdin.end(program.input);
 

@@ -1,7 +1,9 @@
+import { StringDecoder } from 'node:string_decoder';
 import { mapValues } from '../../algebra/data.js';
 import { failure } from '../../algebra/errors.js';
 import type { ExecOptions, ExecResult } from '../../algebra/hooks.js';
 import { after, orAbort } from '../clock.js';
+import { execResult } from '../exec-result.js';
 import type { Guard } from '../lifetime/guard.js';
 import { type ProcessExit, spawnProgram } from './process-spawn.js';
 
@@ -23,9 +25,10 @@ export async function spawnGroup(options: {
   readonly guard: Guard;
   readonly onText: (text: string) => void;
 }): Promise<Group> {
+  const decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
   const { exited, signal, stop } = await spawnProgram({
     ...options,
-    onText: (text) => options.onText(text),
+    onOutput: (bytes, stream) => options.onText(decoders[stream].write(bytes)),
   });
   const send = (name: NodeJS.Signals) => (): void => {
     if (process.platform !== 'win32') return signal(name);
@@ -36,7 +39,7 @@ export async function spawnGroup(options: {
   return { exited, pause: send('SIGSTOP'), resume: send('SIGCONT'), stop };
 }
 
-/** In characters, well below the longest string that Node can hold. */
+/** In bytes, well below the longest string that Node can hold. */
 const OUTPUT_LIMIT = 2 ** 27;
 
 /** Runs a command on this machine to its end. What it leaves running is ended, also on abort. */
@@ -50,7 +53,8 @@ export async function execOnHost(
       hint: 'Leave `user` out: it is for containers.',
     });
   }
-  const output = { stdout: '', stderr: '' };
+  const output = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
+  const sizes = { stdout: 0, stderr: 0 };
   const flood = new AbortController();
   const running = await spawnProgram({
     command,
@@ -58,8 +62,8 @@ export async function execOnHost(
     workingDir,
     input,
     guard,
-    onText(text, stream) {
-      if (output[stream].length < OUTPUT_LIMIT) output[stream] += text;
+    onOutput(bytes, stream) {
+      if ((sizes[stream] += bytes.length) <= OUTPUT_LIMIT) output[stream].push(bytes);
       else if (!flood.signal.aborted) flood.abort(tooMuchOutput(command));
     },
   });
@@ -67,7 +71,7 @@ export async function execOnHost(
   const letGo = after(Infinity, () => {});
   try {
     const { exitCode } = await orAbort(orAbort(running.exited, flood.signal), signal);
-    return { exitCode, ...output };
+    return execResult(exitCode, output.stdout, output.stderr);
   } finally {
     letGo();
     await running.stop(0);

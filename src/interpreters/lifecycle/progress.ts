@@ -1,3 +1,4 @@
+import { hidePasswords } from '../../algebra/errors.js';
 import type { Timings } from '../../registry/registry.js';
 import { after, now, spoken } from '../clock.js';
 import type { Logger } from '../log.js';
@@ -56,7 +57,8 @@ export function progressOf(
         }
       },
       detail(text) {
-        const line = text.trim().split('\n')[0]!.slice(0, 160);
+        // A cut through a URL would leave its password unrecognised.
+        const line = hidePasswords(text.trim().split('\n')[0]!).slice(0, 160);
         if (line === latest) return;
         latest = line;
         log.debug({ service }, line);

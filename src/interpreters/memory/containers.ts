@@ -2,8 +2,9 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { own } from '../../algebra/data.js';
 import { failure } from '../../algebra/errors.js';
-import { orAbort } from '../clock.js';
+import { orAbort, wallTime } from '../clock.js';
 import type { Connection, Exit } from '../engine.js';
+import { execResult } from '../exec-result.js';
 import { pathOf } from '../files.js';
 import { LABEL } from '../labels.js';
 import { lastLines } from '../lifecycle/evidence.js';
@@ -70,7 +71,7 @@ export function containerCalls(state: State): ContainerCalls {
         ...request.labels,
       };
       const networks = request.networks.map(({ network }) => network);
-      resources.set(id, { type: 'container', id, name: request.name, labels, created: Date.now() });
+      resources.set(id, { type: 'container', id, name: request.name, labels, created: wallTime() });
       state.containers.set(id, {
         request,
         service,
@@ -145,12 +146,11 @@ export function containerCalls(state: State): ContainerCalls {
       const text = (behaviour.logs ?? '').repeat(sinceStart ? 1 : starts);
       onText(tail === undefined ? text : lastLines(text, tail));
     },
-    exec: async (id, command) => ({
-      exitCode: 0,
-      stdout: '',
-      stderr: '',
-      ...inStatus(id, 'running').behaviour.exec?.(command),
-    }),
+    async exec(id, command) {
+      const scripted = inStatus(id, 'running').behaviour.exec?.(command);
+      const { exitCode = 0, stdout = '', stderr = '' } = scripted ?? {};
+      return execResult(exitCode, [Buffer.from(stdout)], [Buffer.from(stderr)]);
+    },
     async copyIn(id, files) {
       await state.step('copy', find(id).service);
       for (const file of files) {

@@ -5,6 +5,7 @@ import { exited, logEvidence } from '../lifecycle/evidence.js';
 import type { Instance } from '../lifecycle/instance.js';
 import { poll, type Probe } from './poll.js';
 import { defaultProbes, probeFor } from './probes.js';
+import { addressProbes, portsOf } from './reachable.js';
 
 const JOB_TIMEOUT = 600_000;
 
@@ -56,15 +57,14 @@ export async function awaitReady(
 
   try {
     const { ready } = definition;
-    if (ready === undefined) {
-      await Promise.all((await defaultProbes(instance)).map((probe) => pass(probe, {}, Infinity)));
-    } else {
-      await run(
-        typeof ready === 'function' ? { kind: 'check', run: ready, options: {} } : ready,
-        {},
-        Infinity,
-      );
-    }
+    const check: CheckDefinition | undefined =
+      typeof ready === 'function' ? { kind: 'check', run: ready, options: {} } : ready;
+    const passAll = (probes: Probe[], timing: Timing): Promise<unknown> =>
+      Promise.all(probes.map((probe) => pass(probe, timing, Infinity)));
+    const defaults = check ? [] : await defaultProbes(instance);
+    await (check ? run(check, {}, Infinity) : passAll(defaults, {}));
+    const checked = check ? portsOf(check) : defaults.flatMap(({ port }) => port ?? []);
+    await passAll(await addressProbes(instance, checked), { timeout: check?.options.timeout });
   } finally {
     unlink();
     waiting.abort();

@@ -1,11 +1,14 @@
 import type { Timing } from '../../algebra/checks.js';
 import { isServiceboxError, messageOf } from '../../algebra/errors.js';
 import { now, scaled, sleep, spoken, within } from '../clock.js';
+import { isUnreadableLog } from '../unreadable-log.js';
 
 /** One way to ask whether a service is ready. */
 export interface Probe {
   /** Such as `GET /health on port "http"`. */
   readonly description: string;
+  /** The name of the port to which it connects. */
+  readonly port?: string;
   /** Rejects with the reason when it is not ready yet. */
   attempt(signal: AbortSignal): Promise<void>;
   /** Looks for a better reason than that of `attempt`. It may be slow, so it is seldom asked. */
@@ -58,7 +61,7 @@ export async function poll(
       return undefined;
     } catch (error) {
       signal.throwIfAborted();
-      if (isHopeless(error)) throw error;
+      if (isHopeless(error) || isUnreadableLog(error)) throw error;
       // An attempt that only ran into the deadline says less than the one before it.
       if (error !== cutOff || allowed === patience || attempts === 1) cause = error;
       // A healthy service may simply be slow, unless the user has said how slow it may be.

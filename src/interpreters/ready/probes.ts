@@ -1,5 +1,5 @@
 import type { CheckDefinition, TcpOptions } from '../../algebra/checks.js';
-import { failure } from '../../algebra/errors.js';
+import { failure, hidePasswords } from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
 import { memberNamed } from '../../algebra/node.js';
 import { scaled, sleep } from '../clock.js';
@@ -113,7 +113,9 @@ async function realProbe(
             signal,
           });
           if (exitCode !== 0)
-            throw new Error(`Exit code ${exitCode}. ${(stdout + stderr).slice(-1000)}`.trim());
+            throw new Error(
+              `Exit code ${exitCode}. ${hidePasswords(stdout + stderr).slice(-1000)}`.trim(),
+            );
         },
       };
     case 'healthy':
@@ -139,6 +141,7 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
   const bare = options.expect === undefined;
   return {
     description: `${bare ? 'a listener' : 'a reply'} on port "${port}" (${containerPort})`,
+    port,
     async attempt(signal) {
       const inside = bare ? await listenersOf(unit, containerPort) : undefined;
       const deaf = whyDeaf(inside, containerPort);
@@ -183,7 +186,7 @@ async function healthProbe({ container }: Unit): Promise<Probe | undefined> {
       const health = (await connection.inspect(container.id, { checkHealth: true }))?.health;
       if (health?.status === 'healthy') return;
       throw new Error(
-        `It is ${health?.status ?? 'gone'}. ${health?.output.slice(-1000) ?? ''}`.trim(),
+        `It is ${health?.status ?? 'gone'}. ${hidePasswords(health?.output ?? '').slice(-1000)}`.trim(),
       );
     },
   };

@@ -1,7 +1,8 @@
-import { connect } from 'node:net';
 import type { TcpOptions } from '../../algebra/checks.js';
+import { hidePasswords } from '../../algebra/errors.js';
 import type { Endpoint } from '../../algebra/ports.js';
 import { after, onAbort, scaled } from '../clock.js';
+import { openChannel } from '../network/channel.js';
 
 /** How much of a reply or a body a check looks at. */
 export const REPLY_LIMIT = 1 << 20;
@@ -12,57 +13,57 @@ export const matches = (text: string, pattern: string | RegExp): boolean =>
 
 /** The start of a reply, safe to print. */
 export const excerpt = (text: string): string =>
-  JSON.stringify(text.slice(0, 200)) + (text.length > 200 ? '…' : '');
+  JSON.stringify(hidePasswords(text).slice(0, 200)) + (text.length > 200 ? '…' : '');
 
 /**
  * Connects, sends, and resolves on the expected reply. With nothing to expect, it resolves on any
  * reply, or when the connection has stayed open for `hold` milliseconds: a port proxy accepts every
  * connection, but drops it once it finds that nothing listens behind it.
  */
-export function converse(
+export async function converse(
   endpoint: Endpoint,
   { send, expect }: TcpOptions,
   hold: number,
   signal: AbortSignal,
 ): Promise<void> {
-  const socket = connect({ host: endpoint.host, port: endpoint.port, noDelay: true });
-  const cleanups = [(): void => void socket.destroy()];
+  const channel = openChannel({ host: endpoint.host, port: endpoint.port });
+  const unlink = onAbort(signal, () => channel.close(signal.reason));
   let reply = Buffer.alloc(0);
-  const passes = (): boolean =>
-    expect === undefined ||
-    (typeof expect === 'function' ? expect(reply, endpoint) : matches(reply.toString(), expect));
-
-  return new Promise<void>((resolve, reject) => {
-    const unexpected = (): void =>
-      reject(new Error(`Unexpected reply: ${excerpt(reply.toString())}`));
-    let cancelQuiet = (): void => {};
-    cleanups.push(
-      () => cancelQuiet(),
-      onAbort(signal, () => reject(signal.reason)),
-    );
-    socket.on('error', reject);
-    socket.on('connect', () => {
-      if (send !== undefined) socket.write(send);
-      if (expect === undefined) cleanups.push(after(scaled(hold), resolve));
-    });
-    socket.on('data', (chunk) => {
+  let held = false;
+  let cancelTimer = (): void => {};
+  try {
+    await channel.accepted();
+    if (send !== undefined) void channel.write(send);
+    if (expect === undefined)
+      cancelTimer = after(scaled(hold), () => ((held = true), channel.close()));
+    for (let chunk = await channel.read(); chunk; chunk = await channel.read()) {
       reply = Buffer.concat([reply, chunk]);
-      try {
-        if (passes()) return resolve();
-      } catch (error) {
-        return reject(error);
-      }
-      if (reply.length > REPLY_LIMIT) return unexpected();
+      if (expect === undefined) return;
+      if (typeof expect === 'function' ? expect(reply, endpoint) : matches(String(reply), expect))
+        return;
+      if (reply.length > REPLY_LIMIT) break;
       // A server that says "loading" keeps the connection open, and has to be asked again.
-      cancelQuiet();
-      cancelQuiet = after(scaled(quietTime(endpoint)), unexpected);
-    });
-    socket.on('close', () =>
+      cancelTimer();
+      cancelTimer = after(scaled(quietTime(endpoint)), () => channel.close());
+    }
+    if (held) return;
+    throw new Error(
       reply.length > 0
-        ? unexpected()
-        : reject(new Error('The connection was closed without a reply.')),
+        ? `Unexpected reply: ${excerpt(reply.toString())}`
+        : 'The connection was closed without a reply.',
     );
-  }).finally(() => cleanups.forEach((cleanup) => cleanup()));
+  } finally {
+    cancelTimer();
+    unlink();
+    channel.close();
+  }
+}
+
+/** Resolves when an address accepts a connection. */
+export async function knock({ host, port }: Endpoint, signal: AbortSignal): Promise<void> {
+  const channel = openChannel({ host, port });
+  const unlink = onAbort(signal, () => channel.close(signal.reason));
+  await channel.accepted().finally(() => (unlink(), channel.close()));
 }
 
 const quietRounds = new WeakMap<Endpoint, number>();

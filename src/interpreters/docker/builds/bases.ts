@@ -20,11 +20,11 @@ export function fetchBases(
     string | undefined,
   ]): Promise<string | undefined> => {
     const platform = asked === 'native' ? undefined : asked;
-    const present = await inspectImage(client, reference);
+    const present = await inspectImage(client, reference, platform);
     if (present && (platform ?? present.platform).startsWith(present.platform)) return present.id;
     const onProgress = (text: string): void => transfer.onProgress(`pulling ${reference}: ${text}`);
     await pull(client, env, reference, { signal: transfer.signal, platform, onProgress });
-    return (await inspectImage(client, reference))?.id;
+    return (await inspectImage(client, reference, platform))?.id;
   };
   return Promise.all([...distinct].map(fetch));
 }

@@ -10,8 +10,10 @@ import { detailsOf } from '../containers/state.js';
 import { inspectImage } from '../images/pull.js';
 import { errorIn, records } from '../images/records.js';
 import type { Variables } from '../reach/config.js';
+import { proxyVariables } from '../reach/proxies.js';
 import { refusalOf } from '../refusal.js';
 import { fetchBases } from './bases.js';
+import { failsOnUploads, usesBuildKit } from './builder.js';
 import { contextOf, placesOf, type Context } from './context.js';
 import { isStockFrontend, readDockerfile, type Dockerfile } from './dockerfile.js';
 import { buildOutput } from './output.js';
@@ -44,7 +46,7 @@ export async function build(
       target,
       prefix: env.SERVICEBOX_IMAGE_PREFIX,
     });
-    const buildKit = usesBuildKit(client, env, dockerfile, subject);
+    const buildKit = await usesBuildKit(client, env, dockerfile, subject);
     // The classic builder runs every stage up to the target.
     const bases = dockerfile.bases.filter(({ needed }) => needed || !(buildKit || client.podman));
     const baseIds = await fetchBases(client, env, bases, transfer);
@@ -66,7 +68,8 @@ export async function build(
     const query = {
       t: tag,
       dockerfile: context.dockerfile,
-      buildargs: args,
+      // The engine keeps these out of the image's history, and they are no part of its hash.
+      buildargs: { ...proxyVariables(env, client.address), ...args },
       labels: { ...labels, [LABEL.build]: hash },
       target,
       platform,
@@ -82,6 +85,12 @@ export async function build(
     if (failed === undefined && (await inspectImage(client, tag))) return tag;
     const { said = 'The build ended without an image.', output = '' } = failed ?? {};
     const { needsBuildKit } = dockerfile;
+    if (buildKit && (await failsOnUploads(client))) {
+      throw failure('BUILD_FAILED', `Could not build ${subject} with BuildKit.`, {
+        evidence: { 'The engine said': said, 'Output of the build': output },
+        hint: `With the containerd image store, BuildKit needs Docker 27.5 or later, and this is ${client.product}. Update it, or do without ${needsBuildKit}.`,
+      });
+    }
     throw failure('BUILD_FAILED', `Could not build ${subject}.`, {
       evidence: { 'The engine said': said, 'Output of the build': output },
       hint:
@@ -100,26 +109,6 @@ export async function build(
       cause,
     });
   }
-}
-
-function usesBuildKit(
-  client: Client,
-  env: Variables,
-  { needsBuildKit }: Dockerfile,
-  subject: string,
-): boolean {
-  if (client.podman) return false;
-  const setting = env.DOCKER_BUILDKIT;
-  if (!setting) return client.prefersBuildKit || needsBuildKit !== undefined;
-  if (!/^(0|f|false)$/i.test(setting)) return true;
-  if (needsBuildKit === undefined) return false;
-  throw failure(
-    'BUILD_FAILED',
-    `Could not build ${subject}: it uses ${needsBuildKit}, which needs BuildKit.`,
-    {
-      hint: `DOCKER_BUILDKIT=${setting} turns BuildKit off. Unset it.`,
-    },
-  );
 }
 
 /** Fetches the frontend that the Dockerfile names. Where Docker's own is out of reach, the built-in one serves. */

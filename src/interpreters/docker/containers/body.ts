@@ -1,6 +1,7 @@
 import { bytesOf, type Healthcheck, type Size } from '../../../algebra/container.js';
 import { isPlainObject, own } from '../../../algebra/data.js';
 import type { ContainerRequest, PortBinding } from '../../engine.js';
+import { LABEL } from '../../labels.js';
 
 type Body = Record<string, unknown>;
 
@@ -45,7 +46,8 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
     NetworkingConfig: first && { EndpointsConfig: { [first.network]: { Aliases: first.aliases } } },
   };
   const body = merge(ours, settings.createOptions ?? {}) as Body;
-  return { ...body, Labels: { ...(body.Labels as object), ...request.labels } };
+  // An image that was committed from a reused container would make this one seem kept too.
+  return { ...body, Labels: { ...(body.Labels as object), [LABEL.reuse]: '', ...request.labels } };
 }
 
 /** Lists that hold a set, to which `createOptions` adds. Any other list is replaced. */

@@ -1,8 +1,9 @@
 import { failure } from '../../../algebra/errors.js';
 import type { LogRequest } from '../../engine.js';
+import { isUnreadableLog, unreadableLog } from '../../unreadable-log.js';
 import { lastLines, LOG_LIMIT, textTail } from '../../lifecycle/evidence.js';
 import type { Client } from '../client.js';
-import { ifSaid } from '../refusal.js';
+import { refusalOf } from '../refusal.js';
 import type { Chunks } from '../transport.js';
 import { readOutput } from './frames.js';
 import { detailsOf, named, type Details } from './state.js';
@@ -26,7 +27,9 @@ export async function endOfRun(client: Client, id: string, { State }: Details): 
   let late = 0;
   const request = { sinceStart: true, lastEnd: { time, late } };
   // Some logging drivers cannot be read, which is no reason to refuse a start.
-  await read(client, id, request, (text) => (late += text.length)).catch(ifSaid(/./));
+  await read(client, id, request, (text) => (late += text.length)).catch((error: unknown) => {
+    if (!refusalOf(error) && !isUnreadableLog(error)) throw error;
+  });
   return { time, late };
 }
 
@@ -51,12 +54,19 @@ async function read(
   onText: (text: string) => void,
 ): Promise<void> {
   const details = await detailsOf(client, id, signal);
+  const driver = details.HostConfig.LogConfig?.Type ?? '';
+  if (driver === 'none') throw unreadableLog(driver);
   const from = sinceStart ? startOfRun(details, lastEnd) : NO_RUN;
   const since = timeFor(client, from.time);
   const call = { what: `read the log of ${named(id)}`, signal, stream: true };
   const output: unknown = await client
     .container(id, follow ? { ...call, patience: Infinity } : call)
-    .logs({ stdout: true, stderr: true, follow: follow as false, tail, since });
+    .logs({ stdout: true, stderr: true, follow: follow as false, tail, since })
+    .catch((error: unknown) => {
+      throw /not support reading/.test(refusalOf(error)?.said ?? '')
+        ? unreadableLog(driver)
+        : error;
+    });
   let complaint = '';
   let skip = from.late;
   await readOutput(output as Chunks, !details.Config.Tty, (text, channel) => {

@@ -1,11 +1,13 @@
-import { createReadStream, type Stats } from 'node:fs';
-import { lstat, readdir, readlink, realpath, stat } from 'node:fs/promises';
-import { join, posix } from 'node:path';
+import type { Stats } from 'node:fs';
+import { lstat, open, readdir, readlink, realpath, stat } from 'node:fs/promises';
+import { basename, join, posix } from 'node:path';
 import type { FileSpec } from '../../../algebra/container.js';
 import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.js';
+import { wallTime } from '../../clock.js';
 import { pathOf } from '../../files.js';
 import type { Client } from '../client.js';
 import { detailsOf } from '../containers/state.js';
+import type { Chunks } from '../transport.js';
 import { cleanPath, exists, isWithin, mountsOf, putEntries } from './archive.js';
 import type { Entry } from './tar.js';
 
@@ -17,7 +19,29 @@ export async function entryOf(path: string, name: string, info: Stats): Promise<
   if (info.isDirectory()) return { ...common, type: 'folder' };
   if (info.isSymbolicLink()) return { ...common, type: 'symlink', target: await readlink(path) };
   if (!info.isFile()) return undefined;
-  return { ...common, type: 'file', size: info.size, content: () => createReadStream(path) };
+  return { ...common, type: 'file', size: info.size, content: () => bytesAt(path) };
+}
+
+/** Reads a file without a stream, which a fake `process.nextTick` would stall. */
+async function* bytesAt(path: string): Chunks {
+  const file = await open(path);
+  try {
+    for (;;) {
+      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(1 << 16));
+      if (bytesRead === 0) return;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+/** Programs refuse these files when others can read them. */
+const PRIVATE = /^\/etc\/ssh\/|\/\.(ssh|gnupg|pgpass|netrc)(\/|$)/;
+
+/** A copy belongs to root, so everyone may read and run what its owner on this machine could. */
+function sharedMode({ name, mode }: Entry): number {
+  return PRIVATE.test(name) ? mode : mode | (mode & 0o400 ? 0o044 : 0) | (mode & 0o100 ? 0o011 : 0);
 }
 
 /** Links are followed, since their targets would not be there. Broken and circular ones stay links. */
@@ -38,19 +62,17 @@ async function entriesOf(client: Client, id: string, file: FileSpec): Promise<En
   if ('content' in file) {
     const bytes = Buffer.from(file.content);
     const content = (): Buffer[] => [bytes];
-    const time = Date.now() / 1000;
+    const time = wallTime() / 1000;
     return [
       { name, type: 'file', mode: mode ?? 0o644, uid, gid, time, size: bytes.length, content },
     ];
   }
+  const from = pathOf(file.from);
+  const intoFolder = file.to.endsWith('/') && !(await stat(from)).isDirectory();
   const entries: Entry[] = [];
-  for await (const entry of walk(pathOf(file.from), name, [])) {
-    entries.push({
-      ...entry,
-      uid,
-      gid,
-      mode: entry.type === 'file' ? (mode ?? entry.mode) : entry.mode,
-    });
+  for await (const entry of walk(from, intoFolder ? posix.join(name, basename(from)) : name, [])) {
+    const usual = file.uid === undefined ? sharedMode(entry) : entry.mode;
+    entries.push({ ...entry, uid, gid, mode: entry.type === 'file' ? (mode ?? usual) : usual });
   }
   const keepsOwner = file.uid === undefined && file.gid === undefined;
   // A folder such as /tmp gets the files, and keeps its own owner and mode.
@@ -78,7 +100,13 @@ export async function copyIn(
         hint: 'The engine cannot copy into a tmpfs. Use another path, mount a volume there, or write the file with exec.',
       });
     }
-    await putEntries(client, details, entries);
+    await putEntries(client, details, entries).catch((cause: unknown) => {
+      if (!/rootfs is marked read-only/.test(messageOf(cause))) throw cause;
+      throw failure('ENGINE_ERROR', "The engine cannot copy into the container's read-only root.", {
+        hint: 'Copy into a volume, or list the file in `files`.',
+        cause,
+      });
+    });
   } catch (cause) {
     if (isServiceboxError(cause)) throw cause;
     throw failure('INVALID_SPEC', `A file to copy in cannot be read: ${messageOf(cause)}`, {

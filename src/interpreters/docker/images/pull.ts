@@ -3,7 +3,7 @@ import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.j
 import { isImageId, parseReference, type Reference } from '../../../algebra/image.js';
 import { sleep } from '../../clock.js';
 import type { ImageInfo, Transfer } from '../../engine.js';
-import { type Client, inPath } from '../client.js';
+import { type Client, DOCKER_28_1_API, inPath } from '../client.js';
 import type { Variables } from '../reach/config.js';
 import { ifMissing, refusalOf } from '../refusal.js';
 import { labelsOf } from '../resources.js';
@@ -24,20 +24,27 @@ const UNREACHABLE =
 const PASSING =
   /timeout|timed out|was silent|deadline exceeded|connection reset|\bEOF\b|broken pipe|temporar|try again|(status|HTTP|code):? 50[0234]\b|bad gateway|service unavailable|internal server error/i;
 
-export const imageDetails = (
+export function imageDetails(
   client: Client,
   reference: string,
-): Promise<Dockerode.ImageInspectInfo> =>
-  client.json(
-    { method: 'GET', path: `/images/${inPath(reference)}/json` },
+  platform?: string,
+): Promise<Dockerode.ImageInspectInfo> {
+  const [os, architecture, variant] = platform?.split('/') ?? [];
+  // Unless it is asked for another, the containerd store describes the variant for its own machine.
+  const picks = architecture && !client.podman && client.newestApi >= DOCKER_28_1_API;
+  const choice = { api: DOCKER_28_1_API, query: { platform: { os, architecture, variant } } };
+  return client.json(
+    { method: 'GET', path: `/images/${inPath(reference)}/json`, ...(picks && choice) },
     { what: `inspect image ${reference}` },
   );
+}
 
 export async function inspectImage(
   client: Client,
   reference: string,
+  platform?: string,
 ): Promise<ImageInfo | undefined> {
-  const image = await imageDetails(client, reference).catch(ifMissing);
+  const image = await imageDetails(client, reference, platform).catch(ifMissing);
   return (
     image && {
       id: image.Id,

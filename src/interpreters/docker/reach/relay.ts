@@ -1,5 +1,7 @@
 import { createSocket, type Socket as Datagrams } from 'node:dgram';
-import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { createServer, type AddressInfo } from 'node:net';
+import { Channel, openChannel } from '../../network/channel.js';
+import { linkTo } from '../../network/link.js';
 
 const LOOPBACK = '127.0.0.1';
 const MOST_PEERS = 256;
@@ -20,22 +22,26 @@ export interface RelayRequest {
 }
 
 export function tcpRelay({ address, port, to, accepts }: RelayRequest): Promise<Relay> {
-  const open = new Set<Socket>();
-  const server = createServer({ allowHalfOpen: true, noDelay: true }, (outer) => {
-    if (!accepts(outer.remoteAddress ?? '')) return void outer.destroy();
-    const inner = connect({ host: LOOPBACK, port: to, allowHalfOpen: true, noDelay: true });
-    for (const [from, onto] of [
-      [outer, inner],
-      [inner, outer],
-    ] as const) {
-      open.add(from.unref());
-      from.on('error', () => onto.destroy()).on('close', () => open.delete(from));
-      from.pipe(onto);
+  const open = new Set<Channel>();
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    if (!accepts(socket.remoteAddress ?? '')) return void socket.destroy();
+    const outer = new Channel((events) => linkTo(socket, events));
+    const inner = openChannel({ host: LOOPBACK, port: to });
+    for (const channel of [outer, inner]) {
+      channel.hold(false);
+      open.add(channel);
     }
+    const closeBoth = (): void => {
+      for (const channel of [outer, inner]) {
+        channel.close();
+        open.delete(channel);
+      }
+    };
+    Promise.all([pass(outer, inner), pass(inner, outer)]).then(closeBoth, closeBoth);
   });
   const close = (): void => {
     server.close();
-    open.forEach((socket) => socket.destroy());
+    open.forEach((channel) => channel.close());
   };
   return new Promise((resolve, reject) => {
     server.unref().on('error', reject);
@@ -43,6 +49,13 @@ export function tcpRelay({ address, port, to, accepts }: RelayRequest): Promise<
       resolve({ port: (server.address() as AddressInfo).port, close }),
     );
   });
+}
+
+async function pass(from: Channel, onto: Channel): Promise<void> {
+  for (let chunk = await from.read(); chunk; chunk = await from.read()) {
+    if (!(await onto.write(chunk))) return;
+  }
+  onto.end();
 }
 
 export function udpRelay({ address, port, to, accepts }: RelayRequest): Promise<Relay> {

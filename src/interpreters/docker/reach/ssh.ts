@@ -26,7 +26,7 @@ export function sshHostName(address: SshAddress): Promise<string> {
 }
 
 /** Returns a function that opens connections through the system's `ssh`, a few at a time. */
-export function sshDialer(address: SshAddress): () => Duplex {
+export function sshDialer(address: SshAddress): () => SshSocket {
   const lanes = Array.from({ length: LOGINS_AT_ONCE }, () => Promise.resolve());
   let count = 0;
   return () => {
@@ -37,7 +37,7 @@ export function sshDialer(address: SshAddress): () => Duplex {
   };
 }
 
-/** `docker system dial-stdio` on another machine, with what `node:http` needs of a socket. */
+/** `docker system dial-stdio` on another machine, as a socket. */
 class SshSocket extends Duplex {
   private child: ChildProcess | undefined;
   private held = true;
@@ -107,7 +107,4 @@ class SshSocket extends Duplex {
 
   ref = (): this => this.hold(true);
   unref = (): this => this.hold(false);
-  setKeepAlive = (): this => this;
-  setNoDelay = (): this => this;
-  setTimeout = (): this => this;
 }
