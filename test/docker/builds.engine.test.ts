@@ -9,6 +9,7 @@ const folder = useFolders();
 const build = (spec: Build, more = {}) =>
   it.engine.build(spec, it.labels, { ...transfer, ...more });
 const sh = (image: string, script: string) => it.output({ image, command: ['sh', '-c', script] });
+const oldContainerdStore = process.env.SERVICEBOX_TEST_ENGINE === 'docker-26-containerd';
 afterEach(() => vi.unstubAllEnvs());
 
 test('builds a context as .dockerignore says, and again only when it changes', async () => {
@@ -63,7 +64,9 @@ test.each([
 
 test("BuildKit's syntax works", async () => {
   const inline = `FROM busybox:1.37\nRUN --mount=type=tmpfs,target=/m echo ${unique()} >/m/x && echo mounted >/result`;
-  expect(await sh(await build({ inline }), 'cat /result')).toBe('mounted\n');
+  if (oldContainerdStore)
+    expect((await rejection(build({ inline }))).message).toContain('Docker 27.5');
+  else expect(await sh(await build({ inline }), 'cat /result')).toBe('mounted\n');
   if (it.podman) return;
   vi.stubEnv('DOCKER_BUILDKIT', '0');
   expect((await rejection(build({ inline }))).message).toContain(
@@ -77,7 +80,9 @@ test('here-documents work, or the message says what they need', async () => {
     (image) => sh(image, 'cat /result'),
     (error) => error.message,
   );
-  expect(outcome).toMatch(/^from here\n$|BuildKit's syntax \(a here-document\)/);
+  expect(outcome).toMatch(
+    /^from here\n$|BuildKit's syntax \(a here-document\)|27\.5.*without a here-document/,
+  );
 });
 
 test('an abort ends a build, and leaves no container of its step', async () => {

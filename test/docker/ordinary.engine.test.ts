@@ -121,6 +121,11 @@ test('ready waits for a forwarder that opens after the check has passed', async 
       ),
     ),
   });
-  await testRunner(dockerEngine({ publishedHost: '127.0.0.2' }), [spec]).setUp();
+  // Ports are published on 127.0.0.1, and handed out on an address that only the forwarder opens.
+  const connect = async () => {
+    const real = await dockerEngine().connect({ log });
+    return { ...real, info: { ...real.info, host: '127.0.0.2' } };
+  };
+  await testRunner({ kind: 'docker', connect }, [spec]).setUp();
   expect(forwarder.listening).toBe(true);
 });

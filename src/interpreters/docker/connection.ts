@@ -47,7 +47,8 @@ export function connectionTo(
     createVolume: (name, labels) => createVolume(client, name, labels),
     async create(given) {
       proxies ??= proxyVariables(env, client.address);
-      const request = await withRoomForFiles({ ...given, env: { ...proxies, ...given.env } });
+      const proxied = { ...given, env: { ...proxies, ...given.env } };
+      const request = client.podman ? proxied : await withRoomForFiles(proxied);
       const id = await (request.restore ? createRestored : containers.create)(client, request);
       unstarted.add(id);
       return id;

@@ -85,7 +85,7 @@ export async function build(
     if (failed === undefined && (await inspectImage(client, tag))) return tag;
     const { said = 'The build ended without an image.', output = '' } = failed ?? {};
     const { needsBuildKit } = dockerfile;
-    if (buildKit && (await failsOnUploads(client))) {
+    if (buildKit && /downloaded context/.test(said) && (await failsOnUploads(client))) {
       throw failure('BUILD_FAILED', `Could not build ${subject} with BuildKit.`, {
         evidence: { 'The engine said': said, 'Output of the build': output },
         hint: `With the containerd image store, BuildKit needs Docker 27.5 or later, and this is ${client.product}. Update it, or do without ${needsBuildKit}.`,

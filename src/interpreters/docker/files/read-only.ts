@@ -7,7 +7,7 @@ import { pathOf } from '../../files.js';
 import { cleanPath, isWithin } from './archive.js';
 
 /**
- * An engine copies nothing into a read-only root. So each folder that gets files becomes an
+ * Docker, unlike Podman, copies nothing into a read-only root. So each folder that gets files becomes an
  * anonymous volume, which the engine first fills with what the image has there.
  */
 export async function withRoomForFiles(request: ContainerRequest): Promise<ContainerRequest> {
