@@ -11,6 +11,8 @@ import { named } from './state.js';
 
 /** For how long a named pipe must be silent, once the command has ended, to count as drained. */
 const DRAIN = 100;
+/** On these versions, ending a socket's writing loses what it has yet to read. */
+const OLD_BUN = /^1\.[0-3]\./.test(process.versions.bun ?? '');
 
 export async function exec(
   client: Client,
@@ -21,9 +23,9 @@ export async function exec(
   // The arguments may hold secrets.
   const call = { what: `run ${command[0]} in ${named(id)}`, signal };
   // Node cannot half-close a Windows named pipe, and may not see the engine do so.
-  const onPipe = urlOf(client.address).startsWith('npipe:');
+  const noHalfClose = urlOf(client.address).startsWith('npipe:') || OLD_BUN;
   const json = {
-    Cmd: onPipe && input !== undefined ? withCountedInput(command, input) : command,
+    Cmd: noHalfClose && input !== undefined ? withCountedInput(command, input) : command,
     Env: Object.entries(env).flatMap(([key, value]) =>
       value === undefined ? [] : `${key}=${value}`,
     ),
@@ -50,7 +52,7 @@ export async function exec(
         json: { Detach: false, Tty: false },
         upgrade: true,
       },
-      { ...call, signal: reading.signal, openEnded: true, input, keepsInputOpen: onPipe },
+      { ...call, signal: reading.signal, openEnded: true, input, keepsInputOpen: noHalfClose },
     );
     const read = async (): Promise<void> => {
       const split = frameSplitter(true);
@@ -70,7 +72,7 @@ export async function exec(
         await sleep(1, reading.signal);
       }
     };
-    await (onPipe ? Promise.race([read(), drained()]) : read());
+    await (noHalfClose ? Promise.race([read(), drained()]) : read());
   } catch (error) {
     // Podman hangs up on input that the command left unread, which resets the connection.
     const { code = '' } = ((error as Error | undefined)?.cause ?? {}) as { code?: string };
