@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { retarget } from '../../src/services/mysql/sql-text.js';
 
-const names = { objects: new Set(['items', 'shop', 'total']), namesakeColumns: new Set(['total']) };
+const names = { objects: ['items', 'shop', 'total'], namesakeColumns: ['total'] };
 
 test.each([
   ['SELECT * FROM shop.items', 'SELECT * FROM `copy`.items'],

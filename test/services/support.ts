@@ -17,6 +17,18 @@ export function shared<S extends Spec>(...services: S[]) {
   return box;
 }
 
+/** Like `shared`, and it collects the warnings. */
+export function sharedWithLog<S extends Spec>(...services: S[]) {
+  const warnings: string[] = [];
+  const ignore = () => {};
+  const warn = (_: object, message: string) => void warnings.push(message);
+  const logger = { debug: ignore, info: ignore, warn, error: ignore };
+  const box = runner({ app: uniqueApp(), services, logger });
+  beforeAll(() => box.setUp(), 600_000);
+  afterAll(() => box.tearDown());
+  return { box, warnings };
+}
+
 /** A test whose first request follows `setUp` at once, with no retry of its own. */
 export function serves<S extends Spec>(
   title: string,

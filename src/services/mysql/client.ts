@@ -4,8 +4,19 @@ import { bytes, littleEndian, xor } from '../wire/bytes.js';
 import { type Rows, serverError } from '../wire/session.js';
 import type { Wire } from '../wire/wire.js';
 
-/** Runs one statement: just enough of the MySQL protocol to manage databases. */
-export type Query = (sql: string) => Promise<Rows>;
+/** What one statement gave. */
+export interface Result {
+  readonly rows: Rows;
+  readonly affected: number;
+}
+
+/** Just enough of the MySQL protocol to manage databases. */
+export interface Query {
+  (sql: string): Promise<Rows>;
+  /** Runs the statements in one round trip, and stops at the first that fails. */
+  all(statements: readonly string[]): Promise<Result[]>;
+  readonly isMariadb: boolean;
+}
 
 const [OK, MORE, NULL, END, ERROR] = [0x00, 0x01, 0xfb, 0xfe, 0xff];
 const COM_QUERY = 3;
@@ -13,8 +24,11 @@ const UTF8MB4 = 45;
 const MAX_PACKET = 0xffffff;
 const NEEDS_PASSWORD = 4;
 const SEND_PUBLIC_KEY = 2;
-// LONG_PASSWORD, PROTOCOL_41, SECURE_CONNECTION and PLUGIN_AUTH.
-const CAPABILITIES = 0x1 | 0x200 | 0x8000 | 0x80000;
+const MORE_RESULTS = 0x8;
+// This many statements stay well below the size of a packet.
+const BATCH = 200;
+// LONG_PASSWORD, PROTOCOL_41, SECURE_CONNECTION, MULTI_STATEMENTS, MULTI_RESULTS and PLUGIN_AUTH.
+const CAPABILITIES = 0x1 | 0x200 | 0x8000 | 0x10000 | 0x20000 | 0x80000;
 
 /** Logs in, with `mysql_native_password` or `caching_sha2_password`. */
 export async function logIn(wire: Wire, { user, password }: Login): Promise<Query> {
@@ -30,7 +44,8 @@ export async function logIn(wire: Wire, { user, password }: Login): Promise<Quer
     return body;
   };
 
-  let { plugin, nonce } = challengeOf(await receive());
+  const greeting = await receive();
+  let { plugin, nonce } = challengeOf(greeting);
   // The account's own plugin comes in a later request, if it is another.
   if (plugin !== 'caching_sha2_password') plugin = 'mysql_native_password';
   const proof = scramble(plugin, password, nonce);
@@ -49,18 +64,49 @@ export async function logIn(wire: Wire, { user, password }: Login): Promise<Quer
     }
   }
 
-  return async (sql) => {
+  const untilEnd = async (): Promise<{ packets: Buffer[]; status: number }> => {
+    const packets: Buffer[] = [];
+    let packet = await receive();
+    for (; packet[0] !== END; packet = await receive()) packets.push(packet);
+    return { packets, status: packet.readUInt16LE(3) };
+  };
+  const run = async (sql: string): Promise<Result[]> => {
     sequence = 0;
     send(bytes([COM_QUERY], sql));
-    if ((await receive())[0] === OK) return [];
-    const untilEnd = async (): Promise<Buffer[]> => {
-      const packets: Buffer[] = [];
-      for (let each = await receive(); each[0] !== END; each = await receive()) packets.push(each);
-      return packets;
-    };
-    await untilEnd(); // The columns' descriptions.
-    return (await untilEnd()).map(rowOf);
+    const results: Result[] = [];
+    for (let status = MORE_RESULTS; status & MORE_RESULTS;) {
+      const first = await receive();
+      if (first[0] === OK) {
+        const [affected, next] = numberAt(first, 1);
+        status = first.readUInt16LE(numberAt(first, next)[1]);
+        results.push({ rows: [], affected });
+      } else {
+        await untilEnd(); // The columns' descriptions.
+        const body = await untilEnd();
+        status = body.status;
+        results.push({ rows: body.packets.map(rowOf), affected: 0 });
+      }
+    }
+    return results;
   };
+  return Object.assign(async (sql: string) => (await run(sql))[0]!.rows, {
+    isMariadb: greeting.includes('MariaDB'),
+    async all(statements: readonly string[]) {
+      const results: Result[] = [];
+      for (let at = 0; at < statements.length; at += BATCH) {
+        results.push(...(await run(statements.slice(at, at + BATCH).join(';'))));
+      }
+      return results;
+    },
+  });
+}
+
+/** Reads a number of variable size, and gives the offset after it too. */
+function numberAt(packet: Buffer, at: number): [value: number, next: number] {
+  const first = packet.readUInt8(at);
+  if (first < NULL) return [first, at + 1];
+  const size = first === END ? 8 : first - NULL + 1;
+  return [packet.readUIntLE(at + 1, Math.min(size, 6)), at + 1 + size];
 }
 
 function challengeOf(greeting: Buffer): { plugin: string; nonce: Buffer } {
@@ -88,12 +134,10 @@ function scramble(plugin: string, password: string, nonce: Buffer): Buffer {
 function rowOf(packet: Buffer): Rows[number] {
   const row: Rows[number] = [];
   for (let at = 0; at < packet.length;) {
-    const first = packet.readUInt8(at++);
-    // 0xfc and 0xfd announce a length of two and three bytes.
-    const size = first > NULL ? first - NULL + 1 : 0;
-    const length = first === NULL ? 0 : size === 0 ? first : packet.readUIntLE(at, size);
-    at += size + length;
-    row.push(first === NULL ? null : packet.toString('utf8', at - length, at));
+    const isNull = packet[at] === NULL;
+    const [length, start] = isNull ? [0, at + 1] : numberAt(packet, at);
+    at = start + length;
+    row.push(isNull ? null : packet.toString('utf8', start, at));
   }
   return row;
 }

@@ -1,64 +1,136 @@
-import type { HookContext, Isolation } from '../../index.js';
+import type { HookContext, Isolation, Isolator } from '../../index.js';
 import { inDatabase, type SqlValues } from '../recipe/address.js';
-import { hasCode, type Session, session, takeTemplate } from '../wire/session.js';
+import { CheckpointStacks } from '../wire/checkpoint-stacks.js';
+import { type Session, session, sideBySide, takeTemplate } from '../wire/session.js';
+import { ownDdl, watch } from './activity.js';
+import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
-import { copyDatabase, readGrants, readSchema, type Schema } from './schema.js';
+import { endClients, endTransactions } from './clients.js';
+import { type Baseline, type Checkpoint, Rewinder, storeOf } from './rewinder.js';
+import { readGrants, SESSION } from './schema.js';
+import { readTemplate, type Template, writeTemplate } from './template.js';
 
-const TEMPLATE = 'servicebox_template';
 const nameOf = (id: string): string => `servicebox_${id}`;
-const NO_SUCH_THREAD = '1094';
+// In a copy's database, a connection of ours would count among its clients.
+const LEAVE = 'USE mysql';
 
 const asRoot = (values: SqlValues): Session<Query> =>
-  session(values, (wire) => logIn(wire, { user: 'root', password: values.password }));
+  session(values, async (wire) => {
+    const query = await logIn(wire, { user: 'root', password: values.password });
+    await query.all(SESSION);
+    return query;
+  });
 
 /** These servers cannot clone a database, so a copy is rebuilt from a template's definitions. */
-export const mysqlIsolation: Isolation<HookContext<unknown> & SqlValues, SqlValues> = {
-  ahead: true,
-  prepare: (context) =>
-    takeTemplate(asRoot(context), context.signal, async (query) => {
-      await drop(query, TEMPLATE);
-      await copyDatabase(query, await readSchema(query, context.database), TEMPLATE);
-    }),
-  open(context) {
-    const [creating, dropping] = [asRoot(context), asRoot(context)];
-    let schema: Schema | undefined;
+export function mysqlIsolation(): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
+  const checkpoints = new CheckpointStacks<Checkpoint>();
+  return {
+    ahead: true,
+    prepare: (context) =>
+      takeTemplate(asRoot(context), context.signal, (query) => writeTemplate(query, context.database)),
+    open: (context, warn) => isolator(context, checkpoints, warn),
+  };
+}
 
-    return {
-      create: (id, signal) =>
-        creating.use(async (query) => {
-          const name = nameOf(id);
-          schema ??= await readSchema(query, TEMPLATE);
-          try {
-            await copyDatabase(query, schema, name);
-            // Or this connection would count among the copy's clients.
-            await query('USE mysql');
-          } catch (error) {
-            await drop(query, name).catch(() => {});
-            throw error;
-          }
-          return inDatabase(context, name);
-        }, signal),
-      drop: (id) => dropping.use((query) => drop(query, nameOf(id))),
-      close() {
-        creating.close();
-        dropping.close();
-      },
-    };
-  },
-};
+function isolator(
+  values: SqlValues,
+  checkpoints: CheckpointStacks<Checkpoint>,
+  warn: (message: string) => void,
+): Isolator<SqlValues> {
+  const [creating, resetting] = [asRoot(values), asRoot(values)];
+  const dropping = sideBySide(asRoot(values), asRoot(values));
+  // A baseline holds only for the connection that took it: another may reach a restarted server.
+  const baselines = new WeakMap<Query, Map<string, Baseline>>();
+  let latestBaselines: Map<string, Baseline> | undefined;
+  let template: Template | undefined;
+
+  async function templateOf(query: Query): Promise<Template> {
+    if (template) return template;
+    template = await readTemplate(query);
+    const broken = template.schema.definitions.filter((each) => each.broken).map(({ name }) => name);
+    if (broken.length > 0) warn(`Copies lack these views, which read something that is gone: ${broken.join(', ')}.`);
+    return template;
+  }
+
+  /** Runs a step that leaves the copy equal to its newest snapshot, and returns its new baseline. */
+  const inCopy = (
+    id: string,
+    signal: AbortSignal,
+    step: (rewinder: Rewinder, newest: Snapshot, baseline: Baseline | undefined, query: Query) => Promise<Baseline>,
+  ): Promise<void> =>
+    resetting.use(async (query) => {
+      if (!baselines.has(query)) {
+        await watch(query);
+        baselines.set(query, (latestBaselines = new Map<string, Baseline>()));
+      }
+      const [name, known] = [nameOf(id), baselines.get(query)!];
+      const base = await templateOf(query);
+      await endTransactions(query, name, warn);
+      await query(`USE ${name}`);
+      known.set(id, await step(new Rewinder(query, name), checkpoints.newest(id) ?? base, known.get(id), query));
+      await query(LEAVE);
+    }, signal);
+
+  return {
+    create: (id, signal) =>
+      creating.use(async (query) => {
+        const name = nameOf(id);
+        const from = await templateOf(query);
+        try {
+          await create(query, from, name);
+        } catch (error) {
+          await drop(query, name).catch(() => {});
+          throw error;
+        }
+        return inDatabase(values, name);
+      }, signal),
+    reset: (id, _copy, signal) =>
+      inCopy(id, signal, (rewinder, newest, baseline) => rewinder.restore(newest, newest, baseline)),
+    checkpoint: (id, _copy, signal) =>
+      inCopy(id, signal, async (rewinder, newest, baseline) => {
+        const [checkpoint, next] = await rewinder.save(newest, checkpoints.depth(id), baseline);
+        checkpoints.push(id, checkpoint);
+        return next;
+      }),
+    dropCheckpoint: (id, _copy, signal) =>
+      inCopy(id, signal, async (rewinder, newest, baseline, query) => {
+        const { made } = checkpoints.pop(id);
+        await ownDdl(query, made.length, () => query.all(made.map((table) => `DROP TABLE ${table}`)));
+        return rewinder.restore(checkpoints.newest(id) ?? template!, newest, baseline);
+      }),
+    drop: (id) =>
+      dropping.use(async (query) => {
+        checkpoints.forget(id);
+        latestBaselines?.delete(id);
+        await endClients(query, nameOf(id), warn);
+        await drop(query, nameOf(id));
+      }),
+    close: () => [creating, resetting, dropping].forEach((each) => each.close()),
+  };
+}
+
+async function create(query: Query, template: Template, name: string): Promise<void> {
+  await query.all([
+    `CREATE DATABASE ${name} ${template.schema.options}`,
+    `USE ${name}`,
+    // Grants come first, as a view cannot be made unless its definer may use all that it reads.
+    ...template.grants.map(
+      ({ account, privileges, grantable }) =>
+        `GRANT ${privileges} ON ${name}.* TO ${account}${grantable ? ' WITH GRANT OPTION' : ''}`,
+    ),
+  ]);
+  await createTables(query, template, name);
+  await createDefinitions(query, template.schema, name);
+  await query(LEAVE);
+}
 
 async function drop(query: Query, name: string): Promise<void> {
-  // A client in the middle of a transaction would hold the drop up for good.
-  const clients = await query(
-    `SELECT id FROM information_schema.processlist WHERE db = '${name}' AND id <> connection_id()`,
-  );
-  for (const [id] of clients) {
-    await query(`KILL ${id}`).catch((error: unknown) => {
-      if (!hasCode(error, NO_SUCH_THREAD)) throw error;
-    });
-  }
-  await query(`DROP DATABASE IF EXISTS ${name}`);
-  for (const { account } of await readGrants(query, `table_schema = '${name}'`)) {
-    await query(`REVOKE ALL ON ${name}.* FROM ${account}`);
-  }
+  const grants = await readGrants(query, `table_schema = '${name}'`);
+  await query.all([
+    `DROP DATABASE IF EXISTS ${storeOf(name)}`,
+    `DROP DATABASE IF EXISTS ${name}`,
+    ...grants.flatMap(({ account, privileges, grantable }) => [
+      `REVOKE ${privileges}${grantable ? ', GRANT OPTION' : ''} ON ${name}.* FROM ${account}`,
+    ]),
+  ]);
 }

@@ -62,7 +62,7 @@ function recipe<Name extends string>(
       state: 'files',
       ready: [ready.tcp('mysql', { expect: (greeting) => greeting[4] === PROTOCOL_VERSION })],
       provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
-      isolate: mysqlIsolation,
+      isolate: mysqlIsolation(),
     }),
   };
 }

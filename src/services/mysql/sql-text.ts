@@ -3,9 +3,9 @@ export const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}
 
 /** The names that tell `database.object` from `table.column`, in lower case. */
 export interface Names {
-  readonly objects: ReadonlySet<string>;
+  readonly objects: readonly string[];
   /** The columns of the table that has the database's own name, if there is one. */
-  readonly namesakeColumns: ReadonlySet<string>;
+  readonly namesakeColumns: readonly string[];
 }
 
 const NAME = /`(?:[^`]|``)*`|[\w$\u0080-\uffff]+/.source;
@@ -27,7 +27,7 @@ export function retarget(sql: string, from: string, to: string, names: Names): s
       const name = unquoted(second).toLowerCase();
       const surelyObject = third !== '' || BEFORE_TABLE.test(sql.slice(Math.max(0, at - 40), at));
       const isObject =
-        names.objects.has(name) && (surelyObject || !names.namesakeColumns.has(name));
+        names.objects.includes(name) && (surelyObject || !names.namesakeColumns.includes(name));
       return isObject ? quoted(to) + token.slice(first.length) : token;
     },
   );

@@ -1,0 +1,66 @@
+import { lingering, namesOf } from '../wire/lingering.js';
+import { hasCode } from '../wire/session.js';
+import type { Query } from './client.js';
+
+interface Client {
+  readonly id: string;
+  readonly name: string;
+}
+
+type Warn = (message: string) => void;
+
+const NO_SUCH_THREAD = '1094';
+
+async function clientsOf(query: Query, database: string): Promise<Client[]> {
+  const rows = await query(
+    `SELECT id, user, host FROM information_schema.processlist
+     WHERE db = '${database}' AND id <> connection_id()`,
+  );
+  return rows.map(([id, user, host]) => ({ id: id!, name: `${user} from ${host}` }));
+}
+
+/** Ends connections, and waits until the server has rolled them back. */
+async function cutOff(query: Query, database: string, clients: readonly Client[]): Promise<void> {
+  for (const { id } of clients) {
+    await query(`KILL ${id}`).catch((error: unknown) => {
+      if (!hasCode(error, NO_SUCH_THREAD)) throw error;
+    });
+  }
+  const isCut = ({ id }: Client): boolean => clients.some((client) => client.id === id);
+  await lingering(async () => (await clientsOf(query, database)).filter(isCut), 10_000);
+}
+
+/** Lets the clients that are closing leave, and cuts off the rest. */
+export async function endClients(query: Query, database: string, warn: Warn): Promise<void> {
+  // A driver's `end` resolves before the server has seen the client go.
+  const clients = await lingering(() => clientsOf(query, database), 500);
+  if (clients.length === 0) return;
+  warn(`A copy was released with ${namesOf(clients)} still connected, now cut off. Close pools before the release.`);
+  await cutOff(query, database, clients);
+}
+
+/** Lets running work finish, and ends the transactions and table locks that stay. */
+export async function endTransactions(query: Query, database: string, warn: Warn): Promise<void> {
+  const holders = async (): Promise<Client[]> => {
+    // The table `innodb_trx` would be simpler, but it is a cache that frequent reads keep stale.
+    const [status, locked] = await query.all([
+      'SHOW ENGINE INNODB STATUS',
+      `SHOW OPEN TABLES FROM ${database} WHERE In_use > 0`,
+    ]);
+    const active = status!.rows[0]![2]!.split(/^---TRANSACTION /m)
+      .slice(1)
+      .filter((entry) => /^[^\n]*, ACTIVE/.test(entry))
+      .map((entry) => /^\w+ thread id (\d+)/m.exec(entry)?.[1]);
+    if (active.length === 0 && locked!.rows.length === 0) return [];
+    const clients = await clientsOf(query, database);
+    const known = clients.filter(({ id }) => active.includes(id));
+    // The server does not say who ran `LOCK TABLES`.
+    return known.length === 0 && locked!.rows.length > 0 ? clients : known;
+  };
+  for (let round = 0; round < 2; round++) {
+    const clients = await lingering(holders, 250);
+    if (clients.length === 0) return;
+    warn(`A transaction or table lock was left open on a copy. It was rolled back by cutting off ${namesOf(clients)}.`);
+    await cutOff(query, database, clients);
+  }
+}
