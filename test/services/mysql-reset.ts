@@ -13,7 +13,7 @@ const SCHEMA = [
      FOREIGN KEY (user) REFERENCES users (id) ON DELETE CASCADE ON UPDATE CASCADE)`,
   'ALTER TABLE users ADD CONSTRAINT circle FOREIGN KEY (best) REFERENCES posts (id) ON DELETE SET NULL',
   `CREATE TABLE fruit (id int AUTO_INCREMENT PRIMARY KEY, post int, a varchar(9) DEFAULT '🍐',
-     b enum('x', '🍋') DEFAULT '🍋', c varbinary(2) DEFAULT x'ff00', CONSTRAINT positive CHECK (id > 0),
+     b enum('x', '🍋') DEFAULT '🍋', c varbinary(2) DEFAULT x'ff00', CONSTRAINT positive CHECK (a <> 'bad'),
      CONSTRAINT of_post FOREIGN KEY (post) REFERENCES posts (id) ON DELETE CASCADE)`,
   'CREATE TABLE `odd ``-é` (id int AUTO_INCREMENT PRIMARY KEY, n int UNIQUE)',
   'CREATE TABLE blank (id int AUTO_INCREMENT PRIMARY KEY, user int, FOREIGN KEY (user) REFERENCES users (id) ON DELETE CASCADE)',
