@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { checkpointsOf } from '../../src/internal.js';
 import { mariadb } from '../../src/services/index.js';
+import { mysqlIsolation } from '../../src/services/mysql/isolation.js';
 import { mysqlResetTests } from './mysql-reset.js';
 import { mysqlRows as rows, sharedWithLog } from './support.js';
 
@@ -14,7 +14,11 @@ describe('the template', () => {
     'DROP TABLE gone',
     `CREATE EVENT tick ON SCHEDULE EVERY 1 DAY STARTS '2037-01-01' DO INSERT INTO t VALUES (1)`,
   ];
-  const db = mariadb({ user: 'root', durable: true, init: { run: ({ url }) => rows(url, ...SCHEMA) } });
+  const db = mariadb({
+    user: 'root',
+    durable: true,
+    init: { run: ({ url }) => rows(url, ...SCHEMA) },
+  });
   const { box, warnings } = sharedWithLog(db);
   const asRoot = async (...sql: string[]) => rows((await box.setUp()).get(db).url, ...sql);
 
@@ -25,21 +29,29 @@ describe('the template', () => {
     expect(warnings).toEqual([expect.stringMatching(/lack these views.*: broken/)]);
   });
 
-  test('a checkpoint survives a restart', async () => {
-    const copy = await box.isolate(db);
+  test('a new isolator finds the checkpoint after a restart', async () => {
+    const { signal } = new AbortController();
+    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const { open } = mysqlIsolation();
+    const [before, after] = [await open(context, () => {}), await open(context, () => {})];
+    const copy = { ...context, ...(await before.create('kept', signal)) };
     await rows(copy.url, 'INSERT INTO t VALUES (1)');
-    await checkpointsOf(copy).checkpoint();
+    await before.checkpoint!('kept', copy, signal);
     await rows(copy.url, 'INSERT INTO t VALUES (2)');
     await box.control(db).restart();
-    await copy.reset();
+    await after.reset!('kept', copy, signal);
     expect(await rows(copy.url, 'SELECT n FROM t')).toEqual([[1]]);
+    for (const isolator of [before, after]) isolator.close!();
   });
 
   test('is not used without its manifest, and one of the first format is', async () => {
     await asRoot('DELETE FROM servicebox_records.manifest_v2');
     await box.control(db).restart();
     await expect(box.isolate(db)).rejects.toThrow(/no complete template.*servicebox down/);
-    await asRoot('CREATE DATABASE servicebox_template', 'CREATE TABLE servicebox_template.old SELECT 7 AS n');
+    await asRoot(
+      'CREATE DATABASE servicebox_template',
+      'CREATE TABLE servicebox_template.old SELECT 7 AS n',
+    );
     const copy = await box.isolate(db);
     await rows(copy.url, 'DELETE FROM old');
     await copy.reset();

@@ -91,7 +91,7 @@ async function dump(connection: mysql2.Connection) {
   const all = async (sql: string) =>
     (await connection.query({ sql, rowsAsArray: true, dateStrings: true }))[0] as string[][];
   const database = (await all('SELECT database()'))[0]![0]!;
-  const seen: unknown[] = [await all(`SHOW CREATE DATABASE ${database}`)];
+  const seen: unknown[] = [(await all(`SHOW CREATE DATABASE ${database}`))[0]![1]];
   for (const [name, type] of await all('SHOW FULL TABLES')) {
     const table = mysql2.escapeId(name);
     const shown = await all(`SHOW CREATE TABLE ${table}`).catch(() => undefined);
@@ -121,6 +121,7 @@ async function dump(connection: mysql2.Connection) {
 /** Defines the tests of exact copies and of reset, for a MariaDB or MySQL server. */
 export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: boolean) {
   const db = (make as typeof mysql)({
+    database: 'shop',
     args: ['--event-scheduler=ON'],
     init: { run: ({ url }) => rows(url, ...SCHEMA, ...(isMariadb ? MARIADB_SCHEMA : [])) },
   });
@@ -134,7 +135,11 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
   test('a copy equals the original in every detail', async () => {
     const copy = await box.isolate(db);
     expect(await dumpAt(copy.url)).toBe(await dumpAt((await box.setUp()).get(db).url));
-    const fruit = await rows(copy.url, 'INSERT INTO fruit () VALUES ()', 'SELECT a, b FROM fruit WHERE id = 3');
+    const fruit = await rows(
+      copy.url,
+      'INSERT INTO fruit () VALUES ()',
+      'SELECT a, b FROM fruit WHERE id = 3',
+    );
     expect(fruit).toEqual([['🍐', '🍋']]);
     await copy.release();
   });
@@ -146,7 +151,10 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     const copy = await box.isolate(db);
     const connection = await connect(copy.url);
     const statement = fc
-      .tuple(fc.constantFrom(...WRITES, ...(isMariadb ? MARIADB_WRITES : []), ...ddl), fc.integer({ min: 1, max: 4 }))
+      .tuple(
+        fc.constantFrom(...WRITES, ...(isMariadb ? MARIADB_WRITES : []), ...ddl),
+        fc.integer({ min: 1, max: 4 }),
+      )
       .map(([sql, n]) => sql.replaceAll('#', `${n}`));
     await expectExactResets(copy, stepsOf(statement), {
       apply: (sql) => connection.query(sql).catch(() => connection.query('ROLLBACK')),

@@ -26,14 +26,26 @@ export async function watch(query: Query): Promise<void> {
 
 /** A number that changes whenever DDL runs on the server, except through `ownDdl`. */
 export async function foreignDdl(query: Query): Promise<number> {
-  const [lock, status, own] = await query.all([LOCK, `SHOW GLOBAL STATUS LIKE 'Com%'`, `SELECT n FROM ${TALLY}`, UNLOCK]);
+  const [lock, status, own] = await query.all([
+    LOCK,
+    `SHOW GLOBAL STATUS LIKE 'Com%'`,
+    `SELECT n FROM ${TALLY}`,
+    UNLOCK,
+  ]);
   if (lock!.rows[0]![0] !== '1') return NaN;
-  const all = status!.rows.reduce((sum, [name, n]) => (IS_DDL.test(name!) ? sum + Number(n) : sum), 0);
+  const all = status!.rows.reduce(
+    (sum, [name, n]) => (IS_DDL.test(name!) ? sum + Number(n) : sum),
+    0,
+  );
   return all - Number(own!.rows[0]?.[0]);
 }
 
 /** Runs `count` statements of DDL, without making every copy on the server look for changes. */
-export async function ownDdl(query: Query, count: number, run: () => Promise<unknown>): Promise<void> {
+export async function ownDdl(
+  query: Query,
+  count: number,
+  run: () => Promise<unknown>,
+): Promise<void> {
   if (count === 0) return;
   // A failure drops the connection, and with it the lock.
   await query(LOCK);
@@ -66,7 +78,11 @@ export async function writesIn(query: Query, database: string): Promise<Writes> 
  * The tables whose `AUTO_INCREMENT` may have moved with no write counted. In MariaDB, an insert that
  * fails uses up a value and is not counted.
  */
-export async function movedCounters(query: Query, database: string, tables: readonly Table[]): Promise<Table[]> {
+export async function movedCounters(
+  query: Query,
+  database: string,
+  tables: readonly Table[],
+): Promise<Table[]> {
   const counted = tables.filter(({ counter }) => counter !== undefined);
   if (!query.isMariadb || counted.length === 0) return [];
   const rows = await query(

@@ -47,7 +47,10 @@ async function createLike(
   moved: (sql: string) => string,
 ): Promise<void> {
   const name = quoted(table.name);
-  const [, shown] = await query.all([`CREATE TABLE ${name} LIKE ${source}`, `SHOW CREATE TABLE ${name}`]);
+  const [, shown] = await query.all([
+    `CREATE TABLE ${name} LIKE ${source}`,
+    `SHOW CREATE TABLE ${name}`,
+  ]);
   const constraintsIn = (sql: string): string[] =>
     [...sql.matchAll(/^ {2}(CONSTRAINT `.*?),?$/gm)].map(([, line]) => line!);
   const [wanted, present] = [constraintsIn(moved(table.sql)), constraintsIn(shown!.rows[0]![1]!)];
@@ -57,13 +60,21 @@ async function createLike(
     .map((line) => `DROP ${/^CONSTRAINT `(?:[^`]|``)*`/.exec(line)![0]}`);
   const changes = [
     ...wanted.filter((line) => !present.includes(line)).map((line) => `ADD ${line}`),
-    ...table.drawing.map(({ column, expression }) => `ALTER ${quoted(column)} SET DEFAULT (${moved(expression)})`),
+    ...table.drawing.map(
+      ({ column, expression }) => `ALTER ${quoted(column)} SET DEFAULT (${moved(expression)})`,
+    ),
   ];
   const alter = (parts: string[]): string[] =>
     parts.length === 0
       ? []
-      : [`/*M!100304 SET STATEMENT system_versioning_alter_history = KEEP FOR */ ALTER TABLE ${name} ${parts.join()}`];
-  await query.all([...alter(drops), ...alter(changes), ...((table.counter ?? '1') === '1' ? [] : [setCounter(table)])]);
+      : [
+          `/*M!100304 SET STATEMENT system_versioning_alter_history = KEEP FOR */ ALTER TABLE ${name} ${parts.join()}`,
+        ];
+  await query.all([
+    ...alter(drops),
+    ...alter(changes),
+    ...((table.counter ?? '1') === '1' ? [] : [setCounter(table)]),
+  ]);
 }
 
 /** Makes routines, views, triggers and events in the current database. */
@@ -99,7 +110,9 @@ export async function restoreSchema(
   const dropped = present.tables.filter(({ name }) => !kept.has(name));
   const made = schema.tables.filter(({ name }) => !kept.has(name));
   const textOf = (of: Schema): string =>
-    JSON.stringify(of.definitions.map(({ sql, settings }) => [movedTo(database, of, sql), settings]));
+    JSON.stringify(
+      of.definitions.map(({ sql, settings }) => [movedTo(database, of, sql), settings]),
+    );
   // A table takes its triggers with it.
   const redefine =
     textOf(schema) !== textOf(present) ||
@@ -110,7 +123,9 @@ export async function restoreSchema(
     await query(`ALTER DATABASE ${quoted(database)} ${schema.options}${noComment}`);
   }
   await query.all([
-    ...(redefine ? present.definitions : []).map(({ kind, name }) => `DROP ${kind} IF EXISTS ${quoted(name)}`),
+    ...(redefine ? present.definitions : []).map(
+      ({ kind, name }) => `DROP ${kind} IF EXISTS ${quoted(name)}`,
+    ),
     ...dropped.reverse().map(({ name }) => `DROP TABLE ${quoted(name)}`),
   ]);
   await createTables(query, snapshot, database, made);
@@ -125,6 +140,8 @@ export function sameTables(earlier: Schema, present: Schema): Set<string> {
   const before = new Map(
     earlier.tables.map(({ name, sql }) => [name, plain(movedTo(present.database, earlier, sql))]),
   );
-  const same = present.tables.filter((table) => !isLossy(table) && before.get(table.name) === plain(table.sql));
+  const same = present.tables.filter(
+    (table) => !isLossy(table) && before.get(table.name) === plain(table.sql),
+  );
   return new Set(same.map(({ name }) => name));
 }

@@ -10,6 +10,10 @@ interface Client {
 type Warn = (message: string) => void;
 
 const NO_SUCH_THREAD = '1094';
+// MySQL's InnoDB status leaves out a transaction that has only read.
+const OPEN_IN_MYSQL = `SELECT processlist_id FROM performance_schema.events_transactions_current
+  JOIN performance_schema.threads USING (thread_id)
+  WHERE state = 'ACTIVE' AND processlist_id <> connection_id()`;
 
 async function clientsOf(query: Query, database: string): Promise<Client[]> {
   const rows = await query(
@@ -35,7 +39,9 @@ export async function endClients(query: Query, database: string, warn: Warn): Pr
   // A driver's `end` resolves before the server has seen the client go.
   const clients = await lingering(() => clientsOf(query, database), 500);
   if (clients.length === 0) return;
-  warn(`A copy was released with ${namesOf(clients)} still connected, now cut off. Close pools before the release.`);
+  warn(
+    `A copy was released with ${namesOf(clients)} still connected, now cut off. Close pools before the release.`,
+  );
   await cutOff(query, database, clients);
 }
 
@@ -43,14 +49,16 @@ export async function endClients(query: Query, database: string, warn: Warn): Pr
 export async function endTransactions(query: Query, database: string, warn: Warn): Promise<void> {
   const holders = async (): Promise<Client[]> => {
     // The table `innodb_trx` would be simpler, but it is a cache that frequent reads keep stale.
-    const [status, locked] = await query.all([
+    const [status, locked, reading] = await query.all([
       'SHOW ENGINE INNODB STATUS',
       `SHOW OPEN TABLES FROM ${database} WHERE In_use > 0`,
+      query.isMariadb ? 'DO 0' : OPEN_IN_MYSQL,
     ]);
     const active = status!.rows[0]![2]!.split(/^---TRANSACTION /m)
       .slice(1)
       .filter((entry) => /^[^\n]*, ACTIVE/.test(entry))
       .map((entry) => /^\w+ thread id (\d+)/m.exec(entry)?.[1]);
+    active.push(...reading!.rows.map(([id]) => id ?? undefined));
     if (active.length === 0 && locked!.rows.length === 0) return [];
     const clients = await clientsOf(query, database);
     const known = clients.filter(({ id }) => active.includes(id));
@@ -60,7 +68,9 @@ export async function endTransactions(query: Query, database: string, warn: Warn
   for (let round = 0; round < 2; round++) {
     const clients = await lingering(holders, 250);
     if (clients.length === 0) return;
-    warn(`A transaction or table lock was left open on a copy. It was rolled back by cutting off ${namesOf(clients)}.`);
+    warn(
+      `A transaction or table lock was left open on a copy. It was rolled back by cutting off ${namesOf(clients)}.`,
+    );
     await cutOff(query, database, clients);
   }
 }

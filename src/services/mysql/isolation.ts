@@ -27,7 +27,9 @@ export function mysqlIsolation(): Isolation<HookContext<unknown> & SqlValues, Sq
   return {
     ahead: true,
     prepare: (context) =>
-      takeTemplate(asRoot(context), context.signal, (query) => writeTemplate(query, context.database)),
+      takeTemplate(asRoot(context), context.signal, (query) =>
+        writeTemplate(query, context.database),
+      ),
     open: (context, warn) => isolator(context, checkpoints, warn),
   };
 }
@@ -47,8 +49,11 @@ function isolator(
   async function templateOf(query: Query): Promise<Template> {
     if (template) return template;
     template = await readTemplate(query);
-    const broken = template.schema.definitions.filter((each) => each.broken).map(({ name }) => name);
-    if (broken.length > 0) warn(`Copies lack these views, which read something that is gone: ${broken.join(', ')}.`);
+    const broken = template.schema.definitions
+      .filter((each) => each.broken)
+      .map(({ name }) => name);
+    if (broken.length > 0)
+      warn(`Copies lack these views, which read something that is gone: ${broken.join(', ')}.`);
     return template;
   }
 
@@ -56,7 +61,12 @@ function isolator(
   const inCopy = (
     id: string,
     signal: AbortSignal,
-    step: (rewinder: Rewinder, newest: Snapshot, baseline: Baseline | undefined, query: Query) => Promise<Baseline>,
+    step: (
+      rewinder: Rewinder,
+      newest: Snapshot,
+      baseline: Baseline | undefined,
+      query: Query,
+    ) => Promise<Baseline>,
   ): Promise<void> =>
     resetting.use(async (query) => {
       if (!baselines.has(query)) {
@@ -67,7 +77,10 @@ function isolator(
       const base = await templateOf(query);
       await endTransactions(query, name, warn);
       await query(`USE ${name}`);
-      known.set(id, await step(new Rewinder(query, name), checkpoints.newest(id) ?? base, known.get(id), query));
+      known.set(
+        id,
+        await step(new Rewinder(query, name), checkpoints.newest(id) ?? base, known.get(id), query),
+      );
       await query(LEAVE);
     }, signal);
 
@@ -85,7 +98,9 @@ function isolator(
         return inDatabase(values, name);
       }, signal),
     reset: (id, _copy, signal) =>
-      inCopy(id, signal, (rewinder, newest, baseline) => rewinder.restore(newest, newest, baseline)),
+      inCopy(id, signal, (rewinder, newest, baseline) =>
+        rewinder.restore(newest, newest, baseline),
+      ),
     checkpoint: (id, _copy, signal) =>
       inCopy(id, signal, async (rewinder, newest, baseline) => {
         const [checkpoint, next] = await rewinder.save(newest, checkpoints.depth(id), baseline);
@@ -95,7 +110,9 @@ function isolator(
     dropCheckpoint: (id, _copy, signal) =>
       inCopy(id, signal, async (rewinder, newest, baseline, query) => {
         const { made } = checkpoints.pop(id);
-        await ownDdl(query, made.length, () => query.all(made.map((table) => `DROP TABLE ${table}`)));
+        await ownDdl(query, made.length, () =>
+          query.all(made.map((table) => `DROP TABLE ${table}`)),
+        );
         return rewinder.restore(checkpoints.newest(id) ?? template!, newest, baseline);
       }),
     drop: (id) =>

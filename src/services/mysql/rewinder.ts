@@ -1,5 +1,11 @@
 import { foreignDdl, movedCounters, ownDdl, type Writes, writesIn } from './activity.js';
-import { createDefinitions, restoreSchema, sameTables, setCounter, type Snapshot } from './build.js';
+import {
+  createDefinitions,
+  restoreSchema,
+  sameTables,
+  setCounter,
+  type Snapshot,
+} from './build.js';
 import type { Query } from './client.js';
 import { copyRows, hasRows, restoreRows, rowsDiffer, settleSequence } from './rows.js';
 import { readSchema, type Schema } from './schema.js';
@@ -53,7 +59,10 @@ export class Rewinder {
     const counterSince = new Map(since.schema.tables.map(({ name, counter }) => [name, counter]));
     const candidates = tables.filter(
       ({ name, counter }) =>
-        present || suspects.has(name) || target.saved.get(name) !== since.saved.get(name) || counter !== counterSince.get(name),
+        present ||
+        suspects.has(name) ||
+        target.saved.get(name) !== since.saved.get(name) ||
+        counter !== counterSince.get(name),
     );
     const changed = await this.#differing(candidates, target, written);
     const ownWrites = await this.#restoreRows(changed, target);
@@ -67,7 +76,8 @@ export class Rewinder {
     const writes = await writesIn(query, this.#database);
     for (const [name, count] of writes ?? []) {
       // Somebody else may have written meanwhile, so the next reset has to look at this table.
-      if (count !== (now.writes.get(name) ?? 0) + (ownWrites.get(name) ?? 0)) writes!.set(name, NaN);
+      if (count !== (now.writes.get(name) ?? 0) + (ownWrites.get(name) ?? 0))
+        writes!.set(name, NaN);
     }
     return { ddl: now.ddl, writes, events };
   }
@@ -79,7 +89,9 @@ export class Rewinder {
     const schema = present ?? since.schema;
     const same = present && sameTables(since.schema, present);
     const redefined = schema.tables.filter(({ name }) => same?.has(name) === false);
-    const candidates = schema.tables.filter(({ name }) => (same ? same.has(name) : suspects.has(name)));
+    const candidates = schema.tables.filter(({ name }) =>
+      same ? same.has(name) : suspects.has(name),
+    );
     const changed = [...redefined, ...(await this.#differing(candidates, since, written))];
     for (const table of changed) if (table.kind === 'sequence') await settleSequence(query, table);
 
@@ -91,7 +103,9 @@ export class Rewinder {
     ]);
     if (making.length > 0) making.unshift(`CREATE DATABASE IF NOT EXISTS ${store}`);
     await ownDdl(query, making.length, () => query.all(making));
-    await query.all(changed.map((table, index) => copyRows(table, quoted(table.name), made[index]!)));
+    await query.all(
+      changed.map((table, index) => copyRows(table, quoted(table.name), made[index]!)),
+    );
     const filled = await query.all(changed.map((table, index) => hasRows(table, made[index]!)));
     const saved = new Map(since.saved);
     for (const [index, { name }] of changed.entries()) {
@@ -108,7 +122,11 @@ export class Rewinder {
   async #survey({ schema, saved }: Snapshot, baseline: Baseline | undefined): Promise<Survey> {
     const query = this.#query;
     const ddl = await foreignDdl(query);
-    const now = { ddl, writes: await writesIn(query, this.#database), events: await this.#events(schema) };
+    const now = {
+      ddl,
+      writes: await writesIn(query, this.#database),
+      events: await this.#events(schema),
+    };
     if (baseline?.ddl !== ddl || baseline.events !== now.events) {
       // DDL can change rows uncounted, as `TRUNCATE` does, so the callers compare every table.
       const present = await readSchema(query, this.#database);
@@ -118,8 +136,13 @@ export class Rewinder {
     const [before, after] = [baseline.writes, now.writes];
     const namesOf = (test: (table: Table) => unknown): Set<string> =>
       new Set(schema.tables.filter(test).map(({ name }) => name));
-    const written = namesOf(({ name, kind }) => kind === 'plain' && before && after && before.get(name) !== after.get(name));
-    const suspects = namesOf(({ name, kind }) => kind !== 'plain' || !before || !after || written.has(name));
+    const written = namesOf(
+      ({ name, kind }) =>
+        kind === 'plain' && before && after && before.get(name) !== after.get(name),
+    );
+    const suspects = namesOf(
+      ({ name, kind }) => kind !== 'plain' || !before || !after || written.has(name),
+    );
     // The loop also visits what it adds. A foreign key's action cannot change an empty table.
     for (const parent of suspects) {
       for (const { name, follows } of schema.tables) {
@@ -137,7 +160,11 @@ export class Rewinder {
     return JSON.stringify(rows);
   }
 
-  async #differing(tables: readonly Table[], { saved }: Snapshot, written: ReadonlySet<string>): Promise<Table[]> {
+  async #differing(
+    tables: readonly Table[],
+    { saved }: Snapshot,
+    written: ReadonlySet<string>,
+  ): Promise<Table[]> {
     const unsure = tables.filter(({ name }) => !written.has(name));
     const answers = await this.#query.all(
       unsure.map((table) => rowsDiffer(table, quoted(table.name), saved.get(table.name)!)),
@@ -147,26 +174,44 @@ export class Rewinder {
   }
 
   /** Returns how many rows it wrote to each table. */
-  async #restoreRows(tables: readonly Table[], { schema, saved }: Snapshot): Promise<Map<string, number>> {
+  async #restoreRows(
+    tables: readonly Table[],
+    { schema, saved }: Snapshot,
+  ): Promise<Map<string, number>> {
     const query = this.#query;
     // These servers cannot turn a trigger off.
-    const triggers = schema.definitions.filter(({ table }) => tables.some(({ name }) => name === table));
-    await ownDdl(query, triggers.length, () => query.all(triggers.map(({ name }) => `DROP TRIGGER ${quoted(name)}`)));
+    const triggers = schema.definitions.filter(({ table }) =>
+      tables.some(({ name }) => name === table),
+    );
+    await ownDdl(query, triggers.length, () =>
+      query.all(triggers.map(({ name }) => `DROP TRIGGER ${quoted(name)}`)),
+    );
     const steps = tables.flatMap((table) =>
       restoreRows(table, saved.get(table.name)!).map((sql) => ({ name: table.name, sql })),
     );
     const results = await query.all(steps.map(({ sql }) => sql));
-    await ownDdl(query, triggers.length, () => createDefinitions(query, schema, this.#database, triggers));
+    await ownDdl(query, triggers.length, () =>
+      createDefinitions(query, schema, this.#database, triggers),
+    );
     const counts = new Map<string, number>();
-    steps.forEach(({ name }, index) => counts.set(name, (counts.get(name) ?? 0) + results[index]!.affected));
+    steps.forEach(({ name }, index) =>
+      counts.set(name, (counts.get(name) ?? 0) + results[index]!.affected),
+    );
     return counts;
   }
 
   /** Reads `AUTO_INCREMENT` of the candidates, and of any of the tables where it may have moved. */
-  async #counters(candidates: readonly Table[], tables: readonly Table[]): Promise<Map<string, string>> {
+  async #counters(
+    candidates: readonly Table[],
+    tables: readonly Table[],
+  ): Promise<Map<string, string>> {
     const moved = await movedCounters(this.#query, this.#database, tables);
-    const counted = [...new Set([...candidates, ...moved])].filter(({ counter }) => counter !== undefined);
-    const shown = await this.#query.all(counted.map(({ name }) => `SHOW CREATE TABLE ${quoted(name)}`));
+    const counted = [...new Set([...candidates, ...moved])].filter(
+      ({ counter }) => counter !== undefined,
+    );
+    const shown = await this.#query.all(
+      counted.map(({ name }) => `SHOW CREATE TABLE ${quoted(name)}`),
+    );
     return new Map(counted.map(({ name }, index) => [name, counterIn(shown[index]!.rows[0]![1]!)]));
   }
 }

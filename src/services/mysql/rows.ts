@@ -23,7 +23,10 @@ const isKeyed = (table: Table): boolean => table.kind === 'plain' && table.key.l
 const sameKey = ({ key }: Table): string =>
   key.map((name) => `a.${quoted(name)} = b.${quoted(name)}`).join(' AND ');
 const sameRow = (table: Table): string =>
-  [sameKey(table), ...table.stored.map((each) => `${exactly(each, 'a.')} <=> ${exactly(each, 'b.')}`)].join(' AND ');
+  [
+    sameKey(table),
+    ...table.stored.map((each) => `${exactly(each, 'a.')} <=> ${exactly(each, 'b.')}`),
+  ].join(' AND ');
 
 /** The statement that adds all rows of one table to another. A merged table has none of its own. */
 export const copyRows = (table: Table, from: string, to: string): string =>
@@ -77,7 +80,9 @@ export async function settleSequence(query: Query, table: Table): Promise<void> 
   const name = quoted(table.name);
   try {
     const [next, row] = await query.all([`SELECT NEXTVAL(${name})`, `SELECT * FROM ${name}`]);
-    await query(`INSERT INTO ${name} VALUES (${[next!.rows[0]![0], ...row!.rows[0]!.slice(1)].join()})`);
+    await query(
+      `INSERT INTO ${name} VALUES (${[next!.rows[0]![0], ...row!.rows[0]!.slice(1)].join()})`,
+    );
   } catch (error) {
     if (!hasCode(error, SEQUENCE_RUN_OUT)) throw error;
   }

@@ -59,12 +59,24 @@ export async function readSchema(query: Query, database: string): Promise<Schema
   const [created, routines, triggers, events] = await query.all([
     `SHOW CREATE DATABASE ${quoted(database)}`,
     list('routine_type, routine_name', 'routines', 'routine_schema', '1, 2'),
-    list(`'TRIGGER', trigger_name, event_object_table`, 'triggers', 'trigger_schema', 'action_order, 2'),
+    list(
+      `'TRIGGER', trigger_name, event_object_table`,
+      'triggers',
+      'trigger_schema',
+      'action_order, 2',
+    ),
     list(`'EVENT', event_name`, 'events', 'event_schema', '2'),
   ]);
   const viewRows = views.map((name) => ['VIEW', name]);
-  const objects = [...routines!.rows, ...viewRows, ...triggers!.rows, ...events!.rows] as string[][];
-  const shown = await query.all(objects.map(([kind, name]) => `SHOW CREATE ${kind} ${quoted(name!)}`));
+  const objects = [
+    ...routines!.rows,
+    ...viewRows,
+    ...triggers!.rows,
+    ...events!.rows,
+  ] as string[][];
+  const shown = await query.all(
+    objects.map(([kind, name]) => `SHOW CREATE ${kind} ${quoted(name!)}`),
+  );
 
   const definitions: Definition[] = [];
   for (const [index, [kind = '', name = '', table]] of objects.entries()) {

@@ -58,7 +58,9 @@ export async function readTables(
   const sequences = named((type) => type === 'SEQUENCE');
   const names = [...sequences, ...named((type) => type !== 'SEQUENCE' && type !== 'VIEW')];
   const shown = await query.all(
-    names.map((name, at) => `SHOW CREATE ${at < sequences.length ? 'SEQUENCE' : 'TABLE'} ${quoted(name)}`),
+    names.map(
+      (name, at) => `SHOW CREATE ${at < sequences.length ? 'SEQUENCE' : 'TABLE'} ${quoted(name)}`,
+    ),
   );
 
   const tables = names.map((name, at): Table => {
@@ -69,18 +71,26 @@ export async function readTables(
     const period = columns.filter(([, generated]) => /^ROW (START|END)$/.test(generated!));
     // A period of transaction ids cannot be written.
     const hasHistory =
-      versioned && history!.rows[0]![0] === '1' && period.every(([, , type]) => type === 'timestamp');
-    const periodNames = period.length > 0 ? period.map(([column]) => column!) : ['row_start', 'row_end'];
+      versioned &&
+      history!.rows[0]![0] === '1' &&
+      period.every(([, , type]) => type === 'timestamp');
+    const periodNames =
+      period.length > 0 ? period.map(([column]) => column!) : ['row_start', 'row_end'];
     return {
       name,
       kind: at < sequences.length ? 'sequence' : versioned ? 'versioned' : plain,
       sql: sql.replace(COUNTER, '$1'),
-      counter: columns.some(([, , , extra]) => /auto_increment/i.test(extra!)) ? counterIn(sql) : undefined,
+      counter: columns.some(([, , , extra]) => /auto_increment/i.test(extra!))
+        ? counterIn(sql)
+        : undefined,
       columnNames: columns.map(([column]) => column!),
       stored: [
         ...columns
           .filter(([, generated]) => !generated)
-          .map(([column, , type]) => ({ name: column!, float: type === 'float' || type === 'double' })),
+          .map(([column, , type]) => ({
+            name: column!,
+            float: type === 'float' || type === 'double',
+          })),
         ...(hasHistory ? periodNames.map((column) => ({ name: column })) : []),
       ],
       drawing: columns
@@ -88,7 +98,9 @@ export async function readTables(
         .map(([column, , , , expression]) => ({ column: column!, expression: expression! })),
       key: (keyOf.get(name) ?? []).map(([column]) => column!),
       history: hasHistory,
-      follows: [...sql.matchAll(REFERENCE)].map(([, parent]) => parent!.slice(1, -1).replaceAll('``', '`')),
+      follows: [...sql.matchAll(REFERENCE)].map(([, parent]) =>
+        parent!.slice(1, -1).replaceAll('``', '`'),
+      ),
     };
   });
   return { tables, views: named((type) => type === 'VIEW') };

@@ -32,7 +32,8 @@ export async function writeTemplate(query: Query, database: string): Promise<voi
   ]);
   const schema = await readSchema(query, database);
   const grants = await grantsOn(query, database);
-  for (const table of schema.tables) if (table.kind === 'sequence') await settleSequence(query, table);
+  for (const table of schema.tables)
+    if (table.kind === 'sequence') await settleSequence(query, table);
   const saved = await savedIn(query, schema, database);
   await query.all([`CREATE DATABASE ${TEMPLATE} ${schema.options}`, `USE ${TEMPLATE}`]);
   await createTables(query, { schema, saved }, TEMPLATE);
@@ -67,10 +68,17 @@ export async function readTemplate(query: Query): Promise<Template> {
 const grantsOn = (query: Query, database: string): Promise<Grant[]> =>
   readGrants(query, `'${database}' LIKE table_schema`);
 
-async function savedIn(query: Query, { tables }: Schema, database: string): Promise<Map<string, Saved>> {
+async function savedIn(
+  query: Query,
+  { tables }: Schema,
+  database: string,
+): Promise<Map<string, Saved>> {
   const placeOf = (name: string): string => `${quoted(database)}.${quoted(name)}`;
   const found = await query.all(tables.map((table) => hasRows(table, placeOf(table.name))));
   return new Map(
-    tables.map(({ name }, index) => [name, { at: placeOf(name), empty: found[index]!.rows[0]![0] === '0' }]),
+    tables.map(({ name }, index) => [
+      name,
+      { at: placeOf(name), empty: found[index]!.rows[0]![0] === '0' },
+    ]),
   );
 }

@@ -1,98 +1,128 @@
-import type { HookContext, Isolation } from '../../index.js';
+import type { HookContext, Isolation, Isolator } from '../../index.js';
 import { type Address, inDatabase, type MaybeLogin } from '../recipe/address.js';
+import { CheckpointStacks, missingTemplate } from '../wire/checkpoint-stacks.js';
+import { lingering, namesOf } from '../wire/lingering.js';
 import { type Session, session, takeTemplate } from '../wire/session.js';
 import { type Call, logIn } from './client.js';
+import { CHECKPOINT, CLAIM, FIRST_COPY, FULL, PREPARE, RELEASE, RESET, WIPED } from './scripts.js';
 
 /** What Redis provides. `database` is the index that `url` selects. */
 export type RedisValues = Address & MaybeLogin & { readonly database: number };
 
-// The usual sixteen databases stay the user's.
-const CLAIMS = 16;
-const TEMPLATE = 17;
-
-/** The index of the first database that is given out as a copy. */
-export const FIRST_COPY = 18;
-
-const CURSOR = 'servicebox:v1:cursor';
-const OWNERS = 'servicebox:v1:owners';
-const [WIPED, FULL] = [-1, -2];
-
-// A script runs alone on the server, which makes a claim atomic across processes.
-const COPY = `
-  local function copy(from, to)
-    redis.call('SELECT', to)
-    redis.call('FLUSHDB')
-    redis.call('SELECT', from)
-    for _, key in ipairs(redis.call('KEYS', '*')) do
-      local value, life = redis.call('DUMP', key), redis.call('PTTL', key)
-      if value and life ~= 0 then
-        redis.call('SELECT', to)
-        redis.call('RESTORE', key, math.max(life, 0), value)
-        redis.call('SELECT', from)
-      end
-    end
-  end`;
-
-const PREPARE = `${COPY}
-  copy(0, ${TEMPLATE})
-  redis.call('SELECT', ${CLAIMS})
-  return redis.call('SETNX', '${CURSOR}', 0)`;
-
-// Indexes are taken in turn, so a released one rests for as long as possible.
-const CLAIM = `${COPY}
-  local id, count, occupied = ARGV[1], tonumber(ARGV[2]), ARGV[3]
-  redis.call('SELECT', ${CLAIMS})
-  if redis.call('EXISTS', '${CURSOR}') == 0 then return ${WIPED} end
-  for _ = 1, count do
-    local index = ${FIRST_COPY} + (redis.call('INCR', '${CURSOR}') - 1) % count
-    if not occupied:find(' db=' .. index .. ' ', 1, true)
-      and redis.call('HSETNX', '${OWNERS}', index, id) == 1 then
-      copy(${TEMPLATE}, index)
-      return index
-    end
-  end
-  return ${FULL}`;
-
-const RELEASE = `
-  local id, index = ARGV[1], ARGV[2]
-  redis.call('SELECT', ${CLAIMS})
-  if redis.call('HGET', '${OWNERS}', index) ~= id then return 0 end
-  redis.call('HDEL', '${OWNERS}', index)
-  redis.call('SELECT', index)
-  return redis.call('FLUSHDB')`;
+const FLUSHALL_HINT =
+  'FLUSHALL removes the template and all copies. In tests, use FLUSHDB instead.';
 
 const connect = (values: RedisValues): Session<Call> =>
   session(values, (wire) => logIn(wire, values.password));
 
 /** A copy is one of `copies` numbered databases, filled from a template of database 0. */
-export const redisIsolation = (
+export function redisIsolation(
   copies: number,
-): Isolation<HookContext<unknown> & RedisValues, RedisValues> => ({
-  prepare: (context) =>
-    takeTemplate(connect(context), context.signal, (call) => call('EVAL', PREPARE, 0)),
-  open(context) {
-    const server = connect(context);
+): Isolation<HookContext<unknown> & RedisValues, RedisValues> {
+  // The server holds the checkpoints. These stacks only count them.
+  const checkpoints = new CheckpointStacks<true>();
+  return {
+    prepare: (context) =>
+      copies > 0 &&
+      takeTemplate(connect(context), context.signal, (call) => call('EVAL', PREPARE, 0)),
+    open(context, warn) {
+      if (copies > 0) return isolator(context, copies, checkpoints, warn);
+      throw new Error(
+        `Copies use the databases from ${FIRST_COPY} up, and --databases in args allows too few. ` +
+          'Remove that flag, or raise it.',
+      );
+    },
+  };
+}
+
+function isolator(
+  values: RedisValues,
+  copies: number,
+  checkpoints: CheckpointStacks<true>,
+  warn: (message: string) => void,
+): Isolator<RedisValues> {
+  const server = connect(values);
+  const clientsOf = async (database: number, signal?: AbortSignal): Promise<Client[]> =>
+    clientsIn(await server.use((call) => call('CLIENT', 'LIST'), signal)).filter(
+      (client) => client.database === database,
+    );
+
+  async function rewind(
+    script: string,
+    id: string,
+    database: number,
+    depth: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const open = await lingering(
+      async () => (await clientsOf(database, signal)).filter(({ inMulti }) => inMulti),
+      250,
+    );
+    if (open.length > 0)
+      warn(`A MULTI was left open on a copy. It was discarded by cutting off ${namesOf(open)}.`);
+    const answer = await server.use(async (call) => {
+      for (const client of open) await call('CLIENT', 'KILL', 'ID', client.id);
+      return Number(await call('EVAL', script, 0, id, database, depth));
+    }, signal);
+    if (answer < 0)
+      throw new Error(`The server has lost the state that the copy goes back to. ${FLUSHALL_HINT}`);
+  }
+
+  return {
+    create: (id, signal) =>
+      server.use(async (call) => {
+        // A client that an earlier test left behind could still write to its database.
+        const occupied = new Set((await call('CLIENT', 'LIST')).match(/ db=\d+ /g));
+        const database = Number(await call('EVAL', CLAIM, 0, id, copies, [...occupied].join('')));
+        if (database === WIPED) throw new Error(`${missingTemplate().message} ${FLUSHALL_HINT}`);
+        if (database === FULL) {
+          throw new Error(
+            `All ${copies} copies are in use, or still have a client connected. ` +
+              'Release copies and close their clients, or raise the option copies.',
+          );
+        }
+        return inDatabase(values, database);
+      }, signal),
+    reset: (id, { database }, signal) => rewind(RESET, id, database, checkpoints.depth(id), signal),
+    async checkpoint(id, { database }, signal) {
+      await rewind(CHECKPOINT, id, database, checkpoints.depth(id) + 1, signal);
+      checkpoints.push(id, true);
+    },
+    dropCheckpoint(id, { database }, signal) {
+      checkpoints.pop(id);
+      return rewind(RESET, id, database, checkpoints.depth(id), signal);
+    },
+    async drop(id, { database }) {
+      const clients = await lingering(() => clientsOf(database), 250);
+      if (clients.length > 0) {
+        warn(
+          `A copy was released with ${namesOf(clients)} still connected. Database ${database} stays out of use until they close.`,
+        );
+      }
+      await server.use((call) => call('EVAL', RELEASE, 0, id, database, checkpoints.depth(id)));
+      checkpoints.forget(id);
+    },
+    close: () => server.close(),
+  };
+}
+
+interface Client {
+  readonly id: string;
+  readonly name: string;
+  readonly database: number;
+  readonly inMulti: boolean;
+}
+
+/** Reads the reply to `CLIENT LIST`. */
+function clientsIn(list: string): Client[] {
+  return list.split('\n').map((line) => {
+    const field = (name: string): string =>
+      new RegExp(`(?:^| )${name}=(\\S*)`).exec(line)?.[1] ?? '';
     return {
-      create: (id, signal) =>
-        server.use(async (call) => {
-          // A client that an earlier test left behind could still write to its database.
-          const occupied = new Set((await call('CLIENT', 'LIST')).match(/ db=\d+ /g));
-          const database = Number(await call('EVAL', CLAIM, 0, id, copies, [...occupied].join('')));
-          if (database === WIPED) {
-            throw new Error(
-              'The template is gone, as after FLUSHALL. In tests, use FLUSHDB instead.',
-            );
-          }
-          if (database === FULL) {
-            throw new Error(
-              `All ${copies} copies are in use, or still have a client connected. ` +
-                'Release copies and close their clients, or raise the option copies.',
-            );
-          }
-          return inDatabase(context, database);
-        }, signal),
-      drop: (id, { database }) => server.use((call) => call('EVAL', RELEASE, 0, id, database)),
-      close: () => server.close(),
+      id: field('id'),
+      name: `${field('name') || field('lib-name') || field('user')} from ${field('addr')}`,
+      database: Number(field('db')),
+      inMulti: field('flags').includes('x'),
     };
-  },
-});
+  });
+}

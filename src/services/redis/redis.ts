@@ -5,7 +5,8 @@ import { readyMade } from '../recipe/ready-made.js';
 import * as is from '../recipe/rules.js';
 import { bytes } from '../wire/bytes.js';
 import { command } from './client.js';
-import { FIRST_COPY, redisIsolation, type RedisValues } from './isolation.js';
+import { redisIsolation, type RedisValues } from './isolation.js';
+import { FIRST_COPY } from './scripts.js';
 
 interface RedisOptions extends Flags, Durable, Isolated {
   /** Default: none, and no login. */
@@ -33,8 +34,11 @@ export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptio
     isolate: is.flag,
   },
   server({ password, copies = 256, args = [], durable, isolate = true }) {
-    const login = loginOf({ user: 'default', password });
-    const auth = password === undefined ? '' : command('AUTH', password);
+    // A flag in `args` comes last, so it wins. An empty password turns the login off.
+    const required = (flagIn(args, 'requirepass') ?? password) || undefined;
+    const login = loginOf({ user: 'default', password: required });
+    const auth = required === undefined ? '' : command('AUTH', required);
+    const room = Number(flagIn(args, 'databases') ?? Infinity) - FIRST_COPY;
     return {
       command: [
         ...(password === undefined ? [] : [CONFIG]),
@@ -50,7 +54,17 @@ export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptio
       state: durable ? 'files' : 'memory',
       ready: [ready.tcp('redis', { send: bytes(auth, command('PING')), expect: '+PONG' })],
       provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),
-      isolate: redisIsolation(copies),
+      isolate: redisIsolation(Math.min(copies, room)),
     };
   },
 });
+
+/** The value of a flag's last use. Redis also takes a flag and its value as one argument. */
+function flagIn(args: NonNullable<Flags['args']>, name: string): string | undefined {
+  const pattern = new RegExp(`^--${name}(?: +(["']?)(.*)\\1)?$`, 'i');
+  const values = args.flatMap((arg, at) => {
+    const match = pattern.exec(String(arg));
+    return match ? [match[2] ?? String(args[at + 1] ?? '')] : [];
+  });
+  return values.at(-1);
+}
