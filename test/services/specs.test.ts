@@ -123,6 +123,11 @@ test.each<[(options: never) => unknown, unknown, string]>([
   [redis, { copies: 0 }, 'from 1 to 10000'],
   [nats, { user: 'me' }, 'user needs a password too'],
   [mongo, { password: 'hunter2', replicaSet: true }, 'cannot go with a password'],
+  [
+    mongo,
+    { replicaSet: true, files: [{ to: '/docker-entrypoint-initdb.d/a.js', content: '' }] },
+    'Use the option init',
+  ],
   [schemaRegistry, { kafka }, 'such as kafka()'],
 ])('bad options are refused, without showing a secret: %#', async (make, options, expected) => {
   const error = await (async () => make(options as never))().catch((thrown) => thrown);

@@ -1,20 +1,19 @@
-import { type Check, ready } from '../index.js';
-import { type Address, type MaybeLogin, addressOf, loginOf } from './recipe/address.js';
-import type { Durable, Flags, OptionalLogin } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
-import { bytes, littleEndian } from './wire/bytes.js';
+import { type Check, ready } from '../../index.js';
+import { addressOf, loginOf } from '../recipe/address.js';
+import type { Durable, Flags, Isolated, OptionalLogin } from '../recipe/options.js';
+import { readyMade } from '../recipe/ready-made.js';
+import * as is from '../recipe/rules.js';
+import { bytes } from '../wire/bytes.js';
+import { message } from './client.js';
+import { mongoIsolation, type MongoValues } from './isolation.js';
 
-interface MongoOptions extends Flags, Durable, OptionalLogin {
+interface MongoOptions extends Flags, Durable, Isolated, OptionalLogin {
   /** Default: `test`. */
   readonly database?: string;
   /** Runs a replica set of one, which transactions and change streams need. Default: `false`. */
   readonly replicaSet?: boolean;
 }
 
-type Values = Address & MaybeLogin & { readonly database: string };
-
-const OP_MSG = 2013;
 const SET = 'rs0';
 
 // Fields of a reply, as BSON has them: a type, a name and a value.
@@ -23,21 +22,25 @@ const OK = bytes([0x01], 'ok\0', [0, 0, 0, 0, 0, 0, 0xf0, 0x3f]);
 
 const isPrimary = (): Check<'mongo'> =>
   ready.tcp('mongo', {
-    send: adminCommand({ hello: 1 }),
+    send: message('admin', { hello: 1 }),
     expect: (reply) => Buffer.from(reply).includes(PRIMARY),
   });
 
 // It is part of the check, as a set on tmpfs needs it again after each start.
 const isInitiated = (): Check<'mongo'> =>
   ready.tcp('mongo', {
-    send: adminCommand({
+    send: message('admin', {
       replSetInitiate: { _id: SET, members: [{ _id: 0, host: 'localhost:27017' }] },
     }),
     expect: (reply) => [OK, 'AlreadyInitialized'].some((sign) => Buffer.from(reply).includes(sign)),
   });
 
-/** MongoDB. */
-export const mongo = readyMade<'mongo', { mongo: 27017 }, Values, MongoOptions>({
+// The image runs these scripts on a member that has no set yet, which refuses every write.
+const isInitScript = (entry: unknown): boolean =>
+  is.isObject(entry) && /^\/docker-entrypoint-initdb\.d(\/|$)/.test(String(entry.to));
+
+/** MongoDB, with a database of its own for each `box.isolate`. */
+export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOptions>({
   name: 'mongo',
   image: 'mongo:7.0.40',
   ports: { mongo: 27017 },
@@ -49,9 +52,14 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, Values, MongoOptions>(
       is.flag,
       (on, { password }) =>
         on === true && password !== undefined && 'cannot go with a password. Leave one of them out',
+      (on, { files, mounts }) =>
+        on === true &&
+        [files, mounts].flat().some(isInitScript) &&
+        'cannot go with scripts in /docker-entrypoint-initdb.d, which run before the set can take writes. Use the option init',
     ),
     args: is.args,
     durable: is.flag,
+    isolate: is.flag,
   },
   variables: { MONGO_INITDB_ROOT_USERNAME: 'user', MONGO_INITDB_ROOT_PASSWORD: 'password' },
   server({ database = 'test', replicaSet, args = [], durable, ...options }) {
@@ -73,26 +81,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, Values, MongoOptions>(
         ...login,
         database,
       }),
+      isolate: mongoIsolation(),
     };
   },
 });
-
-function adminCommand(command: object): Buffer {
-  const [requestId, responseTo, flags, bodySection] = [1, 0, 0, 0];
-  const header = [requestId, responseTo, OP_MSG, flags].map((field) => littleEndian(field, 4));
-  return sized(bytes(...header, [bodySection], bson({ ...command, $db: 'admin' })));
-}
-
-/** BSON for small whole numbers, strings, lists and objects. */
-function bson(document: object): Buffer {
-  const fields = Object.entries(document).map(([name, value]: [string, unknown]) => {
-    if (typeof value === 'number') return bytes([0x10], `${name}\0`, littleEndian(value, 4));
-    if (typeof value !== 'string') {
-      return bytes([Array.isArray(value) ? 0x04 : 0x03], `${name}\0`, bson(value as object));
-    }
-    return bytes([0x02], `${name}\0`, littleEndian(Buffer.byteLength(value) + 1, 4), `${value}\0`);
-  });
-  return sized(bytes(...fields, [0]));
-}
-
-const sized = (body: Buffer): Buffer => bytes(littleEndian(body.length + 4, 4), body);

@@ -1,11 +1,13 @@
-import { ready } from '../index.js';
-import { type Address, type Login, addressOf, escaped } from './recipe/address.js';
-import type { Durable } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
-import { bytes } from './wire/bytes.js';
+import { ready } from '../../index.js';
+import { addressOf, escaped } from '../recipe/address.js';
+import type { Durable, Isolated } from '../recipe/options.js';
+import { readyMade } from '../recipe/ready-made.js';
+import * as is from '../recipe/rules.js';
+import { bytes } from '../wire/bytes.js';
+import { PROTOCOL_HEADER } from './client.js';
+import { rabbitmqIsolation, type RabbitmqValues } from './isolation.js';
 
-interface RabbitmqOptions extends Durable {
+interface RabbitmqOptions extends Durable, Isolated {
   /** Default: `test`. */
   readonly user?: string;
   /** Default: `test`. */
@@ -14,9 +16,6 @@ interface RabbitmqOptions extends Durable {
   readonly vhost?: string;
 }
 
-type Values = Address & Login & { readonly vhost: string };
-
-const AMQP_0_9_1 = bytes('AMQP', [0, 0, 9, 1]);
 const CONNECTION_START = bytes([0, 10, 0, 10]);
 const METHOD_FRAME = 1;
 
@@ -25,19 +24,22 @@ const plain = is.line(
   is.never(/[^ -~]|['"\\]/, 'may hold only ASCII, without quotes or backslashes'),
 );
 
-/** RabbitMQ. */
-export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, Values, RabbitmqOptions>({
+// Without any of these options, the broker starts empty.
+const SEEDING = ['init', 'image', 'env', 'files', 'mounts', 'container'];
+
+/** RabbitMQ, with a vhost of its own for each `box.isolate`. */
+export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, RabbitmqOptions>({
   name: 'rabbitmq',
   image: 'rabbitmq:4.3.5-alpine',
   ports: { amqp: 5672 },
   readyTimeout: 120_000,
-  options: { user: plain, password: plain, vhost: plain, durable: is.flag },
+  options: { user: plain, password: plain, vhost: plain, durable: is.flag, isolate: is.flag },
   variables: {
     RABBITMQ_DEFAULT_USER: 'user',
     RABBITMQ_DEFAULT_PASS: 'password',
     RABBITMQ_DEFAULT_VHOST: 'vhost',
   },
-  server: ({ user = 'test', password = 'test', vhost = '/', durable }) => ({
+  server: ({ user = 'test', password = 'test', vhost = '/', durable, ...others }) => ({
     env: {
       RABBITMQ_DEFAULT_USER: user,
       RABBITMQ_DEFAULT_PASS: password,
@@ -49,7 +51,7 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, Values, RabbitmqOp
     state: durable ? 'files' : 'memory',
     ready: [
       ready.tcp('amqp', {
-        send: AMQP_0_9_1,
+        send: PROTOCOL_HEADER,
         expect: (reply) =>
           reply[0] === METHOD_FRAME && CONNECTION_START.equals(reply.subarray(7, 11)),
       }),
@@ -60,5 +62,8 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, Values, RabbitmqOp
       password,
       vhost,
     }),
+    isolate: rabbitmqIsolation(
+      Object.entries(others).some(([name, value]) => SEEDING.includes(name) && value !== undefined),
+    ),
   }),
 });

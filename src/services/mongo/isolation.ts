@@ -1,0 +1,102 @@
+import type { HookContext, Isolation } from '../../index.js';
+import { type Address, inDatabase, type MaybeLogin } from '../recipe/address.js';
+import { CheckpointStacks } from '../wire/checkpoint-stacks.js';
+import { lingering } from '../wire/lingering.js';
+import { type Session, session, takeTemplate } from '../wire/session.js';
+import { binary } from './bson.js';
+import { logIn, type Run } from './client.js';
+import { restore, type Snapshot, takeSnapshot } from './snapshot.js';
+import { readTemplate, writeTemplate } from './template.js';
+
+/** What MongoDB provides. */
+export type MongoValues = Address & MaybeLogin & { readonly database: string };
+
+const nameOf = (id: string): string => `servicebox_${id}`;
+const connect = (values: MongoValues): Session<Run> =>
+  session(values, (wire) => logIn(wire, values));
+
+/** A copy is a database, filled from a template. Checkpoints are kept in this process. */
+export function mongoIsolation(): Isolation<HookContext<unknown> & MongoValues, MongoValues> {
+  const checkpoints = new CheckpointStacks<Snapshot>();
+  return {
+    prepare: (context) =>
+      takeTemplate(connect(context), context.signal, async (run) => {
+        if ((await transactionsIn(run, context.database)).length > 0) {
+          throw new Error('init left a transaction open. Commit or abort it.');
+        }
+        await writeTemplate(run, context.database);
+      }),
+    open(context, warn) {
+      const server = connect(context);
+      let template: Snapshot | undefined;
+      const newest = async (run: Run, id: string): Promise<Snapshot> =>
+        checkpoints.newest(id) ?? (template ??= await readTemplate(run));
+      const inCopy = (
+        id: string,
+        signal: AbortSignal | undefined,
+        step: (run: Run) => Promise<unknown>,
+      ): Promise<unknown> =>
+        server.use(async (run) => {
+          await endTransactions(run, nameOf(id), warn);
+          return step(run);
+        }, signal);
+      const reset = (id: string, signal: AbortSignal): Promise<unknown> =>
+        inCopy(id, signal, async (run) => restore(run, nameOf(id), await newest(run, id)));
+      const drop = (id: string): Promise<unknown> => {
+        checkpoints.forget(id);
+        return inCopy(id, undefined, (run) => run(nameOf(id), { dropDatabase: 1 }));
+      };
+
+      return {
+        async create(id, signal) {
+          try {
+            await reset(id, signal);
+          } catch (error) {
+            await drop(id).catch(() => {});
+            throw error;
+          }
+          return inDatabase(context, nameOf(id));
+        },
+        reset: (id, _copy, signal) => reset(id, signal),
+        checkpoint: (id, _copy, signal) =>
+          inCopy(id, signal, async (run) =>
+            checkpoints.push(id, await takeSnapshot(run, nameOf(id), await newest(run, id))),
+          ),
+        dropCheckpoint(id, _copy, signal) {
+          checkpoints.pop(id);
+          return reset(id, signal);
+        },
+        drop,
+        close: () => server.close(),
+      };
+    },
+  };
+}
+
+/** The sessions whose transactions hold a lock on the database. */
+async function transactionsIn(run: Run, database: string): Promise<{ id: string }[]> {
+  const locks = (await run('admin', { lockInfo: 1 })).get('lockInfo')!.items;
+  const ids = locks
+    .filter((lock) => new RegExp(`, ${database}[.}]`).test(lock.get('resourceId')!.text))
+    .flatMap((lock) => lock.get('granted')!.items)
+    .flatMap(
+      (holder) => /UUID\("([\da-f-]+)"\)/.exec(holder.get('debugInfo')?.text ?? '')?.[1] ?? [],
+    );
+  return [...new Set(ids)].map((id) => ({ id }));
+}
+
+async function endTransactions(
+  run: Run,
+  database: string,
+  warn: (message: string) => void,
+): Promise<void> {
+  const open = await lingering(() => transactionsIn(run, database), 250);
+  if (open.length === 0) return;
+  warn(
+    `A transaction was left open on a copy, and is now aborted. Sessions: ${open.map(({ id }) => id).join(', ')}.`,
+  );
+  const killSessions = open.map(({ id }) => ({
+    id: binary(Buffer.from(id.replaceAll('-', ''), 'hex'), 4),
+  }));
+  await run('admin', { killSessions });
+}

@@ -1,0 +1,145 @@
+import type { HookContext, Isolation, Isolator } from '../../index.js';
+import { type Address, inDatabase, type Login } from '../recipe/address.js';
+import { CheckpointStacks, missingTemplate } from '../wire/checkpoint-stacks.js';
+import { lingering, namesOf } from '../wire/lingering.js';
+import { type Session, session, takeTemplate } from '../wire/session.js';
+import {
+  addVhost,
+  deleteVhost,
+  type Exec,
+  type Item,
+  type List,
+  listOnce,
+  startLister,
+} from './broker.js';
+import { type Channel, logIn } from './client.js';
+import { EMPTY, restore, type Snapshot, takeSnapshot } from './snapshot.js';
+
+/** What RabbitMQ provides. */
+export type RabbitmqValues = Address & Login & { readonly vhost: string };
+
+type Context = HookContext<unknown> & RabbitmqValues;
+
+interface Link {
+  readonly channel: Channel;
+  readonly list: List;
+  /** The busy channels that were reported already. */
+  readonly reported: Set<string>;
+}
+
+// The file is beside the broker's data, so both are lost together.
+const TEMPLATE = '/var/lib/rabbitmq/servicebox-template-v1.json';
+const nameOf = (id: string): string => `servicebox_${id}`;
+
+/**
+ * A copy is a vhost, filled from a template. Checkpoints are kept in this process. Taking a template
+ * costs about a second, so a broker that nothing can have `seeded` takes none.
+ */
+export function rabbitmqIsolation(seeded: boolean): Isolation<Context, RabbitmqValues> {
+  const checkpoints = new CheckpointStacks<Snapshot>();
+  return {
+    ...(seeded && { prepare }),
+    open: async (context, warn) =>
+      isolator(context, seeded ? await readTemplate(context.exec) : EMPTY, checkpoints, warn),
+  };
+}
+
+function prepare(context: Context): Promise<void> {
+  const { exec, vhost, signal } = context;
+  const own = session(context, (wire) => logIn(wire, context, vhost));
+  return takeTemplate(own, signal, async (channel) => {
+    const input = JSON.stringify(await takeSnapshot(channel, await listOnce(exec, vhost, signal)));
+    const write = `cat >${TEMPLATE}.part && mv ${TEMPLATE}.part ${TEMPLATE}`;
+    const { exitCode, stderr } = await exec(['sh', '-c', write], { input, signal });
+    if (exitCode !== 0) throw new Error(stderr);
+  });
+}
+
+async function readTemplate(exec: Exec): Promise<Snapshot> {
+  const { exitCode, stdout } = await exec(['cat', TEMPLATE]);
+  if (exitCode !== 0) throw missingTemplate();
+  return JSON.parse(stdout) as Snapshot;
+}
+
+function isolator(
+  context: Context,
+  template: Snapshot,
+  checkpoints: CheckpointStacks<Snapshot>,
+  warn: (message: string) => void,
+): Isolator<RabbitmqValues> {
+  const { exec, user } = context;
+  const links = new Map<string, Session<Link>>();
+  const connect = (vhost: string): Session<Link> =>
+    session(context, async (wire) => {
+      const channel = await logIn(wire, context, vhost);
+      return {
+        channel,
+        list: await startLister(exec, channel, context, vhost),
+        reported: new Set<string>(),
+      };
+    });
+
+  /** Lists a copy, once its consumers have finished with the messages that they hold. */
+  async function settled({ list, reported }: Link): Promise<Item[]> {
+    let items: Item[] = [];
+    const busy = await lingering(async () => {
+      items = await list();
+      return items
+        .filter((item) => item[0] === 'busy' && !reported.has(item.join()))
+        .map((item) => ({ id: item[1]!, name: item[1]!, state: item.join() }));
+    }, 250);
+    for (const { state } of busy) reported.add(state);
+    if (busy.length > 0)
+      warn(
+        `A reset cannot take back the unacknowledged or uncommitted messages of ${namesOf(busy)}.`,
+      );
+    return items;
+  }
+
+  function inCopy(
+    id: string,
+    signal: AbortSignal,
+    step: (link: Link, items: Item[]) => Promise<void>,
+  ): Promise<void> {
+    if (!links.has(id)) links.set(id, connect(nameOf(id)));
+    return links.get(id)!.use(async (link) => step(link, await settled(link)), signal);
+  }
+  const reset = (id: string, signal: AbortSignal): Promise<void> =>
+    inCopy(id, signal, ({ channel, list }, items) =>
+      restore(channel, checkpoints.newest(id) ?? template, items, list),
+    );
+
+  async function drop(id: string): Promise<void> {
+    links.get(id)?.close();
+    links.delete(id);
+    checkpoints.forget(id);
+    const clients = (await deleteVhost(exec, nameOf(id))).map((name) => ({ name }));
+    if (clients.length > 0)
+      warn(`A copy was released with ${namesOf(clients)} still connected, now cut off.`);
+  }
+
+  return {
+    async create(id, signal) {
+      const vhost = nameOf(id);
+      try {
+        await addVhost(exec, vhost, user, signal);
+        if (template.items.length > 0) await reset(id, signal);
+      } catch (error) {
+        await drop(id).catch(() => {});
+        throw error;
+      }
+      return { url: inDatabase(context, vhost).url, vhost };
+    },
+    reset: (id, _copy, signal) => reset(id, signal),
+    checkpoint: (id, _copy, signal) =>
+      inCopy(id, signal, async ({ channel }, items) =>
+        checkpoints.push(id, await takeSnapshot(channel, items)),
+      ),
+    dropCheckpoint(id, _copy, signal) {
+      checkpoints.pop(id);
+      return reset(id, signal);
+    },
+    drop,
+    close: () => links.forEach((link) => link.close()),
+  };
+}
