@@ -25,6 +25,7 @@ export {
 } from './algebra/wiring.js';
 export type { Launch, View } from './algebra/wiring.js';
 export { load } from './installation.js';
+export { appEnvOf } from './interpreters/app-env.js';
 export { after, now, scaled, sleep, spoken, within } from './interpreters/clock.js';
 export { searchEngine } from './interpreters/docker/index.js';
 export type { Connection, Resource } from './interpreters/engine.js';
@@ -35,7 +36,7 @@ export { isKept, LABEL } from './interpreters/labels.js';
 export { hostView } from './interpreters/lifecycle/addresses.js';
 export type { Phase, ProgressEvent } from './interpreters/lifecycle/progress.js';
 export { listAll, removeAll, sweep } from './interpreters/lifetime/sweep.js';
-export { defaultLogger } from './interpreters/log.js';
+export { defaultLogger, withoutPasswords } from './interpreters/log.js';
 export type { Logger } from './interpreters/log.js';
 export { readReuseLabel } from './interpreters/reuse/label.js';
 export { entriesOf, viewOfEntry } from './registry/registry.js';

@@ -9,6 +9,8 @@ export interface ExecOptions {
   readonly workingDir?: string;
   /** Written to the command's standard input. */
   readonly input?: string | Uint8Array;
+  /** Runs it on this machine, and not where the service runs. It ends with this process. */
+  readonly onHost?: boolean;
   /** Stops waiting for the command. */
   readonly signal?: AbortSignal;
 }
@@ -52,6 +54,11 @@ export interface Init<Context = HookContext> {
   readonly run: (context: Context) => unknown;
   /** Strings, and files or folders, that change when the result of `run` is out of date. */
   readonly key?: readonly (string | { readonly path: Path })[];
+  /**
+   * Says that `run` works only on the server that its argument names, and may be called again for a
+   * second one. The cache then fills beside the tests, and not before them. Default: `false`.
+   */
+  readonly repeatable?: boolean;
   /** In milliseconds. Default: 10 minutes. */
   readonly timeout?: number;
 }

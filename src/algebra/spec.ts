@@ -1,4 +1,5 @@
 import { frozenCopy, isPlainObject } from './data.js';
+import { noteOrigin } from './origin.js';
 import type { Endpoints, PortNumbers } from './ports.js';
 
 /** The kinds of service. */
@@ -56,6 +57,11 @@ export function isSpec(value: unknown): value is Spec {
 
 /** Tags and freezes a copy of the fields. Checking them is left to `plan` and `setUp`. */
 export function makeSpec(kind: Kind, fields: object): never {
+  const { init, start } = (fields ?? {}) as {
+    init?: { run?: unknown; key?: unknown };
+    start?: unknown;
+  };
+  noteOrigin(init && !init.key ? init.run : start);
   const copy = frozenCopy({ ...fields, servicebox: undefined }, isSpec);
   return Object.freeze({ ...copy, servicebox: 1, kind }) as never;
 }

@@ -1,5 +1,5 @@
 import { isServiceboxError, type Registry, type Runner, type RunnerOptions } from '../index.js';
-import { defaultLogger, internalsOf, type ProgressEvent } from '../internal.js';
+import { defaultLogger, internalsOf, type ProgressEvent, withoutPasswords } from '../internal.js';
 import { liveDisplay } from './display/live.js';
 import { plainDisplay } from './display/plain.js';
 import { timeline } from './display/timeline.js';
@@ -23,7 +23,7 @@ export async function start(
   const names = project.plan().services.map(({ name }) => name);
   const { isTTY, columns } = process.stderr;
   const terminal = isTTY && process.env.TERM !== 'dumb';
-  const log = options.logger ?? defaultLogger();
+  const log = options.logger ? withoutPasswords(options.logger) : defaultLogger();
   // Lines that the display does not know of would break its redrawing.
   const live =
     terminal && !options.logger && !/debug|trace/i.test(process.env.SERVICEBOX_LOG ?? '');
@@ -33,6 +33,7 @@ export async function start(
     { ...changes, logger: display.logger },
     {
       attach: false,
+      shares: true,
       ownsSignals: true,
       observe(event) {
         if (event.type !== 'detail') events.push(event);

@@ -1,11 +1,19 @@
-import type { Registry } from '../index.js';
-import { entriesOf, variablePart, variablesFor, type View, viewOfEntry } from '../internal.js';
+import type { Registry, Runner } from '../index.js';
+import {
+  appEnvOf,
+  entriesOf,
+  internalsOf,
+  variablePart,
+  variablesFor,
+  type View,
+  viewOfEntry,
+} from '../internal.js';
 
 /** Each service of a registry, dependencies first. */
 export const viewsOf = (registry: Registry): View[] => entriesOf(registry).map(viewOfEntry);
 
-/** What `run` and `env` export: `<NAME>_<KEY>` for each provided value, and those of `envFor`. */
-export function variablesOf(views: readonly View[]): Record<string, string> {
+/** `<NAME>_<KEY>` for each provided value, and the variables of `envFor`. */
+function variablesOf(views: readonly View[]): Record<string, string> {
   const provided = views.flatMap(({ address, resolved: { ports: _, ...values } }) =>
     Object.entries(values).flatMap(([key, value]) => {
       if (value === undefined || value === null) return [];
@@ -18,6 +26,15 @@ export function variablesOf(views: readonly View[]): Record<string, string> {
   return Object.fromEntries([...provided, ...endpoints]) as Record<string, string>;
 }
 
+/** Those variables, and over them the runner's own `env`. One that is `undefined` is to be removed. */
+export const allVariablesOf = (
+  box: Runner,
+  views: readonly View[],
+): Record<string, string | undefined> => ({
+  ...variablesOf(views),
+  ...appEnvOf(internalsOf(box).options, servicesOf(views)),
+});
+
 /** The services by name, each as `registry.get` gives it. */
-export const servicesOf = (views: readonly View[]): Record<string, unknown> =>
+export const servicesOf = (views: readonly View[]): Record<string, object> =>
   Object.fromEntries(views.map(({ address, resolved }) => [address.name, resolved]));

@@ -1,11 +1,16 @@
-import type { FileSpec, Path } from '../algebra/container.js';
+import type { Env, FileSpec, Path } from '../algebra/container.js';
 import type { Exec } from '../algebra/hooks.js';
 import type { Plan } from '../algebra/plan.js';
-import type { ResolvedShape, Shape, Spec } from '../algebra/spec.js';
+import type { ResolvedShape, Shape, ShapesOf, Spec } from '../algebra/spec.js';
 import type { PortRange } from '../registry/port-registry.js';
 import type { Registry, ServiceKey, ShapeFor } from '../registry/registry.js';
 import type { Engine } from './engine.js';
 import type { Logger } from './log.js';
+
+/** Each service as `registry.get` gives it, by name. */
+type ResolvedByName<All extends Shape> = {
+  readonly [Name in All['name']]: ResolvedShape<ShapeFor<All, Name>>;
+};
 
 /** What `runner` takes. */
 export interface RunnerOptions<Service extends Spec = Spec> {
@@ -19,8 +24,16 @@ export interface RunnerOptions<Service extends Spec = Spec> {
   readonly portRange?: PortRange;
   /** Keeps containers after `tearDown`, and adopts them next time. */
   readonly reuse?: boolean;
-  /** Keeps the state after `init`, and starts fresh containers from it. */
-  readonly cache?: boolean;
+  /**
+   * Keeps the state after `init`, and starts fresh containers from it. With `dir`, or with
+   * `SERVICEBOX_CACHE_DIR`, it is also kept in a folder that CI can carry to the next machine.
+   */
+  readonly cache?: boolean | { readonly dir?: Path | undefined };
+  /**
+   * The variables that your app reads, from the services by name. The test-runner plugins,
+   * `servicebox run` and `servicebox env` set them, over any that the process has.
+   */
+  env?(services: NoInfer<ResolvedByName<ShapesOf<Service>>>): Env;
   /** A pino logger. Default: lines on standard error, at the level of `SERVICEBOX_LOG`. */
   readonly logger?: Logger;
   /** Cleans up when the process ends without `tearDown`, however it ends. Default: `true`. */

@@ -4,6 +4,7 @@ import { memberNamed, memberNames, type Node } from '../algebra/node.js';
 import { suggestion } from '../algebra/suggestion.js';
 import { argumentProblems } from '../algebra/validation/arguments.js';
 import type { Control } from './api.js';
+import { losesStateOnRestart } from './containers/blueprint.js';
 import { pathOf } from './files.js';
 import { LOG_LIMIT, textTail } from './lifecycle/evidence.js';
 import { initialise } from './lifecycle/init.js';
@@ -15,8 +16,8 @@ export interface Target {
   readonly instance: Instance;
   /** Aborts at teardown. */
   readonly signal: AbortSignal;
-  /** Called when the service has started anew. */
-  readonly onRestart: () => Promise<void>;
+  /** Called when the service has started anew. `survived` says that its data is still there. */
+  readonly onRestart: (survived: boolean) => Promise<void>;
 }
 
 type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
@@ -70,17 +71,18 @@ export function controlOf(
   const start = (): Promise<void> =>
     call([], async () => {
       const { instance, signal, onRestart } = target();
-      let anew = false;
-      for (const unit of able('start')) anew = (await unit.start()) || anew;
+      const restarted: string[] = [];
+      for (const unit of able('start')) if (await unit.start()) restarted.push(unit.alias);
       await awaitReady(instance, signal);
-      if (!anew) return;
-      await onRestart();
-      if (instance.forgetful && container === undefined) await initialise(instance, signal);
+      if (restarted.length === 0) return;
+      const lostState = restarted.some((alias) => losesStateOnRestart(node, alias));
+      await onRestart(!lostState);
+      if (lostState && instance.forgetful) await initialise(instance, signal);
     });
 
   return {
     exec: (command, options) =>
-      call([], () => execIn(chosen()[0]!, service, target().signal)(command, options)),
+      call([], () => execIn(target().instance, chosen()[0]!, target().signal)(command, options)),
     logs: (options = {}) =>
       call(argumentProblems.logs(options), async () => {
         const tail = textTail(LOG_LIMIT);

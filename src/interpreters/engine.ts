@@ -3,6 +3,7 @@ import type { Json } from '../algebra/data.js';
 import type { ExecOptions, ExecResult } from '../algebra/hooks.js';
 import type { Protocol } from '../algebra/ports.js';
 import type { Logger } from './log.js';
+import type { SnapshotRequest, StateToRestore } from './saved-state.js';
 
 /** Where containers run: `dockerEngine()` or `memoryEngine()`. Making one does no I/O. */
 export interface Engine {
@@ -71,6 +72,8 @@ export type MountRequest =
       readonly name?: string;
       readonly to: string;
       readonly readOnly: boolean;
+      /** A new volume otherwise starts with the image's files at that path. */
+      readonly empty?: boolean;
     }
   | { readonly type: 'tmpfs'; readonly to: string; readonly size?: number; readonly mode?: number };
 
@@ -97,8 +100,10 @@ export interface ContainerRequest {
   readonly settings: ContainerSettings;
   /** What `copyIn` will bring before the start, so that a read-only root can get room for it. */
   readonly files?: readonly FileSpec[];
-  /** The image is a snapshot: what it saved must be back in place before the entrypoint runs. */
-  readonly restore?: boolean;
+  /** A snapshot will be taken, so what is on a tmpfs must outlast the stop. */
+  readonly forSnapshot?: boolean;
+  /** State to have in place before the entrypoint runs. `true` says that the image is a snapshot. */
+  readonly restore?: boolean | StateToRestore;
 }
 
 export interface Exit {
@@ -166,11 +171,8 @@ export interface Connection {
   pull(reference: string, transfer: Transfer): Promise<void>;
   /** Returns a reference. Skips an unchanged build. Rejects with `BUILD_FAILED`. */
   build(build: Build, labels: Labels, transfer: Transfer): Promise<string>;
-  /** Keeps a stopped container, with the volumes at `paths`, as an image that is whole or absent. */
-  snapshot(
-    id: string,
-    image: { tag: string; labels: Labels; paths: readonly string[] },
-  ): Promise<void>;
+  /** Keeps a stopped container as an image that is whole or absent. Or says why it cannot be exact. */
+  snapshot(id: string, request: SnapshotRequest): Promise<string | undefined>;
 
   /** Returns its id. */
   createNetwork(name: string, labels: Labels): Promise<string>;

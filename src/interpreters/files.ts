@@ -1,10 +1,10 @@
 import { createHash, type Hash } from 'node:crypto';
-import { createReadStream } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Path } from '../algebra/container.js';
 import { canonicalJson } from '../algebra/data.js';
+import { bytesAt } from './open-files.js';
 
 /** The absolute path that a spec's path stands for. */
 export function pathOf(path: Path): string {
@@ -40,7 +40,7 @@ async function addTo(
     }
   } else if (info?.isFile()) {
     hash.update(`file ${name}\0${info.size} ${info.mode & 0o100}\0`);
-    for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
+    for await (const chunk of bytesAt(path, info.size)) hash.update(chunk);
   } else {
     hash.update(`other ${name}\0`);
   }

@@ -13,15 +13,23 @@ import type { Logger } from './log.js';
 /** The private copies that this process has of one service. */
 export interface Copies {
   take(): Promise<Copy<View['resolved']>>;
+  /** To be called when the service has started anew. `survived` says that its data is still there. */
+  restarted(survived: boolean): Promise<void>;
   /** With `drop`, it first drops the copies that are left, as a service that lives on needs. */
   close(options: { drop: boolean }): Promise<void>;
 }
 
-interface Made {
+interface PrivateCopy {
   readonly values: View['resolved'];
   readonly release: () => Promise<void>;
   readonly checkpoints: Checkpoints;
 }
+
+const RESET_HOOKS = {
+  reset: 'reset a private copy',
+  checkpoint: 'take a checkpoint of a private copy',
+  dropCheckpoint: 'take a private copy back to an earlier checkpoint',
+} as const;
 
 /** Hands out the private copies of a service. */
 export function copiesOf(instance: Instance, log: Logger): Copies {
@@ -33,15 +41,16 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
       hint: 'Give its spec an "isolate" field, or use forEach for a fresh service in every test.',
     });
   }
-  const life = new AbortController();
   const timeout = scaled(isolate.timeout ?? ISOLATE_TIMEOUT);
-  const unreleased = new Set<Made>();
+  const unreleased = new Set<PrivateCopy>();
   const working = new Set<Promise<unknown>>();
+  const spares: Promise<PrivateCopy>[] = [];
+  let wantedSpares = 1;
+  /** Aborts when the present isolator is closed. */
+  let life = new AbortController();
   let opening: Promise<Isolator> | undefined;
-  const spares: Promise<Made>[] = [];
-  let depth = 1;
 
-  function bounded<A>(
+  function withDeadline<A>(
     code: ErrorCode,
     what: string,
     work: (signal: AbortSignal) => A | Promise<A>,
@@ -63,62 +72,93 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
     return work;
   }
 
+  const warn = (message: string): void => log.warn({ service }, message);
   const open = (): Promise<Isolator> =>
-    (opening ??= bounded('INIT_FAILED', 'prepare for private copies', () =>
-      callHook(
-        (context) => isolate.open(context, (message) => log.warn({ service }, message)),
-        instance,
-        life.signal,
-      ),
+    (opening ??= withDeadline('INIT_FAILED', 'prepare for private copies', () =>
+      callHook((context) => isolate.open(context, warn), instance, life.signal),
     ).catch((error: unknown) => {
       opening = undefined;
       throw error;
     }));
 
-  async function make(): Promise<Made> {
-    const isolator = await open();
+  async function closeIsolator(): Promise<void> {
+    const closing = opening?.catch(() => undefined);
+    await withDeadline('TEARDOWN_FAILED', 'close its isolator', async () =>
+      (await closing)?.close?.(),
+    ).finally(() =>
+      life.abort(
+        failure('ABORTED', `Service "${service}" was torn down or restarted.`, { service }),
+      ),
+    );
+  }
+
+  async function create(): Promise<PrivateCopy> {
+    if (instance.templateFailure) throw instance.templateFailure;
+    const first = await open();
     const id = `sb_${randomBytes(10).toString('hex')}`;
-    const changes = await bounded('INIT_FAILED', 'make a private copy', (signal) =>
-      isolator.create(id, signal),
+    const changes = await withDeadline('INIT_FAILED', 'make a private copy', (signal) =>
+      first.create(id, signal),
     );
     const values = { ...instance.view.resolved, ...changes };
-    let releasing: Promise<void> | undefined;
+
+    // The calls for one copy run in the order in which they were made, and never side by side.
+    let previous: Promise<unknown> = Promise.resolve();
+    const inOrder = (work: () => Promise<void>): Promise<void> => {
+      const result = tracked(previous.then(work));
+      previous = result.catch(() => {});
+      return result;
+    };
     const drop = async (): Promise<void> => {
-      if (!unreleased.delete(made)) return;
-      await bounded('TEARDOWN_FAILED', 'drop a private copy', () => isolator.drop(id, values));
+      if (!unreleased.delete(copy)) return;
+      const isolator = await open();
+      await withDeadline('TEARDOWN_FAILED', 'drop a private copy', () => isolator.drop(id, values));
     };
-    const call = async (hook: 'reset' | 'checkpoint' | 'dropCheckpoint'): Promise<void> => {
-      await bounded('INIT_FAILED', 'reset a private copy', (signal) =>
-        isolator[hook]!(id, values, signal),
-      );
-    };
-    const made: Made = {
+    const call = (hook: keyof typeof RESET_HOOKS) => (): Promise<void> =>
+      inOrder(async () => {
+        if (first[hook] === undefined) throw lacksHook(service, hook);
+        if (!unreleased.has(copy)) throw copyIsGone(service);
+        const isolator = await open();
+        await withDeadline('INIT_FAILED', RESET_HOOKS[hook], (signal) =>
+          isolator[hook]!(id, values, signal),
+        );
+      });
+    let releasing: Promise<void> | undefined;
+    const copy: PrivateCopy = {
       values,
-      release: () => (releasing ??= tracked(drop())),
+      release: () => (releasing ??= inOrder(drop)),
       checkpoints: {
-        canReset: isolator.reset !== undefined,
-        canCheckpoint: isolator.checkpoint !== undefined && isolator.dropCheckpoint !== undefined,
-        reset: () => call('reset'),
-        checkpoint: () => call('checkpoint'),
-        dropCheckpoint: () => call('dropCheckpoint'),
+        canReset: first.reset !== undefined,
+        canCheckpoint: first.checkpoint !== undefined && first.dropCheckpoint !== undefined,
+        reset: call('reset'),
+        checkpoint: call('checkpoint'),
+        dropCheckpoint: call('dropCheckpoint'),
       },
     };
-    unreleased.add(made);
-    return made;
+    unreleased.add(copy);
+    return copy;
   }
 
   return {
     async take() {
-      const ahead = spares.shift();
+      const spare = spares.shift();
       // Tests that are quicker than a copy are served by making two side by side.
-      if (ahead && working.has(ahead)) depth = 2;
-      // A failure from some time ago says little about now.
-      const { values, release, checkpoints } = await tracked(ahead ? ahead.catch(make) : make());
-      while (isolate.ahead && !life.signal.aborted && spares.length < depth)
-        spares.push(tracked(make()));
+      if (spare && working.has(spare)) wantedSpares = 2;
+      // A spare that failed some time ago is tried again, since the cause may have passed.
+      const { values, release, checkpoints } = await tracked(spare?.catch(create) ?? create());
+      while (isolate.ahead && !life.signal.aborted && spares.length < wantedSpares)
+        spares.push(tracked(create()));
       const copy = { ...values, release, [ASYNC_DISPOSE]: release };
+      // A provided value may have this name. The method stays out of a copy that is spread or compared.
       if (!('reset' in copy)) Object.defineProperty(copy, 'reset', { value: checkpoints.reset });
       return Object.freeze(Object.defineProperty(copy, CHECKPOINTS, { value: checkpoints }));
+    },
+    async restarted(survived) {
+      // The old isolator's connections died with the server, so a failure to close them is no news.
+      await closeIsolator().catch(() => {});
+      [life, opening] = [new AbortController(), undefined];
+      if (survived) return;
+      unreleased.clear();
+      spares.length = 0;
     },
     async close({ drop }) {
       try {
@@ -126,15 +166,21 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
         if (drop) await Promise.all([...unreleased].map(({ release }) => release()));
       } finally {
         unreleased.clear();
-        const closing = opening?.catch(() => undefined);
-        await bounded('TEARDOWN_FAILED', 'close its isolator', async () =>
-          (await closing)?.close?.(),
-        ).finally(() =>
-          life.abort(
-            failure('ABORTED', `Service "${service}" was torn down or restarted.`, { service }),
-          ),
-        );
+        await closeIsolator();
       }
     },
   };
 }
+
+const lacksHook = (service: string, hook: string): Error =>
+  failure('INVALID_SPEC', `Service "${service}": its copies cannot be reset.`, {
+    service,
+    hint: `Give the isolator that its isolate.open returns a "${hook}" function, or take a new copy.`,
+  });
+
+const copyIsGone = (service: string): Error =>
+  failure(
+    'NOT_READY',
+    `Service "${service}": this copy was released, or was lost in a restart or a teardown.`,
+    { service, hint: 'Take a new one with box.isolate.' },
+  );

@@ -6,7 +6,7 @@ import { knownName, type Registry } from '../registry/registry.js';
 import type { Runner, RunnerOptions, SetUpOptions } from './api.js';
 import { controlOf } from './control.js';
 import { ASYNC_DISPOSE } from './disposal.js';
-import { handoffOf } from './handoff.js';
+import { handoffOf } from './shared-run/handoff.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { Session } from './session.js';
 import type { Variation } from './settings.js';

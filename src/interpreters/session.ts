@@ -10,14 +10,15 @@ import {
 } from '../algebra/errors.js';
 import type { Graph } from '../algebra/graph.js';
 import type { Target } from './control.js';
-import { attach } from './handoff.js';
 import { type Copies, copiesOf } from './isolation.js';
 import { down, teardownFailure } from './lifecycle/down.js';
 import { openRun } from './lifecycle/run.js';
 import type { Step } from './lifecycle/service.js';
 import { type Stack, up } from './lifecycle/up.js';
+import { warnOfOpenClients } from './open-clients.js';
 import { unlock } from './reuse/turns.js';
 import type { Settings } from './settings.js';
+import { attach } from './shared-run/attach.js';
 
 /** A runner's services, from the end of `setUp` to `tearDown`. */
 export interface Session extends Stack {
@@ -39,13 +40,24 @@ export interface Owner {
 
 /** Attaches to an inherited run, or starts one. After a failure nothing is left. */
 export function openSession(settings: Settings, graph: Graph, owner: Owner): Step<Session> {
-  const attached = settings.attach === false ? undefined : attach(settings, graph);
-  if (attached)
-    return TE.right(sessionOf(attached, settings.log, true, () => attached.letGo().then(() => [])));
+  return pipe(
+    TE.tryCatch(
+      () => attach(settings, graph, owner.starting.signal),
+      (error) => asFailure(error, 'ENGINE_ERROR'),
+    ),
+    TE.flatMap((attached) =>
+      attached
+        ? TE.right(sessionOf(attached, settings.log, true, () => attached.letGo().then(() => [])))
+        : startSession(settings, graph, owner),
+    ),
+  );
+}
 
+function startSession(settings: Settings, graph: Graph, owner: Owner): Step<Session> {
   const { starting } = owner;
   const run = openRun(settings, graph, starting.signal, owner.tearDown);
   const takeDown = async (): Promise<string[]> => {
+    await run.laterFills.finish();
     const failures = await down(run);
     if (failures.length > 0 && run.made('connection')) owner.leftBehind(run.id);
     return failures;
@@ -54,6 +66,7 @@ export function openSession(settings: Settings, graph: Graph, owner: Owner): Ste
     (error: ServiceboxError): Step<Session> =>
     async () => {
       starting.abort(error);
+      run.laterFills.cancel(error);
       const failures = await takeDown();
       const cleanup = teardownFailure(settings.app, failures);
       return E.left(
@@ -65,6 +78,7 @@ export function openSession(settings: Settings, graph: Graph, owner: Owner): Ste
       await unlock(run);
       // Ends the watch for exits.
       starting.abort(failure('ABORTED', 'The set-up is over.'));
+      run.laterFills.schedule();
     },
     (error) => asFailure(error, 'ENGINE_ERROR'),
   );
@@ -86,17 +100,13 @@ function sessionOf(
 ): Session {
   const life = new AbortController();
   const pools = new Map<string, Copies>();
-  const closePool = async (service: string, drop: boolean): Promise<void> => {
-    const pool = pools.get(service);
-    pools.delete(service);
-    await pool?.close({ drop });
-  };
   return {
     registry,
     instances,
     target(service) {
       const instance = instances.get(service)!;
-      const onRestart = (): Promise<void> => closePool(service, false).catch(() => {});
+      const onRestart = async (survived: boolean): Promise<void> =>
+        pools.get(service)?.restarted(survived);
       return { instance, signal: life.signal, onRestart };
     },
     copies(service) {
@@ -106,11 +116,12 @@ function sessionOf(
     async close() {
       life.abort(failure('ABORTED', 'The services were torn down.'));
       const closing = await Promise.allSettled(
-        [...pools.keys()].map((service) => closePool(service, livesOn)),
+        [...pools.values()].map((pool) => pool.close({ drop: livesOn })),
       );
       const failures = closing.flatMap((each) =>
         each.status === 'rejected' ? messageOf(each.reason) : [],
       );
+      if (!livesOn) await warnOfOpenClients([...instances.values()], log);
       return [...failures, ...(await end())];
     },
   };

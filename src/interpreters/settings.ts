@@ -13,12 +13,14 @@ import { dockerEngine } from './docker/index.js';
 import type { Engine } from './engine.js';
 import { pathOf } from './files.js';
 import type { ProgressEvent } from './lifecycle/progress.js';
-import { defaultLogger, type Logger } from './log.js';
+import { defaultLogger, type Logger, withoutPasswords } from './log.js';
 
 /** How the test-runner hooks and the CLI vary a runner. */
 export interface Variation {
   /** `false` ignores a run that this process inherited. */
   readonly attach?: boolean;
+  /** `true` says that the run will be handed to other processes. */
+  readonly shares?: boolean;
   /** `true` leaves it to the caller to tear down after a signal. */
   readonly ownsSignals?: boolean;
   readonly observe?: (event: ProgressEvent) => void;
@@ -31,6 +33,8 @@ export interface Settings extends Variation {
   readonly portRange: PortRange | undefined;
   readonly reuse: boolean;
   readonly cache: boolean;
+  /** The absolute path of the cache folder, if there is one. */
+  readonly cacheDir: string | undefined;
   readonly log: Logger;
   readonly shutdownHooks: boolean;
   readonly imagePrefix: string | undefined;
@@ -41,14 +45,18 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
   const problems = argumentProblems.runner(options);
   if (problems.length > 0) throw invalid(problems);
   scaled(0);
+  const { cache, logger } = options;
+  const dir =
+    (typeof cache === 'object' && cache.dir) || process.env.SERVICEBOX_CACHE_DIR || undefined;
   return {
     ...variation,
     app: options.app,
     engine: options.engine ?? dockerEngine(),
     portRange: options.portRange,
     reuse: options.reuse ?? false,
-    cache: options.cache ?? false,
-    log: options.logger ?? defaultLogger(),
+    cache: Boolean(cache ?? dir),
+    cacheDir: dir && pathOf(dir),
+    log: logger ? withoutPasswords(logger) : defaultLogger(),
     shutdownHooks: options.shutdownHooks ?? true,
     imagePrefix: process.env.SERVICEBOX_IMAGE_PREFIX,
   };

@@ -24,6 +24,8 @@ interface Attempt {
   readonly starting: AbortController;
   readonly outcome: Promise<E.Either<ServiceboxError, Session>>;
   session?: Session;
+  /** How many calls of `setUp` wait for it and have not been aborted. */
+  callers: number;
 }
 
 /** Makes the tasks of a runner. */
@@ -65,6 +67,7 @@ export function tasksOf(options: RunnerOptions, variation: Variation): Tasks {
       );
     const attempt: Attempt = {
       starting,
+      callers: 0,
       outcome: idle
         .then(() => open()())
         .then((outcome) => {
@@ -82,14 +85,26 @@ export function tasksOf(options: RunnerOptions, variation: Variation): Tasks {
       const problems = argumentProblems.setUp(given);
       if (problems.length > 0) return E.left(invalid(problems));
       const { signal } = given;
-      const { starting, outcome } = (current ??= begin());
-      const unlink = onAbort(signal, () => {
-        const cause: unknown = signal?.reason;
-        starting.abort(
-          failure('ABORTED', `The set-up was aborted: ${messageOf(cause)}`, { cause }),
-        );
+      // A set-up that its last caller gave up is of no use to a new one.
+      if (current && !current.session && current.callers === 0) {
+        idle = current.outcome.then(async (outcome) => E.isRight(outcome) && outcome.right.close());
+        current = undefined;
+      }
+      const attempt = (current ??= begin());
+      attempt.callers++;
+      return new Promise((resolve, reject) => {
+        const unlink = onAbort(signal, () => {
+          if (attempt.session) return;
+          const cause: unknown = signal?.reason;
+          const error = failure('ABORTED', `The set-up was aborted: ${messageOf(cause)}`, {
+            cause,
+          });
+          // The set-up goes on for other callers. The last one to give up waits for the rollback.
+          if (--attempt.callers > 0) resolve(E.left(error));
+          else attempt.starting.abort(error);
+        });
+        attempt.outcome.finally(unlink).then(resolve, reject);
       });
-      return outcome.finally(unlink);
     };
 
   async function end(attempt: Attempt | undefined, remove: boolean): Promise<string[]> {

@@ -29,7 +29,7 @@ export function globalSetup<All extends Shape>(
   return async () => {
     const key = keyOf(box);
     // Tests in this very process then attach through `box`, and cannot end the run.
-    const owner = derive({});
+    const owner = derive({}, { shares: true });
     await owner.setUp();
     const names = Object.entries(internalsOf(owner).handoff()).flatMap(publish);
     const teardown: Teardown = async () => {

@@ -1,3 +1,4 @@
+import { frozenCopy } from '../data.js';
 import { command, containerPath, content, env, file } from './container-rules.js';
 import * as is from './rules.js';
 
@@ -15,18 +16,30 @@ const portRange: is.Rule = (value, at) => {
   return first <= last && more.length === 0 ? [] : [`${at} must be [first, last], in that order.`];
 };
 
+const pathOrUrl: is.Rule = (value, at) => is.path(frozenCopy(value), at);
+
 const runner = is.fields({
   app: is.required(is.matching('a name of 1 to 200 characters on one line', /^\P{Cc}{1,200}$/u)),
   services: is.anything,
   engine: is.must('an engine such as dockerEngine()', (value) => hasMethods(value, 'connect')),
   portRange,
   reuse: is.flag,
-  cache: is.flag,
+  cache: is.depending((value) =>
+    typeof value === 'object' ? is.fields({ dir: pathOrUrl }) : is.flag,
+  ),
+  env: is.callback,
   logger: is.must('a pino logger', (value) => hasMethods(value, 'debug', 'info', 'warn')),
   shutdownHooks: is.flag,
 });
 
-const execOptions = is.fields({ env, user: is.text, workingDir: is.path, input: content, signal });
+const execOptions = is.fields({
+  env,
+  user: is.text,
+  workingDir: is.path,
+  input: content,
+  onHost: is.flag,
+  signal,
+});
 const copyOut = is.fields({ from: is.required(containerPath), to: is.required(is.anything) });
 
 /** The problems of the arguments of each public call. */

@@ -37,7 +37,12 @@ const runningFields = {
   init: is.depending((value) =>
     typeof value === 'function'
       ? (_, at) => [`${at} must be an object. Write init: { run: async () => … }.`]
-      : is.fields({ run: is.required(is.callback), key: is.list(keyPart), timeout: is.duration }),
+      : is.fields({
+          run: is.required(is.callback),
+          key: is.list(keyPart),
+          repeatable: is.flag,
+          timeout: is.duration,
+        }),
   ),
   isolate: is.fields({
     prepare: is.callback,

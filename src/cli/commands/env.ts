@@ -6,7 +6,7 @@ import type { Arguments } from '../arguments.js';
 import { containersOf, type Listed } from '../containers.js';
 import { print, printJson, say } from '../output.js';
 import { connected, projectOf } from '../project.js';
-import { variablesOf } from '../variables.js';
+import { allVariablesOf } from '../variables.js';
 
 /** Prints the variables of what `up` left running. It starts nothing. */
 export async function env(given: Arguments): Promise<void> {
@@ -24,10 +24,12 @@ export async function env(given: Arguments): Promise<void> {
       return [];
     });
   });
-  const variables = variablesOf(views);
+  const variables = allVariablesOf(project, views);
   if (given.json) return printJson(variables);
   for (const [name, value] of Object.entries(variables)) {
     if (/^\d/.test(name)) say(`Left out ${name}: a shell's variable cannot start with a digit.`);
+    else if (!/^\w+$/.test(name)) say(`Left out ${name}: a shell cannot spell that name.`);
+    else if (value === undefined) print(`unset ${name}`);
     else print(`export ${name}='${value.replaceAll("'", `'\\''`)}'`);
   }
 }

@@ -6,13 +6,16 @@ import { say } from '../output.js';
 import { projectOf } from '../project.js';
 import { type Interrupts, interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
-import { variablesOf, viewsOf } from '../variables.js';
+import { allVariablesOf, viewsOf } from '../variables.js';
 
 /** Runs a command between set-up and teardown. Standard output is the command's alone. */
 export async function run(given: Arguments): Promise<number> {
   const project = await projectOf(given);
   const signals = interrupts();
-  const changes = { ...(given.reuse && { reuse: true }), ...(given.cache && { cache: true }) };
+  const changes = {
+    ...(given.reuse && { reuse: true }),
+    ...(given.cache && { cache: internalsOf(project).options.cache || true }),
+  };
   const started = await start(project, changes, signals.signal);
   const interrupted = (): number => statusOf(signals.signal.reason as NodeJS.Signals);
   if (started === undefined) return interrupted();
@@ -20,7 +23,13 @@ export async function run(given: Arguments): Promise<number> {
 
   const views = viewsOf(registry);
   say(timeline ? `\n${timeline}\n\n${endpointTable(views)}\n` : endpointTable(views));
-  const env = { ...process.env, ...variablesOf(views), ...internalsOf(box).handoff() };
+  let env: NodeJS.ProcessEnv;
+  try {
+    env = { ...process.env, ...allVariablesOf(box, views), ...internalsOf(box).handoff() };
+  } catch (error) {
+    await box.tearDown();
+    throw error;
+  }
   const status = signals.signal.aborted ? interrupted() : await execute(given.rest, env, signals);
   return box.tearDown().then(
     () => status,

@@ -5,13 +5,16 @@ import { print, printJson, say } from '../output.js';
 import { projectOf } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
-import { servicesOf, variablesOf, viewsOf } from '../variables.js';
+import { allVariablesOf, servicesOf, viewsOf } from '../variables.js';
 
 /** Starts the services with reuse, so that their containers outlive this process. */
 export async function up(given: Arguments): Promise<number> {
   const project = await projectOf(given);
   const { signal } = interrupts();
-  const changes = { reuse: true, ...(given.cache && { cache: true }) };
+  const changes = {
+    reuse: true,
+    ...(given.cache && { cache: internalsOf(project).options.cache || true }),
+  };
   const started = await start(project, changes, signal);
   if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
   const { box, registry, timeline } = started;
@@ -20,7 +23,7 @@ export async function up(given: Arguments): Promise<number> {
   if (given.json) {
     const { app } = internalsOf(box).options;
     const { timings } = registry;
-    printJson({ app, services: servicesOf(views), env: variablesOf(views), timings });
+    printJson({ app, services: servicesOf(views), env: allVariablesOf(box, views), timings });
   } else {
     if (timeline) say(`\n${timeline}\n`);
     print(endpointTable(views));

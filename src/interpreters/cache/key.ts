@@ -1,78 +1,50 @@
-import type { Member, Node } from '../../algebra/node.js';
-import { blueprintOf, dataInMemory, keepsStateInMemory } from '../containers/blueprint.js';
-import { fingerprintOf } from '../containers/fingerprint.js';
+import type { Node } from '../../algebra/node.js';
+import { dataInMemory, evaluate } from '../containers/blueprint.js';
+import { standInView } from '../containers/fingerprint.js';
+import type { Identified } from '../containers/identity.js';
 import type { LocalImage } from '../containers/images.js';
-import { usersOf, volumesOf } from '../containers/resources.js';
-import { hashOf, hashOfPath } from '../files.js';
-import type { Run } from '../lifecycle/run.js';
+import { contentOf } from '../containers/mounted-content.js';
+import { hashOf, hashOfPath, pathOf } from '../files.js';
+import { tmpfsPaths } from './obstacles.js';
 
 /** The version of what a cache entry holds. It is part of the key. */
-export const CACHE_FORMAT = 1;
+export const CACHE_FORMAT = 2;
 
-/** Where a container keeps data outside its own layer, which a plain commit would miss. */
-export function dataPaths(member: Member, image: LocalImage): string[] {
-  const mounts = member.definition.mounts ?? [];
-  const trim = (path: string): string => path.replace(/(?<=.)\/+$/, '');
-  const mounted = new Set(mounts.map((mount) => trim('to' in mount ? mount.to : mount.tmpfs)));
-  return [
-    ...image.volumes.map(trim).filter((path) => !mounted.has(path)),
-    ...dataInMemory(member).map(trim),
-    ...mounts.flatMap((mount) => ('volume' in mount && !mount.readOnly ? trim(mount.to) : [])),
-  ].sort();
-}
-
-/** True when all of a service's state can be kept, and its key would tell when that is out of date. */
-export function isCacheable(run: Run, node: Node, images: readonly LocalImage[]): boolean {
-  const { definition, members } = node;
-  if (definition.kind !== 'service') return false;
-  const hasData = members.some((member, index) => dataPaths(member, images[index]!).length > 0);
-  const obstacle =
-    hasData || definition.init ? obstacleOf(run, node) : 'it has no data and no init';
-  // One with a key was surely meant to be cached.
-  if (obstacle)
-    run.log[definition.init?.key ? 'info' : 'debug'](
-      { service: node.name },
-      `not cached: ${obstacle}`,
-    );
-  return obstacle === undefined;
-}
-
-function obstacleOf(run: Run, node: Node): string | undefined {
-  const { definition, dependencies, members } = node;
-  const volumes = volumesOf(node);
-  const mounts = members.flatMap((member) => member.definition.mounts ?? []);
-  if (definition.init && !definition.init.key) return 'its init has no key';
-  if (keepsStateInMemory(node)) return 'its state is in memory';
-  if (dependencies.length > 0 && !('state' in definition && definition.state === 'files')) {
-    return "it may keep state in its dependencies. If it does not, give it state: 'files'";
-  }
-  if (mounts.some((mount) => 'from' in mount && !mount.readOnly))
-    return 'it can write to a mounted folder';
-  if (
-    new Set(volumes).size < volumes.length ||
-    volumes.some((volume) => usersOf(run, volume).length > 1)
-  ) {
-    return 'it shares a volume';
-  }
-  return undefined;
-}
-
-/** The key of a service's cached state. Host ports differ from run to run, and are left out. */
-export async function cacheKey(
-  run: Run,
+/** The key of a service's cached state. An image's id may stand for several platforms. */
+export const cacheKey = (
+  app: string,
   node: Node,
+  { identity }: Identified,
   images: readonly LocalImage[],
-): Promise<string> {
-  const standIns = new Map(node.ports.map(({ name, containerPort }) => [name, containerPort!]));
-  const members = node.members.map(async (member, index) => {
-    const blueprint = await blueprintOf(run, node, member, standIns);
-    const mounted = blueprint.mounts.flatMap((mount) =>
-      mount.type === 'bind' ? hashOfPath(mount.from) : [],
+): string =>
+  hashOf([CACHE_FORMAT, app, node.name, identity.fields, images.map((each) => each.platform)], 32);
+
+/** Format 1 left out each tmpfs below these. */
+const UNSAVED_IN_FORMAT_1 = /^(\/var)?\/tmp\//;
+
+/** The key that format 1 gave a service, unless its entry could differ from a start from nothing. */
+export async function keyInFormat1(
+  app: string,
+  node: Node,
+  { identity, host }: Identified,
+): Promise<string | undefined> {
+  // Its key knows nothing of dependencies.
+  if (node.dependencies.length > 0) return undefined;
+  const members = [];
+  for (const [index, member] of node.members.entries()) {
+    const inMemory = tmpfsPaths(member);
+    if (inMemory.length > dataInMemory(member).length) return undefined;
+    if (inMemory.some((path) => UNSAVED_IN_FORMAT_1.test(path))) return undefined;
+    for (const file of evaluate(node, member, standInView(node, host).resolved.ports, []).files) {
+      if (!('from' in file)) continue;
+      // Its entries have these files under another name, or with another mode.
+      const content = await contentOf(pathOf(file.from));
+      if (file.to.endsWith('/') || !('hash' in content) || content.private) return undefined;
+    }
+    const mounted = (member.definition.mounts ?? []).flatMap((mount) =>
+      'from' in mount ? hashOfPath(mount.from) : [],
     );
-    return [
-      await fingerprintOf(node, member, blueprint, images[index]!.id),
-      await Promise.all(mounted),
-    ];
-  });
-  return hashOf([CACHE_FORMAT, run.app, node.name, await Promise.all(members)], 32);
+    members.push([identity.units[index]!.basic, await Promise.all(mounted)]);
+  }
+  return hashOf([1, app, node.name, members], 32);
 }

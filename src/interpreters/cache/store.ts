@@ -1,10 +1,13 @@
 import { groupBy, isPlainObject } from '../../algebra/data.js';
 import { messageOf } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
+import { wallTime } from '../clock.js';
 import { slug } from '../containers/resources.js';
 import type { Labels, Resource } from '../engine.js';
 import { FORMAT, LABEL } from '../labels.js';
 import type { Run } from '../lifecycle/run.js';
+import type { SavedState, SnapshotName } from '../saved-state.js';
+import { writeEntryFile } from './folder.js';
 import { CACHE_FORMAT } from './key.js';
 
 // An entry is one image for each container. The first one's tag is the key, and it is written last.
@@ -15,51 +18,75 @@ const MAX_AGE = 30 * 24 * 3_600_000;
 /** A younger image without a tag may be about to be used by the process that made it. */
 const GRACE = 600_000;
 
-const tagOf = (run: Run, node: Node, key: string, fill: string, index: number): string =>
+/** The place of one service's cached state. */
+export interface Entry {
+  readonly run: Run;
+  readonly node: Node;
+  readonly key: string;
+}
+
+const tagOf = ({ run, node, key }: Entry, fill: string, index: number): string =>
   `servicebox-cache/${slug(run.app)}/${slug(node.name)}:${key}${index === 0 ? '' : `-${fill}-${index}`}`;
 
 function fillOf(labels: Labels): string | undefined {
   try {
     const label: unknown = JSON.parse(labels[LABEL.cache] ?? '');
-    return isPlainObject(label) && label.format === CACHE_FORMAT ? String(label.fill) : undefined;
+    const known = isPlainObject(label) && (label.format === 1 || label.format === CACHE_FORMAT);
+    return known ? String(label.fill) : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** The image ids of a whole entry, if there is one. */
-export async function findEntry(run: Run, node: Node, key: string): Promise<string[] | undefined> {
-  const connection = await run.connection();
-  const first = await connection.inspectImage(tagOf(run, node, key, '', 0));
-  const fill = first && fillOf(first.labels);
-  if (!first || !fill) return undefined;
-  const others = node.members
-    .slice(1)
-    .map((_, i) => connection.inspectImage(tagOf(run, node, key, fill, i + 1)));
-  const images = [first, ...(await Promise.all(others))];
-  return images.every((image) => image !== undefined) ? images.map(({ id }) => id) : undefined;
-}
-
-/** Keeps stopped containers as an entry. */
-export async function saveEntry(
-  run: Run,
-  node: Node,
-  key: string,
-  containers: readonly { id: string; paths: readonly string[] }[],
-): Promise<void> {
-  const connection = await run.connection();
+/** The image in which this run keeps one of an entry's containers. */
+export function snapshotName(entry: Entry, index: number): SnapshotName {
+  const { run, node } = entry;
   const labels = {
     [LABEL.app]: run.app,
     [LABEL.service]: node.name,
     [LABEL.format]: FORMAT,
     [LABEL.cache]: JSON.stringify({ format: CACHE_FORMAT, fill: run.id }),
   };
+  return { tag: tagOf(entry, run.id, index), labels };
+}
+
+/** The image ids of a whole entry, if there is one. */
+export async function findEntry(entry: Entry): Promise<string[] | undefined> {
+  const connection = await entry.run.connection();
+  const first = await connection.inspectImage(tagOf(entry, '', 0));
+  const fill = first && fillOf(first.labels);
+  if (!first || !fill) return undefined;
+  const others = entry.node.members
+    .slice(1)
+    .map((_, index) => connection.inspectImage(tagOf(entry, fill, index + 1)));
+  const images = [first, ...(await Promise.all(others))];
+  return images.every((image) => image !== undefined) ? images.map(({ id }) => id) : undefined;
+}
+
+/** Keeps stopped containers on the engine and in the cache folder, or says why it cannot be exact. */
+export async function saveEntry(
+  entry: Entry,
+  containers: readonly { id: string; paths: readonly string[] }[],
+): Promise<string | undefined> {
+  const { run, node } = entry;
+  const connection = await run.connection();
   for (const [index, { id, paths }] of [...containers.entries()].reverse()) {
     run.signal.throwIfAborted();
-    await run.ledger.track(
-      connection.snapshot(id, { tag: tagOf(run, node, key, run.id, index), labels, paths }),
+    const onState = async (state: SavedState): Promise<void> => {
+      if (run.cacheDir === undefined) return;
+      await writeEntryFile(entry, index, state).catch((error: unknown) =>
+        run.log.warn(
+          { service: node.name },
+          `could not write to the cache folder: ${messageOf(error)}`,
+        ),
+      );
+    };
+    const obstacle = await run.ledger.track(
+      connection.snapshot(id, { ...snapshotName(entry, index), paths, onState }),
     );
+    if (obstacle) return obstacle;
   }
+  return undefined;
 }
 
 /** Removes this app's old entries. It never fails: an image that is in use simply stays. */
@@ -73,7 +100,7 @@ export async function evict(run: Run): Promise<void> {
     .list('image', { [LABEL.app]: run.app, [LABEL.cache]: '' })
     .catch(ignore);
   const images = listed.filter(({ labels }) => fillOf(labels) !== undefined);
-  const age = ({ created }: Resource): number => Date.now() - created;
+  const age = ({ created }: Resource): number => wallTime() - created;
   const stale = [...groupBy(images, ({ labels }) => labels[LABEL.service] ?? '').values()].flatMap(
     (own) => {
       const heads = own

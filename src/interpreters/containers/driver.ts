@@ -1,12 +1,12 @@
 import type { Node } from '../../algebra/node.js';
-import { isCacheable } from '../cache/key.js';
+import { isCacheable } from '../cache/obstacles.js';
 import { startCached } from '../cache/start.js';
 import { hostDependencies, type HostPorts } from '../lifecycle/addresses.js';
-import type { Driver, Instance } from '../lifecycle/instance.js';
+import type { Driver } from '../lifecycle/instance.js';
 import type { Run } from '../lifecycle/run.js';
-import { startReused } from '../reuse/start.js';
+import { type Candidate, startReused } from '../reuse/start.js';
 import { imagesOf, type LocalImage } from './images.js';
-import { type Adjust, instanceOf, type Launch, launch } from './launch.js';
+import { instanceOf, type Launch, launch } from './launch.js';
 import { shared } from './resources.js';
 
 /** Starts the containers of a service or a job: new ones, kept ones, or ones from the cache. */
@@ -16,14 +16,13 @@ export function containerDriver(run: Run, node: Node): Driver {
   let cached = false;
   let early: Launch | undefined;
 
-  const startNew = async (
-    adjust?: Adjust,
-    onStarted?: Parameters<typeof startCached>[1]['onStarted'],
-  ): Promise<Instance> => {
-    if (cached) return startCached(run, { node, images, taken, adjust, onStarted });
-    const containers = await (early ?? launch(run, node, images, taken, adjust)).start();
-    onStarted?.(containers);
-    return instanceOf(run, node, containers, taken, { initialised: false, restored: false });
+  const startNew: Candidate['startNew'] = async (adjust, onStarted) => {
+    const restored = cached ? await startCached(run, { node, images, taken, adjust }) : undefined;
+    const containers =
+      restored ?? (await (early ?? launch(run, node, images, taken, adjust)).start());
+    onStarted(containers, restored !== undefined);
+    const state = { initialised: restored !== undefined, restored: restored !== undefined };
+    return instanceOf(run, node, containers, taken, state);
   };
 
   return {
@@ -34,12 +33,18 @@ export function containerDriver(run: Run, node: Node): Driver {
         : node.members.flatMap(({ alias }) => [...run.graph.networks.get(alias)!.keys()]);
       for (const name of networks) shared(run, 'network', name).catch(() => {});
       images = await imagesOf(run, node);
-      cached = run.cache && isCacheable(run, node, images);
+      cached = run.cache && (await isCacheable(run, node, images));
       // A container dependency's address is known beforehand. That of a host service is not.
       if (run.reuse || cached || hostDependencies(run, node).length > 0) return;
       early = launch(run, node, images, taken);
       await early.create();
     },
-    start: () => (run.reuse ? startReused(run, { node, images, taken, startNew }) : startNew()),
+    start: () =>
+      run.reuse
+        ? startReused(run, { node, images, taken, startNew })
+        : startNew(
+            (request) => request,
+            () => {},
+          ),
   };
 }

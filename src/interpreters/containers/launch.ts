@@ -1,3 +1,4 @@
+import type { FileSpec } from '../../algebra/container.js';
 import { isServiceboxError } from '../../algebra/errors.js';
 import type { Member, Node } from '../../algebra/node.js';
 import { portTaken } from '../../registry/port-registry.js';
@@ -21,7 +22,8 @@ export type Adjust = (
 /** A container that has been created. */
 export interface Created extends ContainerHandle {
   readonly member: Member;
-  readonly blueprint: Blueprint;
+  /** What is still to be copied in before it starts. */
+  readonly files: readonly FileSpec[];
   readonly owned: Owned;
 }
 
@@ -31,6 +33,8 @@ export interface Launch {
   create(): Promise<Created[]>;
   /** Creates them if need be, and starts them in their order. */
   start(): Promise<Created[]>;
+  /** Removes all that was created, also after a failure. */
+  remove(): Promise<void>;
 }
 
 const PORT_ATTEMPTS = 32;
@@ -47,7 +51,14 @@ export function launch(
   const progress = run.progress(service);
   let creating: Promise<Created[]> | undefined;
 
-  async function createOne(member: Member): Promise<Created> {
+  const attempts: Promise<Created>[] = [];
+
+  function createOne(member: Member): Promise<Created> {
+    attempts.push(createContainer(member));
+    return attempts.at(-1)!;
+  }
+
+  async function createContainer(member: Member): Promise<Created> {
     const connection = await run.connection();
     const { info } = connection;
     const [blueprint] = await Promise.all([
@@ -64,10 +75,9 @@ export function launch(
         "a mount's source is a path on the engine's machine. Use files to copy from this one";
       run.log.warn({ service }, `the engine does not see this machine's files, and ${advice}`);
     }
-    const { files: _, ...fields } = blueprint;
     const request = await adjust(
       {
-        ...fields,
+        ...blueprint,
         name: nameOn(run, member.alias, { reused: false }),
         image: images[node.members.indexOf(member)]!.reference,
         labels: {
@@ -82,16 +92,15 @@ export function launch(
     const owned = await make(run, { type: 'container', name: request.name, service }, () =>
       connection.create(request),
     );
-    return { id: owned.id, networks: blueprint.networks, member, blueprint, owned };
+    return { id: owned.id, networks: request.networks, member, files: request.files ?? [], owned };
   }
 
   async function startOne(first: Created): Promise<Created> {
     const connection = await run.connection();
     for (let created = first, attempt = 1; ; created = await createOne(created.member), attempt++) {
       try {
-        const { id, blueprint } = created;
-        if (blueprint.files.length > 0)
-          await run.ledger.track(connection.copyIn(id, blueprint.files));
+        const { id, files } = created;
+        if (files.length > 0) await run.ledger.track(connection.copyIn(id, files));
         run.signal.throwIfAborted();
         await run.ledger.track(connection.start(id));
         return created;
@@ -111,6 +120,16 @@ export function launch(
 
   return {
     create,
+    async remove() {
+      await Promise.all(
+        attempts.map((each) =>
+          each.then(
+            ({ owned }) => owned.remove(),
+            () => {},
+          ),
+        ),
+      );
+    },
     async start() {
       const all = await create();
       return progress.during('start', 'starting', async () => {
@@ -160,6 +179,7 @@ export async function instanceOf(
     units: node.members.map((member, index) =>
       containerUnit(member, containers[index]!, run.connection),
     ),
+    guard: run.guard,
     initialised: state.initialised,
     forgetful: isForgetful(node, state.restored),
   };

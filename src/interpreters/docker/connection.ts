@@ -19,6 +19,7 @@ import { proxyVariables } from './reach/proxies.js';
 import { createNetwork, createVolume, list, remove } from './resources.js';
 import { createRestored } from './state/restore.js';
 import { snapshot } from './state/snapshot.js';
+import { createForSnapshot } from './state/volumes.js';
 
 /** The calls of a connected engine. */
 export function connectionTo(
@@ -49,7 +50,8 @@ export function connectionTo(
       proxies ??= proxyVariables(env, client.address);
       const proxied = { ...given, env: { ...proxies, ...given.env } };
       const request = client.podman ? proxied : await withRoomForFiles(proxied);
-      const id = await (request.restore ? createRestored : containers.create)(client, request);
+      const fromNothing = request.forSnapshot ? createForSnapshot : containers.create;
+      const id = await (request.restore ? createRestored : fromNothing)(client, request);
       unstarted.add(id);
       return id;
     },

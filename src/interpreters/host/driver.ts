@@ -34,6 +34,7 @@ export function hostDriver(run: Run, node: Node): Driver {
         node,
         view,
         units: [unit!],
+        guard: run.guard,
         initialised: false,
         forgetful: definition.kind === 'inProcess',
       };

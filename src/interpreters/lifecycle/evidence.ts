@@ -42,6 +42,28 @@ export async function logEvidence(units: readonly Unit[]): Promise<Record<string
   return Object.fromEntries(await Promise.all(entries));
 }
 
+/** Notes where each unit's log ends now. The result gives what was written since, by title. */
+export async function logEvidenceFromNow(
+  units: readonly Unit[],
+  when: string,
+): Promise<() => Promise<Record<string, string>>> {
+  const before = await logEvidence(units);
+  return async () => {
+    const entries = Object.entries(await logEvidence(units)).map(([title, text]) => [
+      `${title} ${when}`,
+      withoutOverlap(before[title]!, text),
+    ]);
+    return Object.fromEntries(entries) as Record<string, string>;
+  };
+}
+
+/** What a later tail of a log adds to an earlier one. */
+function withoutOverlap(earlier: string, later: string): string {
+  for (let length = Math.min(earlier.length, later.length); length > 0; length--)
+    if (earlier.endsWith(later.slice(0, length))) return later.slice(length);
+  return later;
+}
+
 /** The error for a unit that ended when it should not have. */
 export async function exited({ node }: Instance, unit: Unit, exit: Exit): Promise<ServiceboxError> {
   const service = node.name;

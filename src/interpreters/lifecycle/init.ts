@@ -1,8 +1,14 @@
-import { failure, messageOf } from '../../algebra/errors.js';
+import {
+  failure,
+  isServiceboxError,
+  messageOf,
+  type ServiceboxError,
+} from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
 import { scaled, spoken, within } from '../clock.js';
-import { logEvidence } from './evidence.js';
+import { logEvidence, logEvidenceFromNow } from './evidence.js';
 import { callHook, type Instance } from './instance.js';
+import { quotedFile } from './quoted-file.js';
 
 const INIT_TIMEOUT = 600_000;
 
@@ -13,36 +19,53 @@ export const ISOLATE_TIMEOUT = 60_000;
 export const hasInit = ({ definition }: Instance['node']): boolean =>
   definition.init !== undefined || definition.isolate?.prepare !== undefined;
 
-/** Runs `init`, and then `isolate.prepare`. */
+/** Runs `init`, and then `isolate.prepare`, whose failure is kept for whoever asks for a copy. */
 export async function initialise(instance: Instance, signal?: AbortSignal): Promise<void> {
   const { name: service, definition } = instance.node;
   const { init, isolate } = definition;
   const call = async (
     field: string,
-    hook: (c: HookContext) => unknown,
+    hook: (context: HookContext) => unknown,
     limit: number,
-  ): Promise<void> => {
+    evidence: () => Promise<Record<string, string>>,
+  ): Promise<ServiceboxError | undefined> => {
     const timeout = scaled(limit);
     const late = (): Error =>
       new Error(`It did not end within ${spoken(timeout)}. Raise its timeout if it needs longer.`);
     try {
       await within(timeout, late, (own) => callHook(hook, instance, own), signal);
+      return undefined;
     } catch (cause) {
       signal?.throwIfAborted();
-      throw failure('INIT_FAILED', `Service "${service}" was ready, but its ${field} failed.`, {
+      const quoted = { [`Error from ${field}`]: messageOf(cause), ...(await evidence()) };
+      const output = Object.values(quoted).join('\n');
+      const file = await quotedFile(init?.key, output).catch(() => undefined);
+      const advice = `Check ${field === 'init' ? 'init.run' : field}. The error's cause holds its stack trace.`;
+      return failure('INIT_FAILED', `Service "${service}" was ready, but its ${field} failed.`, {
         service,
         cause,
-        evidence: {
-          [`Error from ${field}`]: messageOf(cause),
-          ...(await logEvidence(instance.units)),
-        },
-        hint: `Check ${field === 'init' ? 'init.run' : field}. The error's cause holds its stack trace.`,
+        evidence: quoted,
+        hint:
+          file && !output.includes(file)
+            ? `The text that is quoted above is in ${file}.`
+            : isServiceboxError(cause)
+              ? undefined
+              : advice,
       });
     }
   };
-  if (init) await call('init', init.run, init.timeout ?? INIT_TIMEOUT);
+  if (init) {
+    const evidence = await logEvidenceFromNow(instance.units, 'during init');
+    const error = await call('init', init.run, init.timeout ?? INIT_TIMEOUT, evidence);
+    if (error) throw error;
+  }
   // A template needs a real server, and a simulated run would never use it.
   if (isolate?.prepare && !(await instance.units[0]!.container?.connection())?.simulateProbe) {
-    await call('isolate.prepare', isolate.prepare, isolate.timeout ?? ISOLATE_TIMEOUT);
+    instance.templateFailure = await call(
+      'isolate.prepare',
+      isolate.prepare,
+      isolate.timeout ?? ISOLATE_TIMEOUT,
+      () => logEvidence(instance.units),
+    );
   }
 }

@@ -6,6 +6,9 @@ import { callStrictly } from '../../algebra/strict.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import type { View } from '../../algebra/wiring.js';
 import type { Attachment, Connection, Exit, LogRequest } from '../engine.js';
+import { execOnHost } from '../host/process.js';
+import { type Guard, noGuard } from '../lifetime/guard.js';
+import type { Shared } from '../shared-run/handoff.js';
 
 /** What another process needs in order to control a container. */
 export interface ContainerHandle {
@@ -43,8 +46,14 @@ export interface Instance {
   readonly initialised: boolean;
   /** True when a restart loses the result of `init`. */
   readonly forgetful: boolean;
-  /** Present on one that only fills the cache: keeps its state, and starts the real one from it. */
-  readonly next?: () => Promise<Instance>;
+  /** Ends what its hooks start on this machine, if this process dies. */
+  readonly guard?: Guard;
+  /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */
+  readonly keptSince?: number;
+  /** What other processes compare before they attach to it. Present in a run that is shared. */
+  shared?: Shared | undefined;
+  /** Why `isolate.prepare` failed, if it did. Only someone who asks for a copy is told. */
+  templateFailure?: Error | undefined;
 }
 
 /** Starts one kind of service. */
@@ -58,11 +67,12 @@ export interface Driver {
 
 /** The `exec` that users get for a unit. */
 export const execIn =
-  (unit: Unit, service: string, signal?: AbortSignal): Exec =>
+  ({ node, guard = noGuard }: Instance, unit: Unit, signal?: AbortSignal): Exec =>
   async (command, options = {}) => {
     const problems = argumentProblems.exec(command, options);
-    if (problems.length > 0) throw invalid(problems, service);
-    return unit.exec(command.map(String), { ...options, signal: options.signal ?? signal });
+    if (problems.length > 0) throw invalid(problems, node.name);
+    const [words, all] = [command.map(String), { ...options, signal: options.signal ?? signal }];
+    return options.onHost ? execOnHost(words, { ...all, guard }) : unit.exec(words, all);
   };
 
 /** Calls a `ready`, `init` or `isolate` function with its context. */
@@ -71,6 +81,6 @@ export function callHook<A>(
   instance: Instance,
   signal: AbortSignal,
 ): A {
-  const exec = execIn(instance.units[0]!, instance.node.name, signal);
+  const exec = execIn(instance, instance.units[0]!, signal);
   return callStrictly(hook, { ...instance.view.resolved, exec, signal }, ['ports']);
 }

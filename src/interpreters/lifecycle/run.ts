@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
+import { failure } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
 import { type PortRegistry, portRegistry } from '../../registry/port-registry.js';
+import { type LaterFills, laterFills } from '../cache/later.js';
 import { after, onAbort } from '../clock.js';
 import type { Connection } from '../engine.js';
 import { type Guard, guardRun, noGuard } from '../lifetime/guard.js';
@@ -23,6 +25,7 @@ export interface Run extends Settings {
   readonly instances: Map<string, Instance>;
   /** To be called when every service is ready, before the set-up counts as done. */
   readonly commits: (() => Promise<void>)[];
+  readonly laterFills: LaterFills;
   progress(service: string): Progress;
   /** Connects on first use, so that a graph without containers needs no engine. */
   connection(): Promise<Connection>;
@@ -48,7 +51,11 @@ export function openRun(
 ): Run {
   const { app, engine, log } = settings;
   const id = randomBytes(6).toString('hex');
-  const onSignal = settings.ownsSignals ? async (): Promise<void> => {} : tearDown;
+  const fills = laterFills();
+  const onSignal = async (): Promise<void> => {
+    fills.cancel(failure('ABORTED', 'The process was told to end.'));
+    if (!settings.ownsSignals) await tearDown();
+  };
   const guard = settings.shutdownHooks ? guardRun({ run: id, tearDown: onSignal, log }) : noGuard;
   const ledger = ledgerFor(graph);
   const fixed = [...graph.nodes.values()]
@@ -87,6 +94,7 @@ export function openRun(
     ports: portRegistry(settings.portRange, fixed),
     instances: new Map(),
     commits: [],
+    laterFills: fills,
     progress: (service) => once(`progress ${service}`, () => progress(service)),
     connection,
     guarded: () => once('guarded', () => ledger.track(guarded())),

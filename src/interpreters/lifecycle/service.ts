@@ -3,8 +3,10 @@ import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
 import { containerDriver } from '../containers/driver.js';
+import { identify } from '../containers/identity.js';
 import { hostDriver } from '../host/driver.js';
 import { awaitReady, watchExits } from '../ready/await.js';
+import { sharedOf } from '../shared-run/compare.js';
 import { hasInit, initialise } from './init.js';
 import type { Instance } from './instance.js';
 import type { Run } from './run.js';
@@ -38,7 +40,7 @@ export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
   const announce = (instance: Instance): Step<void> =>
     step(async () => {
       run.instances.set(node.name, instance);
-      if (instance.next === undefined) turn.started?.();
+      turn.started?.();
     });
 
   const becomeReady = (instance: Instance): Step<void> =>
@@ -67,20 +69,24 @@ export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
 
   const init = (instance: Instance): Step<void> =>
     step(async () => {
-      // One that fills the cache is stopped on purpose afterwards.
-      if (instance.next === undefined) watchExits(instance, run.signal, turn.fail);
+      watchExits(instance, run.signal, turn.fail);
       if (instance.initialised || !hasInit(node)) return;
       await progress.during('init', 'running init', () => initialise(instance, run.signal));
     });
 
-  const replaceIfFilling = ({ next, ...instance }: Instance): Step<Instance> =>
-    next ? pipe(launch(next), TE.tap(init)) : TE.right(instance);
+  const describeForOthers = (instance: Instance): Step<void> =>
+    step(async () => {
+      if (!run.shares) return;
+      const { identity, imageIds, host } = await identify(run, node);
+      instance.shared = sharedOf(node, identity, imageIds, host);
+    });
 
   return pipe(
-    step(driver.prepare),
+    // Files are read before `init` can read them, so that a later edit shows as a difference.
+    step(() => Promise.all([driver.prepare(), run.shares && identify(run, node)])),
     TE.flatMap(() => step(turn.dependencies)),
     TE.flatMap(() => launch(driver.start)),
     TE.tap(init),
-    TE.flatMap(replaceIfFilling),
+    TE.tap(describeForOthers),
   );
 }

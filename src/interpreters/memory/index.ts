@@ -81,12 +81,14 @@ function connectionTo(state: State): Connection {
       images.set(reference, image(hashOf(build)));
       return reference;
     },
-    async snapshot(_container, { tag, labels }) {
+    async snapshot(_container, { tag, labels, onState }) {
       await state.step('snapshot', labels[LABEL.service] ?? '');
       const replaced = resources.get(images.get(tag)?.id ?? '');
       if (replaced) resources.set(replaced.id, { ...replaced, name: '' });
       const saved = image(add('image', state.nextId(), tag, labels), labels);
       images.set(tag, saved).set(saved.id, saved);
+      await onState?.({ manifest: null, async *read() {} });
+      return undefined;
     },
     async createNetwork(name, labels) {
       await state.step('network', name);

@@ -4,9 +4,10 @@ import type { Protocol } from '../../algebra/ports.js';
 import type { Labels } from '../engine.js';
 import { LABEL } from '../labels.js';
 
-/** What a kept container says about itself. Every later release must read format 1. */
+/** What a kept container says about itself. Every later release must read each format. */
 export interface ReuseLabel {
-  readonly format: 1;
+  /** Format 2 has more fields. */
+  readonly format: 1 | 2;
   readonly fields: Fingerprint;
   /** Its host ports, by port name. */
   readonly ports: Readonly<Record<string, { readonly port: number; readonly protocol: Protocol }>>;
@@ -16,7 +17,7 @@ export interface ReuseLabel {
 export function readReuseLabel(labels: Labels): ReuseLabel | undefined {
   try {
     const label: unknown = JSON.parse(labels[LABEL.reuse] ?? '');
-    const known = isPlainObject(label) && label.format === 1;
+    const known = isPlainObject(label) && (label.format === 1 || label.format === 2);
     return known && isPlainObject(label.fields) && isPlainObject(label.ports)
       ? (label as unknown as ReuseLabel)
       : undefined;

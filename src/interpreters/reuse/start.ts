@@ -1,6 +1,6 @@
-import { isServiceboxError } from '../../algebra/errors.js';
+import { failure, isServiceboxError } from '../../algebra/errors.js';
 import type { Member, Node } from '../../algebra/node.js';
-import { attachmentsOf } from '../containers/blueprint.js';
+import { attachmentsOf, isForgetful } from '../containers/blueprint.js';
 import type { LocalImage } from '../containers/images.js';
 import { type Adjust, type Created, instanceOf } from '../containers/launch.js';
 import { nameOn, shared, usersOf, volumesOf } from '../containers/resources.js';
@@ -20,7 +20,10 @@ export interface Candidate {
   readonly node: Node;
   readonly images: readonly LocalImage[];
   readonly taken: HostPorts;
-  startNew(adjust: Adjust, onStarted: (containers: readonly Created[]) => void): Promise<Instance>;
+  startNew(
+    adjust: Adjust,
+    onStarted: (containers: readonly Created[], restored: boolean) => void,
+  ): Promise<Instance>;
 }
 
 /** Adopts a service's kept containers, restarts them, or replaces them. */
@@ -56,8 +59,36 @@ export async function startReused(run: Run, candidate: Candidate): Promise<Insta
 
 const isRestored = ({ resource }: Match): boolean => Boolean(resource.labels[LABEL.cache]);
 
-const isInitialised = (run: Run, node: Node, match: Match): boolean =>
-  match.resource.name === finalName(run, node, match.member, match.state, isRestored(match));
+/** Ends the name of a container whose `isolate.prepare` failed. */
+const NO_TEMPLATE = '.no-template';
+
+const plainName = ({ resource: { name } }: Match): string =>
+  name.endsWith(NO_TEMPLATE) ? name.slice(0, -NO_TEMPLATE.length) : name;
+
+/** Gives a container the name that says that its `init` is done. */
+async function markInitialised(
+  run: Run,
+  node: Node,
+  { id, member, restored }: { id: string; member: Member; restored: boolean },
+): Promise<void> {
+  const connection = await run.connection();
+  const name = finalName(run, node, member, (await connection.inspect(id))!, restored);
+  await connection.rename(
+    id,
+    run.instances.get(node.name)!.templateFailure ? name + NO_TEMPLATE : name,
+  );
+}
+
+/** A container that started this soon after its create has not been restarted. */
+const FIRST_START = 5_000;
+
+function isInitialised(run: Run, node: Node, match: Match): boolean {
+  const { member, state, resource } = match;
+  if (plainName(match) === finalName(run, node, member, state, isRestored(match))) return true;
+  // Format 1 took some services for lasting that are not, and gave them the plain name.
+  const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;
+  return plainName(match) === nameOn(run, member.alias) && !(restarted && node.definition.init);
+}
 
 const missingNetworks = (run: Run, { member, state }: Match): ReturnType<typeof attachmentsOf> =>
   attachmentsOf(run, member).filter(({ network }) => !state.networks.includes(network));
@@ -66,10 +97,10 @@ function isUsable(run: Run, node: Node, match: Match): boolean {
   const { status, exit, networks } = match.state;
   if (node.definition.kind === 'job') return exit?.exitCode === 0;
   const connected = networks.length > 0 && missingNetworks(run, match).length === 0;
-  return status === 'running' && connected && isInitialised(run, node, match);
+  return status === 'running' && connected && !match.outlived && isInitialised(run, node, match);
 }
 
-function adopt(
+async function adopt(
   run: Run,
   { node, taken }: Candidate,
   matches: readonly Match[],
@@ -80,11 +111,20 @@ function adopt(
     id: resource.id,
     networks: attachmentsOf(run, member),
   }));
-  return instanceOf(run, node, handles, taken, {
-    initialised,
-    restored: matches.every(isRestored),
-  });
+  const restored = matches.every(isRestored);
+  const lacksTemplate = matches.some((match) => match.resource.name !== plainName(match));
+  return {
+    ...(await instanceOf(run, node, handles, taken, { initialised, restored })),
+    keptSince: Math.max(...matches.map(({ resource }) => resource.created)),
+    templateFailure: initialised && lacksTemplate ? templateFailedEarlier(node.name) : undefined,
+  };
 }
+
+const templateFailedEarlier = (service: string): Error =>
+  failure('INIT_FAILED', `Service "${service}": its isolate.prepare failed in an earlier run.`, {
+    service,
+    hint: 'Remove its kept container with "servicebox down". The next run then shows the cause.',
+  });
 
 /** Brings matching containers back into use: stopped, paused, cut off or restarted by someone else. */
 async function revive(
@@ -97,10 +137,12 @@ async function revive(
     return adopt(run, candidate, matches, true);
   const connection = await run.connection();
   const restarts = (match: Match): boolean =>
-    match.state.status !== 'running' && match.state.status !== 'paused';
-  const forgets =
-    hasInit(node) &&
-    matches.some((match) => match.resource.name !== nameOn(run, match.member.alias));
+    match.outlived !== undefined ||
+    (match.state.status !== 'running' && match.state.status !== 'paused');
+  const forgets = hasInit(node) && isForgetful(node, matches.every(isRestored));
+  const outlived = matches.find((match) => match.outlived)?.outlived;
+  if (outlived)
+    run.log.info({ service: node.name }, `restarting it, because "${outlived}" has started anew`);
   const initialised =
     !forgets || matches.every((match) => !restarts(match) && isInitialised(run, node, match));
 
@@ -112,8 +154,8 @@ async function revive(
         { id: resource.id, networks: attachmentsOf(run, member) },
         run.connection,
       );
-      // Half an init may be in its memory.
-      if (!initialised) await unit.stop!();
+      // An init that was cut off may have left half its work in the container's memory.
+      if (!initialised || outlived) await unit.stop!();
       await Promise.all(
         [...run.graph.networks.get(member.alias)!.keys()].map((name) =>
           shared(run, 'network', name),
@@ -123,16 +165,11 @@ async function revive(
       await unit.start!();
     }
   });
-  if (!initialised) {
-    for (const match of matches) {
-      run.commits.push(async () => {
-        const state = (await connection.inspect(match.resource.id))!;
-        await connection.rename(
-          match.resource.id,
-          finalName(run, node, match.member, state, isRestored(match)),
-        );
-      });
-    }
+  for (const match of initialised ? [] : matches) {
+    const { resource, member } = match;
+    run.commits.push(() =>
+      markInitialised(run, node, { id: resource.id, member, restored: isRestored(match) }),
+    );
   }
   return adopt(run, candidate, matches, initialised);
 }
@@ -156,18 +193,12 @@ async function discard(run: Run, node: Node, found: readonly Resource[]): Promis
 
 /** Makes new containers, which count as kept only once the whole run is up. */
 function create(run: Run, { node, images, taken, startNew }: Candidate): Promise<Instance> {
-  const restored = new Set<Member>();
   const adjust: Adjust = async (request, member, blueprint) => {
-    if (request.restore) restored.add(member);
+    const image = images[node.members.indexOf(member)]!;
+    const { basic, added } = await reuseFingerprint(run, node, member, blueprint, image);
     const label: ReuseLabel = {
-      format: 1,
-      fields: await reuseFingerprint(
-        run,
-        node,
-        member,
-        blueprint,
-        images[node.members.indexOf(member)]!,
-      ),
+      format: 2,
+      fields: { ...basic, ...added },
       ports: Object.fromEntries(
         member.ports.map(({ name, protocol }) => [name, { port: taken.get(name)!, protocol }]),
       ),
@@ -175,12 +206,10 @@ function create(run: Run, { node, images, taken, startNew }: Candidate): Promise
     const labels = { ...request.labels, [LABEL.reuse]: JSON.stringify(label) };
     return { ...request, name: nameOn(run, member.alias) + STARTING, labels };
   };
-  return startNew(adjust, (containers) => {
+  return startNew(adjust, (containers, restored) => {
     for (const { id, member, owned } of containers) {
       run.commits.push(async () => {
-        const connection = await run.connection();
-        const state = (await connection.inspect(id))!;
-        await connection.rename(id, finalName(run, node, member, state, restored.has(member)));
+        await markInitialised(run, node, { id, member, restored });
         owned.keep();
       });
     }

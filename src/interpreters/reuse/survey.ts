@@ -2,7 +2,7 @@ import { groupBy, own } from '../../algebra/data.js';
 import { diff, type Fingerprint } from '../../algebra/diff.js';
 import type { Member, Node } from '../../algebra/node.js';
 import { type Blueprint, blueprintOf, isForgetful } from '../containers/blueprint.js';
-import { fingerprintOf } from '../containers/fingerprint.js';
+import { containerFingerprint, type UnitFingerprint } from '../containers/fingerprint.js';
 import type { LocalImage } from '../containers/images.js';
 import { nameOn } from '../containers/resources.js';
 import type { ContainerState, Resource } from '../engine.js';
@@ -11,13 +11,16 @@ import { isKept, LABEL } from '../labels.js';
 import type { HostPorts } from '../lifecycle/addresses.js';
 import { hasInit } from '../lifecycle/init.js';
 import type { Run } from '../lifecycle/run.js';
-import { readReuseLabel } from './label.js';
+import { readReuseLabel, type ReuseLabel } from './label.js';
+import { type Life, livesBelow } from './lives.js';
 
 /** A kept container that matches its spec. */
 export interface Match {
   readonly member: Member;
   readonly resource: Resource;
   readonly state: ContainerState;
+  /** A dependency that has lost its data since this container started. */
+  readonly outlived: string | undefined;
 }
 
 /** What the engine holds of one service. */
@@ -47,28 +50,58 @@ export function finalName(
     : base;
 }
 
-/** A container's fingerprint for reuse. A job's also says which state of its dependencies it met. */
+/** A container's fingerprint, with the lives of the dependencies that it may have written to. */
 export async function reuseFingerprint(
   run: Run,
   node: Node,
   member: Member,
   blueprint: Blueprint,
   image: LocalImage,
-): Promise<Fingerprint> {
-  const fields = await fingerprintOf(node, member, blueprint, image.id);
-  if (node.definition.kind !== 'job') return fields;
-  const connection = await run.connection();
-  const met = node.dependencies.map(async (name) => {
-    const dependency = run.instances.get(name)!;
-    const lasting = dependency.node.members.length > 0 && !isForgetful(dependency.node, false);
-    const identities = dependency.units.map(async ({ container }) =>
-      container
-        ? [container.id, lasting || (await connection.inspect(container.id))?.startedAt]
-        : run.id,
-    );
-    return [`dependsOn.${name}`, `#${hashOf(await Promise.all(identities))}`];
-  });
-  return { ...fields, ...Object.fromEntries(await Promise.all(met)) };
+): Promise<UnitFingerprint> {
+  const { host } = (await run.connection()).info;
+  const [print, lives] = await Promise.all([
+    containerFingerprint(node, member, { ...blueprint, imageId: image.id, host }),
+    runsOnce(node) ? livesBelow(run, node) : [],
+  ]);
+  const fieldsOf = (some: readonly Life[]): Fingerprint =>
+    Object.fromEntries(some.map(({ service, id }) => [`dependsOn.${service}`, id]));
+  const direct = lives.filter(({ service }) => node.dependencies.includes(service));
+  return {
+    ...print,
+    basic: { ...print.basic, ...(node.definition.kind === 'job' && fieldsOf(direct)) },
+    added: { ...print.added, ...fieldsOf(lives) },
+  };
+}
+
+/** True for a service whose work on its dependencies is not done again when it is started again. */
+const runsOnce = ({ definition }: Node): boolean =>
+  definition.kind === 'job' || definition.init !== undefined;
+
+/** Engines tell the time of a create in whole seconds. */
+const CREATED_SLACK = 1_000;
+
+/** How a kept container differs from its spec. The plainest causes hide those that follow from them. */
+async function changesOf(
+  run: Run,
+  node: Node,
+  { format, fields }: ReuseLabel,
+  { created }: Resource,
+  { basic, added, mountsChanged }: UnitFingerprint,
+): Promise<string[]> {
+  const known = Object.entries(fields).filter(([field]) => field in basic || !(field in added));
+  // A server that has gained copies keeps its data, and tells whoever asks for one what to do.
+  const plain = diff(Object.fromEntries(known), basic).filter(
+    (line) => format > 1 || !line.startsWith('isolate.prepare: added'),
+  );
+  if (plain.length > 0) return plain;
+  if (format > 1) return diff(fields, { ...basic, ...added });
+  // Format 1 does not record these, so the times must tell.
+  const made = created + CREATED_SLACK;
+  const lives = runsOnce(node) ? await livesBelow(run, node) : [];
+  return [
+    ...(mountsChanged > made ? ['mounts: content changed'] : []),
+    ...lives.flatMap(({ service, began }) => (began > made ? `dependsOn.${service}: changed` : [])),
+  ];
 }
 
 /** The containers that runs with reuse have left, by service. They are listed once for each `moment`. */
@@ -124,12 +157,15 @@ export async function survey(
       blueprintOf(run, node, member, trial),
       connection.inspect(resource.id),
     ]);
-    const changes = diff(
-      label.fields,
-      await reuseFingerprint(run, node, member, blueprint, images[index]!),
-    );
+    const print = await reuseFingerprint(run, node, member, blueprint, images[index]!);
+    if (moment === 'first')
+      for (const spot of print.blindSpots) run.log.info({ service: node.name }, spot);
+    const changes = await changesOf(run, node, label, resource, print);
     if (changes.length > 0 || moved.length > 0) return changes.length > 0 ? changes : moved;
-    return state ? { member, resource, state } : ['container: gone'];
+    if (!state) return ['container: gone'];
+    const lives = runsOnce(node) ? [] : await livesBelow(run, node);
+    const outlived = lives.find(({ began }) => began > (Date.parse(state.startedAt) || Infinity));
+    return { member, resource, state, outlived: outlived?.service };
   };
 
   const results = await Promise.all(node.members.map(compare));

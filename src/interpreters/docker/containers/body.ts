@@ -112,7 +112,9 @@ function mounts({ mounts: requests, labels }: ContainerRequest, podman: boolean)
         ReadOnly: mount.readOnly,
         // A create that outlives its sender makes a removed volume anew, which must be found again.
         VolumeOptions:
-          mount.type === 'volume' && source && !podman ? { Labels: labels } : undefined,
+          mount.type === 'volume' && !podman
+            ? { Labels: source ? labels : undefined, NoCopy: mount.empty }
+            : undefined,
       });
     }
   }

@@ -1,13 +1,13 @@
 import type { Stats } from 'node:fs';
-import { lstat, open, readdir, readlink, realpath, stat } from 'node:fs/promises';
+import { lstat, readdir, readlink, realpath, stat } from 'node:fs/promises';
 import { basename, join, posix } from 'node:path';
 import type { FileSpec } from '../../../algebra/container.js';
 import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.js';
 import { wallTime } from '../../clock.js';
 import { pathOf } from '../../files.js';
+import { bytesAt } from '../../open-files.js';
 import type { Client } from '../client.js';
 import { detailsOf } from '../containers/state.js';
-import type { Chunks } from '../transport.js';
 import { cleanPath, exists, isWithin, mountsOf, putEntries } from './archive.js';
 import type { Entry } from './tar.js';
 
@@ -19,21 +19,7 @@ export async function entryOf(path: string, name: string, info: Stats): Promise<
   if (info.isDirectory()) return { ...common, type: 'folder' };
   if (info.isSymbolicLink()) return { ...common, type: 'symlink', target: await readlink(path) };
   if (!info.isFile()) return undefined;
-  return { ...common, type: 'file', size: info.size, content: () => bytesAt(path) };
-}
-
-/** Reads a file without a stream, which a fake `process.nextTick` would stall. */
-async function* bytesAt(path: string): Chunks {
-  const file = await open(path);
-  try {
-    for (;;) {
-      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(1 << 16));
-      if (bytesRead === 0) return;
-      yield buffer.subarray(0, bytesRead);
-    }
-  } finally {
-    await file.close();
-  }
+  return { ...common, type: 'file', size: info.size, content: () => bytesAt(path, info.size + 1) };
 }
 
 /** Programs refuse these files when others can read them. */

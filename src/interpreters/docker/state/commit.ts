@@ -1,39 +1,78 @@
+import { posix } from 'node:path';
 import type Dockerode from 'dockerode';
 import { mapValues } from '../../../algebra/data.js';
 import type { Labels } from '../../engine.js';
-import type { Client } from '../client.js';
-import { named, type Details } from '../containers/state.js';
+import type { SnapshotName } from '../../saved-state.js';
+import { type Client, inPath } from '../client.js';
+import { detailsOf, named } from '../containers/state.js';
+import { imageDetails } from '../images/pull.js';
+import type { Chunks } from '../transport.js';
+import { runToEnd, withHelper } from './helper.js';
+import { type Manifest, STATE_LABEL } from './manifest.js';
 
 type Config = Dockerode.ImageInspectInfo['Config'];
 
-const words = (value: string | string[] | null | undefined): string[] => [value ?? []].flat();
-const keyOf = (variable: string): string => variable.split('=', 1)[0]!;
+/** State, the image that it lies on, and the container on whose behalf it is kept. */
+export interface Layer {
+  readonly image: string;
+  readonly manifest: Manifest;
+  readonly read: () => Chunks;
+  readonly owner: { readonly name: string; readonly labels: Labels };
+}
+
+/** Unpacks saved state into a container that has not started. A file may replace a folder. */
+export async function putState(client: Client, id: string, archive: Chunks): Promise<void> {
+  // Podman gives everything to the container's user unless it is told not to.
+  const query = { path: '/', copyUIDGID: client.podman ? false : undefined };
+  await client.json(
+    { method: 'PUT', path: `/containers/${inPath(id)}/archive`, query, archive },
+    { what: `copy cached state into ${named(id)}` },
+  );
+}
 
 /**
- * Commits a container's files with the settings of its image. An engine fills what is left out from
- * the container, so each setting that the container added is named and emptied.
+ * Makes a snapshot, or says why it cannot be exact. An engine writes the variables and the command of
+ * the container that it commits into the image, so a new container that has neither is committed.
  */
-export async function commit(
+export async function saveAsImage(
   client: Client,
-  details: Details,
+  { image, manifest: { deleted = [], ...manifest }, read, owner }: Layer,
+  { tag, labels }: SnapshotName,
+): Promise<string | undefined> {
+  const base = (await imageDetails(client, image)).Config ?? {};
+  const helper = {
+    name: `${posix.basename(owner.name)}.snapshot`,
+    image,
+    labels: owner.labels,
+    command: ['rm', '-rf', '--', ...deleted],
+  };
+  return withHelper(client, helper, async (id) => {
+    if (deleted.length > 0 && !(await runToEnd(client, id)))
+      return `it deletes ${deleted[0]}, and its image has no rm to do that again`;
+    await putState(client, id, read());
+    await commit(client, id, base, tag, { ...labels, [STATE_LABEL]: JSON.stringify(manifest) });
+    return undefined;
+  });
+}
+
+const words = (value: string | string[] | null | undefined): string[] => [value ?? []].flat();
+
+/** An engine fills what is left out from the container, so each of its settings is named and emptied. */
+async function commit(
+  client: Client,
+  id: string,
   base: Config,
   tag: string,
   labels: Labels,
 ): Promise<void> {
-  const { Config: own, Id } = details;
-  const baseKeys = new Set((base.Env ?? []).map(keyOf));
-  const added = (own.Env ?? []).map(keyOf).filter((key) => !baseKeys.has(key));
+  const { Config: own } = await detailsOf(client, id);
   const inherited = Object.entries(base.Labels ?? {}).filter(
     ([key]) => !key.startsWith('servicebox.'),
   );
   const config = {
-    // To Docker, a name without a value is a variable that is not set.
-    Env: [...(base.Env ?? []), ...added],
     Entrypoint: words(base.Entrypoint),
     Cmd: words(base.Cmd),
     User: base.User || (own.User && '0'),
-    WorkingDir: base.WorkingDir || (own.WorkingDir && '/'),
-    Healthcheck: base.Healthcheck ?? (own.Healthcheck && { Test: ['NONE'] }),
     Labels: {
       ...mapValues(own.Labels ?? {}, () => ''),
       ...Object.fromEntries(inherited),
@@ -41,21 +80,18 @@ export async function commit(
     },
   };
   const [, repo, version = 'latest'] = /^(.*?)(?::([^:/]+))?$/.exec(tag)!;
-  const call = { what: `keep the state of ${named(Id)}`, patience: client.timeout * 5 };
-  const query = { container: Id, repo, tag: version, pause: false };
+  const call = { what: `keep cached state as ${tag}`, patience: client.timeout * 5 };
+  const query = { container: id, repo, tag: version, pause: false };
   if (!client.podman) {
-    await client.container(Id, call).commit({ _query: query, _body: config });
+    await client.json({ method: 'POST', path: '/commit', query, json: config }, call);
     return;
   }
   // Podman passes over the body, and takes instructions. It strips their quotes, and reads no escape.
-  const quoted = (text: string): string => `"${text}"`;
   const changes = [
-    ...config.Env.map((each) => `ENV ${keyOf(each)}=${quoted(each.slice(keyOf(each).length + 1))}`),
-    ...Object.entries(config.Labels).map(([key, value]) => `LABEL ${quoted(key)}=${quoted(value)}`),
+    ...Object.entries(config.Labels).map(([key, value]) => `LABEL "${key}"="${value}"`),
     `ENTRYPOINT ${JSON.stringify(config.Entrypoint)}`,
     `CMD ${JSON.stringify(config.Cmd)}`,
     ...(config.User ? [`USER ${config.User}`] : []),
-    ...(config.WorkingDir ? [`WORKDIR ${config.WorkingDir}`] : []),
   ].filter((change) => !change.includes('\n'));
   await client.json(
     { method: 'POST', path: '/libpod/commit', query: { ...query, format: 'docker', changes } },

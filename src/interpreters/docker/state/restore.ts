@@ -1,104 +1,115 @@
-import { posix } from 'node:path';
+import { failure } from '../../../algebra/errors.js';
 import type { ContainerRequest, MountRequest } from '../../engine.js';
+import type { StateToRestore } from '../../saved-state.js';
 import type { Client } from '../client.js';
+import { createBody } from '../containers/body.js';
 import { create } from '../containers/lifecycle.js';
 import { detailsOf } from '../containers/state.js';
-import { below, cleanPath, put } from '../files/archive.js';
-import { pack, type Entry } from '../files/tar.js';
+import { cleanPath, isWithin } from '../files/archive.js';
 import { imageDetails } from '../images/pull.js';
-import { manifestOf, MARKS_FOLDER, STATE_FOLDER, type Manifest } from './manifest.js';
+import { putState, saveAsImage } from './commit.js';
+import { checkedManifest, type Manifest, manifestOf, STATE_FOLDER } from './manifest.js';
 import { ownedEntries } from './owners.js';
-import { spooled } from './spool.js';
+import { restoringEntrypoint, type SavedPath } from './restore-script.js';
+import { fillVolume, withEmptyVolumes } from './volumes.js';
 
-interface Saved {
-  readonly index: number;
-  readonly path: string;
-  readonly tmpfs: boolean;
+type Image = Awaited<ReturnType<typeof imageDetails>>['Config'];
+
+/** Creates a container from saved state, so that the data is in place when its entrypoint runs. */
+export async function createRestored(client: Client, request: ContainerRequest): Promise<string> {
+  const state = typeof request.restore === 'object' ? request.restore : undefined;
+  const given = state && checkedManifest(state.manifest, 'The cached state');
+  if (state && given?.deleted?.length) return createThroughSnapshot(client, request, state, given);
+
+  const { Config: image } = await imageDetails(client, request.image);
+  const manifest = given ?? manifestOf(request.image, image.Labels ?? {});
+  const { selfCopied, engineCopied, root } = plan(client, request, image, manifest);
+  const volumes = [...selfCopied.filter(({ tmpfs }) => !tmpfs), ...engineCopied];
+  const mounts = withEmptyVolumes(
+    request.mounts.map((mount) => withSavedMode(mount, manifest)),
+    volumes.map(({ path }) => path),
+  );
+  const settings = {
+    ...request.settings,
+    hostname: request.settings.hostname ?? manifest.hostname,
+  };
+  const variables = [...(image.Env ?? []), ...(createBody(request, client.podman).Env as string[])];
+  const wrapper = selfCopied.length > 0 && {
+    entrypoint: restoringEntrypoint(selfCopied, root, variables),
+    command: programOf(request, image),
+  };
+
+  return create(client, { ...request, mounts, settings, ...wrapper }, async (id) => {
+    if (state) await putState(client, id, state.read());
+    if (engineCopied.length === 0) return;
+    const sourceOf = ({ index }: SavedPath): string => `${STATE_FOLDER}/${index}`;
+    const details = await detailsOf(client, id);
+    const entriesOf = await ownedEntries(client, details, engineCopied.map(sourceOf));
+    for (const each of engineCopied)
+      await fillVolume(client, id, each.path, entriesOf(sourceOf(each)));
+  });
 }
 
-// A user other than root may not change the mounted folder itself, only fill it.
-const COPY_AS_ROOT = 'fill() { cp -a "$1/." "$2/"; }';
-const COPY_AS_OWNER =
-  'fill() { for f in "$1"/* "$1"/.[!.]* "$1"/..?*; do if [ -e "$f" ] || [ -L "$f" ]; then cp -a "$f" "$2/" || return; fi; done; }';
+/** An archive cannot delete a file, so state that does becomes an image first. */
+async function createThroughSnapshot(
+  client: Client,
+  request: ContainerRequest,
+  { read, snapshot }: StateToRestore,
+  manifest: Manifest,
+): Promise<string> {
+  const layer = { image: request.image, manifest, read, owner: request };
+  const obstacle = await saveAsImage(client, layer, snapshot);
+  if (obstacle) throw failure('ENGINE_ERROR', `The cached state cannot be used: ${obstacle}.`);
+  return createRestored(client, { ...request, image: snapshot.tag, restore: true });
+}
 
-/** Creates a container from a snapshot, so that the saved data is in place when its entrypoint runs. */
-export async function createRestored(client: Client, request: ContainerRequest): Promise<string> {
-  const { Config: image } = await imageDetails(client, request.image);
-  const manifest = manifestOf(request.image, image.Labels ?? {});
-  const mountAt = (path: string): MountRequest | undefined =>
-    request.mounts.find(({ to }) => cleanPath(to) === path);
-  const saved = manifest.paths.flatMap((path, index): Saved[] => {
-    const mount = mountAt(path);
-    const foreign = mount?.type === 'bind' || (mount?.type === 'volume' && mount.readOnly);
-    return foreign ? [] : [{ index, path, tmpfs: mount?.type === 'tmpfs' }];
+/** As on the engine, an entrypoint of the container's own drops the image's command. */
+function programOf({ entrypoint, command }: ContainerRequest, image: Image): string[] {
+  const rest = command?.length ? command : entrypoint ? [] : (image.Cmd ?? []);
+  return [...(entrypoint ?? [image.Entrypoint ?? []].flat()), ...rest];
+}
+
+function withSavedMode(mount: MountRequest, { paths, modes }: Manifest): MountRequest {
+  const mode = modes?.[paths.indexOf(cleanPath(mount.to))];
+  return mount.type === 'tmpfs' && mode !== undefined ? { ...mount, mode } : mount;
+}
+
+/** Decides who copies each path back. The engine cannot copy into a tmpfs, so it uses a volume. */
+function plan(
+  client: Client,
+  request: ContainerRequest,
+  image: Image,
+  manifest: Manifest,
+): { selfCopied: SavedPath[]; engineCopied: SavedPath[]; root: boolean } {
+  const mounted = [...request.mounts.map(({ to }) => cleanPath(to)), ...manifest.paths];
+  const saved = manifest.paths.flatMap((path, index): SavedPath[] => {
+    const mount = request.mounts.find(({ to }) => cleanPath(to) === path);
+    if (mount?.type === 'bind' || (mount?.type === 'volume' && mount.readOnly)) return [];
+    // Clearing a folder must never reach into another mount.
+    const clear = client.podman && !mounted.some((to) => to !== path && isWithin(to, path));
+    return [{ index, path, tmpfs: mount?.type === 'tmpfs', clear }];
   });
-  if (saved.length === 0) return create(client, request);
-
   const user = request.settings.user ?? image.User ?? '';
   const root = /^(|0|root)(:|$)/.test(user);
-  if (canCopyItself(request, manifest, root || (manifest.owned && user === manifest.user))) {
-    // As on the engine, an entrypoint of the container's own drops the image's command.
-    const program = request.entrypoint ?? [image.Entrypoint ?? []].flat();
-    const rest = request.command?.length
-      ? request.command
-      : request.entrypoint
-        ? []
-        : (image.Cmd ?? []);
-    const entrypoint = ['/bin/sh', '-c', script(saved, root), 'servicebox-restore'];
-    return create(client, { ...request, entrypoint, command: [...program, ...rest] });
-  }
-
-  // The engine cannot copy into a tmpfs, so volumes stand in.
-  const mounts = request.mounts.map((mount): MountRequest =>
-    mount.type === 'tmpfs' && saved.some(({ path }) => path === cleanPath(mount.to))
-      ? { type: 'volume', to: mount.to, readOnly: false }
-      : mount,
-  );
-  return create(client, { ...request, mounts }, async (id) => {
-    const sourceOf = ({ index }: Saved): string => `${STATE_FOLDER}/${index}`;
-    const entriesOf = await ownedEntries(client, await detailsOf(client, id), saved.map(sourceOf));
-    for (const each of saved) await copyBack(client, id, each.path, entriesOf(sourceOf(each)));
-  });
+  // To `env`, a word with an equals sign is a variable.
+  const able = manifest.shell && mayCopy(request) && !programOf(request, image)[0]?.includes('=');
+  const copiesItself = ({ tmpfs }: SavedPath): boolean =>
+    able && (root || (tmpfs && manifest.owned && user === manifest.user));
+  return {
+    selfCopied: saved.filter(copiesItself),
+    engineCopied: saved.filter((each) => !copiesItself(each)),
+    root,
+  };
 }
 
-function canCopyItself(
-  { settings }: ContainerRequest,
-  { shell }: Manifest,
-  mayRead: boolean,
-): boolean {
+function mayCopy({ settings }: ContainerRequest): boolean {
   const { Entrypoint, Cmd, User, HostConfig } = settings.createOptions ?? {};
   const { ReadonlyRootfs, CapDrop = [] } = (HostConfig ?? {}) as {
     ReadonlyRootfs?: boolean;
     CapDrop?: string[];
   };
   const weakened = [...(settings.capDrop ?? []), ...CapDrop].some((name) =>
-    /^(CAP_)?(ALL|CHOWN|DAC_OVERRIDE|FOWNER)$/i.test(name),
+    /^(CAP_)?(ALL|CHOWN|DAC_OVERRIDE|FOWNER|FSETID)$/i.test(name),
   );
-  return shell && mayRead && !weakened && !ReadonlyRootfs && !(Entrypoint ?? Cmd ?? User);
-}
-
-/** A tmpfs is empty at every start. A volume is filled once, and then holds live data. */
-function script(saved: readonly Saved[], root: boolean): string {
-  const steps = saved.map(({ index, path, tmpfs }) => {
-    const fill = `fill ${STATE_FOLDER}/${index} '${path.replaceAll("'", `'\\''`)}'`;
-    const mark = `${MARKS_FOLDER}/${index}`;
-    return tmpfs ? fill : `{ [ -e ${mark} ] || { ${fill} && : >${mark}; }; }`;
-  });
-  // The subshell keeps this PATH, and the script's variables, from the service.
-  const copy = `PATH=$PATH:/bin:/usr/bin; ${root ? COPY_AS_ROOT : COPY_AS_OWNER}; ${steps.join(' && ')}`;
-  return `(${copy}) && exec "$@"`;
-}
-
-async function copyBack(
-  client: Client,
-  id: string,
-  path: string,
-  saved: AsyncIterable<Entry>,
-): Promise<void> {
-  // Docker gives the volume itself its owner only when it is an entry, and Podman finds it only as the destination.
-  const [folder, name] = client.podman ? [path, '.'] : [posix.dirname(path), posix.basename(path)];
-  async function* entries(): AsyncIterable<Entry> {
-    for await (const entry of saved) yield below(name, entry);
-  }
-  await spooled(pack(entries()), (archive) => put(client, id, folder, archive));
+  return !weakened && !ReadonlyRootfs && !(Entrypoint ?? Cmd ?? User);
 }

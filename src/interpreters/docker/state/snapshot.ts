@@ -1,59 +1,73 @@
 import { posix } from 'node:path';
-import type { Labels } from '../../engine.js';
+import type { SnapshotRequest } from '../../saved-state.js';
 import type { Client } from '../client.js';
 import { detailsOf } from '../containers/state.js';
-import { below, cleanPath, exists, isWithin, mountsOf, put } from '../files/archive.js';
+import { below, cleanPath, exists, isWithin, mountsOf } from '../files/archive.js';
 import { pack, type Entry } from '../files/tar.js';
-import { imageDetails } from '../images/pull.js';
-import { commit } from './commit.js';
-import { MARKS_FOLDER, STATE_FOLDER, STATE_LABEL, type Manifest } from './manifest.js';
-import { ownedEntries, uidOf } from './owners.js';
+import { changesOf } from './changes.js';
+import { saveAsImage } from './commit.js';
+import { MARKS_FOLDER, STATE_FOLDER, type Manifest } from './manifest.js';
+import { ownedEntries, userOf } from './owners.js';
 import { spooled } from './spool.js';
+import { folderEntry } from './volumes.js';
 
-const folder = (path: string, mode: number): Entry => ({
-  name: path.slice(1),
-  type: 'folder',
-  mode,
-  uid: 0,
-  gid: 0,
-  time: 0,
-  size: 0,
-});
-
-/** Copies a stopped container's volumes into its own layer, which one commit then keeps. */
+/** Keeps a stopped container's changed files and its volumes, or says why that cannot be exact. */
 export async function snapshot(
   client: Client,
   id: string,
-  image: { tag: string; labels: Labels; paths: readonly string[] },
-): Promise<void> {
+  request: SnapshotRequest,
+): Promise<string | undefined> {
   const details = await detailsOf(client, id);
   const mounts = mountsOf(details);
   // What is bound to a folder of the host is the user's, and must never be written over.
-  const paths = [...new Set(image.paths.map(cleanPath))]
+  const paths = [...new Set(request.paths.map(cleanPath))]
     .filter((path) => mounts.find(({ to }) => isWithin(path, to))?.type === 'volume')
     .sort();
-  const owners = new Set<number>();
+  const changes = await changesOf(client, details);
   const entriesOf = await ownedEntries(client, details, paths);
+  const user = await userOf(client, details);
+  const modes: number[] = [];
+  let owned = true;
 
   async function* saved(): AsyncIterable<Entry> {
-    yield* [folder(STATE_FOLDER, 0o755), folder(MARKS_FOLDER, 0o1777)];
+    yield* changes.entries();
+    yield* [folderEntry(STATE_FOLDER.slice(1), 0o755), folderEntry(MARKS_FOLDER.slice(1), 0o1777)];
     for (const [index, path] of paths.entries()) {
       const inner = mounts.filter(({ to }) => to !== path && isWithin(to, path));
       for await (const entry of entriesOf(path)) {
         if (inner.some(({ to }) => isWithin(posix.join(path, entry.name), to))) continue;
-        if (entry.name !== '') owners.add(entry.uid);
+        // A tmpfs itself always belongs to root.
+        const expected = entry.name === '' ? { uid: 0, gid: 0 } : user;
+        owned &&= entry.uid === expected?.uid && entry.gid === expected.gid;
+        if (entry.name === '') modes[index] = entry.mode;
         yield below(`${STATE_FOLDER.slice(1)}/${index}`, entry);
       }
     }
   }
 
-  await spooled(pack(saved()), (archive) => put(client, id, '/', archive));
-  const has = (path: string): Promise<boolean> => exists(client, id, path);
-  const shell = (await has('/bin/sh')) && ((await has('/bin/cp')) || (await has('/usr/bin/cp')));
-  const uid = await uidOf(client, details);
-  const owned = [...owners].every((owner) => owner === uid);
-  const manifest: Manifest = { format: 1, paths, shell, user: details.Config.User, owned };
-  const base = await imageDetails(client, details.Image);
-  const labels = { ...image.labels, [STATE_LABEL]: JSON.stringify(manifest) };
-  await commit(client, details, base.Config ?? {}, image.tag, labels);
+  const has = async (program: string): Promise<boolean> =>
+    (await exists(client, id, `/bin/${program}`)) || exists(client, id, `/usr/bin/${program}`);
+  const shell = (await exists(client, id, '/bin/sh')) && (await has('cp')) && (await has('env'));
+  return spooled(pack(saved()), async (read) => {
+    const { User, Hostname: hostname, Labels: labels } = details.Config;
+    const { deleted } = changes;
+    const manifest: Manifest = {
+      format: 2,
+      paths,
+      shell,
+      user: User,
+      owned,
+      modes,
+      hostname,
+      deleted,
+    };
+    const owner = { name: details.Name, labels };
+    const obstacle = await saveAsImage(
+      client,
+      { image: details.Image, manifest, read, owner },
+      request,
+    );
+    if (obstacle === undefined) await request.onState?.({ manifest, read });
+    return obstacle;
+  });
 }

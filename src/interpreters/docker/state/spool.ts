@@ -1,23 +1,24 @@
 import { randomUUID } from 'node:crypto';
-import { open, rm, writeFile } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.js';
+import { bytesIn, writeAll } from '../../open-files.js';
 import type { Chunks } from '../transport.js';
 
 /** Holds bytes on disk between two requests, since the engine locks a container during each. */
-export async function spooled(
+export async function spooled<A>(
   source: Chunks,
-  use: (again: Chunks) => Promise<void>,
-): Promise<void> {
+  use: (read: () => Chunks) => Promise<A>,
+): Promise<A> {
   const path = join(tmpdir(), `servicebox-${randomUUID()}.tar`);
   try {
     const file = await open(path, 'wx+', 0o600);
     try {
       // Without a name, the file goes even when this process is killed.
       await rm(path).catch(() => {});
-      await writeFile(file, source);
-      await use(file.createReadStream({ start: 0, autoClose: false, highWaterMark: 1 << 20 }));
+      const size = await writeAll(file, source);
+      return await use(() => bytesIn(file, 0, size));
     } finally {
       await file.close();
       await rm(path, { force: true });

@@ -1,0 +1,47 @@
+import { posix } from 'node:path';
+import { type Client, inPath } from '../client.js';
+import { type Details, named } from '../containers/state.js';
+import { cleanPath, isWithin, mountsOf } from '../files/archive.js';
+import { type Entry, unpack } from '../files/tar.js';
+
+/** How a container's own files differ from its image's. Mounts are not among them. */
+export interface Changes {
+  readonly deleted: readonly string[];
+  /** What was added or changed, with names that start at the root. */
+  entries(): AsyncIterable<Entry>;
+}
+
+const DELETED = 2;
+
+/** The engine provides these anew for each container. */
+const ENGINE_FILES =
+  /^\/((dev|proc|sys|\.servicebox)(\/|$)|(etc\/(hosts|hostname|resolv\.conf|mtab)|\.dockerenv|run\/\.containerenv)$)/;
+
+/** True for a path that belongs to the container's own files. */
+export const isOwnFile = (path: string, mounts: readonly { to: string }[]): boolean =>
+  !ENGINE_FILES.test(path) && !mounts.some(({ to }) => isWithin(path, to));
+
+/** Asks what a stopped container has changed. */
+export async function changesOf(client: Client, details: Details): Promise<Changes> {
+  const container = `/containers/${inPath(details.Id)}`;
+  const what = `read the changed files of ${named(details.Id)}`;
+  const listed = await client.json<{ Path: string; Kind: number }[] | null>(
+    { method: 'GET', path: `${container}/changes` },
+    { what },
+  );
+  const mounts = mountsOf(details);
+  const changes = (listed ?? []).filter(({ Path }) => isOwnFile(Path, mounts));
+  const deleted = new Set(changes.flatMap(({ Path, Kind }) => (Kind === DELETED ? Path : [])));
+  const written = new Set(changes.map(({ Path }) => Path).filter((path) => !deleted.has(path)));
+
+  // Only an export gives the true owners on every engine, and the hard links between folders.
+  async function* entries(): AsyncIterable<Entry> {
+    if (written.size === 0) return;
+    const all = await client.stream({ method: 'GET', path: `${container}/export` }, { what });
+    for await (const entry of unpack(all)) {
+      const linked = entry.type === 'link' && written.has(cleanPath(entry.target ?? ''));
+      if (linked || written.has(cleanPath(entry.name))) yield entry;
+    }
+  }
+  return { deleted: [...deleted].filter((path) => !deleted.has(posix.dirname(path))), entries };
+}
