@@ -1,4 +1,5 @@
 import type { ContainerSpec, HookContext, Init, Deps, Spec } from '../../index.js';
+import type { Migrations } from '../migrations/migrations.js';
 
 type PortSpec = NonNullable<ContainerSpec['ports']>[string];
 
@@ -88,4 +89,6 @@ export interface SqlOptions extends Flags, Durable, Isolated {
   readonly password?: string;
   /** Default: `test`. */
   readonly database?: string;
+  /** Run before `init`. */
+  readonly migrations?: Migrations;
 }

@@ -1,8 +1,9 @@
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Isolation, Mount, Spec, Wiring } from '../../index.js';
+import { migrationsRule, withMigrations } from '../migrations/migrations.js';
 import { type Durable, type Factory, type Isolated, MANAGED } from './options.js';
-import type { PortSpecs, ServiceOptions } from './options.js';
+import type { PortSpecs, ServiceOptions, SqlOptions } from './options.js';
 import * as is from './rules.js';
 
 type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>) => Value);
@@ -29,7 +30,7 @@ export interface Recipe<Default, Ports, Provided, Options> {
   readonly ports: Ports;
   /** For a server that may need longer than the runner's default. */
   readonly readyTimeout?: number;
-  readonly options: NoInfer<{ readonly [Key in keyof Options]-?: is.Rule }>;
+  readonly options: NoInfer<{ readonly [Key in Exclude<keyof Options, 'migrations'>]-?: is.Rule }>;
   /** Variables that the provided values depend on, each with the option that sets it. */
   readonly variables?: NoInfer<Readonly<Record<string, keyof Options & string>>>;
   readonly server: (options: Options) => Server<Ports, Provided>;
@@ -37,7 +38,12 @@ export interface Recipe<Default, Ports, Provided, Options> {
 
 type Numbers = Readonly<Record<string, number>>;
 type AnyRecipe = Recipe<string, Numbers, object, Record<string, unknown>>;
-type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable & Isolated;
+type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> &
+  Durable &
+  Isolated &
+  Pick<SqlOptions, 'migrations'>;
+
+const SQL_SERVERS = ['postgres', 'mysql', 'mariadb'];
 
 /** Turns a recipe into the function that users call. */
 export function readyMade<Default extends string, Ports, Provided, Options>(
@@ -71,7 +77,8 @@ const commonRules: Record<keyof ServiceOptions<never, never, never, never, never
 function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
   const name = (options as AnyOptions | null)?.name ?? recipe.name;
   const refuse = (problems: string[]): void => is.refuse(recipe.name, name, problems);
-  refuse(is.problemsOf(options, { ...commonRules, ...recipe.options }));
+  const sqlRules = SQL_SERVERS.includes(recipe.name) && { migrations: migrationsRule };
+  refuse(is.problemsOf(options, { ...commonRules, ...sqlRules, ...recipe.options }));
 
   const server = recipe.server({ ...options });
   const data = options.durable ? [] : (server.data ?? []);
@@ -99,7 +106,9 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     state: server.state,
     provides: ({ ports, viewpoint }) => ({ ...server.provides(ports, viewpoint === 'container') }),
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
-    init: options.init,
+    init: options.migrations
+      ? (withMigrations(options.migrations, options.init as never) as never)
+      : options.init,
     isolate: options.isolate === false ? undefined : server.isolate,
   });
 }
