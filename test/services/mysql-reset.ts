@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import mysql2 from 'mysql2/promise';
 import { expect, test } from 'vitest';
 import type { mariadb, mysql } from '../../src/services/index.js';
+import { mysqlIsolation } from '../../src/services/mysql/isolation.js';
 import { expectExactResets, stepsOf } from './exact-resets.js';
 import { mysqlRows as rows, sharedWithLog } from './support.js';
 
@@ -181,6 +182,23 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     expect(await dumpAt(copy.url)).toBe(before);
     client.destroy();
     await copy.release();
+  });
+
+  test('a TRUNCATE is seen while another process resets its own copy', async () => {
+    const { signal } = new AbortController();
+    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const work = async (id: string, sql: string) => {
+      const isolator = await mysqlIsolation().open(context, () => {});
+      const copy = { ...context, ...(await isolator.create(id, signal)) };
+      for (let round = 0; round < 10; round++) {
+        await rows(copy.url, sql);
+        await isolator.reset!(id, copy, signal);
+        expect(await rows(copy.url, 'SELECT id FROM parts ORDER BY 1')).toEqual([[1], [2], [3]]);
+      }
+      await isolator.drop(id, copy);
+      isolator.close!();
+    };
+    await Promise.all([work('one', 'TRUNCATE parts'), work('two', 'INSERT INTO parts VALUES ()')]);
   });
 
   test('a pool that was ended gets no error, and one left open is named', async () => {

@@ -109,13 +109,9 @@ export async function restoreSchema(
   const kept = sameTables(schema, present);
   const dropped = present.tables.filter(({ name }) => !kept.has(name));
   const made = schema.tables.filter(({ name }) => !kept.has(name));
-  const textOf = (of: Schema): string =>
-    JSON.stringify(
-      of.definitions.map(({ sql, settings }) => [movedTo(database, of, sql), settings]),
-    );
   // A table takes its triggers with it.
   const redefine =
-    textOf(schema) !== textOf(present) ||
+    !sameDefinitions(schema, present) ||
     present.definitions.some(({ table }) => table !== undefined && !kept.has(table));
 
   if (present.options !== schema.options) {
@@ -144,4 +140,16 @@ export function sameTables(earlier: Schema, present: Schema): Set<string> {
     (table) => !isLossy(table) && before.get(table.name) === plain(table.sql),
   );
   return new Set(same.map(({ name }) => name));
+}
+
+/** True if both schemas have the same routines, views, triggers and events. */
+export function sameDefinitions(earlier: Schema, present: Schema): boolean {
+  const textOf = (schema: Schema): string =>
+    JSON.stringify(
+      schema.definitions.map(({ sql, settings }) => [
+        movedTo(present.database, schema, sql),
+        settings,
+      ]),
+    );
+  return textOf(earlier) === textOf(present);
 }

@@ -2,6 +2,7 @@ import { foreignDdl, movedCounters, ownDdl, type Writes, writesIn } from './acti
 import {
   createDefinitions,
   restoreSchema,
+  sameDefinitions,
   sameTables,
   setCounter,
   type Snapshot,
@@ -52,6 +53,7 @@ export class Rewinder {
   /** Puts the copy back. `since` is the snapshot that the baseline was taken at. */
   async restore(target: Snapshot, since: Snapshot, baseline?: Baseline): Promise<Baseline> {
     const query = this.#query;
+    // Snapshots share their list of definitions exactly when no DDL lies between them.
     const known = target.schema.definitions === since.schema.definitions ? baseline : undefined;
     const { now, present, written, suspects } = await this.#survey(since, known);
     const remade = present ? await restoreSchema(query, target, present) : new Set<string>();
@@ -86,8 +88,13 @@ export class Rewinder {
   async save(since: Snapshot, depth: number, baseline?: Baseline): Promise<[Checkpoint, Baseline]> {
     const query = this.#query;
     const { now, present, written, suspects } = await this.#survey(since, baseline);
-    const schema = present ?? since.schema;
     const same = present && sameTables(since.schema, present);
+    const isRedefined =
+      present &&
+      (present.options !== since.schema.options ||
+        [present, since.schema].some(({ tables }) => tables.length !== same!.size) ||
+        !sameDefinitions(since.schema, present));
+    const schema = isRedefined ? present : since.schema;
     const redefined = schema.tables.filter(({ name }) => same?.has(name) === false);
     const candidates = schema.tables.filter(({ name }) =>
       same ? same.has(name) : suspects.has(name),

@@ -48,6 +48,8 @@ function prepare(context: Context): Promise<void> {
   const { exec, vhost, signal } = context;
   const own = session(context, (wire) => logIn(wire, context, vhost));
   return takeTemplate(own, signal, async (channel) => {
+    // A mounted data folder may hold an earlier template, which must not outlive a failure here.
+    await exec(['rm', '-f', TEMPLATE], { signal });
     const input = JSON.stringify(await takeSnapshot(channel, await listOnce(exec, vhost, signal)));
     const write = `cat >${TEMPLATE}.part && mv ${TEMPLATE}.part ${TEMPLATE}`;
     const { exitCode, stderr } = await exec(['sh', '-c', write], { input, signal });
