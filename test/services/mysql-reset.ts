@@ -201,6 +201,16 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     await Promise.all([work('one', 'TRUNCATE parts'), work('two', 'INSERT INTO parts VALUES ()')]);
   });
 
+  test('a copy is released while another client runs a statement with an emoji', async () => {
+    const { url } = (await box.setUp()).get(db);
+    const [copy, holder, waiter] = await Promise.all([box.isolate(db), connect(url), connect(url)]);
+    await holder.query(`DO get_lock('emoji', 0)`);
+    const waiting = waiter.query(`SELECT '🍒', get_lock('emoji', 60)`);
+    await expect.poll(async () => `${await rows(url, 'SHOW PROCESSLIST')}`, { timeout: 30_000 }).toContain('User lock');
+    await expect(copy.release()).resolves.toBeUndefined();
+    await Promise.all([holder.end(), waiting, waiter.end()]);
+  });
+
   test('a pool that was ended gets no error, and one left open is named', async () => {
     warnings.length = 0;
     const errors: unknown[] = [];

@@ -16,11 +16,11 @@ const OPEN_IN_MYSQL = `SELECT processlist_id FROM performance_schema.events_tran
   WHERE state = 'ACTIVE' AND processlist_id <> connection_id()`;
 
 async function clientsOf(query: Query, database: string): Promise<Client[]> {
-  const rows = await query(
-    `SELECT id, user, host FROM information_schema.processlist
-     WHERE db = '${database}' AND id <> connection_id()`,
-  );
-  return rows.map(([id, user, host]) => ({ id: id!, name: `${user} from ${host}` }));
+  // MySQL's table `processlist` fails while any client runs a statement with a four-byte character.
+  const rows = await query('SHOW PROCESSLIST');
+  return rows
+    .filter((row) => row[3] === database)
+    .map(([id, user, host]) => ({ id: id!, name: `${user} from ${host}` }));
 }
 
 /** Ends connections, and waits until the server has rolled them back. */
