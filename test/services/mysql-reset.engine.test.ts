@@ -21,6 +21,12 @@ describe('the template', () => {
   });
   const { box, warnings } = sharedWithLog(db);
   const asRoot = async (...sql: string[]) => rows((await box.setUp()).get(db).url, ...sql);
+  const { signal } = new AbortController();
+  const contextOf = async () => ({
+    ...(await box.setUp()).get(db),
+    signal,
+    exec: box.control(db).exec,
+  });
 
   test('holds no event, and a broken view is left out with a warning', async () => {
     expect(await asRoot('SELECT event_schema FROM information_schema.events')).toEqual([['test']]);
@@ -30,8 +36,7 @@ describe('the template', () => {
   });
 
   test('a new isolator finds the checkpoint after a restart', async () => {
-    const { signal } = new AbortController();
-    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const context = await contextOf();
     const { open } = mysqlIsolation();
     const [before, after] = [await open(context, () => {}), await open(context, () => {})];
     const copy = { ...context, ...(await before.create('kept', signal)) };
@@ -46,15 +51,19 @@ describe('the template', () => {
 
   test('is not used without its manifest, and one of the first format is', async () => {
     await asRoot('DELETE FROM servicebox_records.manifest_v2');
-    await box.control(db).restart();
-    await expect(box.isolate(db)).rejects.toThrow(/no complete template.*servicebox down/);
+    const context = await contextOf();
+    const isolator = await mysqlIsolation().open(context, () => {});
+    await expect(isolator.create('old', signal)).rejects.toThrow(
+      /no complete template.*servicebox down/,
+    );
     await asRoot(
       'CREATE DATABASE servicebox_template',
       'CREATE TABLE servicebox_template.old SELECT 7 AS n',
     );
-    const copy = await box.isolate(db);
+    const copy = { ...context, ...(await isolator.create('old', signal)) };
     await rows(copy.url, 'DELETE FROM old');
-    await copy.reset();
+    await isolator.reset!('old', copy, signal);
+    isolator.close!();
     expect(await rows(copy.url, 'SELECT n FROM old')).toEqual([[7]]);
   });
 });

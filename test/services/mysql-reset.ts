@@ -206,7 +206,9 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     const [copy, holder, waiter] = await Promise.all([box.isolate(db), connect(url), connect(url)]);
     await holder.query(`DO get_lock('emoji', 0)`);
     const waiting = waiter.query(`SELECT '🍒', get_lock('emoji', 60)`);
-    await expect.poll(async () => `${await rows(url, 'SHOW PROCESSLIST')}`, { timeout: 30_000 }).toContain('User lock');
+    await expect
+      .poll(async () => `${await rows(url, 'SHOW PROCESSLIST')}`, { timeout: 30_000 })
+      .toContain('User lock');
     await expect(copy.release()).resolves.toBeUndefined();
     await Promise.all([holder.end(), waiting, waiter.end()]);
   });
