@@ -12,7 +12,7 @@ const outward = (names) => ({
   regex: `^(\\.\\./)+(${names})(/|\\.js$)`,
   message: 'Imports point inward.',
 });
-const outer = 'services|testing|compose|cli|fp|index|internal';
+const outer = 'services|testing|compose|config|cli|fp|index|internal';
 
 const restrict = (files, ...patterns) => ({
   files,
@@ -68,6 +68,10 @@ export default defineConfig(
   restrict(['src/registry/**'], outward(`interpreters|${outer}`), dockerode),
   restrict(['src/interpreters/**'], outward(outer), dockerode),
   restrict(['src/interpreters/docker/**'], outward(outer)),
-  restrict(['src/{testing,compose,cli}/**'], outward('algebra|registry|interpreters'), dockerode),
+  restrict(
+    ['src/{testing,compose,config,cli}/**'],
+    outward('algebra|registry|interpreters'),
+    dockerode,
+  ),
   restrict(['src/services/**'], outward('algebra|registry|interpreters|internal'), dockerode),
 );

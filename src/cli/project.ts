@@ -1,18 +1,15 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { USUAL_NAMES } from '../compose/load/names.js';
-import { dockerEngine, isServiceboxError, type Runner, runner } from '../index.js';
+import { configIn, loadConfig } from '../config/load.js';
+import { dockerEngine, type Runner, runner } from '../index.js';
 import type { Engine } from '../index.js';
 import { type Connection, defaultLogger, failure, hashOf, internalsOf } from '../internal.js';
-import { messageOf } from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
-
-const CONFIGS = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((x) => `servicebox.config.${x}`);
 
 /** The runner that the flags name, or else that of the working directory. */
 export async function projectOf(given: Arguments): Promise<Runner> {
-  const config = given.file ? undefined : (given.config ?? CONFIGS.find((f) => existsSync(f)));
+  const config = given.file ? undefined : (given.config ?? configIn('.'));
   if (config !== undefined && (given.profile || given.ports))
     throw new UsageError(`--profile and --ports are for Compose files, not for ${config}.`);
   const box = await (config === undefined ? fromComposeFiles(given) : fromConfig(resolve(config)));
@@ -45,39 +42,10 @@ export async function connected<A>(
   return body(connection).finally(() => connection.close());
 }
 
-async function fromConfig(path: string): Promise<Runner> {
-  if (!existsSync(path)) throw failure('INVALID_SPEC', `The config file ${path} does not exist.`);
-  if (/\.ya?ml$/.test(path)) throw new UsageError('Name a Compose file with -f, not with -c.');
-  const loaded = await importModule(path).catch((cause: unknown) => {
-    if (isServiceboxError(cause)) throw cause;
-    const line = (cause as Error | undefined)?.stack?.split('\n').find((l) => l.includes(path));
-    throw failure('INVALID_SPEC', `Could not load ${path}.`, {
-      evidence: { Error: messageOf(cause), Where: line?.trim() },
-    });
-  });
-  // Compiled CommonJS wraps its default export once more, and servicebox/fp wraps its runner.
-  const exported = await Promise.resolve(loaded.default?.default ?? loaded.default);
-  const box = (exported?.promises ?? exported) as Runner;
-  try {
-    internalsOf(box);
-    return box;
-  } catch {
-    throw failure('INVALID_SPEC', `The default export of ${path} is not a runner.`, {
-      hint: 'End the file with: export default runner({ app, services });',
-    });
-  }
-}
-
-interface Module {
-  readonly default?: Module;
-  readonly promises?: unknown;
-}
-
-/** Node 20 cannot load TypeScript, and later versions only some of it. */
-async function importModule(path: string): Promise<Module> {
-  if (/\.[mc]js$/.test(path)) return import(pathToFileURL(path).href) as Promise<Module>;
-  const { createJiti } = await import('jiti');
-  return createJiti(import.meta.url, { interopDefault: true }).import<Module>(path);
+function fromConfig(path: string): Promise<Runner> {
+  if (existsSync(path) && /\.ya?ml$/.test(path))
+    throw new UsageError('Name a Compose file with -f, not with -c.');
+  return loadConfig(path);
 }
 
 async function fromComposeFiles({ file, profile, ports }: Arguments): Promise<Runner> {

@@ -1,0 +1,49 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { isServiceboxError, type Runner } from '../index.js';
+import { failure, internalsOf, messageOf } from '../internal.js';
+
+const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((x) => `servicebox.config.${x}`);
+
+/** The path of the config file in a folder, if it has one. */
+export const configIn = (folder: string): string | undefined =>
+  NAMES.map((name) => join(folder, name)).find((path) => existsSync(path));
+
+/** Loads the runner that the config file at this absolute path exports. */
+export async function loadConfig(
+  path: string,
+  importer: (path: string) => Promise<unknown> = importModule,
+): Promise<Runner> {
+  if (!existsSync(path)) throw failure('INVALID_SPEC', `The config file ${path} does not exist.`);
+  const loaded = (await importer(path).catch((cause: unknown) => {
+    if (isServiceboxError(cause)) throw cause;
+    const line = (cause as Error | undefined)?.stack?.split('\n').find((l) => l.includes(path));
+    throw failure('INVALID_SPEC', `Could not load ${path}.`, {
+      evidence: { Error: messageOf(cause), Where: line?.trim() },
+    });
+  })) as Module;
+  // Compiled CommonJS wraps its default export once more, and servicebox/fp wraps its runner.
+  const exported = await Promise.resolve(loaded.default?.default ?? loaded.default);
+  const box = (exported?.promises ?? exported) as Runner;
+  try {
+    internalsOf(box);
+    return box;
+  } catch {
+    throw failure('INVALID_SPEC', `The default export of ${path} is not a runner.`, {
+      hint: 'End the file with: export default runner({ app, services });',
+    });
+  }
+}
+
+interface Module {
+  readonly default?: Module;
+  readonly promises?: unknown;
+}
+
+/** Node 20 cannot load TypeScript, and later versions only some of it. */
+async function importModule(path: string): Promise<unknown> {
+  if (/\.[mc]js$/.test(path)) return import(pathToFileURL(path).href);
+  const { createJiti } = await import('jiti');
+  return createJiti(import.meta.url, { interopDefault: true }).import(path);
+}
