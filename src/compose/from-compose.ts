@@ -1,6 +1,7 @@
 import type { Path, Spec } from '../index.js';
 import {
   defaultLogger,
+  withoutPasswords,
   failure,
   isPlainObject,
   pathOf,
@@ -101,7 +102,7 @@ export async function fromCompose<const Services extends Selection = readonly st
   const autoPorts = ports === 'auto';
   const specs = specsOf(project, { portNames: portNames ?? {}, autoPorts, jobs, ready });
 
-  const logger = options.logger ?? defaultLogger();
+  const logger = options.logger ? withoutPasswords(options.logger) : defaultLogger();
   for (const warning of project.report.warnings) logger.warn({}, warning);
 
   const get = (name: string): Spec => {

@@ -1,5 +1,13 @@
 import type { Spec } from '../index.js';
-import { defaultLogger, failure, graphOf, mapValues, own, rules as is } from '../internal.js';
+import {
+  defaultLogger,
+  failure,
+  graphOf,
+  mapValues,
+  own,
+  rules as is,
+  withoutPasswords,
+} from '../internal.js';
 import type { DeclaredPort, Graph, Logger, Node } from '../internal.js';
 import { ifSet } from './translate/subject.js';
 import { containerEntry, type Sections } from './write/container.js';
@@ -28,7 +36,7 @@ export function toCompose(specs: readonly Spec[], options: ToComposeOptions = {}
   if (graph._tag === 'Left') throw graph.left;
   const notes: string[] = [];
   const yaml = toYaml(documentOf(graph.right, notes), notes);
-  const logger = options.logger ?? defaultLogger();
+  const logger = options.logger ? withoutPasswords(options.logger) : defaultLogger();
   for (const note of notes) logger.warn({}, note);
   return yaml;
 }

@@ -14,6 +14,8 @@ export interface Internals<All extends Shape = Shape> {
   derive(changes: Partial<RunnerOptions>, variation?: Variation): Runner<All>;
   /** The variables by which child processes attach to the running services. */
   handoff(): Record<string, string>;
+  /** Whether `setUp` would attach to a run that this process has inherited or shares. */
+  matchesSharedRun(): Promise<boolean>;
   /** Sends this runner's `control` and `isolate` to another's services, until the result is called. */
   redirect(to: Runner<All>): () => void;
 }

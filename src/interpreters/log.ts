@@ -37,13 +37,13 @@ export function defaultLogger(): Logger {
 }
 
 /** Passes each line on to a logger, with the passwords in its message and fields hidden. */
-export function withoutPasswords(logger: Logger): Logger {
+export function withoutPasswords(logger: Partial<Logger>): Logger {
   const hide = (value: unknown): unknown =>
     typeof value === 'string' ? hidePasswords(value) : value;
   const method =
     (name: keyof Logger) =>
     (fields: object, message: string): void =>
-      logger[name](mapValues({ ...fields }, hide), hidePasswords(message));
+      logger[name]?.(mapValues({ ...fields }, hide), hidePasswords(message));
   return { debug: method('debug'), info: method('info'), warn: method('warn') };
 }
 

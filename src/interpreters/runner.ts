@@ -9,7 +9,8 @@ import { ASYNC_DISPOSE } from './disposal.js';
 import { handoffOf } from './shared-run/handoff.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { Session } from './session.js';
-import type { Variation } from './settings.js';
+import { checkedGraph, settingsOf, type Variation } from './settings.js';
+import { attach } from './shared-run/attach.js';
 import { type Tasks, tasksOf } from './tasks.js';
 
 /** Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake. */
@@ -71,6 +72,14 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
     options,
     derive: (changes, more) => runnerOf({ ...options, ...changes }, { ...variation, ...more }),
     handoff: () => handoffOf(options.app, session()),
+    async matchesSharedRun() {
+      const settings = settingsOf(options, variation);
+      const graph = orThrow(checkedGraph(options, true));
+      const quiet = { ...settings, log: { ...settings.log, info() {} } };
+      const attached = await attach(quiet, graph, new AbortController().signal);
+      await attached?.letGo();
+      return attached !== undefined;
+    },
     redirect(to) {
       const target = (redirected = tasksBehind.get(to));
       return () => void (redirected === target && (redirected = undefined));

@@ -92,3 +92,45 @@ test('two copies are made ahead once a test has had to wait, and never more', as
     await expect.poll(() => pending.length).toBe(spares);
   }
 });
+
+test('the calls for one copy run in order, and none follows its release', async () => {
+  const steps: string[] = [];
+  const reset = async () => {
+    steps.push('begin');
+    await new Promise((resolve) => setTimeout(resolve, 5));
+    steps.push('end');
+  };
+  const { spec } = store({ reset, drop: () => steps.push('drop') });
+  const box = testRunner(memoryEngine(), [spec]);
+  await box.setUp();
+  const copy = await box.isolate(spec);
+  await Promise.all([copy.reset(), copy.reset(), copy.release()]);
+  expect(steps).toEqual(['begin', 'end', 'begin', 'end', 'drop']);
+  expect((await rejection(copy.reset())).message).toContain('was released');
+});
+
+test('a copy without the hook says that it cannot be reset', async () => {
+  const { spec } = store();
+  const box = testRunner(memoryEngine(), [spec]);
+  await box.setUp();
+  expect((await rejection((await box.isolate(spec)).reset())).message).toContain(
+    '"reset" function',
+  );
+});
+
+test('a provided value named reset stays', async () => {
+  const { spec } = store({ create: () => ({ reset: '/admin/reset' }) });
+  const box = testRunner(memoryEngine(), [spec]);
+  await box.setUp();
+  expect((await box.isolate(spec)).reset).toBe('/admin/reset');
+});
+
+test('a copy that survives a restart is dropped by a new isolator', async () => {
+  const { spec, live, calls } = store();
+  const box = testRunner(memoryEngine(), [spec]);
+  await box.setUp();
+  const copy = await box.isolate(spec);
+  await box.control(spec).restart();
+  await copy.release();
+  expect([calls, live.size]).toEqual([['open', 'close', 'open', 'drop'], 0]);
+});

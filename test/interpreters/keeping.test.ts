@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { memoryEngine, runner, service } from 'servicebox';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connected, recordingLogger, rejection } from '../support/harness.js';
 import { web } from '../support/specs.js';
 
@@ -53,26 +53,27 @@ describe('the cache', () => {
   });
 });
 
-describe('what format 1 stored', () => {
+const db = (run: () => unknown) =>
+  service({
+    name: 'db',
+    containers: [
+      {
+        image: 'registry.test/db:1',
+        ports: { sql: 5432 },
+        env: { PASSWORD: 'secret' },
+        command: ['serve'],
+        user: 'db',
+        mounts: [{ volume: 'data', to: '/data' }],
+        files: [{ to: '/etc/db.conf', content: 'a=1' }],
+      },
+    ],
+    init: { key: ['schema 1'], run },
+  });
+
+describe.each([1, 2])('what format %i stored', (format) => {
   const stored = JSON.parse(
-    readFileSync(new URL('fixtures/stored-1.json', import.meta.url), 'utf8'),
+    readFileSync(new URL(`fixtures/stored-${format}.json`, import.meta.url), 'utf8'),
   );
-  const db = (run: () => unknown) =>
-    service({
-      name: 'db',
-      containers: [
-        {
-          image: 'registry.test/db:1',
-          ports: { sql: 5432 },
-          env: { PASSWORD: 'secret' },
-          command: ['serve'],
-          user: 'db',
-          mounts: [{ volume: 'data', to: '/data' }],
-          files: [{ to: '/etc/db.conf', content: 'a=1' }],
-        },
-      ],
-      init: { key: ['schema 1'], run },
-    });
 
   test('a reused container is adopted', async () => {
     const engine = memoryEngine();
@@ -95,4 +96,19 @@ describe('what format 1 stored', () => {
     await runner({ app: 'stored', engine, services, cache: true }).use(() => {});
     expect(await images(engine)).toHaveLength(1);
   });
+});
+
+test('a shared run in format 2 is attached to', async () => {
+  const engine = memoryEngine();
+  await connected(engine, async (connection) => {
+    await connection.pull('registry.test/db:1', {});
+    await connection.create({ name: 'db', image: '', labels: {}, networks: [], settings: {} });
+  });
+  vi.stubEnv(
+    'SERVICEBOX_RUN_2',
+    readFileSync(new URL('fixtures/run-2.json', import.meta.url), 'utf8'),
+  );
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const box = runner({ app: 'stored', engine, services: [db(() => expect.unreachable())] });
+  expect(await box.use((registry) => registry.get('db').ports.sql.port)).toBe(24817);
 });

@@ -118,3 +118,30 @@ describe('servicebox/fp', () => {
     expect(engine.resources()).toEqual([]);
   });
 });
+
+test("one caller's abort leaves the set-up to the others, and the last one's rolls it back", async () => {
+  const engine = memoryEngine({ faults: [{ step: 'start', delay: 50 }] });
+  const box = testRunner(engine, [site('a')]);
+  const hasty = () => rejection(box.use(() => {}, { signal: AbortSignal.timeout(5) }));
+  const [error, url] = await Promise.all([hasty(), box.use((registry) => registry.get('a').url)]);
+  expect([error.code, url]).toEqual(['ABORTED', expect.stringMatching(/^http/)]);
+  await Promise.all([hasty(), hasty()]);
+  expect(engine.resources()).toEqual([]);
+  await Promise.all([rejection(box.setUp({ signal: AbortSignal.abort() })), box.setUp()]);
+});
+
+test.each([
+  ['its only container', 'main', 2],
+  ['a sidecar that keeps nothing', 'sidecar', 1],
+])('restarting %s by name runs init again only if its work was lost', async (_, name, inits) => {
+  let count = 0;
+  const containers = [
+    { image: 'a', name: 'main', mounts: [{ tmpfs: '/tmp/data' }] },
+    ...(name === 'main' ? [] : [{ image: 'b', name }]),
+  ];
+  const box = testRunner(memoryEngine(), [
+    service({ name: 'a', containers, init: { run: () => count++ } }),
+  ]);
+  await box.use(() => box.control('a', name).restart());
+  expect(count).toBe(inits);
+});

@@ -2,7 +2,7 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { own } from '../../algebra/data.js';
 import { failure } from '../../algebra/errors.js';
-import { orAbort, wallTime } from '../clock.js';
+import { orAbort } from '../clock.js';
 import type { Connection, Exit } from '../engine.js';
 import { execResult } from '../exec-result.js';
 import { pathOf } from '../files.js';
@@ -71,7 +71,13 @@ export function containerCalls(state: State): ContainerCalls {
         ...request.labels,
       };
       const networks = request.networks.map(({ network }) => network);
-      resources.set(id, { type: 'container', id, name: request.name, labels, created: wallTime() });
+      resources.set(id, {
+        type: 'container',
+        id,
+        name: request.name,
+        labels,
+        created: state.time(),
+      });
       state.containers.set(id, {
         request,
         service,
@@ -81,6 +87,7 @@ export function containerCalls(state: State): ContainerCalls {
         status: 'created',
         networks: networks.length > 0 ? networks : [DEFAULT_NETWORK],
         starts: 0,
+        startedAt: '',
         probes: 0,
       });
       return id;
@@ -100,6 +107,7 @@ export function containerCalls(state: State): ContainerCalls {
         exit: undefined,
         probes: 0,
         starts: container.starts + 1,
+        startedAt: new Date(state.time()).toISOString(),
       });
       const { outOfMemory = false } = container.behaviour;
       const isJob = container.request.labels[LABEL.kind] === 'job';
@@ -131,12 +139,12 @@ export function containerCalls(state: State): ContainerCalls {
     async inspect(id) {
       const container = state.containers.get(id);
       if (!container) return undefined;
-      const { status, exit, networks, starts, request } = container;
+      const { status, exit, networks, startedAt, request } = container;
       return {
         status,
         exit,
         networks: [...networks],
-        startedAt: String(starts),
+        startedAt,
         ports: request.ports,
       };
     },

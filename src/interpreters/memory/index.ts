@@ -1,5 +1,4 @@
 import { failure } from '../../algebra/errors.js';
-import { wallTime } from '../clock.js';
 import type { Connection, ImageInfo, Labels, Resource } from '../engine.js';
 import { hashOf } from '../files.js';
 import { LABEL } from '../labels.js';
@@ -42,7 +41,7 @@ export function memoryEngine(script: MemoryScript = {}): MemoryEngine {
 function connectionTo(state: State): Connection {
   const { resources, images } = state;
   const add = (type: Resource['type'], id: string, name: string, labels: Labels): string => {
-    resources.set(id, { type, id, name, labels, created: wallTime() });
+    resources.set(id, { type, id, name, labels, created: state.time() });
     return id;
   };
   const image = (id: string, labels: Labels = {}, platform = 'linux/amd64'): ImageInfo => ({

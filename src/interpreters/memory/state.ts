@@ -1,5 +1,5 @@
 import { type ErrorCode, failure } from '../../algebra/errors.js';
-import { sleep } from '../clock.js';
+import { sleep, wallTime } from '../clock.js';
 import type { ContainerRequest, ContainerState, Exit, ImageInfo, Resource } from '../engine.js';
 import type { MemoryBehaviour, MemoryFault, MemoryScript, MemoryStep } from './script.js';
 
@@ -13,6 +13,7 @@ export interface Simulated {
   status: ContainerState['status'];
   networks: string[];
   starts: number;
+  startedAt: string;
   probes: number;
   exit?: Exit;
 }
@@ -29,6 +30,8 @@ export interface State {
   /** The names of containers, and the host ports of those that run. */
   readonly claimed: Set<string>;
   nextId(): string;
+  /** Milliseconds since 1970. No two calls get the same, so that events keep their order. */
+  time(): number;
   /** Records a call, and plays any fault that is scripted for it. */
   step(step: MemoryStep, target: string, signal?: AbortSignal): Promise<void>;
 }
@@ -43,7 +46,7 @@ const CODES: Partial<Record<MemoryStep, ErrorCode>> = {
 export function emptyState(script: MemoryScript): State {
   const calls: State['calls'] = [];
   const played = new Map<MemoryFault, number>();
-  let ids = 0;
+  let [ids, lastTime] = [0, 0];
   return {
     script,
     calls,
@@ -52,6 +55,7 @@ export function emptyState(script: MemoryScript): State {
     images: new Map(),
     claimed: new Set(),
     nextId: () => `memory-${++ids}`,
+    time: () => (lastTime = Math.max(wallTime(), lastTime + 1)),
     async step(step, target, signal) {
       calls.push({ step, target });
       for (const fault of script.faults ?? []) {

@@ -135,7 +135,6 @@ async function revive(
   const { node } = candidate;
   if (matches.every((match) => isUsable(run, node, match)))
     return adopt(run, candidate, matches, true);
-  const connection = await run.connection();
   const restarts = (match: Match): boolean =>
     match.outlived !== undefined ||
     (match.state.status !== 'running' && match.state.status !== 'paused');
