@@ -184,6 +184,27 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     await copy.release();
   });
 
+  test('after plain writes, a reset restores them without reading the definitions', async () => {
+    const copy = await box.isolate(db);
+    const connection = await connect(copy.url);
+    const before = await dump(connection);
+    const readings = async () =>
+      `${await rows(copy.url, `SHOW GLOBAL STATUS LIKE 'Com_show_create_db'`)}`;
+    const readsDefinitions = async (sql: string) => {
+      const earlier = await readings();
+      await connection.query(sql.replaceAll('#', '1')).catch(() => {});
+      await copy.reset();
+      return (await readings()) !== earlier;
+    };
+    for (const sql of [...WRITES, ...(isMariadb ? MARIADB_WRITES : [])]) {
+      // The spare copies that are made meanwhile count as DDL.
+      await expect.poll(() => readsDefinitions(sql), { timeout: 20_000, message: sql }).toBe(false);
+      expect(await dump(connection), sql).toBe(before);
+    }
+    await connection.end();
+    await copy.release();
+  });
+
   test('a TRUNCATE is seen while another process resets its own copy', async () => {
     const { signal } = new AbortController();
     const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };

@@ -1,3 +1,4 @@
+import type { Rows } from '../wire/session.js';
 import type { Query } from './client.js';
 import type { Table } from './tables.js';
 import { RECORDS } from './template.js';
@@ -24,6 +25,9 @@ export async function watch(query: Query): Promise<void> {
   ]);
 }
 
+const ddlIn = (status: Rows): number =>
+  status.reduce((sum, [name, n]) => (IS_DDL.test(name!) ? sum + Number(n) : sum), 0);
+
 /** A number that changes whenever DDL runs on the server, except through `ownDdl`. */
 export async function foreignDdl(query: Query): Promise<number> {
   const [lock, status, own] = await query.all([
@@ -33,11 +37,7 @@ export async function foreignDdl(query: Query): Promise<number> {
     UNLOCK,
   ]);
   if (lock!.rows[0]![0] !== '1') return NaN;
-  const all = status!.rows.reduce(
-    (sum, [name, n]) => (IS_DDL.test(name!) ? sum + Number(n) : sum),
-    0,
-  );
-  return all - Number(own!.rows[0]?.[0]);
+  return ddlIn(status!.rows) - Number(own!.rows[0]?.[0]);
 }
 
 /** Runs `count` statements of DDL, without making every copy on the server look for changes. */
@@ -51,6 +51,16 @@ export async function ownDdl(
   await query(LOCK);
   await run();
   await query.all([`UPDATE ${TALLY} SET n = n + ${count}`, UNLOCK]);
+}
+
+/** Like `ownDdl`, for work whose number of statements only the server knows. */
+export async function uncountedOwnDdl<A>(query: Query, run: () => Promise<A>): Promise<A> {
+  const soFar = async (): Promise<number> => ddlIn(await query(`SHOW SESSION STATUS LIKE 'Com%'`));
+  const before = await soFar();
+  await query(LOCK);
+  const result = await run();
+  await query.all([`UPDATE ${TALLY} SET n = n + ${(await soFar()) - before}`, UNLOCK]);
+  return result;
 }
 
 /** Reads the counts of written rows. They leave out what a foreign key's action changed. */

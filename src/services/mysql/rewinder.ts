@@ -1,4 +1,11 @@
-import { foreignDdl, movedCounters, ownDdl, type Writes, writesIn } from './activity.js';
+import {
+  foreignDdl,
+  movedCounters,
+  ownDdl,
+  uncountedOwnDdl,
+  type Writes,
+  writesIn,
+} from './activity.js';
 import {
   createDefinitions,
   restoreSchema,
@@ -56,7 +63,9 @@ export class Rewinder {
     // Snapshots share their list of definitions exactly when no DDL lies between them.
     const known = target.schema.definitions === since.schema.definitions ? baseline : undefined;
     const { now, present, written, suspects } = await this.#survey(since, known);
-    const remade = present ? await restoreSchema(query, target, present) : new Set<string>();
+    const remade = present
+      ? await uncountedOwnDdl(query, () => restoreSchema(query, target, present))
+      : new Set<string>();
     const tables = target.schema.tables.filter(({ name }) => !remade.has(name));
     const counterSince = new Map(since.schema.tables.map(({ name, counter }) => [name, counter]));
     const candidates = tables.filter(
