@@ -48,5 +48,5 @@ export async function isolatorOf(box: object, spec: Spec) {
       reset: async () => void (await isolator.reset!(id, copy, signal)),
     };
   }
-  return { take, warnings };
+  return { isolator, take, warnings };
 }

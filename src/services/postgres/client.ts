@@ -146,7 +146,8 @@ function errorOf(body: Buffer): Error {
   const fields = body.toString().split('\0');
   const field = (tag: string): string => fields.find((each) => each[0] === tag)?.slice(1) ?? '';
   const [reason, detail, hint] = [field('M'), field('D'), field('H')];
-  return serverError(`Postgres says: ${reason}. ${detail} ${hint}`.trimEnd(), field('C'));
+  const said = [`${reason}.`, detail, hint].filter(Boolean).join(' ');
+  return serverError(`Postgres says: ${said}`, field('C'));
 }
 
 const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).update(text).digest();

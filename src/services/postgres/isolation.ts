@@ -4,6 +4,8 @@ import { sideBySide } from '../wire/session.js';
 import { connect } from './client.js';
 import { databaseOf } from './databases.js';
 import { release } from './release.js';
+import { baselineOf } from './reset/baseline.js';
+import { type Action, type Resetter, resetterOf } from './reset/resetter.js';
 import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
 
 type Context = HookContext<unknown> & SqlValues;
@@ -22,6 +24,12 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
       // Hanging up does not stop a drop, so the loss of that connection is no failure.
       if (!closed) warn(`The released copy "${name}" could not be dropped. ${error.message}`);
     };
+    const baseline = baselineOf(values);
+    const resetters = new Map<string, Resetter>();
+    const hook = (action: Action) => (id: string, _copy: SqlValues, signal: AbortSignal) => {
+      if (!resetters.has(id)) resetters.set(id, resetterOf(values, databaseOf(id), baseline, warn));
+      return resetters.get(id)!.run(action, signal);
+    };
     return {
       create: (id, signal) =>
         creating.use(async (client) => {
@@ -29,10 +37,17 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
           await cloneTemplate(client, databaseOf(id));
           return inDatabase(values, databaseOf(id));
         }, signal),
-      drop: (id) => release({ values, admin: dropping, warn, failedLate }, databaseOf(id)),
+      drop(id) {
+        resetters.get(id)?.close();
+        resetters.delete(id);
+        return release({ values, admin: dropping, warn, failedLate }, databaseOf(id));
+      },
+      reset: hook('reset'),
+      checkpoint: hook('checkpoint'),
+      dropCheckpoint: hook('dropCheckpoint'),
       close() {
         closed = true;
-        [creating, dropping].forEach((each) => each.close());
+        [creating, dropping, baseline, ...resetters.values()].forEach((each) => each.close());
       },
     };
   },

@@ -1,0 +1,79 @@
+import type { SqlValues } from '../../recipe/address.js';
+import { hasCode, type Session, session } from '../../wire/session.js';
+import { inDatabaseOnce, literal, logIn, type PostgresClient } from '../client.js';
+import { BASELINE, clone, oidOf, propertiesOf, TEMPLATE, unobserved } from '../databases.js';
+import { DESCRIBE } from './describe.js';
+import { RELATIONS, ROWS, SETTINGS } from './ledger.js';
+
+const ALREADY_THERE = ['42P04', '23505'];
+
+// With this encoding, the bytes pass as they are stored.
+const AS_STORED = `(ENCODING 'SQL_ASCII')`;
+
+// Other processes make temporary functions in the baseline, which one snapshot must hide whole.
+const inOneSnapshot = (sql: string): string =>
+  `BEGIN ISOLATION LEVEL REPEATABLE READ; ${sql}; COMMIT`;
+
+const SURVEY = `WITH hidden AS MATERIALIZED (SELECT pg_temp.hidden() AS ids)
+  SELECT json_agg(json_build_object('rel', rel, 'kind', kind, 'unlogged', unlogged,
+    'file', pg_relation_filenode(rel), 'bytes', pg_relation_size(rel),
+    'signature', pg_temp.signature(rel, kind, ids)))
+  FROM hidden, pg_temp.tracked(ids)`;
+
+/** The state after `init`. It is made at the first reset on a server, and all processes share it. */
+export interface Baseline {
+  /** Lists the original relations in a copy's empty ledger. */
+  seed(copy: PostgresClient, signal: AbortSignal): Promise<void>;
+  /** Puts the original rows of some relations, given as a SQL array, in a copy's ledger. */
+  load(copy: PostgresClient, relations: string, signal: AbortSignal): Promise<void>;
+  close(): void;
+}
+
+/** Runs DDL that the app's event triggers do not see. */
+export const install = (client: PostgresClient, statements: string): Promise<unknown> =>
+  client.query(`${SETTINGS}; DO $install$ BEGIN ${unobserved(statements)}; END $install$`);
+
+/** Connects only when it is first used. */
+export function baselineOf(values: SqlValues): Baseline {
+  const own = session(values, async (wire) => {
+    const client = await logIn(wire, values, BASELINE);
+    await install(client, DESCRIBE);
+    return client;
+  });
+  let made = false;
+  let survey: string | undefined;
+
+  const use: Session<PostgresClient>['use'] = async (body, signal) => {
+    if (!made) await inDatabaseOnce(values, 'postgres', signal, makeIfMissing);
+    made = true;
+    return own.use(body, signal);
+  };
+
+  return {
+    async seed(copy, signal) {
+      survey ??= (await use((client) => client.query(inOneSnapshot(SURVEY)), signal))[0]![0]!;
+      await copy.query(`
+        INSERT INTO ${RELATIONS} (rel, kind, file, bytes, unlogged, signature)
+          SELECT rel, kind, file, bytes, unlogged, signature
+          FROM json_populate_recordset(NULL::${RELATIONS}, ${literal(survey)});
+        INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(TEMPLATE))})`);
+    },
+    load(copy, relations, signal) {
+      const wanted = `${literal(relations)}::oid[]`;
+      const read = `COPY (SELECT * FROM pg_temp.rows_of(${wanted})) TO STDOUT ${AS_STORED}`;
+      return copy.copyIn(
+        `COPY ${ROWS} (rel, place, stamp, data) FROM STDIN ${AS_STORED};
+         UPDATE ${RELATIONS} SET loaded = true WHERE rel = ANY (${wanted})`,
+        (send) => use((client) => client.copyOut(inOneSnapshot(read), send), signal),
+      );
+    },
+    close: () => own.close(),
+  };
+}
+
+async function makeIfMissing(client: PostgresClient): Promise<void> {
+  if ((await client.query(`SELECT ${oidOf(BASELINE)}`))[0]![0] !== null) return;
+  await clone(client, TEMPLATE, BASELINE).catch((error: unknown) => {
+    if (!hasCode(error, ...ALREADY_THERE)) throw error;
+  });
+}

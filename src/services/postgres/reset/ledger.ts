@@ -1,0 +1,59 @@
+// What a copy is to be reset to lives in the copy, so that it outlasts a restart. It is in
+// information_schema, which every tool leaves alone. The functions are all temporary.
+
+/** The tables, sequences and catalogs that a reset looks after. */
+export const RELATIONS = 'information_schema.servicebox_relations';
+
+/** The rows of those relations that have ever changed, as text. */
+export const ROWS = 'information_schema.servicebox_rows';
+
+/** Numbers the rows, in their physical order. */
+export const ROW_IDS = 'information_schema.servicebox_row_ids';
+
+/** Counts the checkpoints. Unlike the two tables, it survives a crash of the server. */
+export const DEPTH = 'information_schema.servicebox_depth';
+
+/** The name of an object that exists only within a reset. */
+export const SCRAP = 'servicebox_scrap';
+
+/** A SQL expression for the id of the current database. */
+export const THIS_DATABASE = '(SELECT oid FROM pg_database WHERE datname = current_database())';
+
+/** The tables are unlogged, which keeps them out of the app's publications. */
+export const CREATE_LEDGER = `
+  IF to_regclass('${DEPTH}') IS NULL THEN
+    CREATE SEQUENCE ${DEPTH} MINVALUE 0;
+    CREATE SEQUENCE ${ROW_IDS};
+    CREATE UNLOGGED TABLE ${RELATIONS} (
+      rel oid PRIMARY KEY,
+      kind text NOT NULL, -- catalog, table or sequence
+      file oid, -- Another file means that the relation was truncated or rewritten.
+      bytes bigint,
+      unlogged boolean NOT NULL,
+      signature text, -- Stands in for the rows until they are loaded.
+      loaded boolean NOT NULL DEFAULT false,
+      born int NOT NULL DEFAULT 0);
+    CREATE INDEX ON ${RELATIONS} (rel) WHERE unlogged;
+    CREATE INDEX ON ${RELATIONS} (born) WHERE born > 0;
+    CREATE UNLOGGED TABLE ${ROWS} (
+      id bigint PRIMARY KEY DEFAULT nextval('${ROW_IDS}'),
+      rel oid NOT NULL,
+      place tid, stamp xid, -- The ctid and xmin that the row had when it was last seen.
+      data text COLLATE "C",
+      born int NOT NULL DEFAULT 0, -- The first checkpoint that has the row.
+      died int); -- The first that no longer has it.
+    CREATE INDEX ON ${ROWS} (rel, place) WHERE died IS NULL;
+    CREATE INDEX ON ${ROWS} (born) WHERE born > 0;
+    CREATE INDEX ON ${ROWS} (died) WHERE died IS NOT NULL;
+  END IF`;
+
+/** Makes values read back as they were written, and keeps the app's triggers and policies out. */
+export const SETTINGS = `
+  SELECT set_config('servicebox.app_path', current_setting('search_path'), false);
+  SET search_path = pg_catalog; SET session_replication_role = replica; SET row_security = off;
+  SET DateStyle = ISO; SET IntervalStyle = postgres; SET extra_float_digits = 3;
+  SET bytea_output = hex; SET xmloption = content; SET array_nulls = on; SET lc_monetary = 'C';
+  SET synchronize_seqscans = off; SET max_parallel_workers_per_gather = 0; SET jit = off;
+  SET default_tablespace = ''; SET check_function_bodies = off; SET client_min_messages = error;
+  SET synchronous_commit = local; SET work_mem = '32MB'; SET log_statement = none;
+  SET lock_timeout = '10s'; SET deadlock_timeout = '20ms'`;

@@ -1,0 +1,170 @@
+import type { SqlValues } from '../../recipe/address.js';
+import { hasCode, type Rows, session } from '../../wire/session.js';
+import { literal, logIn, type PostgresClient } from '../client.js';
+import { CLIENT_COLUMNS, describeClients, lingering } from '../lingering.js';
+import { rollBackPrepared } from '../release.js';
+import { type Baseline, install } from './baseline.js';
+import { RESTORE_CATALOGS } from './catalogs.js';
+import { DESCRIBE } from './describe.js';
+import { CREATE_LEDGER, DEPTH, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
+import { RESTORE_ROWS } from './rows.js';
+import { AT_WORK, PROPERTIES_ROW, STEPS } from './steps.js';
+import { NEWEST_KNOWN_VERSION, type Written, writtenIn } from './wal.js';
+
+/** What can be asked of a resetter. They are the isolator's calls of the same names. */
+export type Action = 'reset' | 'checkpoint' | 'dropCheckpoint';
+
+/** Resets one copy, over a connection of its own. */
+export interface Resetter {
+  run(action: Action, signal: AbortSignal): Promise<void>;
+  close(): void;
+}
+
+/** A connection to the copy. A new one knows no position in the log, and so compares everything. */
+interface Link {
+  readonly client: PostgresClient;
+  database?: number;
+  /** Up to here, the log is accounted for. */
+  position?: string;
+  lastTransaction?: number;
+  runs: number;
+}
+
+const DEADLOCK = '40P01';
+const ATTEMPTS = 3;
+/** With more pages written to than this, a table is compared whole. */
+const MANY_PAGES = 100;
+const VACUUM_EVERY = 256;
+
+/** Nothing is done to the copy until the first call. */
+export function resetterOf(
+  values: SqlValues,
+  database: string,
+  baseline: Baseline,
+  warn: (message: string) => void,
+): Resetter {
+  const own = session<Link>(values, async (wire) => {
+    const client = await logIn(wire, values, database);
+    if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
+    const parts = [CREATE_LEDGER, DESCRIBE, RESTORE_ROWS, RESTORE_CATALOGS, STEPS];
+    await install(client, parts.join(';\n'));
+    return { client, runs: 0 };
+  });
+
+  async function run(link: Link, action: Action, signal: AbortSignal): Promise<void> {
+    const { client } = link;
+    link.database ??= await openLedger(client, baseline, signal);
+    const { written, position } = await findWrites(link, warn);
+    const forgotten =
+      action === 'dropCheckpoint'
+        ? (await client.query('SELECT pg_temp.forget_checkpoint()'))[0]![0]!
+        : '{}';
+    const settle = `SELECT * FROM pg_temp.settle(${action === 'checkpoint'},
+      ${asArrays(written)}, ${literal(forgotten)})`;
+    for (;;) {
+      const [needed, transaction] = (await despiteDeadlock(client, settle))[0]!;
+      if (!needed) {
+        link.position = position;
+        link.lastTransaction = transaction ? Number(transaction) : undefined;
+        break;
+      }
+      await baseline.load(client, needed, signal);
+    }
+    if (++link.runs % VACUUM_EVERY === 0)
+      await client.query(`VACUUM (SKIP_LOCKED) ${ROWS}, ${RELATIONS}, ${BUSIEST_CATALOGS}`);
+  }
+
+  return {
+    run: (action, signal) => own.use((link) => run(link, action, signal), signal),
+    close: () => own.close(),
+  };
+}
+
+const BUSIEST_CATALOGS = 'pg_class, pg_attribute, pg_type, pg_depend';
+
+/** Fills the ledger if it is new, and returns the id of the database. */
+async function openLedger(
+  client: PostgresClient,
+  baseline: Baseline,
+  signal: AbortSignal,
+): Promise<number> {
+  const [state] = await client.query(
+    `SELECT ${THIS_DATABASE}, EXISTS (SELECT FROM ${ROWS} WHERE ${PROPERTIES_ROW}), last_value
+     FROM ${DEPTH}`,
+  );
+  const [database, filled, depth] = state!;
+  if (filled === 'f') {
+    if (depth !== '0')
+      throw new Error("The copy's checkpoints were lost when the server crashed. Take a new copy.");
+    await baseline.seed(client, signal);
+  }
+  return Number(database);
+}
+
+/** Reads from the log what was written since the last call. Without `written`, it could not tell. */
+async function findWrites(
+  link: Link,
+  warn: (message: string) => void,
+): Promise<{ written?: Written[]; position?: string }> {
+  const { client, database, lastTransaction } = link;
+  const since = client.version <= NEWEST_KNOWN_VERSION ? link.position : undefined;
+  let upto = 'NULL';
+  for (let waits = 0; waits < ATTEMPTS;) {
+    const rows = await client.query(`SELECT * FROM pg_temp.read_log(${since ?? 'NULL'}, ${upto})`);
+    const [position, verdict] = rows.pop() as [string, string];
+    if (verdict === 'unknown') return { position };
+    if (verdict === 'read') {
+      const log = Buffer.concat(rows.map((row) => Buffer.from(row[2]!.slice(2), 'hex')));
+      const filter = { database: database!, ignoredTransaction: lastTransaction };
+      return { position, written: writtenIn(log, BigInt(since!), client.version, filter) };
+    }
+    if (verdict === 'again') upto = position;
+    else {
+      await endOpenTransactions(client, warn);
+      waits++;
+    }
+  }
+  // The app is never at rest, so no position in the log is safe to go on from.
+  return {};
+}
+
+/** Gives the transactions that are open now a moment to finish, and ends those that do not. */
+async function endOpenTransactions(
+  client: PostgresClient,
+  warn: (message: string) => void,
+): Promise<void> {
+  const query = (sql: string): Promise<Rows> => client.query(sql);
+  const now = (await query('SELECT now()'))[0]![0]!;
+  const open = `FROM pg_stat_activity WHERE ${AT_WORK}
+    AND coalesce(xact_start, state_change, backend_start) <= ${literal(now)}`;
+  const left = await lingering(query, `SELECT ${CLIENT_COLUMNS} ${open}`);
+  if (left.length > 0) {
+    warn(
+      'A transaction was left open in a private copy. The reset ended it by cutting off its ' +
+        `client: ${describeClients(left)}. Commit or roll back before the test ends.`,
+    );
+    await lingering(query, `SELECT pg_terminate_backend(pid) ${open}`);
+  }
+  if ((await rollBackPrepared(client)) > 0)
+    warn('A prepared transaction was left in a private copy. The reset rolled it back.');
+}
+
+/** Autovacuum can deadlock with a change to the catalogs, and is gone by the next attempt. */
+async function despiteDeadlock(client: PostgresClient, sql: string): Promise<Rows> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await client.query(sql);
+    } catch (error) {
+      if (attempt === ATTEMPTS || !hasCode(error, DEADLOCK)) throw error;
+    }
+  }
+}
+
+/** The tablespaces, files and pages as three SQL arrays of one length. */
+function asArrays(written: Written[] | undefined): string {
+  if (!written) return 'NULL, NULL, NULL';
+  const entries = written.flatMap(({ tablespace, file, pages }) =>
+    (pages.size > MANY_PAGES ? ['NULL'] : [...pages]).map((page) => [tablespace, file, page]),
+  );
+  return [0, 1, 2].map((column) => `'{${entries.map((entry) => entry[column]).join()}}'`).join();
+}
