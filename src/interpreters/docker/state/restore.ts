@@ -11,7 +11,7 @@ import { putState, saveAsImage } from './commit.js';
 import { checkedManifest, type Manifest, manifestOf, STATE_FOLDER } from './manifest.js';
 import { ownedEntries } from './owners.js';
 import { restoringEntrypoint, type SavedPath } from './restore-script.js';
-import { fillVolume, withEmptyVolumes } from './volumes.js';
+import { fillVolume, settleVolumes, withEmptyVolumes } from './volumes.js';
 
 type Image = Awaited<ReturnType<typeof imageDetails>>['Config'];
 
@@ -42,6 +42,8 @@ export async function createRestored(client: Client, request: ContainerRequest):
   return create(client, { ...request, mounts, settings, ...wrapper }, async (id) => {
     if (state) await putState(client, id, state.read());
     if (engineCopied.length === 0) return;
+    const clear = engineCopied.flatMap((each) => (each.clear ? each.path : []));
+    await settleVolumes(client, id, request, clear);
     const sourceOf = ({ index }: SavedPath): string => `${STATE_FOLDER}/${index}`;
     const details = await detailsOf(client, id);
     const entriesOf = await ownedEntries(client, details, engineCopied.map(sourceOf));

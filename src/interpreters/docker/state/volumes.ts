@@ -5,7 +5,7 @@ import { create } from '../containers/lifecycle.js';
 import { below, cleanPath, entriesAt, put } from '../files/archive.js';
 import { type Entry, pack } from '../files/tar.js';
 import { ifMissing } from '../refusal.js';
-import { withHelper } from './helper.js';
+import { runToEnd, withHelper } from './helper.js';
 import { spooled } from './spool.js';
 
 /** A folder that belongs to root. */
@@ -51,6 +51,22 @@ export async function fillVolume(
   await spooled(pack(entries()), (read) => put(client, id, folder, read()));
 }
 
+/**
+ * Podman gives a new volume the image's files and the container's user when it is first used. This
+ * gets that over with, so that what is written afterwards stays, and empties the volumes at `clear`.
+ */
+export async function settleVolumes(
+  client: Client,
+  id: string,
+  { name, image, labels }: ContainerRequest,
+  clear: readonly string[],
+): Promise<void> {
+  if (!client.podman) return;
+  const command = clear.length > 0 ? ['find', ...clear, '-mindepth', '1', '-delete'] : ['true'];
+  const helper = { name: `${name}.volumes`, image, labels, command, volumesFrom: id };
+  await withHelper(client, helper, (each) => runToEnd(client, each));
+}
+
 /** A tmpfs is gone once its container has stopped, so a volume that looks the same takes its place. */
 export async function createForSnapshot(
   client: Client,
@@ -62,6 +78,7 @@ export async function createForSnapshot(
   const paths = inMemory.map(({ to }) => cleanPath(to));
   const mounts = withEmptyVolumes(request.mounts, paths);
   return create(client, { ...request, mounts }, async (id) => {
+    if (paths.length > 0) await settleVolumes(client, id, request, []);
     for (const [index, path] of paths.entries()) {
       // A tmpfs with no mode of its own takes that of the folder that it hides.
       const mode = inMemory[index]!.mode ?? inImage.get(path) ?? 0o1777;
