@@ -67,7 +67,7 @@ export default defineConfig(
   }),
   restrict(['src/registry/**'], outward(`interpreters|${outer}`), dockerode),
   restrict(['src/interpreters/**'], outward(outer), dockerode),
-  restrict(['src/interpreters/docker/**'], outward(outer)),
+  restrict(['src/interpreters/engines/docker/**'], outward(outer)),
   restrict(
     ['src/{testing,compose,config,cli}/**'],
     outward('algebra|registry|interpreters'),

@@ -137,7 +137,9 @@ await Promise.all([
     ['js', 'cjs'].map((x) => bundle(file, `dist/${name}.${x}`)),
   ),
   bundle('src/cli/main.ts', 'dist/cli.js'),
-  bundle('src/interpreters/lifetime/watchdog-main.ts', 'dist/watchdog.cjs', { standalone: true }),
+  bundle('src/interpreters/crash-cleanup/watchdog-main.ts', 'dist/watchdog.cjs', {
+    standalone: true,
+  }),
 ]);
 if (withTypes) {
   await declarations();

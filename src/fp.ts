@@ -3,7 +3,7 @@ import * as TE from 'fp-ts/lib/TaskEither.js';
 import type { ResolvedShape, ShapesOf } from './algebra/spec.js';
 import * as promises from './index.js';
 import type { Copy, Plan, Registry, RunnerOptions, ServiceboxError, Shape, Spec } from './index.js';
-import type { SetUpOptions, TearDownOptions } from './interpreters/api.js';
+import type { SetUpOptions, TearDownOptions } from './interpreters/runner/api.js';
 import type { ServiceKey, ShapeFor } from './registry/registry.js';
 
 type Result<A> = TE.TaskEither<ServiceboxError, A>;

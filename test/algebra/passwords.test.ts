@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { failure } from '../../src/algebra/errors.js';
-import { progressOf } from '../../src/interpreters/lifecycle/progress.js';
-import { withoutPasswords } from '../../src/interpreters/log.js';
+import { progressOf } from '../../src/interpreters/run/progress.js';
+import { withoutPasswords } from '../../src/interpreters/system/log.js';
 
 test.each([
   ['postgres://app:plum@db/app', 'postgres://app:***@db/app'],

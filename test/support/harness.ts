@@ -10,7 +10,7 @@ import {
   type Spec,
 } from 'servicebox';
 import { expect, onTestFinished } from 'vitest';
-import type { Connection } from '../../src/interpreters/engine.js';
+import type { Connection } from '../../src/interpreters/engines/engine.js';
 
 /** An app name that no other test has. */
 export const uniqueApp = () => `test/${randomBytes(5).toString('hex')}`;

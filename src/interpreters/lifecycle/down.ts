@@ -1,10 +1,10 @@
 import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.js';
-import type { Connection, Resource } from '../engine.js';
-import { isKept, LABEL } from '../labels.js';
-import { listAll, removeAll } from '../lifetime/sweep.js';
-import { unlock } from '../reuse/turns.js';
-import type { Settings } from '../settings.js';
-import type { Run } from './run.js';
+import type { Connection, Resource } from '../engines/engine.js';
+import { isKept, LABEL } from '../engines/labels.js';
+import { listAll, removeAll } from '../crash-cleanup/sweep.js';
+import { unlock } from '../drivers/container/reuse/lock.js';
+import type { Settings } from '../runner/options.js';
+import type { Run } from '../run/run.js';
 
 /** Undoes a run, and returns what failed. It tries everything. */
 export async function down(run: Run): Promise<string[]> {

@@ -1,7 +1,7 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { ServiceboxError } from '../../algebra/errors.js';
-import { orAbort } from '../clock.js';
-import type { Run } from './run.js';
+import { orAbort } from '../system/clock.js';
+import type { Run } from '../run/run.js';
 import { bringUp } from './service.js';
 
 interface Gate {

@@ -2,14 +2,14 @@ import { pipe } from 'fp-ts/lib/function.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
-import { containerDriver } from '../containers/driver.js';
-import { identify } from '../containers/identity.js';
-import { hostDriver } from '../host/driver.js';
-import { awaitReady, watchExits } from '../ready/await.js';
-import { sharedOf } from '../shared-run/compare.js';
-import { hasInit, initialise } from './init.js';
-import type { Instance } from './instance.js';
-import type { Run } from './run.js';
+import { containerDriver } from '../drivers/container/driver.js';
+import { identify } from '../drivers/container/identity/identify.js';
+import { hostDriver } from '../drivers/host/driver.js';
+import { awaitReady, watchExits } from '../ready-checks/await.js';
+import { sharedOf } from '../runner/shared-run/compare.js';
+import { hasInit, initialise } from '../run/init.js';
+import type { Instance } from '../run/instance.js';
+import type { Run } from '../run/run.js';
 
 /** A step of the lifecycle. */
 export type Step<A> = TE.TaskEither<ServiceboxError, A>;

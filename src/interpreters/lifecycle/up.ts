@@ -3,8 +3,8 @@ import * as TE from 'fp-ts/lib/TaskEither.js';
 import type { JsonObject } from '../../algebra/data.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import { type Entry, type Registry, registryOf } from '../../registry/registry.js';
-import type { Instance } from './instance.js';
-import type { Run } from './run.js';
+import type { Instance } from '../run/instance.js';
+import type { Run } from '../run/run.js';
 import { startAll } from './schedule.js';
 import type { Step } from './service.js';
 

@@ -1,0 +1,76 @@
+import type { Json } from '../../algebra/data.js';
+import { isServiceboxError } from '../../algebra/errors.js';
+import type { Tree } from '../system/processes/tree.js';
+import type { Logger } from '../system/log.js';
+import { onShutdown } from './hooks.js';
+import type { Duty } from './journal.js';
+import { handOver, note, settleNow, strike } from './duties.js';
+
+/** Sees that what one run makes is removed, however its process ends. */
+export interface Guard {
+  /** To be called before anything is made on an engine, a lock included. */
+  engine(handle: Json): void;
+  /** Goes around each create of a container, network or volume, with its name on the engine. */
+  creating<A>(name: string, create: () => Promise<A>): Promise<A>;
+  /** Notes processes to end. Returns the function that says they have ended. */
+  process(tree: Tree): () => void;
+  /** To be called after teardown. When that was not `clean`, the watchdog tries in its turn. */
+  release(outcome: { readonly clean: boolean }): Promise<void>;
+}
+
+/** The guard of a run with `shutdownHooks: false`. */
+export const noGuard: Guard = {
+  engine: () => {},
+  creating: (_name, create) => create(),
+  process: () => () => {},
+  release: async () => {},
+};
+
+/** Installs the shutdown hooks for a run. The watchdog starts with the first thing to watch. */
+export function guardRun({
+  run,
+  tearDown,
+  log,
+}: {
+  readonly run: string;
+  readonly tearDown: () => Promise<void>;
+  readonly log: Logger;
+}): Guard {
+  const unhook = onShutdown({ tearDown, cleanNow: settleNow });
+  const open = new Set<number>();
+  let engines = 0;
+  const take = (duty: Duty): (() => void) => {
+    const id = note(duty, log);
+    open.add(id);
+    return () => {
+      open.delete(id);
+      strike(id, log);
+    };
+  };
+  return {
+    engine(engine) {
+      engines += 1;
+      take({ kind: 'run', run, engine });
+    },
+    async creating(name, create) {
+      if (engines === 0) return create();
+      const answered = take({ kind: 'create', run, name });
+      try {
+        const created = await create();
+        answered();
+        return created;
+      } catch (error) {
+        // An engine that gave no answer may still act.
+        if (!isServiceboxError(error) || error.code !== 'ENGINE_UNAVAILABLE') answered();
+        throw error;
+      }
+    },
+    process: (tree) => take({ kind: 'process', tree }),
+    async release({ clean }) {
+      if (!clean || open.size > engines) handOver(open, log);
+      for (const id of open) strike(id, log);
+      open.clear();
+      unhook();
+    },
+  };
+}

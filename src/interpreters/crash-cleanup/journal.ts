@@ -1,0 +1,33 @@
+import type { Json } from '../../algebra/data.js';
+import { attempt } from '../system/processes/table.js';
+import type { Tree } from '../system/processes/tree.js';
+
+/** Something that must be seen to if this process dies now. */
+export type Duty =
+  /** Remove what this run has on an engine. */
+  | { readonly kind: 'run'; readonly run: string; readonly engine: Json }
+  /** Wait for this to appear there, since the engine may still be making it. */
+  | { readonly kind: 'create'; readonly run: string; readonly name: string }
+  | { readonly kind: 'process'; readonly tree: Tree };
+
+const JOURNAL_FORMAT = 1;
+
+/** A line that notes a duty, or without one strikes it out. */
+export const lineOf = (id: number, duty?: Duty): string =>
+  `${JSON.stringify({ format: JOURNAL_FORMAT, id, duty })}\n`;
+
+/** A whole journal. */
+export const journalOf = (duties: Iterable<readonly [number, Duty]>): string =>
+  Array.from(duties, ([id, duty]) => lineOf(id, duty)).join('');
+
+/** The duties that a journal leaves open. Its writer may have been killed in the middle of a line. */
+export function openDuties(journal: string): Duty[] {
+  const duties = new Map<number, Duty>();
+  for (const line of journal.split('\n')) {
+    const entry = attempt(() => JSON.parse(line) as { format: number; id: number; duty?: Duty });
+    if (entry?.format !== JOURNAL_FORMAT) continue;
+    if (entry.duty === undefined) duties.delete(entry.id);
+    else duties.set(entry.id, entry.duty);
+  }
+  return [...duties.values()];
+}

@@ -1,0 +1,125 @@
+import { bytesOf, type FileSpec, type Mount } from '../../../algebra/container.js';
+import type { Member, Node } from '../../../algebra/node.js';
+import type { Endpoints } from '../../../algebra/ports.js';
+import { endpointsOf, launchOf, type View, wiringOf } from '../../../algebra/wiring.js';
+import type { Attachment, ContainerRequest, MountRequest } from '../../engines/engine.js';
+import { pathOf } from '../../system/files.js';
+import {
+  dependencyViews,
+  hostAccessFor,
+  type HostPorts,
+  publishedEndpoints,
+} from '../../run/addresses.js';
+import type { Run } from '../../run/run.js';
+import { nameOn } from './resources.js';
+
+/** A container with its wiring resolved, but without its name, labels and image. */
+export interface Blueprint extends Omit<ContainerRequest, 'name' | 'labels' | 'image' | 'restore'> {
+  readonly files: readonly FileSpec[];
+}
+
+/** The fields of a container whose values may come from its spec's functions. */
+export type Evaluated = Pick<Blueprint, 'env' | 'command' | 'entrypoint' | 'files' | 'settings'>;
+
+/** Evaluates a container's spec, given its service's published ports and its dependencies. */
+export function evaluate(
+  node: Node,
+  member: Member,
+  ports: Endpoints,
+  dependencies: readonly View[],
+): Evaluated {
+  const published = Object.fromEntries(member.ports.map(({ name }) => [name, ports[name]!]));
+  const wiring = wiringOf(member.alias, published, dependencies);
+  const {
+    image: _image,
+    name: _name,
+    ports: _ports,
+    pull: _pull,
+    networks: _networks,
+    mounts: _mounts,
+    ...rest
+  } = member.definition;
+  const { env, command, files, entrypoint, ...settings } = rest;
+  return {
+    ...launchOf(node, { env, command, files }, wiring, dependencies),
+    entrypoint: entrypoint?.map(String),
+    settings,
+  };
+}
+
+/** Resolves a container's spec for these host ports. */
+export async function blueprintOf(
+  run: Run,
+  node: Node,
+  member: Member,
+  taken: HostPorts,
+): Promise<Blueprint> {
+  const { info } = await run.connection();
+  const dependencies = await dependencyViews(run, node, 'container');
+  const access = await hostAccessFor(run, node);
+  const published = endpointsOf({ endpoints: publishedEndpoints(member.ports, taken, info.host) });
+  const { settings, ...evaluated } = evaluate(node, member, published, dependencies);
+  return {
+    ...evaluated,
+    ports: member.ports.map(({ name, containerPort, protocol, bind = info.bind }) => ({
+      containerPort: containerPort!,
+      protocol,
+      hostPort: taken.get(name)!,
+      bind,
+    })),
+    mounts: (member.definition.mounts ?? []).map((mount) =>
+      'volume' in mount && mount.volume !== undefined
+        ? { ...unnamedMountOf(mount), name: nameOn(run, mount.volume) }
+        : unnamedMountOf(mount),
+    ),
+    networks: attachmentsOf(run, member),
+    settings: access
+      ? { ...settings, extraHosts: { ...access.extraHosts, ...settings.extraHosts } }
+      : settings,
+  };
+}
+
+/** The networks that a container joins, by their names on the engine. */
+export const attachmentsOf = (run: Run, member: Member): Attachment[] =>
+  [...run.graph.networks.get(member.alias)!].map(([name, aliases]) => ({
+    network: nameOn(run, name),
+    aliases,
+  }));
+
+/** A mount as the engine takes it, except that a volume has no name yet. */
+export function unnamedMountOf(mount: Mount): MountRequest {
+  if ('tmpfs' in mount && mount.tmpfs !== undefined) {
+    const { tmpfs: to, size, mode } = mount;
+    return { type: 'tmpfs', to, size: size === undefined ? undefined : bytesOf(size), mode };
+  }
+  const { from, to, readOnly = false } = mount as { from?: string; to: string; readOnly?: boolean };
+  return from === undefined
+    ? { type: 'volume', to, readOnly }
+    : { type: 'bind', from: pathOf(from), to, readOnly };
+}
+
+/** Folders that hold nothing of value. A tmpfs below /tmp was put there for a purpose. */
+const SCRATCH = /^(\/var)?\/(tmp\/*$|(run|log|cache)(\/|$))|^\/dev\/shm/;
+
+/** The tmpfs mounts of a container that may hold its data. */
+export const dataInMemory = ({ definition }: Member): string[] =>
+  (definition.mounts ?? []).flatMap((mount) =>
+    'tmpfs' in mount && !SCRATCH.test(mount.tmpfs) ? mount.tmpfs : [],
+  );
+
+/** True when a service says that its state lives in its processes' memory alone. */
+export const keepsStateInMemory = ({ definition }: Node): boolean =>
+  definition.kind === 'service' && definition.state === 'memory';
+
+/** True when a restart loses the result of `init`. A restored container restores itself again. */
+export const isForgetful = (node: Node, restored: boolean): boolean =>
+  keepsStateInMemory(node) ||
+  (!restored && node.members.some((member) => dataInMemory(member).length > 0));
+
+/** True when restarting the container with this alias, or the host service, loses what was written. */
+export function losesStateOnRestart(node: Node, alias: string): boolean {
+  const member = node.members.find((each) => each.alias === alias);
+  if (member === undefined) return node.definition.kind === 'inProcess';
+  // The service's own name goes to its main container. Its sidecars may come and go.
+  return dataInMemory(member).length > 0 || (keepsStateInMemory(node) && alias === node.name);
+}

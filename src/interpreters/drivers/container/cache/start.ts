@@ -1,0 +1,163 @@
+import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import type { Node } from '../../../../algebra/node.js';
+import { identify } from '../identity/identify.js';
+import type { LocalImage } from '../images.js';
+import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
+import type { ContainerRequest } from '../../../engines/engine.js';
+import { LABEL } from '../../../engines/labels.js';
+import type { HostPorts } from '../../../run/addresses.js';
+import type { Instance } from '../../../run/instance.js';
+import { progressOf } from '../../../run/progress.js';
+import type { Run } from '../../../run/run.js';
+import { awaitReady } from '../../../ready-checks/await.js';
+import { fill } from './fill.js';
+import { fileOf, isInFolder, openFile } from './folder.js';
+import { cacheKey, keyInFormat1 } from './key.js';
+import { standAside } from './obstacles.js';
+import { mayHaveBeenKilled, stopListenersOf } from './shutdown.js';
+import { type Entry, evict, findEntry, snapshotName } from './store.js';
+
+/** A service to start with the cache. `adjust` applies to the containers that stay. */
+export interface CachedStart {
+  readonly node: Node;
+  readonly images: readonly LocalImage[];
+  readonly taken: HostPorts;
+  readonly adjust: Adjust;
+}
+
+/** Starts a service's containers from cached state. `undefined`: they must start from nothing. */
+export async function startCached(run: Run, start: CachedStart): Promise<Created[] | undefined> {
+  const { node, images, taken } = start;
+  const entry = { run, node, key: cacheKey(run.app, node, await identify(run, node), images) };
+  const inFolder = run.cacheDir !== undefined && (await isInFolder(entry));
+  const wantsFile = run.cacheDir !== undefined && !inFolder;
+  const mayWait = canFillLater(node);
+
+  if (!wantsFile || mayWait) {
+    const restored =
+      (await fromEngine(entry, start)) ??
+      (inFolder ? await fromFolder(entry, start) : undefined) ??
+      // A file that was there and is of no use must be written again.
+      (inFolder ? undefined : await fromFormat1(entry, start));
+    if (restored && wantsFile) fillLater(entry, images);
+    if (restored) return restored;
+  }
+  if (mayWait) return void fillLater(entry, images);
+
+  const obstacle = await fill(entry, images, taken);
+  if (obstacle) return void standAside(run, node, obstacle);
+  const [restored] = await Promise.all([fromEngine(entry, start), run.ledger.track(evict(run))]);
+  if (restored) return restored;
+  throw failure('ENGINE_ERROR', 'Its cached state was removed as soon as it was saved. Try again.');
+}
+
+/** True when a second instance, on no network of the run, can be given the same state. */
+const canFillLater = ({ definition: { init }, dependencies, members, ports }: Node): boolean =>
+  (init === undefined || init.repeatable === true) &&
+  dependencies.length === 0 &&
+  members.length === 1 &&
+  members[0]!.definition.networks === undefined &&
+  ports.every(({ fixed }) => fixed === undefined);
+
+/** Has a second instance fill the cache, so that the tests need not wait for it. */
+function fillLater(entry: Entry, images: readonly LocalImage[]): void {
+  const { node } = entry;
+  const apart: Adjust = (request) => ({
+    ...request,
+    name: `${request.name}.cache`,
+    // Without an alias, it is not listed as one of the service's containers.
+    labels: { ...request.labels, [LABEL.alias]: '' },
+    networks: [],
+    mounts: request.mounts.map((each) =>
+      each.type === 'volume' ? { ...each, name: undefined } : each,
+    ),
+  });
+  entry.run.laterFills.add(async (signal) => {
+    const quiet = progressOf({ ...entry.run.log, info() {} })(node.name);
+    const run: Run = { ...entry.run, signal, progress: () => quiet };
+    try {
+      const obstacle = await fill({ ...entry, run }, images, new Map(), apart);
+      if (obstacle) standAside(run, node, obstacle);
+      else await evict(run);
+    } catch (error) {
+      if (!signal.aborted) run.log.warn({ service: node.name }, `not cached: ${messageOf(error)}`);
+    }
+  });
+}
+
+type Source = Pick<ContainerRequest, 'image' | 'restore'>;
+
+async function restore(
+  run: Run,
+  start: CachedStart,
+  sources: readonly Source[],
+): Promise<Created[]> {
+  const { node, images, taken, adjust } = start;
+  run.log.debug({ service: node.name }, 'starting from cached state');
+  const containers = launch(run, node, images, taken, (request, member, blueprint) => {
+    // The state holds the spec's files as `init` left them.
+    const source = { ...sources[node.members.indexOf(member)]!, files: [] };
+    const labels = { ...request.labels, [LABEL.cache]: 'restored' };
+    return adjust({ ...request, ...source, labels }, member, blueprint);
+  });
+  return containers.start().catch(async (error: unknown) => {
+    // A start from nothing may follow, and needs the same names.
+    await containers.remove().catch(() => {});
+    throw error;
+  });
+}
+
+async function fromEngine(entry: Entry, start: CachedStart): Promise<Created[] | undefined> {
+  const ids = await findEntry(entry);
+  return (
+    ids &&
+    restore(
+      entry.run,
+      start,
+      ids.map((image) => ({ image, restore: true })),
+    )
+  );
+}
+
+async function fromFolder(entry: Entry, start: CachedStart): Promise<Created[] | undefined> {
+  const { run, node } = entry;
+  const files = [];
+  try {
+    for (const index of node.members.keys()) files.push(await openFile(entry, index));
+    if (new Set(files.map((file) => file.fill)).size > 1)
+      throw new Error('Its parts do not belong together.');
+    const sources = files.map(({ state }, index) => ({
+      image: start.images[index]!.reference,
+      restore: { ...state, snapshot: snapshotName(entry, index) },
+    }));
+    return await restore(run, start, sources);
+  } catch (error) {
+    run.signal.throwIfAborted();
+    if (isServiceboxError(error) && error.code !== 'ENGINE_ERROR') throw error;
+    const message = `not using the cache file ${fileOf(entry, 0)}. ${messageOf(error)}`;
+    run.log.warn({ service: node.name }, message);
+    return undefined;
+  } finally {
+    await Promise.all(files.map((file) => file.close()));
+  }
+}
+
+async function fromFormat1(entry: Entry, start: CachedStart): Promise<Created[] | undefined> {
+  const { run, node } = entry;
+  const key = await keyInFormat1(run.app, node, await identify(run, node));
+  const containers = key === undefined ? key : await fromEngine({ ...entry, key }, start);
+  if (containers === undefined) return undefined;
+  const state = { initialised: true, restored: true };
+  const instance: Instance = await instanceOf(run, node, containers, start.taken, state);
+  const trust = async (): Promise<boolean> => {
+    await awaitReady(instance, run.signal);
+    const doubts = containers.map(async ({ member }, index) =>
+      mayHaveBeenKilled(member, await stopListenersOf(instance.units[index]!, member, run.signal)),
+    );
+    return !(await Promise.all(doubts)).includes(true);
+  };
+  if (await run.progress(node.name).during('ready', 'waiting until it is ready', trust))
+    return containers;
+  await Promise.all(containers.map(({ owned }) => owned.remove()));
+  return undefined;
+}

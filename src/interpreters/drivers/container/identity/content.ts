@@ -1,0 +1,58 @@
+import { createHash } from 'node:crypto';
+import { readdir, realpath, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { messageOf } from '../../../../algebra/errors.js';
+import { hashOf, hashOfPath } from '../../../system/files.js';
+
+/** What a path on this machine holds, or why that cannot be told. */
+export type Content =
+  | {
+      readonly hash: string;
+      /** When anything below it last changed, in milliseconds since 1970. */
+      readonly changed: number;
+      /** True when something below it cannot be read by everyone. */
+      readonly private: boolean;
+    }
+  | { readonly unknown: string };
+
+/** Beyond these, sizes and times stand in for the bytes. */
+const READ_LIMIT = { entries: 5_000, bytes: 256 << 20 };
+const MOST_ENTRIES = 100_000;
+
+/** These show the running machine. Reading some of their files never ends. */
+const LIVE_VIEWS = /^\/((proc|sys|dev)(\/.*)?)?$/;
+
+/** The names, modes and bytes below a path. Links are followed. */
+export async function contentOf(path: string): Promise<Content> {
+  const [modes, stamps] = [createHash('sha256'), createHash('sha256')];
+  let [entries, bytes, changed, anyPrivate] = [0, 0, 0, false];
+
+  async function visit(at: string, name: string, above: readonly string[]): Promise<void> {
+    if (++entries > MOST_ENTRIES) throw new Error(`it holds more than ${MOST_ENTRIES} files`);
+    const info = await stat(at).catch(() => undefined);
+    if (!info?.isFile() && !info?.isDirectory()) return;
+    modes.update(`${name}\0${info.mode & 0o7777}\0`);
+    anyPrivate ||= (info.mode & 0o004) === 0;
+    changed = Math.max(changed, info.ctimeMs);
+    if (info.isFile()) {
+      bytes += info.size;
+      stamps.update(`${name}\0${info.size} ${info.mtimeMs}\0`);
+      return;
+    }
+    const real = await realpath(at);
+    if (LIVE_VIEWS.test(real)) throw new Error('it shows the running machine');
+    if (above.includes(real)) return;
+    for (const entry of (await readdir(at)).sort())
+      await visit(join(at, entry), `${name}/${entry}`, [...above, real]);
+  }
+
+  try {
+    if (LIVE_VIEWS.test(path)) return { unknown: 'it shows the running machine' };
+    await visit(path, '.', []);
+    const small = entries <= READ_LIMIT.entries && bytes <= READ_LIMIT.bytes;
+    const data = small ? await hashOfPath(path) : stamps.digest('hex');
+    return { hash: hashOf([modes.digest('hex'), data]), changed, private: anyPrivate };
+  } catch (error) {
+    return { unknown: messageOf(error) };
+  }
+}

@@ -1,0 +1,181 @@
+import { groupBy, own } from '../../../../algebra/data.js';
+import { diff, type Fingerprint } from '../../../../algebra/diff.js';
+import type { Member, Node } from '../../../../algebra/node.js';
+import { type Blueprint, blueprintOf, isForgetful } from '../blueprint.js';
+import { containerFingerprint, type UnitFingerprint } from '../identity/fingerprint.js';
+import type { LocalImage } from '../images.js';
+import { nameOn } from '../resources.js';
+import type { ContainerState, Resource } from '../../../engines/engine.js';
+import { hashOf } from '../../../system/files.js';
+import { isKept, LABEL } from '../../../engines/labels.js';
+import type { HostPorts } from '../../../run/addresses.js';
+import { hasInit } from '../../../run/init.js';
+import type { Run } from '../../../run/run.js';
+import { readReuseLabel, type ReuseLabel } from './label.js';
+import { type Life, livesBelow } from './lives.js';
+
+/** A kept container that matches its spec. */
+export interface Match {
+  readonly member: Member;
+  readonly resource: Resource;
+  readonly state: ContainerState;
+  /** A dependency that has lost its data since this container started. */
+  readonly outlived: string | undefined;
+}
+
+/** What the engine holds of one service. */
+export interface Survey {
+  /** All its containers from runs with reuse, finished or not. */
+  readonly found: readonly Resource[];
+  /** Present when every container matches its spec. */
+  readonly matches?: readonly Match[];
+  /** Why they cannot be adopted. */
+  readonly differences: readonly string[];
+}
+
+/**
+ * The name that marks a container as initialised. Where a restart loses the result of `init`, the
+ * name holds only for one start, whoever restarts it.
+ */
+export function finalName(
+  run: Run,
+  node: Node,
+  member: Member,
+  state: ContainerState,
+  restored: boolean,
+): string {
+  const base = nameOn(run, member.alias);
+  return hasInit(node) && isForgetful(node, restored)
+    ? `${base}.${hashOf(state.startedAt, 8)}`
+    : base;
+}
+
+/** A container's fingerprint, with the lives of the dependencies that it may have written to. */
+export async function reuseFingerprint(
+  run: Run,
+  node: Node,
+  member: Member,
+  blueprint: Blueprint,
+  image: LocalImage,
+): Promise<UnitFingerprint> {
+  const { host } = (await run.connection()).info;
+  const [print, lives] = await Promise.all([
+    containerFingerprint(node, member, { ...blueprint, imageId: image.id, host }),
+    runsOnce(node) ? livesBelow(run, node) : [],
+  ]);
+  const fieldsOf = (some: readonly Life[]): Fingerprint =>
+    Object.fromEntries(some.map(({ service, id }) => [`dependsOn.${service}`, id]));
+  const direct = lives.filter(({ service }) => node.dependencies.includes(service));
+  return {
+    ...print,
+    basic: { ...print.basic, ...(node.definition.kind === 'job' && fieldsOf(direct)) },
+    added: { ...print.added, ...fieldsOf(lives) },
+  };
+}
+
+/** True for a service whose work on its dependencies is not done again when it is started again. */
+const runsOnce = ({ definition }: Node): boolean =>
+  definition.kind === 'job' || definition.init !== undefined;
+
+/** Engines tell the time of a create in whole seconds. */
+const CREATED_SLACK = 1_000;
+
+/** How a kept container differs from its spec. The plainest causes hide those that follow from them. */
+async function changesOf(
+  run: Run,
+  node: Node,
+  { format, fields }: ReuseLabel,
+  { created }: Resource,
+  { basic, added, mountsChanged }: UnitFingerprint,
+): Promise<string[]> {
+  const known = Object.entries(fields).filter(([field]) => field in basic || !(field in added));
+  // A server that has gained copies keeps its data, and tells whoever asks for one what to do.
+  const plain = diff(Object.fromEntries(known), basic).filter(
+    (line) => format > 1 || !line.startsWith('isolate.prepare: added'),
+  );
+  if (plain.length > 0) return plain;
+  if (format > 1) return diff(fields, { ...basic, ...added });
+  // Format 1 does not record these, so the times must tell.
+  const made = created + CREATED_SLACK;
+  const lives = runsOnce(node) ? await livesBelow(run, node) : [];
+  return [
+    ...(mountsChanged > made ? ['mounts: content changed'] : []),
+    ...lives.flatMap(({ service, began }) => (began > made ? `dependsOn.${service}: changed` : [])),
+  ];
+}
+
+/** The containers that runs with reuse have left, by service. They are listed once for each `moment`. */
+export function keptContainers(
+  run: Run,
+  moment: 'first' | 'in turn',
+): Promise<Map<string, Resource[]>> {
+  return run.once(`kept ${moment}`, async () => {
+    const connection = await run.connection();
+    const listed = await connection.list('container', { [LABEL.app]: run.app, [LABEL.reuse]: '' });
+    const kept = listed.filter(({ labels }) => labels[LABEL.reuse]);
+    // A stopped container's ports look free, but it will want them back.
+    for (const { labels } of kept) {
+      for (const { port, protocol } of Object.values(readReuseLabel(labels)?.ports ?? {}))
+        run.ports.hold(port, protocol);
+    }
+    return groupBy(kept, ({ labels }) => labels[LABEL.service] ?? '');
+  });
+}
+
+/** Compares a service's spec with its kept containers. `taken` gets the ports that they can keep. */
+export async function survey(
+  run: Run,
+  node: Node,
+  images: readonly LocalImage[],
+  taken: HostPorts,
+  moment: 'first' | 'in turn',
+): Promise<Survey> {
+  const connection = await run.connection();
+  const found = (await keptContainers(run, moment)).get(node.name) ?? [];
+  const [first = 1, last = 65535] = run.portRange ?? [];
+  taken.clear();
+
+  const compare = async (member: Member, index: number): Promise<Match | string[]> => {
+    const resource = found.find(
+      (each) => isKept(each) && each.labels[LABEL.alias] === member.alias,
+    );
+    const label = resource && readReuseLabel(resource.labels);
+    if (!resource || !label)
+      return [resource ? 'label: in an unknown format' : 'container: missing or unfinished'];
+    const moved: string[] = [];
+    const trial: HostPorts = new Map();
+    for (const { name, protocol, fixed } of member.ports) {
+      const had = own(label.ports, name);
+      const fits =
+        had?.protocol === protocol &&
+        (fixed ? had.port === fixed : had.port >= first && had.port <= last);
+      if (fits) taken.set(name, had.port);
+      else if (had) moved.push(`ports.${name}: cannot stay on ${had.port}`);
+      trial.set(name, had?.port ?? fixed ?? 1);
+    }
+    const [blueprint, state] = await Promise.all([
+      blueprintOf(run, node, member, trial),
+      connection.inspect(resource.id),
+    ]);
+    const print = await reuseFingerprint(run, node, member, blueprint, images[index]!);
+    if (moment === 'first')
+      for (const spot of print.blindSpots) run.log.info({ service: node.name }, spot);
+    const changes = await changesOf(run, node, label, resource, print);
+    if (changes.length > 0 || moved.length > 0) return changes.length > 0 ? changes : moved;
+    if (!state) return ['container: gone'];
+    const lives = runsOnce(node) ? [] : await livesBelow(run, node);
+    const outlived = lives.find(({ began }) => began > (Date.parse(state.startedAt) || Infinity));
+    return { member, resource, state, outlived: outlived?.service };
+  };
+
+  const results = await Promise.all(node.members.map(compare));
+  const prefix = (index: number): string =>
+    node.members.length > 1 ? `${node.members[index]!.alias}: ` : '';
+  const differences = [
+    ...results.flatMap((result, index) =>
+      Array.isArray(result) ? result.map((line) => prefix(index) + line) : [],
+    ),
+    ...(found.length > node.members.length ? ['containers: one removed'] : []),
+  ];
+  return { found, differences, ...(differences.length === 0 && { matches: results as Match[] }) };
+}

@@ -1,0 +1,78 @@
+import type { Wiring } from '../../../algebra/container.js';
+import type { Definition } from '../../../algebra/definition.js';
+import { asFailure } from '../../../algebra/errors.js';
+import type { Node } from '../../../algebra/node.js';
+import { launchOf, type View } from '../../../algebra/wiring.js';
+import { orAbort, scaled } from '../../system/clock.js';
+import { pathOf } from '../../system/files.js';
+import { lastLines, textTail } from '../../run/evidence.js';
+import type { Unit } from '../../run/instance.js';
+import type { Run } from '../../run/run.js';
+import { execOnHost, type Group, spawnGroup } from '../../system/processes/programs.js';
+
+const STOP_TIMEOUT = 5_000;
+const KEPT_OUTPUT = 1 << 20;
+
+/** A host process, not started yet. */
+export function programUnit(
+  { guard, log }: Run,
+  node: Node,
+  definition: Extract<Definition, { kind: 'hostProcess' }>,
+  wiring: Wiring,
+  deps: readonly View[],
+): Unit {
+  const launch = launchOf(node, definition, wiring, deps);
+  const { env } = launch;
+  const workingDir =
+    definition.workingDir === undefined ? undefined : pathOf(definition.workingDir);
+  const followers = new Set<(text: string) => void>();
+  const all = textTail(KEPT_OUTPUT);
+  let sinceStart = textTail(KEPT_OUTPUT);
+  let group: Group | undefined;
+  let running = false;
+
+  const onText = (text: string): void => {
+    all.add(text);
+    sinceStart.add(text);
+    followers.forEach((follower) => follower(text));
+  };
+  const stop = async (): Promise<void> =>
+    group?.stop(scaled(definition.stopTimeout ?? STOP_TIMEOUT));
+
+  return {
+    alias: node.name,
+    exec: (command, options) =>
+      execOnHost(command, { workingDir, ...options, env: { ...env, ...options.env }, guard }),
+    async logs({ follow, tail, sinceStart: recent, signal }, listener) {
+      const held = (recent ? sinceStart : all).text();
+      listener(tail === undefined ? held : lastLines(held, tail));
+      if (!follow || group === undefined) return;
+      followers.add(listener);
+      await orAbort(group.exited, signal).finally(() => followers.delete(listener));
+    },
+    wait: async (signal) => ({ ...(await orAbort(group!.exited, signal)), outOfMemory: false }),
+    async start() {
+      if (running) return false;
+      // Its children may have outlived it.
+      await stop();
+      sinceStart = textTail(KEPT_OUTPUT);
+      const started = await spawnGroup({
+        command: launch.command!,
+        env,
+        workingDir,
+        guard,
+        onText,
+      }).catch((error: unknown) => Promise.reject(asFailure(error, 'EXITED', node.name)));
+      group = started;
+      running = true;
+      void started.exited.then(({ exitCode }) => {
+        running = false;
+        log.debug({ service: node.name }, `exited with code ${exitCode}`);
+      });
+      return true;
+    },
+    stop,
+    pause: async () => group?.pause(),
+    resume: async () => group?.resume(),
+  };
+}

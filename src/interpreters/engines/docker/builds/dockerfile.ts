@@ -1,0 +1,145 @@
+import { parseReference, withPrefix } from '../../../../algebra/image.js';
+import { directive, expand, instructionsOf, type Instruction } from './instructions.js';
+
+/** An image that a Dockerfile builds on or copies from. */
+export interface Base {
+  readonly reference: string;
+  /** Absent for the build's own platform, and `native` for the engine's. */
+  readonly platform?: string;
+  /** False when only stages that the target does not need use it. */
+  readonly needed: boolean;
+}
+
+export interface Dockerfile {
+  /** With Docker Hub's images sent to the mirror. Every line keeps its number. */
+  readonly text: string;
+  /** Of the stages up to the target. */
+  readonly bases: readonly Base[];
+  /** The image that the `syntax` directive names. */
+  readonly frontend: string | undefined;
+  /** The first thing in it that the classic builder does not know. */
+  readonly needsBuildKit: string | undefined;
+}
+
+interface Stage {
+  readonly name: string | undefined;
+  /** Stages by name or number, and images. */
+  readonly uses: { readonly what: string; readonly image: boolean; readonly platform?: string }[];
+}
+
+/** Docker's own frontend, whose stable features BuildKit has built in. */
+export const isStockFrontend = (reference: string): boolean =>
+  /(^|\/)docker\/dockerfile(:(latest|[\d.]+))?$/.test(reference);
+
+export function readDockerfile(
+  source: string,
+  {
+    args,
+    target,
+    prefix,
+  }: { args: Readonly<Record<string, string>>; target?: string; prefix?: string },
+): Dockerfile {
+  const original = source.replace(/^\uFEFF/, '');
+  const instructions = instructionsOf(original);
+  const names = new Set(instructions.map(stageName));
+  const values = new Map<string, string | undefined>();
+  const stages: Stage[] = [];
+
+  const pieces = instructions.map((instruction) => {
+    const { keyword, words } = instruction;
+    let text = instruction.source;
+    const use = (word: string, isStage: (name: string) => boolean, platform?: string): void => {
+      const what = expand(word, values);
+      if (!what || what === 'scratch') return;
+      const image = !isStage(what.toLowerCase());
+      const mirrored = image ? withPrefix(what, prefix) : what.toLowerCase();
+      stages.at(-1)?.uses.push({ what: mirrored, image, platform });
+      if (image && mirrored !== what) text = replaceWord(text, word, mirrored, keyword === 'FROM');
+    };
+    if (keyword === 'ARG' && stages.length === 0) {
+      for (const word of words) {
+        const [, name = '', fallback] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
+        // What cannot be worked out stays a variable, so that what uses it is left to the engine.
+        const byDefault =
+          fallback === undefined ? values.get(name) : (expand(fallback, values) ?? '$');
+        values.set(name, Object.hasOwn(args, name) ? args[name] : byDefault);
+      }
+    } else if (keyword === 'FROM') {
+      const earlier = stages.map(({ name }) => name);
+      const flag = words.find((word) => word.startsWith('--platform='))?.split('=')[1];
+      const platform = flag?.includes('TARGETPLATFORM')
+        ? undefined
+        : flag && (expand(flag, values) || 'native');
+      stages.push({ name: stageName(instruction), uses: [] });
+      use(
+        words.find((word) => !word.startsWith('--')) ?? '',
+        (name) => earlier.includes(name),
+        platform,
+      );
+    } else if (keyword === 'COPY' || keyword === 'RUN') {
+      for (const flag of flagsOf(words)) {
+        const from = /^--(?:mount=(?:.*,)?)?from=([^,]+)/.exec(flag)?.[1];
+        if (from) use(from, (name) => names.has(name) || /^\d+$/.test(name));
+      }
+    }
+    return text;
+  });
+
+  const syntax = directive(original, 'syntax');
+  const frontend = syntax && withPrefix(syntax, prefix);
+  const text = pieces.join('\n');
+  return {
+    text: syntax && frontend ? text.replace(syntax, frontend) : text,
+    bases: basesOf(stages, target),
+    frontend,
+    needsBuildKit:
+      instructions.map(buildKitFeature).find(Boolean) ??
+      (syntax && !isStockFrontend(syntax) ? `# syntax=${syntax}` : undefined),
+  };
+}
+
+const stageName = ({ keyword, words }: Instruction): string | undefined =>
+  keyword === 'FROM' && words.at(-2)?.toUpperCase() === 'AS'
+    ? words.at(-1)?.toLowerCase()
+    : undefined;
+
+function flagsOf(words: readonly string[]): readonly string[] {
+  const end = words.findIndex((word) => !word.startsWith('--'));
+  return end < 0 ? words : words.slice(0, end);
+}
+
+function replaceWord(source: string, word: string, by: string, alone: boolean): string {
+  const quoted = word.replace(/[^\w]/g, '\\$&');
+  // Comments may stand between continued lines.
+  const place = new RegExp(
+    `(?<=${alone ? '\\s' : 'from='})(?<!^\\s*#.*)${quoted}(?=[\\s,\\\\]|$)`,
+    'm',
+  );
+  return source.replace(place, () => by);
+}
+
+function basesOf(stages: readonly Stage[], target: string | undefined): Base[] {
+  const indexOf = (what: string): number =>
+    /^\d+$/.test(what) ? Number(what) : stages.findIndex(({ name }) => name === what);
+  const last = target === undefined ? stages.length - 1 : indexOf(target.toLowerCase());
+  const needed = new Set([last]);
+  for (const index of needed) {
+    for (const { what, image } of stages[index]?.uses ?? []) if (!image) needed.add(indexOf(what));
+  }
+  return stages.flatMap(({ uses }, index) =>
+    uses
+      .filter(
+        ({ what, image }) => image && parseReference(what) && (index <= last || needed.has(index)),
+      )
+      .map(({ what, platform }) => ({ reference: what, platform, needed: needed.has(index) })),
+  );
+}
+
+function buildKitFeature({ keyword, words, hasHeredoc }: Instruction): string | undefined {
+  if (hasHeredoc) return 'a here-document';
+  const variable = /\b(BUILD|TARGET)(PLATFORM|OS|ARCH|VARIANT)\b/.exec(words.join(' '))?.[0];
+  if (variable && (keyword === 'FROM' || keyword === 'ARG')) return variable;
+  const flags = /^(RUN|COPY|ADD)$/.test(keyword) ? flagsOf(words) : [];
+  const flag = flags.find((each) => !/^--(from|chown)=/.test(each));
+  return flag && `${keyword} ${flag.split('=')[0]}`;
+}

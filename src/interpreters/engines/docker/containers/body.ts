@@ -1,0 +1,122 @@
+import { bytesOf, type Healthcheck, type Size } from '../../../../algebra/container.js';
+import { isPlainObject, own } from '../../../../algebra/data.js';
+import type { ContainerRequest, PortBinding } from '../../engine.js';
+import { LABEL } from '../../labels.js';
+
+type Body = Record<string, unknown>;
+
+const bytes = (size: Size | undefined): number | undefined =>
+  size === undefined ? undefined : bytesOf(size);
+
+/** The body of the request that creates a container. It joins the first network only. */
+export function createBody(request: ContainerRequest, podman: boolean): Body {
+  const { settings, ports, entrypoint } = request;
+  const { limits = {}, stopTimeout } = settings;
+  const [first] = request.networks;
+  const ours = {
+    Image: request.image,
+    Env: Object.entries(request.env).map(([key, value]) => `${key}=${value}`),
+    Cmd: request.command,
+    // One empty word is how Docker is told to drop the image's entrypoint.
+    Entrypoint: entrypoint?.length === 0 ? [''] : entrypoint,
+    User: settings.user,
+    WorkingDir: settings.workingDir,
+    Hostname: settings.hostname,
+    Labels: settings.labels,
+    StopSignal: settings.stopSignal,
+    StopTimeout: stopTimeout === undefined ? undefined : Math.ceil(stopTimeout / 1000),
+    Healthcheck: healthcheck(settings.healthcheck),
+    ExposedPorts: Object.fromEntries(ports.map((port) => [portKey(port), {}])),
+    HostConfig: {
+      PortBindings: portBindings(ports),
+      ...mounts(request, podman),
+      // Podman's own default for a user other than root has no network to leave and join.
+      NetworkMode: first?.network ?? (podman ? 'bridge' : undefined),
+      CapAdd: settings.capAdd,
+      CapDrop: settings.capDrop,
+      Privileged: settings.privileged,
+      Memory: bytes(limits.memory),
+      // Otherwise it may swap as much again.
+      MemorySwap: bytes(limits.memory),
+      NanoCpus: limits.cpus === undefined ? undefined : Math.round(limits.cpus * 1e9),
+      PidsLimit: limits.pids,
+      ShmSize: bytes(settings.shmSize),
+      ExtraHosts: Object.entries(settings.extraHosts ?? {}).map((entry) => entry.join(':')),
+    },
+    NetworkingConfig: first && { EndpointsConfig: { [first.network]: { Aliases: first.aliases } } },
+  };
+  const body = merge(ours, settings.createOptions ?? {}) as Body;
+  // An image that was committed from a reused container would make this one seem kept too.
+  return { ...body, Labels: { ...(body.Labels as object), [LABEL.reuse]: '', ...request.labels } };
+}
+
+/** Lists that hold a set, to which `createOptions` adds. Any other list is replaced. */
+const SETS = new Set(['Env', 'Binds', 'Mounts', 'ExtraHosts', 'CapAdd', 'CapDrop', 'Aliases']);
+
+function merge(ours: unknown, theirs: unknown, key = ''): unknown {
+  if (theirs === undefined) return ours;
+  if (Array.isArray(ours) && Array.isArray(theirs) && SETS.has(key)) return [...ours, ...theirs];
+  if (!isPlainObject(ours) || !isPlainObject(theirs)) return theirs;
+  const keys = Object.keys({ ...ours, ...theirs });
+  return Object.fromEntries(keys.map((k) => [k, merge(own(ours, k), own(theirs, k), k)]));
+}
+
+const portKey = ({ containerPort, protocol }: PortBinding): string =>
+  `${containerPort}/${protocol}`;
+
+function portBindings(ports: readonly PortBinding[]): Body {
+  const bindings: Record<string, object[]> = {};
+  for (const port of ports) {
+    (bindings[portKey(port)] ??= []).push({ HostIp: port.bind, HostPort: String(port.hostPort) });
+  }
+  return bindings;
+}
+
+function healthcheck(check: Healthcheck | false | undefined): Body | undefined {
+  if (check === undefined) return undefined;
+  if (check === false) return { Test: ['NONE'] };
+  // The engine takes nanoseconds, and nothing between zero and a millisecond.
+  const time = (ms: number | undefined): number | undefined =>
+    ms === undefined ? undefined : Math.ceil(ms) * 1e6;
+  return {
+    Test: check.command && ['CMD', ...check.command.map(String)],
+    Interval: time(check.interval),
+    Timeout: time(check.timeout),
+    StartPeriod: time(check.startPeriod),
+    Retries: check.retries,
+  };
+}
+
+function mounts({ mounts: requests, labels }: ContainerRequest, podman: boolean): Body {
+  const result = {
+    Mounts: [] as object[],
+    Binds: [] as string[],
+    Tmpfs: {} as Record<string, string>,
+  };
+  for (const mount of requests) {
+    if (mount.type === 'tmpfs') {
+      const size = mount.size === undefined ? '' : `,size=${mount.size}`;
+      const mode = mount.mode === undefined ? '' : `,mode=${mount.mode.toString(8)}`;
+      result.Tmpfs[mount.to] = `rw,exec${size}${mode}`;
+      continue;
+    }
+    const source = mount.type === 'bind' ? mount.from : mount.name;
+    // A bind is split at colons. Podman turns a mount into text that it splits at commas.
+    if (podman && source !== undefined && (source + mount.to).includes(',')) {
+      result.Binds.push(`${source}:${mount.to}:${mount.readOnly ? 'ro' : 'rw'}`);
+    } else {
+      result.Mounts.push({
+        Type: mount.type,
+        Source: source,
+        Target: mount.to,
+        ReadOnly: mount.readOnly,
+        // A create that outlives its sender makes a removed volume anew, which must be found again.
+        VolumeOptions:
+          mount.type === 'volume' && !podman
+            ? { Labels: source ? labels : undefined, NoCopy: mount.empty }
+            : undefined,
+      });
+    }
+  }
+  return result;
+}

@@ -1,0 +1,168 @@
+import { failure } from '../../../../algebra/errors.js';
+import { now } from '../../../system/clock.js';
+import type { Attachment, ContainerRequest, ContainerState, Exit } from '../../engine.js';
+import { type Client, inPath } from '../client.js';
+import { ifMissing, ifSaid, refusalOf } from '../refusal.js';
+import { remove } from '../resources.js';
+import { createBody } from './body.js';
+import { detailsOf, healthTimes, named, stateOf } from './state.js';
+
+const KILLED = 137;
+
+/** Creates a container on all its networks and lets `prepare` at it, or leaves nothing. */
+export async function create(
+  client: Client,
+  request: ContainerRequest,
+  prepare?: (id: string) => Promise<void>,
+): Promise<string> {
+  const query = { name: request.name, platform: request.settings.platform };
+  const { Id } = await client.json<{ Id: string }>(
+    { method: 'POST', path: '/containers/create', query, json: createBody(request, client.podman) },
+    { what: `create container ${request.name}` },
+  );
+  client.departures.note(
+    Id,
+    request.networks.map(({ network }) => network),
+  );
+  try {
+    // Before API 1.44, a container is created on one network only.
+    for (const attachment of request.networks.slice(1)) await join(client, Id, attachment);
+    await prepare?.(Id);
+  } catch (error) {
+    // If this fails too, the container still has the labels by which the rollback finds it.
+    await remove(client, 'container', Id).catch(() => {});
+    throw error;
+  }
+  return Id;
+}
+
+const PORT_TAKEN =
+  /port is already allocated|address already in use|ports are not available|only one usage of each socket address|forbidden by its access permissions|proxy already running/i;
+
+/** The error for an engine's words, if they say that a host port is taken. */
+export function portFailure(said: string): Error | undefined {
+  if (!PORT_TAKEN.test(said)) return undefined;
+  // The host's side comes first in every engine's wording.
+  const port = /(?:\d+\.\d+\.\d+\.\d+|\]|::|\s):(\d{1,5})\b/.exec(said)?.[1];
+  return failure('PORT_UNAVAILABLE', `${port ? `Host port ${port}` : 'A host port'} is taken.`, {
+    evidence: { 'The engine said': said },
+    hint: 'Stop what uses it, or leave the host port out so that a free one is chosen.',
+  });
+}
+
+function explainPorts(error: unknown): never {
+  throw portFailure(refusalOf(error)?.said ?? '') ?? error;
+}
+
+/** For `catch`: names the program of a user's container that could not be started. */
+export function explainProgram(error: unknown): never {
+  const missing = /exec: \\?"(.*?)\\?": .*(not found|no such file)|file `(.*?)` not found/i;
+  const [, quoted, , ticked] = missing.exec(refusalOf(error)?.said ?? '') ?? [];
+  if ((quoted ?? ticked) === undefined) throw error;
+  throw failure('ENGINE_ERROR', `Its image has no program "${quoted ?? ticked}".`, {
+    cause: error,
+    hint: 'Check its image, entrypoint and command. No shell is involved, so each argument is an item of the list.',
+  });
+}
+
+export async function start(client: Client, id: string): Promise<void> {
+  await client
+    .json(
+      { method: 'POST', path: `/containers/${inPath(id)}/start` },
+      { what: `start ${named(id)}` },
+    )
+    .catch(explainPorts);
+}
+
+export async function stop(client: Client, id: string, timeout: number): Promise<void> {
+  const call = { what: `stop ${named(id)}`, patience: client.timeout + timeout };
+  const once = (): Promise<unknown> =>
+    client.container(id, call).stop({ t: Math.ceil(timeout / 1000) });
+  // Podman does not stop what is paused.
+  if (client.podman) await resume(client, id);
+  await once();
+}
+
+export async function pause(client: Client, id: string): Promise<void> {
+  const container = client.container(id, { what: `pause ${named(id)}` });
+  await container.pause().catch(ifSaid(/already paused|"paused" is not running/i));
+}
+
+export async function resume(client: Client, id: string): Promise<void> {
+  const container = client.container(id, { what: `resume ${named(id)}` });
+  await container.unpause().catch(ifSaid(/is not paused|is not running/i));
+}
+
+export async function rename(client: Client, id: string, name: string): Promise<void> {
+  await client.container(id, { what: `rename ${named(id)} to ${name}` }).rename({ name });
+}
+
+async function join(client: Client, id: string, { network, aliases }: Attachment): Promise<void> {
+  await client
+    .network(network, { what: `connect ${named(id)} to network ${network}` })
+    .connect({ Container: id, EndpointConfig: aliases.length > 0 ? { Aliases: [...aliases] } : {} })
+    .catch(ifSaid(/already exists in network|already (connected|attached)/i))
+    .catch(explainPorts);
+}
+
+export async function disconnect(client: Client, id: string): Promise<void> {
+  const { NetworkSettings } = await detailsOf(client, id);
+  for (const network of Object.keys(NetworkSettings.Networks ?? {})) {
+    await client
+      .network(network, { what: `disconnect ${named(id)} from network ${network}` })
+      .disconnect({ Container: id })
+      .catch(ifSaid(/is not connected/i));
+  }
+}
+
+export async function reconnect(
+  client: Client,
+  id: string,
+  networks: readonly Attachment[],
+): Promise<void> {
+  const usual = { network: client.podman ? 'podman' : 'bridge', aliases: [] };
+  for (const attachment of networks.length > 0 ? networks : [usual])
+    await join(client, id, attachment);
+}
+
+export async function wait(client: Client, id: string, signal: AbortSignal): Promise<Exit> {
+  const call = { what: `watch ${named(id)}`, signal, patience: Infinity, unref: true };
+  const result = await client
+    .json<{ StatusCode?: number } | undefined>(
+      { method: 'POST', path: `/containers/${inPath(id)}/wait` },
+      call,
+    )
+    .catch(ifMissing);
+  const sure = result?.StatusCode === 0 && !client.podman;
+  const details = sure ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
+  // What is gone was removed by force, which kills. Podman may report that as a success.
+  const said = client.podman ? details?.State.ExitCode : result?.StatusCode;
+  const exitCode = said ?? KILLED;
+  return { exitCode, outOfMemory: details?.State.OOMKilled ?? false };
+}
+
+/** Returns `inspect`, which remembers when it last ran each container's health check. */
+export function inspector(
+  client: Client,
+): (id: string, options?: { checkHealth?: boolean }) => Promise<ContainerState | undefined> {
+  const due = new Map<string, number>();
+  return async (id, { checkHealth = false } = {}) => {
+    let details = await detailsOf(client, id).catch(ifMissing);
+    const times = details?.State.Running ? healthTimes(details) : undefined;
+    // Podman leaves the schedule to systemd, which many machines do not run.
+    if (checkHealth && client.podman && times && now() >= (due.get(id) ?? 0)) {
+      due.set(id, Infinity);
+      const call = {
+        what: `check the health of ${named(id)}`,
+        patience: client.timeout + times.timeout,
+      };
+      await client
+        .json({ method: 'GET', path: `/libpod/containers/${id}/healthcheck` }, call)
+        // It may have stopped meanwhile, which its state then shows.
+        .catch(ifSaid(/./))
+        .finally(() => due.set(id, now() + times.interval));
+      details = await detailsOf(client, id).catch(ifMissing);
+    }
+    return details && stateOf(details);
+  };
+}

@@ -1,0 +1,61 @@
+import { readFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { endianness } from 'node:os';
+import type { Connection, Listeners } from '../../engine.js';
+import { attempt } from '../../../system/processes/table.js';
+import type { Client } from '../client.js';
+import { ifMissing } from '../refusal.js';
+import { detailsOf } from './state.js';
+
+// Other runtimes, such as gVisor and Kata, keep their sockets out of this kernel's tables.
+const PLAIN_RUNTIME = /^$|runc|crun|youki|^oci$|^nvidia$/;
+const LISTENER = /^\s*\d+: ([0-9A-F]+):([0-9A-F]{4}) [0-9A-F]+:0000 0A /gm;
+const LOOPBACK = /^(7F.{6}|0{31}1|0{20}FFFF7F.{6})$/;
+
+/** Reads the text of `/proc/net/tcp` and `tcp6`. */
+function listenersIn(tables: string): Listeners {
+  const found = { open: new Set<number>(), loopback: new Set<number>() };
+  for (const [, address, port] of tables.matchAll(LISTENER)) {
+    const bytes = Buffer.from(address!, 'hex');
+    const hex = (endianness() === 'LE' ? bytes.swap32() : bytes).toString('hex').toUpperCase();
+    found[LOOPBACK.test(hex) ? 'loopback' : 'open'].add(parseInt(port!, 16));
+  }
+  return { open: [...found.open].sort((a, b) => a - b), loopback: [...found.loopback] };
+}
+
+/** The engine's process ids may be another machine's or namespace's, and ids are reused. */
+const belongsTo = (pid: number, id: string): boolean =>
+  attempt(() => readFileSync(`/proc/${pid}/cgroup`, 'utf8'))?.includes(id) ?? false;
+
+/** To list a table, the kernel walks the slots of the whole machine. Its counts cost nothing. */
+async function tableOf(pid: number, family: '' | '6'): Promise<string | undefined> {
+  const counts = attempt(() => readFileSync(`/proc/${pid}/net/sockstat${family}`, 'latin1'));
+  if (/^TCP6?: inuse 0\b/m.test(counts ?? '')) return '';
+  return readFile(`/proc/${pid}/net/tcp${family}`, 'latin1').catch(() => undefined);
+}
+
+/** Returns `listeners`, which asks the engine once for each run of a container. */
+export function listenerFinder(client: Client, local: boolean): Connection['listeners'] {
+  const known = new Map<string, { pid: number; fullId: string } | 'hidden'>();
+  return async (id, wanted) => {
+    let main = known.get(id);
+    if (!local || process.platform !== 'linux' || main === 'hidden') return undefined;
+    if (main === undefined || !belongsTo(main.pid, main.fullId)) {
+      const details = await detailsOf(client, id).catch(ifMissing);
+      if (!details?.State.Pid) return undefined;
+      const seenBefore = main !== undefined;
+      main = { pid: details.State.Pid, fullId: details.Id };
+      const plain = PLAIN_RUNTIME.test(details.HostConfig.Runtime ?? '');
+      if (!plain || !belongsTo(main.pid, main.fullId)) {
+        if (!seenBefore) known.set(id, 'hidden');
+        return undefined;
+      }
+      known.set(id, main);
+    }
+    const v4 = await tableOf(main.pid, '');
+    if (v4 === undefined) return undefined;
+    const found = listenersIn(v4);
+    if (found.open.includes(wanted)) return found;
+    return listenersIn(v4 + ((await tableOf(main.pid, '6')) ?? ''));
+  };
+}

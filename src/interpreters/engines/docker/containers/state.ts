@@ -1,0 +1,76 @@
+import type Dockerode from 'dockerode';
+import type { Protocol } from '../../../../algebra/ports.js';
+import type { ContainerState, PortBinding } from '../../engine.js';
+import { type Client, inPath } from '../client.js';
+
+export type Details = Dockerode.ContainerInspectInfo;
+
+/** Names a container in a message. */
+export const named = (id: string): string =>
+  `container ${/^[0-9a-f]{64}$/.test(id) ? id.slice(0, 12) : id}`;
+
+/** All that the engine says about a container. */
+export const detailsOf = (client: Client, id: string, signal?: AbortSignal): Promise<Details> =>
+  client.json(
+    { method: 'GET', path: `/containers/${inPath(id)}/json` },
+    { what: `inspect ${named(id)}`, signal },
+  );
+
+export function stateOf(details: Details): ContainerState {
+  const { State } = details;
+  const status = statusOf(details);
+  const health = healthOf(details);
+  return {
+    status,
+    startedAt: State.StartedAt,
+    ports: portsOf(details),
+    networks: Object.keys(details.NetworkSettings.Networks ?? {}),
+    ...(status === 'exited' && {
+      exit: { exitCode: State.ExitCode, outOfMemory: State.OOMKilled },
+    }),
+    ...(health && { health }),
+  };
+}
+
+function statusOf({ State }: Details): ContainerState['status'] {
+  if (State.Paused) return 'paused';
+  if (State.Running || State.Status === 'stopping') return 'running';
+  return ['created', 'configured', 'initialized'].includes(State.Status) ? 'created' : 'exited';
+}
+
+/** From what was asked for, which is there while the container is stopped or disconnected too. */
+function portsOf({ HostConfig }: Details): PortBinding[] {
+  type Bindings = Record<string, { HostIp?: string; HostPort?: string }[] | null>;
+  return Object.entries((HostConfig.PortBindings ?? {}) as Bindings).flatMap(([key, bindings]) => {
+    const [port, protocol = 'tcp'] = key.split('/');
+    return (bindings ?? []).map(({ HostIp, HostPort }) => ({
+      containerPort: Number(port),
+      protocol: protocol as Protocol,
+      hostPort: Number(HostPort),
+      bind: HostIp || '0.0.0.0',
+    }));
+  });
+}
+
+/** A health check's times in milliseconds, with the engine's defaults, if there is a check. */
+export function healthTimes({
+  Config,
+}: Details): { interval: number; timeout: number; patience: number } | undefined {
+  const check = Config.Healthcheck;
+  if (!check?.Test?.length || check.Test[0] === 'NONE') return undefined;
+  const interval = (check.Interval ?? 0) / 1e6 || 30_000;
+  const timeout = (check.Timeout ?? 0) / 1e6 || 30_000;
+  const patience = (check.StartPeriod ?? 0) / 1e6 + interval * ((check.Retries || 3) + 1);
+  return { interval, timeout, patience };
+}
+
+function healthOf(details: Details): ContainerState['health'] {
+  const times = healthTimes(details);
+  if (times === undefined) return undefined;
+  const { Status, Log } = details.State.Health ?? {};
+  return {
+    status: Status === 'healthy' || Status === 'unhealthy' ? Status : 'starting',
+    output: Log?.at(-1)?.Output ?? '',
+    patience: times.patience,
+  };
+}

@@ -1,0 +1,67 @@
+// A container inherits its image's labels, and an image those of its base or of the container that
+// it was committed from. So our labels on either do not prove that we made it.
+import type { Labels, Resource } from '../engine.js';
+import { hashOf } from '../../system/files.js';
+import { LABEL } from '../labels.js';
+import { type Client, inPath } from './client.js';
+import { ifMissing } from './refusal.js';
+
+const OUR_TAG = /^(localhost\/|docker\.io\/)?servicebox-(cache\/|build:)/;
+
+interface ImageRecord {
+  readonly RepoTags?: readonly string[] | null;
+  readonly Parent?: string;
+  readonly Comment?: string;
+  readonly Config?: { readonly Labels?: Labels | null } | null;
+}
+
+/** True for the tag of a cache entry or a built image. */
+export const isOurTag = (tag: string): boolean => OUR_TAG.test(tag);
+
+export const realTags = (tags: ImageRecord['RepoTags']): string[] =>
+  (tags ?? []).filter((tag) => tag !== '<none>:<none>');
+
+export const findImage = (client: Client, id: string): Promise<ImageRecord | undefined> =>
+  client
+    .json<ImageRecord>(
+      { method: 'GET', path: `/images/${inPath(id)}/json` },
+      { what: `inspect image ${id}` },
+    )
+    .catch(ifMissing);
+
+const ourKeys = (labels: Labels): string[] =>
+  Object.keys(labels).filter((key) => key.startsWith('servicebox.'));
+
+/** True when a container has our labels only because its image has them. */
+export async function isInheritingContainer(
+  client: Client,
+  { name, labels }: Resource,
+  imageId: string,
+): Promise<boolean> {
+  const keys = ourKeys(labels);
+  if (keys.length === 0 || hasOurName(name, labels)) return false;
+  const image = await findImage(client, imageId);
+  // Without the image nothing proves that the container is ours.
+  return image === undefined || keys.every((key) => image.Config?.Labels?.[key] === labels[key]);
+}
+
+/** Our names hold the run's id, or with reuse the app's hash. They spare a look at the image. */
+function hasOurName(name: string, labels: Labels): boolean {
+  const { [LABEL.alias]: alias, [LABEL.run]: run, [LABEL.app]: app = '' } = labels;
+  if (alias === undefined || run === undefined) return false;
+  return [run, hashOf(app, 8)].some((end) => `${name}.`.includes(`-${alias}-${end}.`));
+}
+
+/** True when an image has our labels, but is a user's. Ours are named by our tag if they have one. */
+export async function isInheritingImage(
+  client: Client,
+  { id, name, labels }: Resource,
+): Promise<boolean> {
+  if (ourKeys(labels).length === 0 || isOurTag(name)) return false;
+  // Of ours, only a cache entry loses its tag: to a second fill. It has no run, unlike a container.
+  if (name !== '' || !labels[LABEL.cache] || labels[LABEL.run]) return true;
+  const image = await findImage(client, id);
+  if (image === undefined || image.Comment?.startsWith('buildkit')) return true;
+  const parent = image.Parent ? await findImage(client, image.Parent) : undefined;
+  return parent?.Config?.Labels?.[LABEL.cache] === labels[LABEL.cache];
+}

@@ -1,0 +1,190 @@
+import { failure } from '../../../algebra/errors.js';
+import { now, scaled, sleep } from '../../system/clock.js';
+import type { Labels, Resource } from '../engine.js';
+import { type Client, inPath } from './client.js';
+import {
+  findImage,
+  isInheritingContainer,
+  isInheritingImage,
+  isOurTag,
+  realTags,
+} from './ownership.js';
+import { ifMissing, refusalOf } from './refusal.js';
+
+/** The fields that the four kinds of list have between them. */
+interface Listed {
+  readonly Id?: string;
+  readonly ImageID?: string;
+  readonly Name?: string;
+  readonly Names?: readonly string[] | null;
+  readonly RepoTags?: readonly string[] | null;
+  readonly Labels?: Labels | null;
+  readonly Created?: number | string;
+  readonly CreatedAt?: string;
+  readonly State?: string;
+  readonly NetworkSettings?: { readonly Networks?: object | null } | null;
+}
+
+const LISTS = {
+  container: '/containers/json',
+  image: '/images/json',
+  network: '/networks',
+  volume: '/volumes',
+} as const;
+
+/** An image cannot drop a label, only blank it. So a blank label counts as absent. */
+export const labelsOf = (labels: Labels | null | undefined): Labels =>
+  Object.fromEntries(Object.entries(labels ?? {}).filter(([, value]) => value !== ''));
+
+export async function list(
+  client: Client,
+  type: Resource['type'],
+  labels: Labels,
+): Promise<Resource[]> {
+  const wanted = Object.entries(labels);
+  const label = wanted.map(([key, value]) => (value === '' ? key : `${key}=${value}`));
+  const query = {
+    filters: label.length > 0 ? { label } : undefined,
+    all: type === 'container' || undefined,
+  };
+  const ask = (): Promise<Listed[] | { Volumes: Listed[] | null } | null> =>
+    client.json({ method: 'GET', path: LISTS[type], query }, { what: `list ${type}s` });
+  // Podman fails a list when something in it is removed meanwhile.
+  const reply = await patiently(client, /no such|not found|does not exist|not known/i, ask, 2000);
+  const items = (Array.isArray(reply) ? reply : reply?.Volumes) ?? [];
+  for (const { Id = '', NetworkSettings } of items) {
+    client.departures.note(Id, Object.keys(NetworkSettings?.Networks ?? {}));
+  }
+  const ours = items.map(async (item) => {
+    const resource = resourceOf(type, item);
+    const has = resource.labels;
+    // Podman joins a volume's label filters with "or", and what is listed may get removed.
+    if (!wanted.every(([key, value]) => (value ? has[key] === value : key in has))) return [];
+    const inherits =
+      type === 'container'
+        ? await isInheritingContainer(client, resource, item.ImageID ?? '')
+        : type === 'image' && (await isInheritingImage(client, resource));
+    return inherits ? [] : [resource];
+  });
+  return (await Promise.all(ours)).flat();
+}
+
+function resourceOf(type: Resource['type'], item: Listed): Resource {
+  const { Id, Name, Names, RepoTags, Created = item.CreatedAt, State } = item;
+  const tags = realTags(RepoTags);
+  const tag = tags.find(isOurTag) ?? tags[0];
+  // A legacy link adds a name with a second slash.
+  const own = Names?.find((each) => each.lastIndexOf('/') <= 0)?.replace(/^\//, '');
+  return {
+    type,
+    id: Id ?? Name ?? '',
+    name: (type === 'image' ? tag : (own ?? Name)) ?? '',
+    labels: labelsOf(item.Labels),
+    created: typeof Created === 'number' ? Created * 1000 : Date.parse(Created ?? '') || 0,
+    ...(type === 'container' && { running: State === 'running' || State === 'paused' }),
+  };
+}
+
+export async function createNetwork(client: Client, name: string, labels: Labels): Promise<string> {
+  const json = { Name: name, Labels: labels, Driver: 'bridge', CheckDuplicate: true };
+  const operation = { method: 'POST', path: '/networks/create', json };
+  try {
+    return (await client.json<{ Id: string }>(operation, { what: `create network ${name}` })).Id;
+  } catch (error) {
+    const said = refusalOf(error)?.said ?? '';
+    if (!/address pool|fully subnetted|free subnet/i.test(said)) throw error;
+    throw failure('ENGINE_ERROR', `The engine has no addresses left for network ${name}.`, {
+      evidence: { 'The engine said': said },
+      hint: 'Remove unused networks with "servicebox prune" or "docker network prune", or widen default-address-pools in daemon.json.',
+    });
+  }
+}
+
+export async function createVolume(client: Client, name: string, labels: Labels): Promise<Labels> {
+  const operation = {
+    method: 'POST',
+    path: '/volumes/create',
+    json: { Name: name, Labels: labels },
+  };
+  const call = { what: `create volume ${name}` };
+  // When two callers make one volume at once, Podman refuses the later one.
+  const volume = await patiently(
+    client,
+    /already exists|no such volume/i,
+    () => client.json<Listed>(operation, call),
+    5000,
+  );
+  return labelsOf(volume.Labels);
+}
+
+export async function remove(client: Client, type: Resource['type'], id: string): Promise<void> {
+  const call = { what: `remove ${type} ${id.replace(/^([0-9a-f]{12})[0-9a-f]{52}$/, '$1')}` };
+  if (type === 'container')
+    return client.departures.inTurn(id, () => removeContainer(client, id, call));
+  const once = (): Promise<unknown> =>
+    type === 'image' ? removeImage(client, id, call) : client[type](id, call).remove();
+  // A container that someone else is removing holds on to its network and volumes for a moment.
+  const busy = /active endpoints|in use|being used/i;
+  await patiently(client, busy, once, type === 'image' ? 0 : 3000)
+    .catch(ifGone)
+    .catch((error: unknown) => explainMiscount(client, id, error));
+}
+
+/** Rethrows, with the cure if a network is said to be in use while nothing is on it. */
+async function explainMiscount(client: Client, id: string, error: unknown): Promise<never> {
+  if (!/active endpoints/.test(refusalOf(error)?.said ?? '')) throw error;
+  const network = client.network(id, { what: 'describe a network' });
+  const details = await network.inspect().catch(() => undefined);
+  if (!details || Object.keys(details.Containers ?? {}).length > 0) throw error;
+  throw failure('ENGINE_ERROR', 'The engine counts an endpoint on it, though it is empty.', {
+    cause: error,
+    hint: 'Docker before 28.1 has this fault. The network can be removed once Docker has restarted.',
+  });
+}
+
+function ifGone(error: unknown): undefined {
+  const gone = /no such (container|network|volume|image)|network \S+ not found|network not found/i;
+  return gone.test(refusalOf(error)?.said ?? '') ? undefined : ifMissing(error);
+}
+
+/**
+ * Removes our tags, and with the last tag the image. Never by force, with which Podman removes the
+ * image's containers too.
+ */
+async function removeImage(client: Client, id: string, call: { what: string }): Promise<void> {
+  const image = await findImage(client, id);
+  if (image === undefined) return;
+  const tags = realTags(image.RepoTags);
+  // By its id, an image goes with all its tags in one repository, and stays while it has children.
+  const names = tags.length <= 1 && tags.every(isOurTag) ? [id] : tags.filter(isOurTag);
+  for (const name of names)
+    await client.json({ method: 'DELETE', path: `/images/${inPath(name)}` }, call).catch(ifGone);
+}
+
+async function removeContainer(client: Client, id: string, call: { what: string }): Promise<void> {
+  // Asked through Docker's API, Podman would first wait out the stop timeout.
+  const path = `${client.podman ? '/libpod' : ''}/containers/${inPath(id)}`;
+  // Podman documents `v` for the anonymous volumes, but its own API reads `volumes`.
+  const query = { force: true, v: true, ...(client.podman && { volumes: true, timeout: 0 }) };
+  const once = (): Promise<unknown> => client.json({ method: 'DELETE', path, query }, call);
+  const passing = /already in progress|is being removed|state improper|exit event|resource busy/i;
+  await patiently(client, passing, once, client.timeout).catch(ifGone);
+}
+
+/** Tries again, for some unscaled milliseconds, while the engine refuses in these words. */
+async function patiently<A>(
+  client: Client,
+  words: RegExp,
+  attempt: () => Promise<A>,
+  span: number,
+): Promise<A> {
+  const end = now() + scaled(Math.min(span, client.timeout));
+  for (let pause = 10; ; pause = Math.min(pause * 1.5, 250)) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (now() >= end || !words.test(refusalOf(error)?.said ?? '')) throw error;
+      await sleep(pause);
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import type { FileSpec } from '../../algebra/container.js';
+import { invalid } from '../../algebra/errors.js';
+import type { Exec, ExecOptions, ExecResult, HookContext } from '../../algebra/hooks.js';
+import type { Node } from '../../algebra/node.js';
+import { callStrictly } from '../../algebra/strict.js';
+import { argumentProblems } from '../../algebra/validation/arguments.js';
+import type { View } from '../../algebra/wiring.js';
+import type { Attachment, Connection, Exit, LogRequest } from '../engines/engine.js';
+import { execOnHost } from '../system/processes/programs.js';
+import { type Guard, noGuard } from '../crash-cleanup/guard.js';
+import type { Shared } from '../runner/shared-run/handoff.js';
+
+/** What another process needs in order to control a container. */
+export interface ContainerHandle {
+  readonly id: string;
+  readonly networks: readonly Attachment[];
+}
+
+/** One container, host process or in-process service. What a kind cannot do is left out. */
+export interface Unit {
+  readonly alias: string;
+  readonly container?: ContainerHandle & { connection(): Promise<Connection> };
+  exec(command: readonly string[], options: ExecOptions): Promise<ExecResult>;
+  logs?(request: LogRequest, onText: (text: string) => void): Promise<void>;
+  /** Resolves when it has stopped. */
+  wait?(signal: AbortSignal): Promise<Exit>;
+  /** Returns false if it was running already. */
+  start?(): Promise<boolean>;
+  stop?(): Promise<void>;
+  pause?(): Promise<void>;
+  resume?(): Promise<void>;
+  disconnect?(): Promise<void>;
+  reconnect?(): Promise<void>;
+  copyIn?(file: FileSpec): Promise<void>;
+  copyOut?(from: string, to: string): Promise<void>;
+}
+
+/** A service that has started. */
+export interface Instance {
+  readonly node: Node;
+  /** As seen from the host. */
+  readonly view: View;
+  /** In the order of its containers. */
+  readonly units: readonly Unit[];
+  /** True when the result of `init` is there already. */
+  readonly initialised: boolean;
+  /** True when a restart loses the result of `init`. */
+  readonly forgetful: boolean;
+  /** Ends what its hooks start on this machine, if this process dies. */
+  readonly guard?: Guard;
+  /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */
+  readonly keptSince?: number;
+  /** What other processes compare before they attach to it. Present in a run that is shared. */
+  shared?: Shared | undefined;
+  /** Why `isolate.prepare` failed, if it did. Only someone who asks for a copy is told. */
+  templateFailure?: Error | undefined;
+}
+
+/** Starts one kind of service. */
+export interface Driver {
+  /** Does what needs no running dependency. */
+  prepare(): Promise<void>;
+  start(): Promise<Instance>;
+  /** Says whether a failure was a lost race for a port, and if so gets ready for another `start`. */
+  retry?(failure: Error): Promise<boolean>;
+}
+
+/** The `exec` that users get for a unit. */
+export const execIn =
+  ({ node, guard = noGuard }: Instance, unit: Unit, signal?: AbortSignal): Exec =>
+  async (command, options = {}) => {
+    const problems = argumentProblems.exec(command, options);
+    if (problems.length > 0) throw invalid(problems, node.name);
+    const [words, all] = [command.map(String), { ...options, signal: options.signal ?? signal }];
+    return options.onHost ? execOnHost(words, { ...all, guard }) : unit.exec(words, all);
+  };
+
+/** Calls a `ready`, `init` or `isolate` function with its context. */
+export function callHook<A>(
+  hook: (context: HookContext) => A,
+  instance: Instance,
+  signal: AbortSignal,
+): A {
+  const exec = execIn(instance, instance.units[0]!, signal);
+  return callStrictly(hook, { ...instance.view.resolved, exec, signal }, ['ports']);
+}

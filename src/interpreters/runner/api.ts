@@ -1,0 +1,101 @@
+import type { Env, FileSpec, Path } from '../../algebra/container.js';
+import type { Exec } from '../../algebra/hooks.js';
+import type { Plan } from '../../algebra/plan.js';
+import type { ResolvedShape, Shape, ShapesOf, Spec } from '../../algebra/spec.js';
+import type { PortRange } from '../../registry/port-registry.js';
+import type { Registry, ServiceKey, ShapeFor } from '../../registry/registry.js';
+import type { Engine } from '../engines/engine.js';
+import type { Logger } from '../system/log.js';
+
+/** Each service as `registry.get` gives it, by name. */
+type ResolvedByName<All extends Shape> = {
+  readonly [Name in All['name']]: ResolvedShape<ShapeFor<All, Name>>;
+};
+
+/** What `runner` takes. */
+export interface RunnerOptions<Service extends Spec = Spec> {
+  /** Names the project, such as `com.example/shop`. Apps never touch each other's containers. */
+  readonly app: string;
+  /** What they depend on comes with them. */
+  readonly services: readonly Service[];
+  /** Default: `dockerEngine()`. */
+  readonly engine?: Engine;
+  /** Default: 20000 to 32767. */
+  readonly portRange?: PortRange;
+  /** Keeps containers after `tearDown`, and adopts them next time. */
+  readonly reuse?: boolean;
+  /**
+   * Keeps the state after `init`, and starts fresh containers from it. With `dir`, or with
+   * `SERVICEBOX_CACHE_DIR`, it is also kept in a folder that CI can carry to the next machine.
+   */
+  readonly cache?: boolean | { readonly dir?: Path | undefined };
+  /**
+   * The variables that your app reads, from the services by name. The test-runner plugins,
+   * `servicebox run` and `servicebox env` set them, over any that the process has.
+   */
+  env?(services: NoInfer<ResolvedByName<ShapesOf<Service>>>): Env;
+  /** A pino logger. Default: lines on standard error, at the level of `SERVICEBOX_LOG`. */
+  readonly logger?: Logger;
+  /** Cleans up when the process ends without `tearDown`, however it ends. Default: `true`. */
+  readonly shutdownHooks?: boolean;
+}
+
+/** Options of `setUp`. */
+export interface SetUpOptions {
+  /** Stops the set-up and rolls it back. It has no effect once all is ready. */
+  readonly signal?: AbortSignal;
+}
+
+/** Options of `tearDown`. */
+export interface TearDownOptions {
+  /** Also removes the containers that `reuse` kept for this app. */
+  readonly remove?: boolean;
+}
+
+/** A handle on one running container, host process or in-process service. Its ports never change. */
+export interface Control {
+  readonly exec: Exec;
+  /** Both outputs, as text. Of a long log it gives the last 8 MB. */
+  logs(options?: { readonly tail?: number }): Promise<string>;
+  copyIn(file: FileSpec): Promise<void>;
+  /** Copies a file or folder out, which then has the path `to`. */
+  copyOut(paths: { readonly from: string; readonly to: Path }): Promise<void>;
+  /** Freezes it. Connections stay open and get no answer. */
+  pause(): Promise<void>;
+  resume(): Promise<void>;
+  stop(): Promise<void>;
+  /** Resolves when it is ready again. */
+  start(): Promise<void>;
+  /** Resolves when it is ready again. */
+  restart(): Promise<void>;
+  /** Cuts a container off from all networks and from its published ports. */
+  disconnect(): Promise<void>;
+  reconnect(): Promise<void>;
+}
+
+/** A private copy of a service, shaped like its entry in the registry. */
+export type Copy<Resolved> = Resolved &
+  AsyncDisposable & { release(): Promise<void> } & ('reset' extends keyof Resolved
+    ? unknown
+    : {
+        /** Puts it back to the state after `init`, with the same address and its clients connected. */
+        reset(): Promise<void>;
+      });
+
+/** Runs a graph of services. `All` is the union of their shapes. */
+export interface Runner<All extends Shape = Shape> extends AsyncDisposable {
+  /** Resolves when all is ready. A second call gives the same registry. On failure nothing is left. */
+  setUp(options?: SetUpOptions): Promise<Registry<All> & AsyncDisposable>;
+  /** Removes dependants first. It is safe twice, before `setUp` and during it. */
+  tearDown(options?: TearDownOptions): Promise<void>;
+  /** Sets up, calls the function, and tears down whatever happens. */
+  use<A>(body: (registry: Registry<All>) => A | PromiseLike<A>, options?: SetUpOptions): Promise<A>;
+  /** What would run, and in which order. It does no I/O. */
+  plan(): Plan;
+  /** Controls a running service, or the one of its containers that has this name. */
+  control(service: ServiceKey<All>, container?: string): Control;
+  /** Makes a private copy of a running service whose spec has `isolate`. */
+  isolate<const Key extends ServiceKey<All>>(
+    service: Key,
+  ): Promise<Copy<ResolvedShape<ShapeFor<All, Key>>>>;
+}

@@ -1,0 +1,43 @@
+import type { Env } from '../../algebra/container.js';
+import { frozenCopy, mapValues } from '../../algebra/data.js';
+import { failure, invalid, isServiceboxError, messageOf } from '../../algebra/errors.js';
+import { suggestion } from '../../algebra/suggestion.js';
+import { env as envRule } from '../../algebra/validation/container-rules.js';
+import type { RunnerOptions } from './api.js';
+
+/**
+ * Evaluates a runner's `env` for these services, which are given by name. A variable that is
+ * `undefined` is to be removed from the environment, so that the process's own value never counts.
+ */
+export function appEnvOf(
+  { env }: Pick<RunnerOptions, 'env'>,
+  services: Readonly<Record<string, object>>,
+): Record<string, string | undefined> {
+  if (env === undefined) return {};
+  const byName = mapValues(services, (values, name) =>
+    // A provided value that is undefined is absent here, so only a near miss is a sure mistake.
+    refusingUnknown({ ...values }, `value of "${name}"`, (hint) => hint.startsWith('Did you mean')),
+  );
+  let variables: Env;
+  try {
+    variables = frozenCopy(env(refusingUnknown(byName, 'service', () => true) as never));
+  } catch (cause) {
+    const code = isServiceboxError(cause) ? cause.code : 'INVALID_SPEC';
+    throw failure(code, `The runner's env() failed. ${messageOf(cause)}`, { cause });
+  }
+  const problems = envRule(variables, 'runner: options.env()');
+  if (problems.length > 0) throw invalid(problems);
+  return mapValues(variables, (value) => (value === undefined ? undefined : String(value)));
+}
+
+/** Gives JavaScript users the error that the compiler gives the others. */
+const refusingUnknown = (values: object, what: string, isSure: (hint: string) => boolean): object =>
+  new Proxy(values, {
+    get(target, key) {
+      if (typeof key === 'symbol' || key in target || /^(then|toJSON)$/.test(key))
+        return Reflect.get(target, key) as unknown;
+      const hint = suggestion(key, Object.keys(target), 'names');
+      if (!isSure(hint)) return undefined;
+      throw failure('UNKNOWN_ENDPOINT', `There is no ${what} named "${key}". ${hint}`);
+    },
+  });

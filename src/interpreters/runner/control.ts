@@ -1,0 +1,108 @@
+import { frozenCopy } from '../../algebra/data.js';
+import { asFailure, failure, invalid } from '../../algebra/errors.js';
+import { memberNamed, memberNames, type Node } from '../../algebra/node.js';
+import { suggestion } from '../../algebra/suggestion.js';
+import { argumentProblems } from '../../algebra/validation/arguments.js';
+import type { Control } from './api.js';
+import { losesStateOnRestart } from '../drivers/container/blueprint.js';
+import { pathOf } from '../system/files.js';
+import { LOG_LIMIT, textTail } from '../run/evidence.js';
+import { initialise } from '../run/init.js';
+import { execIn, type Instance, type Unit } from '../run/instance.js';
+import { awaitReady } from '../ready-checks/await.js';
+
+/** A service as it is at the moment of a call. */
+export interface Target {
+  readonly instance: Instance;
+  /** Aborts at teardown. */
+  readonly signal: AbortSignal;
+  /** Called when the service has started anew. `survived` says that its data is still there. */
+  readonly onRestart: (survived: boolean) => Promise<void>;
+}
+
+type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
+
+/** Controls a service. Faults hit all its containers, and other calls the first, unless one is named. */
+export function controlOf(
+  node: Node,
+  container: string | undefined,
+  target: () => Target,
+): Control {
+  const service = node.name;
+  const member = memberNamed(node, container);
+  if (container !== undefined && member === undefined) {
+    const hint = suggestion(container, memberNames(node), 'names');
+    throw failure(
+      'UNKNOWN_ENDPOINT',
+      `Service "${service}" has no container "${container}". ${hint}`,
+      { service },
+    );
+  }
+  const chosen = (): readonly Unit[] =>
+    target().instance.units.filter(
+      ({ alias }) => container === undefined || alias === member?.alias,
+    );
+
+  const able = <Name extends Action>(action: Name): (Unit & Required<Pick<Unit, Name>>)[] =>
+    chosen().map((unit) => {
+      if (unit[action]) return unit as Unit & Required<Pick<Unit, Name>>;
+      const why = unit.stop ? `a ${node.definition.kind} service` : 'a service in another process';
+      throw failure('INVALID_SPEC', `Service "${service}": ${action} does not work on ${why}.`, {
+        service,
+      });
+    });
+
+  const call = async <A>(problems: readonly string[], work: () => Promise<A>): Promise<A> => {
+    if (problems.length > 0) throw invalid(problems, service);
+    try {
+      return await work();
+    } catch (error) {
+      throw asFailure(
+        error,
+        (error as Error | undefined)?.name === 'AbortError' ? 'ABORTED' : 'ENGINE_ERROR',
+        service,
+      );
+    }
+  };
+  const each =
+    (action: 'pause' | 'resume' | 'stop' | 'disconnect' | 'reconnect') => (): Promise<void> =>
+      call([], async () => void (await Promise.all(able(action).map((unit) => unit[action]()))));
+
+  const start = (): Promise<void> =>
+    call([], async () => {
+      const { instance, signal, onRestart } = target();
+      const restarted: string[] = [];
+      for (const unit of able('start')) if (await unit.start()) restarted.push(unit.alias);
+      await awaitReady(instance, signal);
+      if (restarted.length === 0) return;
+      const lostState = restarted.some((alias) => losesStateOnRestart(node, alias));
+      await onRestart(!lostState);
+      if (lostState && instance.forgetful) await initialise(instance, signal);
+    });
+
+  return {
+    exec: (command, options) =>
+      call([], () => execIn(target().instance, chosen()[0]!, target().signal)(command, options)),
+    logs: (options = {}) =>
+      call(argumentProblems.logs(options), async () => {
+        const tail = textTail(LOG_LIMIT);
+        await able('logs')[0]!.logs({ tail: options.tail, signal: target().signal }, tail.add);
+        return tail.text();
+      }),
+    copyIn: (file) =>
+      call(argumentProblems.copyIn(frozenCopy(file)), () =>
+        able('copyIn')[0]!.copyIn(frozenCopy(file)),
+      ),
+    copyOut: (paths) =>
+      call(argumentProblems.copyOut(paths), () =>
+        able('copyOut')[0]!.copyOut(paths.from, pathOf(paths.to)),
+      ),
+    pause: each('pause'),
+    resume: each('resume'),
+    stop: each('stop'),
+    start,
+    restart: () => each('stop')().then(start),
+    disconnect: each('disconnect'),
+    reconnect: each('reconnect'),
+  };
+}

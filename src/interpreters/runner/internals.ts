@@ -1,0 +1,46 @@
+import { failure } from '../../algebra/errors.js';
+import type { Shape } from '../../algebra/spec.js';
+import { describe } from '../../algebra/validation/rules.js';
+import type { Runner, RunnerOptions } from './api.js';
+import type { Variation } from './options.js';
+
+/** Registered, so that one copy of the library can drive a runner that another made. */
+export const INTERNALS = Symbol.for('servicebox.internals.v1');
+
+/** What the test-runner hooks and the CLI need from a runner, beyond its public calls. */
+export interface Internals<All extends Shape = Shape> {
+  readonly options: RunnerOptions;
+  /** A new runner of the same services, with some options changed. */
+  derive(changes: Partial<RunnerOptions>, variation?: Variation): Runner<All>;
+  /** The variables by which child processes attach to the running services. */
+  handoff(): Record<string, string>;
+  /** Whether `setUp` would attach to a run that this process has inherited or shares. */
+  matchesSharedRun(): Promise<boolean>;
+  /** Sends this runner's `control` and `isolate` to another's services, until the result is called. */
+  redirect(to: Runner<All>): () => void;
+}
+
+/** The internals of a runner. Throws when it is not one. */
+export function internalsOf<All extends Shape>(box: Runner<All>): Internals<All> {
+  const internals = (box as { [INTERNALS]?: Internals<All> } | undefined)?.[INTERNALS];
+  if (internals !== undefined) return internals;
+  throw failure('INVALID_SPEC', `Expected a runner, not ${describe(box)}.`, {
+    hint: 'Pass what runner({ app, services }) returns.',
+  });
+}
+
+/** Registered for the same reason as `INTERNALS`. */
+export const CHECKPOINTS = Symbol.for('servicebox.checkpoints.v1');
+
+/** What the test-runner plugins need from a private copy. The calls are those of its `Isolator`. */
+export interface Checkpoints {
+  readonly canReset: boolean;
+  readonly canCheckpoint: boolean;
+  reset(): Promise<void>;
+  checkpoint(): Promise<void>;
+  dropCheckpoint(): Promise<void>;
+}
+
+/** The checkpoints of a copy that `box.isolate` made. */
+export const checkpointsOf = (copy: object): Checkpoints =>
+  (copy as { [CHECKPOINTS]: Checkpoints })[CHECKPOINTS];

@@ -1,0 +1,134 @@
+import * as E from 'fp-ts/lib/Either.js';
+import { failure, type ServiceboxError, withCleanupFailure } from '../../algebra/errors.js';
+import { planOf } from '../../algebra/plan.js';
+import type { ShapesOf, Spec } from '../../algebra/spec.js';
+import { knownName, type Registry } from '../../registry/registry.js';
+import type { Runner, RunnerOptions, SetUpOptions } from './api.js';
+import { controlOf } from './control.js';
+import { ASYNC_DISPOSE } from './disposal.js';
+import { handoffOf } from './shared-run/handoff.js';
+import { INTERNALS, type Internals } from './internals.js';
+import type { Session } from './session.js';
+import { checkedGraph, settingsOf, type Variation } from './options.js';
+import { attach } from './shared-run/attach.js';
+import { type Tasks, tasksOf } from './tasks.js';
+
+/** Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake. */
+export function runner<Service extends Spec>(
+  options: RunnerOptions<Service>,
+): Runner<ShapesOf<Service>> {
+  return runnerOf(options, {}) as unknown as Runner<ShapesOf<Service>>;
+}
+
+function orThrow<A>(result: E.Either<ServiceboxError, A>): A {
+  if (E.isLeft(result)) throw result.left;
+  return result.right;
+}
+
+const tasksBehind = new WeakMap<object, Tasks>();
+
+function runnerOf(options: RunnerOptions, variation: Variation): Runner {
+  const tasks = tasksOf(options, variation);
+  const registries = new WeakMap<Session, Registry & AsyncDisposable>();
+  let redirected: Tasks | undefined;
+  let users = 0;
+
+  const session = (service?: string): Session => {
+    const live = redirected?.session() ?? tasks.session();
+    if (live !== undefined) return live;
+    const subject = service === undefined ? 'The services are' : `Service "${service}" is`;
+    throw failure('NOT_READY', `${subject} not up. Write "await box.setUp()" first.`, { service });
+  };
+  const nameOf = (service: unknown): string => knownName(service, orThrow(tasks.graph()).nodes);
+  const tearDown: Runner['tearDown'] = async (given) => orThrow(await tasks.tearDown(given)());
+  const dispose = (): Promise<void> => tearDown();
+
+  async function setUp(given?: SetUpOptions): Promise<Registry & AsyncDisposable> {
+    const live = orThrow(await tasks.setUp(given)());
+    if (!registries.has(live))
+      registries.set(live, Object.freeze({ ...live.registry, [ASYNC_DISPOSE]: dispose }));
+    return registries.get(live)!;
+  }
+
+  const use: Runner['use'] = async (body, given) => {
+    // Calls that overlap share the services, and the last one to leave tears them down.
+    const leave = async (): Promise<void> => (--users === 0 ? tearDown() : undefined);
+    users++;
+    const registry = await setUp(given).catch((error: unknown) => (users--, Promise.reject(error)));
+    let result;
+    try {
+      result = await body(registry);
+    } catch (error) {
+      throw await leave().then(
+        () => error,
+        (cleanup: ServiceboxError) => withCleanupFailure(error, cleanup),
+      );
+    }
+    await leave();
+    return result;
+  };
+
+  const internals: Internals = {
+    options,
+    derive: (changes, more) => runnerOf({ ...options, ...changes }, { ...variation, ...more }),
+    handoff: () => handoffOf(options.app, session()),
+    async matchesSharedRun() {
+      const settings = settingsOf(options, variation);
+      const graph = orThrow(checkedGraph(options, true));
+      const quiet = { ...settings, log: { ...settings.log, info() {} } };
+      const attached = await attach(quiet, graph, new AbortController().signal);
+      await attached?.letGo();
+      return attached !== undefined;
+    },
+    redirect(to) {
+      const target = (redirected = tasksBehind.get(to));
+      return () => void (redirected === target && (redirected = undefined));
+    },
+  };
+
+  const box: Runner = {
+    setUp: (given) =>
+      withAwaitReminder(setUp(given), ['get', 'locationFor', 'envFor', 'timings'], 'box.setUp()'),
+    tearDown,
+    use,
+    plan: () => {
+      const graph = orThrow(tasks.graph());
+      return planOf(options.app, graph);
+    },
+    control(service, container) {
+      const name = nameOf(service);
+      return controlOf(orThrow(tasks.graph()).nodes.get(name)!, container, () =>
+        session(name).target(name),
+      );
+    },
+    isolate(service) {
+      let fields: string[] = [];
+      const take = async (): Promise<never> => {
+        const name = nameOf(service);
+        fields = [...Object.keys(session(name).registry.get(name)), 'release'];
+        return (await session(name).copies(name).take()) as never;
+      };
+      // An undefined `url` would send a driver to its default server.
+      return withAwaitReminder(take(), fields, 'box.isolate(…)');
+    },
+    [ASYNC_DISPOSE]: dispose,
+  };
+  tasksBehind.set(box, tasks);
+  return Object.defineProperty(box, INTERNALS, { value: internals });
+}
+
+/** Makes a promise explain itself when it is used as if it were its result. */
+function withAwaitReminder<A>(
+  promise: Promise<A>,
+  fields: readonly string[],
+  call: string,
+): Promise<A> {
+  const get = (): never => {
+    // The mistake is reported here, and needs no unhandled rejection to follow it.
+    promise.catch(() => {});
+    throw failure('NOT_READY', `This is a promise. Write "await ${call}".`);
+  };
+  for (const field of fields)
+    if (!(field in promise)) Reflect.defineProperty(promise, field, { get });
+  return promise;
+}

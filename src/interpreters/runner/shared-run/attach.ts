@@ -1,0 +1,103 @@
+import { failure } from '../../../algebra/errors.js';
+import type { Graph } from '../../../algebra/graph.js';
+import { registryFromJSON } from '../../../registry/json.js';
+import { entriesOf, registryOf, viewOfEntry } from '../../../registry/registry.js';
+import { containerUnit } from '../../drivers/container/unit.js';
+import type { Connection } from '../../engines/engine.js';
+import { execOnHost } from '../../system/processes/programs.js';
+import type { Instance, Unit } from '../../run/instance.js';
+import type { Stack } from '../../lifecycle/up.js';
+import { noGuard } from '../../crash-cleanup/guard.js';
+import type { Settings } from '../options.js';
+import { type Comparer, differencesOf } from './compare.js';
+import { type Handoff, inheritedRuns } from './handoff.js';
+
+/** A stack that another process owns, and how to let go of it. */
+export interface Attached extends Stack {
+  letGo(): Promise<void>;
+}
+
+/** Attaches to an inherited run of this app that has every service of the graph, as specified. */
+export async function attach(
+  settings: Settings,
+  graph: Graph,
+  signal: AbortSignal,
+): Promise<Attached | undefined> {
+  const { app, engine, log } = settings;
+  const runs = settings.attach === false ? [] : inheritedRuns(app);
+  if (runs.length === 0) return undefined;
+
+  let connecting: Promise<Connection> | undefined;
+  const connection = (): Promise<Connection> => (connecting ??= engine.connect({ log }));
+  const letGo = async (): Promise<void> => (await connecting?.catch(() => undefined))?.close();
+  let chosen: Handoff | undefined;
+  try {
+    chosen = await choose({ ...settings, signal, connection }, graph, runs, log);
+  } finally {
+    if (chosen === undefined) await letGo();
+  }
+  return chosen && { ...stackOf(chosen, graph, connection), letGo };
+}
+
+async function choose(
+  comparer: Comparer,
+  graph: Graph,
+  runs: readonly Handoff[],
+  log: Settings['log'],
+): Promise<Handoff | undefined> {
+  const differences = await Promise.all(runs.map((run) => differencesOf(comparer, graph, run)));
+  comparer.signal.throwIfAborted();
+  const [first, ...others] = runs.filter((_, index) => differences[index]!.length === 0);
+  if (first === undefined) {
+    log.info({}, `starting its own services, because the shared run ${differences[0]!.join(', ')}`);
+    return undefined;
+  }
+  const placeIn = ({ registry, services }: Handoff, name: string): string =>
+    JSON.stringify([
+      services[name]!.containers,
+      entriesOf(registryFromJSON(registry)).find((each) => each.name === name)?.endpoints,
+    ]);
+  const unclear = [...graph.nodes.values()].find(
+    ({ name, definition: { init } }) =>
+      init && !init.key && others.some((other) => placeIn(other, name) !== placeIn(first, name)),
+  );
+  if (unclear) {
+    throw failure(
+      'INVALID_SPEC',
+      `Two shared runs of "${comparer.app}" have a service "${unclear.name}", and nothing tells which of their inits is this one.`,
+      { service: unclear.name, hint: 'Give each its own init.key, or each runner its own app.' },
+    );
+  }
+  log.debug({}, 'attached to the shared run');
+  return first;
+}
+
+function stackOf(handoff: Handoff, graph: Graph, connection: () => Promise<Connection>): Stack {
+  const entries = entriesOf(registryFromJSON(handoff.registry)).filter(({ name }) =>
+    graph.nodes.has(name),
+  );
+  const instances = entries.map((entry): [string, Instance] => {
+    const service = entry.name;
+    const node = graph.nodes.get(service)!;
+    const { containers, forgetful, shared, templateFailure } = handoff.services[service]!;
+    const inOwner: Unit = {
+      alias: service,
+      exec: (command, options) => execOnHost(command, { ...options, guard: noGuard }),
+    };
+    const instance: Instance = {
+      node,
+      view: viewOfEntry(entry),
+      units: entry.onHost
+        ? [inOwner]
+        : node.members.map((each, index) => containerUnit(each, containers[index]!, connection)),
+      initialised: true,
+      forgetful,
+      shared,
+      templateFailure: templateFailure
+        ? failure('INIT_FAILED', templateFailure, { service })
+        : undefined,
+    };
+    return [service, instance];
+  });
+  return { registry: registryOf(entries), instances: new Map(instances) };
+}

@@ -1,0 +1,107 @@
+import { randomBytes } from 'node:crypto';
+import { isPlainObject } from '../../../algebra/data.js';
+import type { Fingerprint } from '../../../algebra/diff.js';
+import type { Member, Node } from '../../../algebra/node.js';
+import { type Origin, originOf } from '../../../algebra/origin.js';
+import type { RegistryJSON } from '../../../registry/registry.js';
+import { hashOf } from '../../system/files.js';
+import type { ContainerHandle } from '../../run/instance.js';
+import type { Stack } from '../../lifecycle/up.js';
+
+const PREFIX = 'SERVICEBOX_RUN_';
+
+/** What a process that owns a run tells its children. Every later release must read each format. */
+export interface Handoff {
+  readonly format: 1 | 2;
+  readonly app: string;
+  readonly registry: RegistryJSON;
+  readonly services: Readonly<Record<string, HandedService>>;
+}
+
+/** One service of a shared run. */
+export interface HandedService {
+  /** True when a restart loses the result of `init`. */
+  readonly forgetful: boolean;
+  readonly containers: readonly ContainerHandle[];
+  /** In format 1: a hash of the spec without its functions. */
+  readonly signature?: string;
+  /** In format 2. */
+  readonly shared?: Shared;
+  readonly templateFailure?: string;
+}
+
+/** What a runner compares with its own spec before it attaches to a service. */
+export interface Shared {
+  readonly fields: Fingerprint;
+  readonly images: readonly { readonly id: string; readonly spec: string }[];
+  readonly host: string;
+  readonly code: CodeOrigin | undefined;
+}
+
+/** Where the code comes from that no key describes. Serials count only within one `library`. */
+export interface CodeOrigin extends Origin {
+  readonly library: string;
+}
+
+const LIBRARY = randomBytes(6).toString('hex');
+
+/** The origin of a service's `init` without a key, or else of its `start` function. */
+export function codeOriginOf({ definition }: Node): CodeOrigin | undefined {
+  const { init } = definition;
+  if (init && !init.key) return { ...originOf(init.run), library: LIBRARY };
+  // No key can be asked for here, so only the file is compared.
+  if (definition.kind === 'inProcess')
+    return { ...originOf(definition.start), serial: 0, library: LIBRARY };
+  return undefined;
+}
+
+/** A hash of how a container's spec names its image. */
+export const imageSpecOf = ({ definition: { image, platform } }: Member): string =>
+  hashOf([image, platform]);
+
+/** The signature of format 1. */
+export const signatureOf = ({ definition, dependencies }: Node): string =>
+  hashOf({ ...definition, dependsOn: [...dependencies].sort(), ready: undefined });
+
+/** The variable by which child processes attach to a stack. */
+export function handoffOf(app: string, { registry, instances }: Stack): Record<string, string> {
+  const services = [...instances].map(([name, instance]): [string, HandedService] => [
+    name,
+    {
+      forgetful: instance.forgetful,
+      containers: instance.units.flatMap(({ container }) =>
+        container ? { id: container.id, networks: container.networks } : [],
+      ),
+      // The hooks of an earlier release do not announce that they will share the run.
+      ...(instance.shared
+        ? { shared: instance.shared }
+        : { signature: signatureOf(instance.node) }),
+      templateFailure: instance.templateFailure?.message,
+    },
+  ]);
+  const handoff: Handoff = {
+    format: services.every(([, { shared }]) => shared) ? 2 : 1,
+    app,
+    registry: registry.toJSON(),
+    services: Object.fromEntries(services),
+  };
+  const name = PREFIX + hashOf([app, [...instances.keys()].sort()], 12).toUpperCase();
+  return { [name]: JSON.stringify(handoff) };
+}
+
+/** The runs of an app that this process has inherited. */
+export function inheritedRuns(app: string): Handoff[] {
+  return Object.keys(process.env)
+    .flatMap((name) => (name.startsWith(PREFIX) ? parse(process.env[name]) : []))
+    .filter((each) => each.app === app);
+}
+
+function parse(text: string | undefined): Handoff[] {
+  try {
+    const data: unknown = JSON.parse(text ?? '');
+    const known = isPlainObject(data) && (data.format === 1 || data.format === 2);
+    return known && isPlainObject(data.services) ? [data as unknown as Handoff] : [];
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,47 @@
+import { createHash, type Hash } from 'node:crypto';
+import { readdir, realpath, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Path } from '../../algebra/container.js';
+import { canonicalJson } from '../../algebra/data.js';
+import { bytesAt } from './open-files.js';
+
+/** The absolute path that a spec's path stands for. */
+export function pathOf(path: Path): string {
+  const text = String(path);
+  return text.startsWith('file:') ? fileURLToPath(text) : resolve(text);
+}
+
+/** A hash of JSON data, in hexadecimal. The order of keys does not matter. */
+export const hashOf = (data: unknown, length = 16): string =>
+  createHash('sha256').update(canonicalJson(data)).digest('hex').slice(0, length);
+
+/** A hash of the names and contents below a path, wherever it lies. Links are followed. */
+export async function hashOfPath(path: Path): Promise<string> {
+  const hash = createHash('sha256');
+  await addTo(hash, pathOf(path), '.', []);
+  return hash.digest('hex');
+}
+
+async function addTo(
+  hash: Hash,
+  path: string,
+  name: string,
+  above: readonly string[],
+): Promise<void> {
+  // Below the top, a broken link is part of the content rather than a missing input.
+  const info = await (above.length === 0 ? stat(path) : stat(path).catch(() => undefined));
+  if (info?.isDirectory()) {
+    const real = await realpath(path);
+    hash.update(`folder ${name}\0`);
+    if (above.includes(real)) return;
+    for (const entry of (await readdir(path)).sort()) {
+      await addTo(hash, join(path, entry), `${name}/${entry}`, [...above, real]);
+    }
+  } else if (info?.isFile()) {
+    hash.update(`file ${name}\0${info.size} ${info.mode & 0o100}\0`);
+    for await (const chunk of bytesAt(path, info.size)) hash.update(chunk);
+  } else {
+    hash.update(`other ${name}\0`);
+  }
+}
