@@ -85,16 +85,16 @@ CREATE FUNCTION pg_temp.refresh_relations(changes ${ROWS}[]) RETURNS void LANGUA
 $$;
 
 -- Only a DROP removes a file, so each gets a bare table to be dropped with.
-CREATE FUNCTION pg_temp.remove_files(orphans pg_class[]) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION pg_temp.remove_files(orphans oid[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-  orphan pg_class;
+  orphan oid[];
   bare pg_class := (SELECT c FROM pg_class c WHERE oid = '${RELATIONS}'::regclass);
 BEGIN
   bare.relname := '${SCRAP}'; bare.relnatts := 0; bare.reltype := 0; bare.reltoastrelid := 0;
   bare.relhasindex := false; bare.relacl := NULL;
-  ${unobserved(`FOREACH orphan IN ARRAY orphans LOOP
-    bare.oid := orphan.oid; bare.relfilenode := orphan.relfilenode;
-    bare.reltablespace := orphan.reltablespace;
+  ${unobserved(`FOREACH orphan SLICE 1 IN ARRAY orphans LOOP
+    bare.oid := orphan[1]; bare.relfilenode := orphan[2];
+    bare.reltablespace := orphan[3];
     INSERT INTO pg_class SELECT bare.*;
     DROP TABLE information_schema.${SCRAP};
   END LOOP`)};
@@ -104,7 +104,8 @@ CREATE FUNCTION pg_temp.restore_catalogs(changes ${ROWS}[], reshaped oid[], hidd
 LANGUAGE plpgsql AS $$
 DECLARE
   one record;
-  orphans pg_class[] := ARRAY(SELECT r FROM pg_class r WHERE relfilenode <> 0 AND oid IN (
+  orphans oid[] := ARRAY(SELECT ARRAY[oid, relfilenode, reltablespace] FROM pg_class
+    WHERE relfilenode <> 0 AND oid IN (
     SELECT ${field(1)} FROM unnest(changes) c WHERE c.rel = 'pg_class'::regclass
     GROUP BY 1 HAVING count(c.id) = 0));
 BEGIN
@@ -135,5 +136,5 @@ BEGIN
     INSERT INTO pg_statistic_ext_data (stxoid)
       SELECT oid FROM pg_statistic_ext EXCEPT SELECT stxoid FROM pg_statistic_ext_data;
   END IF;
-  PERFORM pg_temp.remove_files(orphans);
+  IF orphans <> '{}' THEN PERFORM pg_temp.remove_files(orphans); END IF;
 END $$`;
