@@ -1,29 +1,26 @@
 import type Dockerode from 'dockerode';
 import { failure } from '../../../algebra/errors.js';
-import { load } from '../../../installation.js';
-import { ALL_AT_ONCE, type Departures, departures } from './containers/departures.js';
+import { NO_QUEUE, type RemovalQueue, removalQueue } from './containers/removal-queue.js';
 import type { Address } from './discovery/address.js';
+import { dockerodeOver, type ModemRequest } from './dockerode.js';
 import { refusalOf } from './refusal.js';
-import { openTransport, textOf, type Call, type Chunks, type Request } from './transport.js';
+import { openTransport, textOf, type Call, type Chunks } from './transport.js';
 
 const OLDEST_API = 40;
 const NEWEST_API = 47;
 export const DOCKER_28_1_API = 49;
 const GREETING_PATIENCE = 20_000;
 
-/** A request whose query and JSON body are still data. */
-export interface Operation extends Omit<Request, 'body'> {
-  readonly query?: object | undefined;
-  readonly json?: object | undefined;
-  readonly archive?: Chunks | undefined;
+/** How to make the request of a dockerode method. */
+export interface ApiCall extends Call {
+  /** The method resolves with `Chunks`, whatever its declaration says. */
+  readonly stream?: boolean;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
   /** The least minor version of the API that the request needs. */
   readonly api?: number;
 }
 
-/** With `stream`, a dockerode method resolves with `Chunks`, whatever its declaration says. */
-type ObjectCall = Call & { readonly stream?: boolean };
-
-/** An engine that has answered. */
+/** An engine that has answered, and the way to send it requests. */
 export interface Client {
   readonly address: Address;
   /** Such as `Docker 26.1.5`. */
@@ -35,23 +32,23 @@ export interface Client {
   readonly prefersBuildKit: boolean;
   /** The unscaled milliseconds for which an ordinary request may go unanswered. */
   readonly timeout: number;
-  readonly departures: Departures;
-  json<Result>(operation: Operation, call: Call): Promise<Result>;
-  stream(operation: Operation, call: Call): Promise<Chunks>;
-  container(id: string, call: ObjectCall): Dockerode.Container;
-  image(reference: string, call: ObjectCall): Dockerode.Image;
-  network(id: string, call: ObjectCall): Dockerode.Network;
-  volume(name: string, call: ObjectCall): Dockerode.Volume;
+  readonly removals: RemovalQueue;
+  /** dockerode, with the call's deadline and signal on each of its requests. */
+  docker(call: ApiCall): Dockerode;
+  /** These three are short for `docker(call).getContainer(id)` and the like, with the id escaped. */
+  container(id: string, call: ApiCall): Dockerode.Container;
+  image(reference: string, call: ApiCall): Dockerode.Image;
+  network(id: string, call: ApiCall): Dockerode.Network;
   close(): void;
 }
 
-/** What dockerode's objects ask of their modem. */
-interface Dial {
-  readonly method: string;
-  readonly path: string;
-  readonly options?: { readonly _query?: object; readonly _body?: object };
-  readonly file?: Chunks;
-}
+/** Sends a request for which dockerode has no fitting method, such as one of Podman's own. */
+export const dial = <Result>(docker: Dockerode, request: ModemRequest): Promise<Result> =>
+  new Promise((resolve, reject) =>
+    docker.modem.dial(request as never, (error, result) =>
+      error ? reject(error) : resolve(result as Result),
+    ),
+  );
 
 /** An id, a name or an image reference as part of a request's path. */
 export const inPath = (id: string): string =>
@@ -79,29 +76,33 @@ export async function greet(
 
   let api = Math.min(offered, NEWEST_API);
 
-  async function stream(operation: Operation, call: Call): Promise<Chunks> {
-    const { path, query, json, archive } = operation;
-    const used = Math.max(api, operation.api ?? 0);
+  async function send(request: ModemRequest, call: ApiCall): Promise<Chunks> {
+    const { method, file, hijack } = request;
+    const { path, query, json } = partsOf(request);
+    const used = Math.max(api, call.api ?? 0);
     const prefix = path.startsWith('/libpod/') ? '/v4.0.0' : `/v1.${used}`;
-    const body = archive ?? (json && JSON.stringify(json));
+    const body = file ?? (json && JSON.stringify(json));
     try {
-      const request = { ...operation, path: prefix + path + queryText(query), body };
-      return (await transport.send(request, call)).body;
+      const target = prefix + path + queryText(query);
+      const sent = { method, path: target, body, upgrade: hijack, headers: call.headers };
+      return (await transport.send(sent, call)).body;
     } catch (error) {
       // The greeting does not tell the oldest version that an engine still takes.
       const said = refusalOf(error)?.said ?? '';
       const oldest = Number(/minimum supported API version is 1\.(\d+)/i.exec(said)?.[1]);
-      if (!(oldest > used) || archive) throw error;
+      if (!(oldest > used) || file) throw error;
       api = oldest;
-      return stream(operation, call);
+      return send(request, call);
     }
   }
 
-  async function json<Result>(operation: Operation, call: Call): Promise<Result> {
-    const text = await textOf(await stream(operation, call));
+  async function answer(request: ModemRequest, call: ApiCall): Promise<unknown> {
+    const body = await send(request, call);
+    if (call.stream || request.isStream) return body;
+    const text = await textOf(body);
     try {
       // Podman answers some requests with the bare word.
-      return (/^\s*(OK)?\s*$/.test(text) ? undefined : JSON.parse(text)) as Result;
+      return /^\s*(OK)?\s*$/.test(text) ? undefined : JSON.parse(text);
     } catch {
       throw failure('ENGINE_ERROR', `Asked to ${call.what}, the engine did not answer in JSON.`, {
         hint: 'Check any proxy that stands before the engine.',
@@ -109,24 +110,15 @@ export async function greet(
     }
   }
 
-  // dockerode's main module loads gRPC and ssh2, which takes longer than adopting a container. Its
-  // classes load alone, and take any modem: this one adds the call's deadline and signal.
-  // Even they take 30 ms, so the few calls that every run makes go through `json`.
-  const object =
-    <Kind>(file: string) =>
-    (id: string, call: ObjectCall): Kind => {
-      const dial = (asked: Dial, done: (error: unknown, result?: unknown) => void): void =>
-        void (call.stream ? stream : json)(operationOf(asked), call).then(
-          (result) => done(null, result),
-          done,
-        );
-      const Class = load<new (modem: object, id: string) => Kind>(`dockerode/lib/${file}.js`);
-      return new Class({ dial, Promise }, inPath(id));
-    };
+  const docker = (call: ApiCall): Dockerode =>
+    dockerodeOver({
+      dial: (request, done) =>
+        void answer(request, call).then((result) => done(null, result), done),
+    });
 
   const podman = headers['libpod-api-version'];
   const version = /^Docker\/(\S+)/.exec(String(headers.server))?.[1];
-  const miscounts = !podman && offered < DOCKER_28_1_API;
+  const miscountsEndpoints = !podman && offered < DOCKER_28_1_API;
   return {
     address,
     product: podman ? `Podman ${String(podman)}` : `Docker ${version ?? `API 1.${api}`}`,
@@ -134,13 +126,11 @@ export async function greet(
     newestApi: offered,
     prefersBuildKit: headers['builder-version'] === '2',
     timeout,
-    departures: miscounts ? departures() : ALL_AT_ONCE,
-    json,
-    stream,
-    container: object('container'),
-    image: object('image'),
-    network: object('network'),
-    volume: object('volume'),
+    removals: miscountsEndpoints ? removalQueue() : NO_QUEUE,
+    docker,
+    container: (id, call) => docker(call).getContainer(inPath(id)),
+    image: (reference, call) => docker(call).getImage(inPath(reference)),
+    network: (id, call) => docker(call).getNetwork(inPath(id)),
     close: transport.close,
   };
 }
@@ -157,15 +147,17 @@ function offeredApi(version: string, system: unknown): number {
   return offered;
 }
 
-function operationOf({ method, path, options, file }: Dial): Operation {
-  // dockerode ends a path with "?" when the options belong in the query.
-  const inQuery = path.endsWith('?');
+function partsOf({ method, path, options }: ModemRequest): {
+  path: string;
+  query: object | undefined;
+  json: object | undefined;
+} {
+  const inQuery = path.endsWith('?') || method !== 'POST';
+  const split = options?._query !== undefined || options?._body !== undefined;
   return {
-    method,
-    path: inQuery ? path.slice(0, -1) : path,
-    query: options?._query ?? (inQuery ? options : undefined),
-    json: options?._body ?? (method === 'POST' && !inQuery ? options : undefined),
-    archive: file,
+    path: path.replace(/\?$/, ''),
+    query: split ? options._query : inQuery ? options : undefined,
+    json: split ? options._body : inQuery ? undefined : options,
   };
 }
 

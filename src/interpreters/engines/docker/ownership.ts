@@ -3,7 +3,7 @@
 import type { Labels, Resource } from '../engine.js';
 import { hashOf } from '../../system/files.js';
 import { LABEL } from '../labels.js';
-import { type Client, inPath } from './client.js';
+import type { Client } from './client.js';
 import { ifMissing } from './refusal.js';
 
 const OUR_TAG = /^(localhost\/|docker\.io\/)?servicebox-(cache\/|build:)/;
@@ -23,10 +23,8 @@ export const realTags = (tags: ImageRecord['RepoTags']): string[] =>
 
 export const findImage = (client: Client, id: string): Promise<ImageRecord | undefined> =>
   client
-    .json<ImageRecord>(
-      { method: 'GET', path: `/images/${inPath(id)}/json` },
-      { what: `inspect image ${id}` },
-    )
+    .image(id, { what: `inspect image ${id}` })
+    .inspect()
     .catch(ifMissing);
 
 const ourKeys = (labels: Labels): string[] =>
@@ -45,7 +43,7 @@ export async function isInheritingContainer(
   return image === undefined || keys.every((key) => image.Config?.Labels?.[key] === labels[key]);
 }
 
-/** Our names hold the run's id, or with reuse the app's hash. They spare a look at the image. */
+/** Our names hold the run's id, or with reuse the app's hash. Such a name saves inspecting the image. */
 function hasOurName(name: string, labels: Labels): boolean {
   const { [LABEL.alias]: alias, [LABEL.run]: run, [LABEL.app]: app = '' } = labels;
   if (alias === undefined || run === undefined) return false;
@@ -58,7 +56,8 @@ export async function isInheritingImage(
   { id, name, labels }: Resource,
 ): Promise<boolean> {
   if (ourKeys(labels).length === 0 || isOurTag(name)) return false;
-  // Of ours, only a cache entry loses its tag: to a second fill. It has no run, unlike a container.
+  // Our only untagged images are cache entries whose tag a later fill took. They have no run label,
+  // which an image that a user committed from one of our containers has.
   if (name !== '' || !labels[LABEL.cache] || labels[LABEL.run]) return true;
   const image = await findImage(client, id);
   if (image === undefined || image.Comment?.startsWith('buildkit')) return true;

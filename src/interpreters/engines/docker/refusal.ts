@@ -32,7 +32,7 @@ export function ifMissing(error: unknown): undefined {
   throw error;
 }
 
-/** For `catch`: passes over a refusal in these words. */
+/** For `catch`: ignores a refusal whose message matches `words`. */
 export const ifSaid =
   (words: RegExp) =>
   (error: unknown): undefined => {

@@ -1,7 +1,7 @@
 import { failure } from '../../../algebra/errors.js';
 import { now, scaled, sleep } from '../../system/clock.js';
 import type { Labels, Resource } from '../engine.js';
-import { type Client, inPath } from './client.js';
+import { type Client, dial, inPath } from './client.js';
 import {
   findImage,
   isInheritingContainer,
@@ -26,10 +26,10 @@ interface Listed {
 }
 
 const LISTS = {
-  container: '/containers/json',
-  image: '/images/json',
-  network: '/networks',
-  volume: '/volumes',
+  container: 'listContainers',
+  image: 'listImages',
+  network: 'listNetworks',
+  volume: 'listVolumes',
 } as const;
 
 /** An image cannot drop a label, only blank it. So a blank label counts as absent. */
@@ -47,13 +47,20 @@ export async function list(
     filters: label.length > 0 ? { label } : undefined,
     all: type === 'container' || undefined,
   };
+  const docker = client.docker({ what: `list ${type}s` });
+  const method = LISTS[type];
   const ask = (): Promise<Listed[] | { Volumes: Listed[] | null } | null> =>
-    client.json({ method: 'GET', path: LISTS[type], query }, { what: `list ${type}s` });
+    (docker[method] as (query: object) => Promise<Listed[]>).call(docker, query);
   // Podman fails a list when something in it is removed meanwhile.
-  const reply = await patiently(client, /no such|not found|does not exist|not known/i, ask, 2000);
+  const reply = await retryWhileRefused(
+    client,
+    /no such|not found|does not exist|not known/i,
+    ask,
+    2000,
+  );
   const items = (Array.isArray(reply) ? reply : reply?.Volumes) ?? [];
   for (const { Id = '', NetworkSettings } of items) {
-    client.departures.note(Id, Object.keys(NetworkSettings?.Networks ?? {}));
+    client.removals.noteNetworks(Id, Object.keys(NetworkSettings?.Networks ?? {}));
   }
   const ours = items.map(async (item) => {
     const resource = resourceOf(type, item);
@@ -87,9 +94,9 @@ function resourceOf(type: Resource['type'], item: Listed): Resource {
 
 export async function createNetwork(client: Client, name: string, labels: Labels): Promise<string> {
   const json = { Name: name, Labels: labels, Driver: 'bridge', CheckDuplicate: true };
-  const operation = { method: 'POST', path: '/networks/create', json };
+  const docker = client.docker({ what: `create network ${name}` });
   try {
-    return (await client.json<{ Id: string }>(operation, { what: `create network ${name}` })).Id;
+    return (await docker.createNetwork({ _body: json } as never)).id;
   } catch (error) {
     const said = refusalOf(error)?.said ?? '';
     if (!/address pool|fully subnetted|free subnet/i.test(said)) throw error;
@@ -101,17 +108,15 @@ export async function createNetwork(client: Client, name: string, labels: Labels
 }
 
 export async function createVolume(client: Client, name: string, labels: Labels): Promise<Labels> {
-  const operation = {
-    method: 'POST',
-    path: '/volumes/create',
-    json: { Name: name, Labels: labels },
-  };
-  const call = { what: `create volume ${name}` };
+  // dockerode's `createVolume` drops the reply, whose labels tell who made the volume first.
+  const options = { _body: { Name: name, Labels: labels } };
+  const request = { method: 'POST', path: '/volumes/create', options };
+  const docker = client.docker({ what: `create volume ${name}` });
   // When two callers make one volume at once, Podman refuses the later one.
-  const volume = await patiently(
+  const volume = await retryWhileRefused(
     client,
     /already exists|no such volume/i,
-    () => client.json<Listed>(operation, call),
+    () => dial<Listed>(docker, request),
     5000,
   );
   return labelsOf(volume.Labels);
@@ -120,17 +125,21 @@ export async function createVolume(client: Client, name: string, labels: Labels)
 export async function remove(client: Client, type: Resource['type'], id: string): Promise<void> {
   const call = { what: `remove ${type} ${id.replace(/^([0-9a-f]{12})[0-9a-f]{52}$/, '$1')}` };
   if (type === 'container')
-    return client.departures.inTurn(id, () => removeContainer(client, id, call));
+    return client.removals.enqueue(id, () => removeContainer(client, id, call));
   const once = (): Promise<unknown> =>
-    type === 'image' ? removeImage(client, id, call) : client[type](id, call).remove();
+    type === 'image'
+      ? removeImage(client, id, call)
+      : type === 'network'
+        ? client.network(id, call).remove()
+        : client.docker(call).getVolume(inPath(id)).remove();
   // A container that someone else is removing holds on to its network and volumes for a moment.
   const busy = /active endpoints|in use|being used/i;
-  await patiently(client, busy, once, type === 'image' ? 0 : 3000)
+  await retryWhileRefused(client, busy, once, type === 'image' ? 0 : 3000)
     .catch(ifGone)
     .catch((error: unknown) => explainMiscount(client, id, error));
 }
 
-/** Rethrows, with the cure if a network is said to be in use while nothing is on it. */
+/** Rethrows a removal's error, with a hint if the engine calls an empty network in use. */
 async function explainMiscount(client: Client, id: string, error: unknown): Promise<never> {
   if (!/active endpoints/.test(refusalOf(error)?.said ?? '')) throw error;
   const network = client.network(id, { what: 'describe a network' });
@@ -157,22 +166,26 @@ async function removeImage(client: Client, id: string, call: { what: string }): 
   const tags = realTags(image.RepoTags);
   // By its id, an image goes with all its tags in one repository, and stays while it has children.
   const names = tags.length <= 1 && tags.every(isOurTag) ? [id] : tags.filter(isOurTag);
-  for (const name of names)
-    await client.json({ method: 'DELETE', path: `/images/${inPath(name)}` }, call).catch(ifGone);
+  for (const name of names) await client.image(name, call).remove().catch(ifGone);
 }
 
 async function removeContainer(client: Client, id: string, call: { what: string }): Promise<void> {
-  // Asked through Docker's API, Podman would first wait out the stop timeout.
-  const path = `${client.podman ? '/libpod' : ''}/containers/${inPath(id)}`;
-  // Podman documents `v` for the anonymous volumes, but its own API reads `volumes`.
-  const query = { force: true, v: true, ...(client.podman && { volumes: true, timeout: 0 }) };
-  const once = (): Promise<unknown> => client.json({ method: 'DELETE', path, query }, call);
-  const passing = /already in progress|is being removed|state improper|exit event|resource busy/i;
-  await patiently(client, passing, once, client.timeout).catch(ifGone);
+  const query = { force: true, v: true };
+  // Asked through Docker's API, Podman would first wait out the stop timeout. It documents `v` for
+  // the anonymous volumes, but its own API reads `volumes`.
+  const onPodman = {
+    method: 'DELETE',
+    path: `/libpod/containers/${inPath(id)}`,
+    options: { _query: { ...query, volumes: true, timeout: 0 } },
+  };
+  const once = (): Promise<unknown> =>
+    client.podman ? dial(client.docker(call), onPodman) : client.container(id, call).remove(query);
+  const temporary = /already in progress|is being removed|state improper|exit event|resource busy/i;
+  await retryWhileRefused(client, temporary, once, client.timeout).catch(ifGone);
 }
 
-/** Tries again, for some unscaled milliseconds, while the engine refuses in these words. */
-async function patiently<A>(
+/** Repeats `attempt` for up to `span` unscaled milliseconds while the engine's refusal matches `words`. */
+async function retryWhileRefused<A>(
   client: Client,
   words: RegExp,
   attempt: () => Promise<A>,

@@ -90,9 +90,9 @@ export function openTransport(address: Address, timeout: number): Transport {
     const { method, path, body, upgrade } = request;
     const patience = scaled(call.patience ?? timeout);
     const start = requestHead(method, path, headersOf(request, address));
-    // What cannot be sent twice does not risk a connection that the engine may have closed.
-    const once = upgrade || typeof body === 'object';
-    const kept = again || once ? undefined : takeIdle();
+    // A request that cannot be sent twice gets a new connection, since the engine may have closed an idle one.
+    const unrepeatable = upgrade || typeof body === 'object';
+    const kept = again || unrepeatable ? undefined : takeIdle();
     const channel = kept ?? dial();
     const underFakeTicks = ticksAreFaked();
     channel.hold(!call.unref);
@@ -106,7 +106,7 @@ export function openTransport(address: Address, timeout: number): Transport {
       cancelDeadline();
       channel.close(reason);
     };
-    const expectMore = (): void => {
+    const resetDeadline = (): void => {
       cancelDeadline();
       if (patience === Infinity || (head && call.openEnded) || stopped || finished) return;
       const late = (): void => stop(silence(address, call.what, patience));
@@ -120,7 +120,7 @@ export function openTransport(address: Address, timeout: number): Transport {
       finished = true;
       [cancelDeadline, ...unlink].forEach((undo) => undo());
       const fits = idle.length < MOST_IDLE && underFakeTicks === idleSinceFakeTicks;
-      if (!reusable || once || !fits || !channel.idle) return channel.close();
+      if (!reusable || unrepeatable || !fits || !channel.idle) return channel.close();
       channel.hold(false);
       idle.push(channel);
     };
@@ -130,12 +130,12 @@ export function openTransport(address: Address, timeout: number): Transport {
     async function* read(response: ResponseHead): Chunks {
       let whole = false;
       try {
-        expectMore();
+        resetDeadline();
         for await (const chunk of readBody(channel, method, response)) {
           if (stopped) break;
           cancelDeadline();
           yield chunk;
-          expectMore();
+          resetDeadline();
         }
         if (stopped) throw stopped.reason;
         whole = true;
@@ -147,8 +147,8 @@ export function openTransport(address: Address, timeout: number): Transport {
     }
 
     try {
-      expectMore();
-      if (typeof body === 'object') upload(start, body, channel, expectMore).catch(stop);
+      resetDeadline();
+      if (typeof body === 'object') upload(start, body, channel, resetDeadline).catch(stop);
       else void channel.write(body ? Buffer.concat([start, Buffer.from(body)]) : start);
       head = await readHead(channel);
     } catch (error) {

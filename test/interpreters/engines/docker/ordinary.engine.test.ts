@@ -60,17 +60,23 @@ test('exec gives bytes, which comparisons pass over', async () => {
 test('on a named pipe, exec needs no half-close in either direction', async () => {
   const client = await greet((it.engine.info.handle as { address: never }).address, 60_000);
   onTestFinished(client.close);
-  async function stream(operation, call) {
-    expect(call.keepsInputOpen).toBe(true);
-    const chunks = await client.stream(operation, call);
-    return (async function* () {
-      yield* chunks;
-      await new Promise(() => {});
-    })();
-  }
+  // The engine's half-close is never seen: the output of `start` does not end.
+  const docker = (call) => ({
+    getExec: (id) => ({
+      inspect: () => client.docker(call).getExec(id).inspect(),
+      async start(options) {
+        expect(call.keepsInputOpen).toBe(true);
+        const chunks = await client.docker(call).getExec(id).start(options);
+        return (async function* () {
+          yield* chunks;
+          await new Promise(() => {});
+        })();
+      },
+    }),
+  });
   const onPipe = {
     ...client,
-    stream,
+    docker: docker as never,
     address: { type: 'socket', path: '\\\\.\\pipe\\a' } as const,
   };
   const result = await exec(onPipe, await it.run(), ['sh', '-c', 'cat; exit 3'], { input: 'é\n' });

@@ -5,13 +5,14 @@ import { now, scaled, sleep } from '../../../system/clock.js';
 import type { Labels, Transfer } from '../../engine.js';
 import { hashOf } from '../../../system/files.js';
 import { FORMAT, LABEL } from '../../labels.js';
-import type { Client } from '../client.js';
+import { type Client, dial } from '../client.js';
 import { detailsOf } from '../containers/state.js';
 import { inspectImage } from '../images/pull.js';
 import { errorIn, records } from '../images/records.js';
 import type { Variables } from '../discovery/config.js';
 import { proxyVariables } from '../discovery/proxies.js';
 import { refusalOf } from '../refusal.js';
+import type { Chunks } from '../transport.js';
 import { fetchBases } from './bases.js';
 import { failsOnUploads, usesBuildKit } from './builder.js';
 import { contextOf, placesOf, type Context } from './context.js';
@@ -68,7 +69,7 @@ export async function build(
     const query = {
       t: tag,
       dockerfile: context.dockerfile,
-      // The engine keeps these out of the image's history, and they are no part of its hash.
+      // The engine keeps proxy variables out of the image's history, and they are no part of its hash.
       buildargs: { ...proxyVariables(env, client.address), ...args },
       labels: { ...labels, [LABEL.build]: hash },
       target,
@@ -78,7 +79,7 @@ export async function build(
       version: buildKit ? 2 : undefined,
     };
     let failed = await run(client, query, context, transfer);
-    // Podman's layer cache passes over labels, and so may give back another app's image.
+    // Podman's layer cache ignores labels, and so may give back another app's image.
     const built = failed || !client.podman ? undefined : await inspectImage(client, tag);
     if (built && built.labels[LABEL.build] !== hash)
       failed = await run(client, { ...query, nocache: true }, context, transfer);
@@ -144,10 +145,10 @@ async function run(
   const call = { what: 'build an image', signal, patience: client.timeout * SILENCE_FACTOR };
   let said: string | undefined;
   try {
-    const reply = await client.stream(
-      { method: 'POST', path: '/build', query, archive: context.archive() },
-      call,
-    );
+    // dockerode's `buildImage` would open a gRPC session for BuildKit, which an uploaded context does not need.
+    const request = { method: 'POST', path: '/build', options: { _query: query } };
+    const upload = { ...request, file: context.archive(), isStream: true };
+    const reply = await dial<Chunks>(client.docker(call), upload);
     for await (const record of records(reply)) {
       said ??= errorIn(record);
       output.add(record);

@@ -29,9 +29,8 @@ export async function failsOnUploads(client: Client): Promise<boolean> {
   // A proxy may hide the engine's version. Docker 28 brought API 1.48.
   const old = major ? Number(major) * 100 + Number(minor) < 2705 : client.newestApi < 48;
   if (!old) return false;
-  const { DriverStatus } = await client.json<{ DriverStatus?: string[][] | null }>(
-    { method: 'GET', path: '/info' },
-    { what: 'describe itself' },
-  );
+  const { DriverStatus } = (await client.docker({ what: 'describe itself' }).info()) as {
+    DriverStatus?: string[][] | null;
+  };
   return (DriverStatus ?? []).flat().some((text) => text.startsWith('io.containerd.snapshotter'));
 }

@@ -17,7 +17,7 @@ const HIDDEN = '.servicebox.Dockerfile';
 export interface Context {
   /** The Dockerfile's name in the archive. */
   readonly dockerfile: string;
-  /** Of names, modes and contents. Times and owners do not count. */
+  /** A hash of the names, modes and contents. Times and owners do not count. */
   readonly hash: string;
   /** Reads the files again, and fails before its end if they no longer have that hash. */
   archive(): Chunks;

@@ -11,9 +11,9 @@ export interface Base {
 }
 
 export interface Dockerfile {
-  /** With Docker Hub's images sent to the mirror. Every line keeps its number. */
+  /** The Dockerfile, with Docker Hub's images sent to the mirror. Every line keeps its number. */
   readonly text: string;
-  /** Of the stages up to the target. */
+  /** The base images of the stages up to the target. */
   readonly bases: readonly Base[];
   /** The image that the `syntax` directive names. */
   readonly frontend: string | undefined;
@@ -59,7 +59,7 @@ export function readDockerfile(
     if (keyword === 'ARG' && stages.length === 0) {
       for (const word of words) {
         const [, name = '', fallback] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
-        // What cannot be worked out stays a variable, so that what uses it is left to the engine.
+        // An argument whose value is unknown stays a variable, and the engine resolves the images that use it.
         const byDefault =
           fallback === undefined ? values.get(name) : (expand(fallback, values) ?? '$');
         values.set(name, Object.hasOwn(args, name) ? args[name] : byDefault);

@@ -50,7 +50,7 @@ export function instructionsOf(text: string): Instruction[] {
     for (const [, dash, , end] of heredocs.filter((match) => match !== null)) {
       const bare = (line: string): string => line.replace(dash ? /^\t+|\r$/g : /\r$/, '');
       const last = lines.findIndex((line, index) => index >= at && bare(line) === end);
-      // Without its closing word it is a shift in arithmetic, or a fault that the engine reports.
+      // A "<<" without a closing word is an arithmetic shift, or a fault that the engine reports.
       if (last >= 0) piece.hasHeredoc = true;
       while (at <= last) passOver(lines[at++]!);
     }

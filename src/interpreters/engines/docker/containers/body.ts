@@ -36,7 +36,7 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
       CapDrop: settings.capDrop,
       Privileged: settings.privileged,
       Memory: bytes(limits.memory),
-      // Otherwise it may swap as much again.
+      // Without a swap limit, the container could use as much swap as memory.
       MemorySwap: bytes(limits.memory),
       NanoCpus: limits.cpus === undefined ? undefined : Math.round(limits.cpus * 1e9),
       PidsLimit: limits.pids,
@@ -46,7 +46,7 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
     NetworkingConfig: first && { EndpointsConfig: { [first.network]: { Aliases: first.aliases } } },
   };
   const body = merge(ours, settings.createOptions ?? {}) as Body;
-  // An image that was committed from a reused container would make this one seem kept too.
+  // An image that was committed from a reused container has its labels, and this container would seem reused too.
   return { ...body, Labels: { ...(body.Labels as object), [LABEL.reuse]: '', ...request.labels } };
 }
 
@@ -110,7 +110,7 @@ function mounts({ mounts: requests, labels }: ContainerRequest, podman: boolean)
         Source: source,
         Target: mount.to,
         ReadOnly: mount.readOnly,
-        // A create that outlives its sender makes a removed volume anew, which must be found again.
+        // The engine may finish a create after our process has died, and make a removed volume again. Labels let cleanup find it.
         VolumeOptions:
           mount.type === 'volume' && !podman
             ? { Labels: source ? labels : undefined, NoCopy: mount.empty }

@@ -1,11 +1,10 @@
-import type Dockerode from 'dockerode';
 import { failure } from '../../../../algebra/errors.js';
 import type { ExecOptions, ExecResult } from '../../../../algebra/hooks.js';
 import { onAbort, scaled, sleep } from '../../../system/clock.js';
 import { execResult } from '../../../system/exec-result.js';
-import { type Client, inPath } from '../client.js';
+import type { Client } from '../client.js';
 import { urlOf } from '../discovery/address.js';
-import type { Call } from '../transport.js';
+import type { Call, Chunks } from '../transport.js';
 import { frameSplitter } from './frames.js';
 import { named } from './state.js';
 
@@ -20,7 +19,7 @@ export async function exec(
   command: readonly string[],
   { env = {}, user, workingDir, input, signal }: ExecOptions,
 ): Promise<ExecResult> {
-  // The arguments may hold secrets.
+  // Messages name only the program, since its arguments may hold secrets.
   const call = { what: `run ${command[0]} in ${named(id)}`, signal };
   // Node cannot half-close a Windows named pipe, and may not see the engine do so.
   const noHalfClose = urlOf(client.address).startsWith('npipe:') || OLD_BUN;
@@ -35,25 +34,23 @@ export async function exec(
     AttachStdout: true,
     AttachStderr: true,
   };
-  const { Id } = await client.json<{ Id: string }>(
-    { method: 'POST', path: `/containers/${inPath(id)}/exec`, json },
-    call,
-  );
+  const { id: execId } = await client.container(id, call).exec(json as never);
 
   const reading = new AbortController();
   const unlink = onAbort(signal, () => reading.abort(signal?.reason));
   const output = { 1: [] as Buffer[], 2: [] as Buffer[], 3: [] as Buffer[] };
   let chunksRead = 0;
   try {
-    const chunks = await client.stream(
-      {
-        method: 'POST',
-        path: `/exec/${Id}/start`,
-        json: { Detach: false, Tty: false },
-        upgrade: true,
-      },
-      { ...call, signal: reading.signal, openEnded: true, input, keepsInputOpen: noHalfClose },
-    );
+    const attached = {
+      signal: reading.signal,
+      openEnded: true,
+      input,
+      keepsInputOpen: noHalfClose,
+    };
+    const chunks: Chunks = await client
+      .docker({ ...call, ...attached })
+      .getExec(execId)
+      .start({ hijack: true, _body: { Detach: false, Tty: false } } as never);
     const read = async (): Promise<void> => {
       const split = frameSplitter(true);
       for await (const chunk of chunks) {
@@ -64,7 +61,7 @@ export async function exec(
     const drained = async (): Promise<void> => {
       // A command that is slow to start looks like one that never will, and the engine hangs up on those.
       const watch = { ...call, signal: reading.signal };
-      while ((await exitCodeOf(client, Id, watch)) === undefined);
+      while ((await exitCodeOf(client, execId, watch)) === undefined);
       for (let seen = -1; seen !== chunksRead;) {
         seen = chunksRead;
         await sleep(scaled(DRAIN), reading.signal);
@@ -82,7 +79,7 @@ export async function exec(
     reading.abort();
   }
 
-  const exitCode = await exitCodeOf(client, Id, call);
+  const exitCode = await exitCodeOf(client, execId, call);
   const result = execResult(exitCode ?? 0, output[1], [...output[2], ...output[3]]);
   if (exitCode !== undefined) return result;
   throw failure('ENGINE_ERROR', `The engine could not ${call.what}.`, {
@@ -102,10 +99,7 @@ const withCountedInput = (command: readonly string[], input: string | Uint8Array
  */
 async function exitCodeOf(client: Client, id: string, call: Call): Promise<number | undefined> {
   for (let pause = 1; ; pause = Math.min(pause * 2, 200)) {
-    const { Running, ExitCode } = await client.json<Dockerode.ExecInspectInfo>(
-      { method: 'GET', path: `/exec/${id}/json` },
-      call,
-    );
+    const { Running, ExitCode } = await client.docker(call).getExec(id).inspect();
     if (!Running && (ExitCode !== null || pause === 200)) return ExitCode ?? undefined;
     await sleep(pause, call.signal);
   }

@@ -1,7 +1,7 @@
 import { failure } from '../../../../algebra/errors.js';
 import { now } from '../../../system/clock.js';
 import type { Attachment, ContainerRequest, ContainerState, Exit } from '../../engine.js';
-import { type Client, inPath } from '../client.js';
+import { type Client, dial, inPath } from '../client.js';
 import { ifMissing, ifSaid, refusalOf } from '../refusal.js';
 import { remove } from '../resources.js';
 import { createBody } from './body.js';
@@ -9,31 +9,30 @@ import { detailsOf, healthTimes, named, stateOf } from './state.js';
 
 const KILLED = 137;
 
-/** Creates a container on all its networks and lets `prepare` at it, or leaves nothing. */
+/** Creates a container on all its networks and calls `prepare`. If either fails, it removes the container. */
 export async function create(
   client: Client,
   request: ContainerRequest,
   prepare?: (id: string) => Promise<void>,
 ): Promise<string> {
   const query = { name: request.name, platform: request.settings.platform };
-  const { Id } = await client.json<{ Id: string }>(
-    { method: 'POST', path: '/containers/create', query, json: createBody(request, client.podman) },
-    { what: `create container ${request.name}` },
-  );
-  client.departures.note(
-    Id,
+  const { id } = await client
+    .docker({ what: `create container ${request.name}` })
+    .createContainer({ _query: query, _body: createBody(request, client.podman) } as never);
+  client.removals.noteNetworks(
+    id,
     request.networks.map(({ network }) => network),
   );
   try {
     // Before API 1.44, a container is created on one network only.
-    for (const attachment of request.networks.slice(1)) await join(client, Id, attachment);
-    await prepare?.(Id);
+    for (const attachment of request.networks.slice(1)) await join(client, id, attachment);
+    await prepare?.(id);
   } catch (error) {
     // If this fails too, the container still has the labels by which the rollback finds it.
-    await remove(client, 'container', Id).catch(() => {});
+    await remove(client, 'container', id).catch(() => {});
     throw error;
   }
-  return Id;
+  return id;
 }
 
 const PORT_TAKEN =
@@ -67,10 +66,8 @@ export function explainProgram(error: unknown): never {
 
 export async function start(client: Client, id: string): Promise<void> {
   await client
-    .json(
-      { method: 'POST', path: `/containers/${inPath(id)}/start` },
-      { what: `start ${named(id)}` },
-    )
+    .container(id, { what: `start ${named(id)}` })
+    .start()
     .catch(explainPorts);
 }
 
@@ -127,15 +124,12 @@ export async function reconnect(
 
 export async function wait(client: Client, id: string, signal: AbortSignal): Promise<Exit> {
   const call = { what: `watch ${named(id)}`, signal, patience: Infinity, unref: true };
-  const result = await client
-    .json<{ StatusCode?: number } | undefined>(
-      { method: 'POST', path: `/containers/${inPath(id)}/wait` },
-      call,
-    )
-    .catch(ifMissing);
-  const sure = result?.StatusCode === 0 && !client.podman;
-  const details = sure ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
-  // What is gone was removed by force, which kills. Podman may report that as a success.
+  const result = await (
+    client.container(id, call).wait() as Promise<{ StatusCode?: number } | undefined>
+  ).catch(ifMissing);
+  const succeeded = result?.StatusCode === 0 && !client.podman;
+  const details = succeeded ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
+  // A container that is gone was removed by force, which killed it. Podman may report that as a success.
   const said = client.podman ? details?.State.ExitCode : result?.StatusCode;
   const exitCode = said ?? KILLED;
   return { exitCode, outOfMemory: details?.State.OOMKilled ?? false };
@@ -149,16 +143,16 @@ export function inspector(
   return async (id, { checkHealth = false } = {}) => {
     let details = await detailsOf(client, id).catch(ifMissing);
     const times = details?.State.Running ? healthTimes(details) : undefined;
-    // Podman leaves the schedule to systemd, which many machines do not run.
+    // Podman leaves the running of health checks to systemd, which many machines do not run.
     if (checkHealth && client.podman && times && now() >= (due.get(id) ?? 0)) {
       due.set(id, Infinity);
       const call = {
         what: `check the health of ${named(id)}`,
         patience: client.timeout + times.timeout,
       };
-      await client
-        .json({ method: 'GET', path: `/libpod/containers/${id}/healthcheck` }, call)
-        // It may have stopped meanwhile, which its state then shows.
+      const path = `/libpod/containers/${inPath(id)}/healthcheck`;
+      await dial(client.docker(call), { method: 'GET', path })
+        // The container may have stopped meanwhile, which its state then shows.
         .catch(ifSaid(/./))
         .finally(() => due.set(id, now() + times.interval));
       details = await detailsOf(client, id).catch(ifMissing);

@@ -1,7 +1,7 @@
 import type Dockerode from 'dockerode';
 import type { Protocol } from '../../../../algebra/ports.js';
 import type { ContainerState, PortBinding } from '../../engine.js';
-import { type Client, inPath } from '../client.js';
+import type { Client } from '../client.js';
 
 export type Details = Dockerode.ContainerInspectInfo;
 
@@ -11,10 +11,7 @@ export const named = (id: string): string =>
 
 /** All that the engine says about a container. */
 export const detailsOf = (client: Client, id: string, signal?: AbortSignal): Promise<Details> =>
-  client.json(
-    { method: 'GET', path: `/containers/${inPath(id)}/json` },
-    { what: `inspect ${named(id)}`, signal },
-  );
+  client.container(id, { what: `inspect ${named(id)}`, signal }).inspect();
 
 export function stateOf(details: Details): ContainerState {
   const { State } = details;
@@ -38,7 +35,7 @@ function statusOf({ State }: Details): ContainerState['status'] {
   return ['created', 'configured', 'initialized'].includes(State.Status) ? 'created' : 'exited';
 }
 
-/** From what was asked for, which is there while the container is stopped or disconnected too. */
+/** Reads the bindings that were asked for, since the actual ones vanish while a container is stopped. */
 function portsOf({ HostConfig }: Details): PortBinding[] {
   type Bindings = Record<string, { HostIp?: string; HostPort?: string }[] | null>;
   return Object.entries((HostConfig.PortBindings ?? {}) as Bindings).flatMap(([key, bindings]) => {

@@ -11,7 +11,7 @@ export interface Candidate {
   readonly source: string;
   /** True when the user named it. Then it is the only one. */
   readonly chosen: boolean;
-  /** Throws when what names it is faulty. */
+  /** Throws when the variable or context that gives the address is faulty. */
   address(): Address;
 }
 

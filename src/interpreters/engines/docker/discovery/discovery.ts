@@ -7,7 +7,7 @@ import type { Candidate } from './candidates.js';
 export interface Attempt {
   /** Why it was tried, such as `DOCKER_HOST`. */
   readonly source: string;
-  /** Absent when what names it could not be read. */
+  /** Absent when the variable or context that gives it could not be read. */
   readonly address?: string;
   /** Absent for the engine that answered. */
   readonly problem?: string;

@@ -100,10 +100,7 @@ async function ownContainer(client: Client): Promise<Dockerode.ContainerInspectI
 /** Asks the engine about its machine, which is slow. */
 export async function machineOf(client: Client): Promise<Machine> {
   type Info = { OperatingSystem?: string; Name?: string; SecurityOptions?: string[] | null };
-  const info = await client.json<Info>(
-    { method: 'GET', path: '/info' },
-    { what: 'describe itself' },
-  );
+  const info = (await client.docker({ what: 'describe itself' }).info()) as Info;
   return {
     virtual:
       process.platform !== 'linux' ||

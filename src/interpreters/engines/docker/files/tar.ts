@@ -90,7 +90,7 @@ function header(entry: Entry, type: string): Buffer {
   return block;
 }
 
-/** Reads an archive as it comes. Devices are passed over. */
+/** Reads an archive as it comes. Devices are skipped. */
 export async function* unpack(chunks: Chunks): AsyncIterable<Entry> {
   const source = chunks[Symbol.asyncIterator]();
   let held: Buffer = Buffer.alloc(0);

@@ -3,11 +3,11 @@ import { failure, isServiceboxError, messageOf } from '../../../../algebra/error
 import { isImageId, parseReference, type Reference } from '../../../../algebra/image.js';
 import { sleep } from '../../../system/clock.js';
 import type { ImageInfo, Transfer } from '../../engine.js';
-import { type Client, DOCKER_28_1_API, inPath } from '../client.js';
+import { type Client, DOCKER_28_1_API } from '../client.js';
 import type { Variables } from '../discovery/config.js';
 import { ifMissing, refusalOf } from '../refusal.js';
 import { labelsOf } from '../resources.js';
-import { textOf } from '../transport.js';
+import type { Chunks } from '../transport.js';
 import { authHeader, loginFor, type Auth, type Login } from './credentials.js';
 import { errorIn, records, type Progress } from './records.js';
 
@@ -31,12 +31,13 @@ export function imageDetails(
 ): Promise<Dockerode.ImageInspectInfo> {
   const [os, architecture, variant] = platform?.split('/') ?? [];
   // Unless it is asked for another, the containerd store describes the variant for its own machine.
-  const picks = architecture && !client.podman && client.newestApi >= DOCKER_28_1_API;
-  const choice = { api: DOCKER_28_1_API, query: { platform: { os, architecture, variant } } };
-  return client.json(
-    { method: 'GET', path: `/images/${inPath(reference)}/json`, ...(picks && choice) },
-    { what: `inspect image ${reference}` },
-  );
+  const namesPlatform = architecture && !client.podman && client.newestApi >= DOCKER_28_1_API;
+  const call = {
+    what: `inspect image ${reference}`,
+    api: namesPlatform ? DOCKER_28_1_API : undefined,
+  };
+  const query = namesPlatform ? { platform: { os, architecture, variant } } : {};
+  return client.image(reference, call).inspect(query as object);
 }
 
 export async function inspectImage(
@@ -79,7 +80,7 @@ export async function pull(
     const anonymous = login.auth && DENIED.test(said);
     if (anonymous && (await attempt(client, parsed, undefined, transfer)) === undefined) return;
     const pause = PAUSES[tries];
-    // The words quote the image's name, which may be anything.
+    // The engine's message quotes the image's name, which may be anything.
     const reason = said.replaceAll(parsed.path, '');
     if (pause === undefined || !PASSING.test(reason) || LIMITED.test(reason)) {
       throw failure(
@@ -112,10 +113,9 @@ async function attempt(
   const progress = summary();
   let shown = '';
   try {
-    const operation = { method: 'POST', path: '/images/create', query, headers };
-    for await (const record of records(
-      await client.stream(operation, { what: `pull ${path}`, signal }),
-    )) {
+    const docker = client.docker({ what: `pull ${path}`, signal, headers });
+    const reply: unknown = await docker.createImage(query);
+    for await (const record of records(reply as Chunks)) {
       const error = errorIn(record);
       if (error !== undefined) return error;
       const text = progress(record);
@@ -128,9 +128,7 @@ async function attempt(
     if (refusal) return refusal.said;
     if (!isServiceboxError(error) || !/was silent/.test(error.message)) throw error;
     // The registry is to blame only if the engine itself still answers.
-    await textOf(
-      await client.stream({ method: 'GET', path: '/_ping' }, { what: 'answer a ping', signal }),
-    );
+    await client.docker({ what: 'answer a ping', signal }).ping();
     return `The pull timed out: ${messageOf(error.cause)}.`;
   }
 }

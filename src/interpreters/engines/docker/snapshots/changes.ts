@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
-import { type Client, inPath } from '../client.js';
+import type { Client } from '../client.js';
+import type { Chunks } from '../transport.js';
 import { type Details, named } from '../containers/state.js';
 import { cleanPath, isWithin, mountsOf } from '../files/archive.js';
 import { type Entry, unpack } from '../files/tar.js';
@@ -23,12 +24,9 @@ export const isOwnFile = (path: string, mounts: readonly { to: string }[]): bool
 
 /** Asks what a stopped container has changed. */
 export async function changesOf(client: Client, details: Details): Promise<Changes> {
-  const container = `/containers/${inPath(details.Id)}`;
   const what = `read the changed files of ${named(details.Id)}`;
-  const listed = await client.json<{ Path: string; Kind: number }[] | null>(
-    { method: 'GET', path: `${container}/changes` },
-    { what },
-  );
+  const container = client.container(details.Id, { what });
+  const listed = (await container.changes()) as { Path: string; Kind: number }[] | null;
   const mounts = mountsOf(details);
   const changes = (listed ?? []).filter(({ Path }) => isOwnFile(Path, mounts));
   const deleted = new Set(changes.flatMap(({ Path, Kind }) => (Kind === DELETED ? Path : [])));
@@ -37,8 +35,8 @@ export async function changesOf(client: Client, details: Details): Promise<Chang
   // Only an export gives the true owners on every engine, and the hard links between folders.
   async function* entries(): AsyncIterable<Entry> {
     if (written.size === 0) return;
-    const all = await client.stream({ method: 'GET', path: `${container}/export` }, { what });
-    for await (const entry of unpack(all)) {
+    const all: unknown = await container.export();
+    for await (const entry of unpack(all as Chunks)) {
       const linked = entry.type === 'link' && written.has(cleanPath(entry.target ?? ''));
       if (linked || written.has(cleanPath(entry.name))) yield entry;
     }

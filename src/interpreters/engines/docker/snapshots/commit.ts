@@ -3,7 +3,7 @@ import type Dockerode from 'dockerode';
 import { mapValues } from '../../../../algebra/data.js';
 import type { Labels } from '../../engine.js';
 import type { SnapshotName } from '../../saved-state.js';
-import { type Client, inPath } from '../client.js';
+import { type Client, dial } from '../client.js';
 import { detailsOf, named } from '../containers/state.js';
 import { imageDetails } from '../images/pull.js';
 import type { Chunks } from '../transport.js';
@@ -24,10 +24,9 @@ export interface Layer {
 export async function putState(client: Client, id: string, archive: Chunks): Promise<void> {
   // Podman gives everything to the container's user unless it is told not to.
   const query = { path: '/', copyUIDGID: client.podman ? false : undefined };
-  await client.json(
-    { method: 'PUT', path: `/containers/${inPath(id)}/archive`, query, archive },
-    { what: `copy cached state into ${named(id)}` },
-  );
+  await client
+    .container(id, { what: `copy cached state into ${named(id)}` })
+    .putArchive(archive as NodeJS.ReadableStream & Chunks, query);
 }
 
 /**
@@ -83,18 +82,16 @@ async function commit(
   const call = { what: `keep cached state as ${tag}`, patience: client.timeout * 5 };
   const query = { container: id, repo, tag: version, pause: false };
   if (!client.podman) {
-    await client.json({ method: 'POST', path: '/commit', query, json: config }, call);
+    await client.container(id, call).commit({ _query: query, _body: config } as never);
     return;
   }
-  // Podman passes over the body, and takes instructions. It strips their quotes, and reads no escape.
+  // Podman ignores the body and takes Dockerfile instructions, in which it knows no escapes.
   const changes = [
     ...Object.entries(config.Labels).map(([key, value]) => `LABEL "${key}"="${value}"`),
     `ENTRYPOINT ${JSON.stringify(config.Entrypoint)}`,
     `CMD ${JSON.stringify(config.Cmd)}`,
     ...(config.User ? [`USER ${config.User}`] : []),
   ].filter((change) => !change.includes('\n'));
-  await client.json(
-    { method: 'POST', path: '/libpod/commit', query: { ...query, format: 'docker', changes } },
-    call,
-  );
+  const options = { _query: { ...query, format: 'docker', changes } };
+  await dial(client.docker(call), { method: 'POST', path: '/libpod/commit', options });
 }

@@ -10,7 +10,7 @@ import { remove } from '../resources.js';
 export interface Helper {
   readonly name: string;
   readonly image: string;
-  /** Those of the container that it works for. With them it is removed even if this process dies. */
+  /** The labels of the container that the helper works for, so that the helper is removed even if this process dies. */
   readonly labels: Labels;
   readonly command: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
@@ -27,7 +27,7 @@ export async function withHelper<A>(
   const id = await create(client, {
     name,
     image,
-    // Without an alias, it is not listed as one of the service's containers.
+    // Without the alias label, a helper is not listed as one of the service's containers.
     labels: { ...Object.fromEntries(ours), [LABEL.reuse]: '', [LABEL.alias]: '' },
     env,
     entrypoint: command.slice(0, 1),

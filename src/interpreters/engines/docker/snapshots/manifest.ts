@@ -8,7 +8,7 @@ export const STATE_LABEL = 'servicebox.state';
 /** Holds the content of each saved path, in a folder named by the path's place in the list. */
 export const STATE_FOLDER = '/.servicebox/state';
 
-/** Has a file for each volume that is restored. */
+/** A folder in which a file marks each volume that has been restored. */
 export const MARKS_FOLDER = '/.servicebox/restored';
 
 /** What a snapshot holds. Format 1 lacks the optional fields. */

@@ -15,7 +15,7 @@ const COPY_AS_ROOT = 'fill() { cp -a "$1/." "$2/"; }';
 // A user other than root may not change the mounted folder itself. One cp keeps the hard links.
 const COPY_AS_OWNER = `fill() { to=$2; ${EACH_FILE} set -- "$@" "$f"; fi; done; shift 2; [ $# = 0 ] || cp -a "$@" "$to/"; }`;
 
-/** A shell sets or changes these. */
+/** The variables that a shell sets or changes when it starts. */
 const SHELL_VARIABLES = [
   '_',
   'IFS',

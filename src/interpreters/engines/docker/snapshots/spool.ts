@@ -15,7 +15,7 @@ export async function spooled<A>(
   try {
     const file = await open(path, 'wx+', 0o600);
     try {
-      // Without a name, the file goes even when this process is killed.
+      // The file is unlinked while it is open, so it disappears even when this process is killed.
       await rm(path).catch(() => {});
       const size = await writeAll(file, source);
       return await use(() => bytesIn(file, 0, size));

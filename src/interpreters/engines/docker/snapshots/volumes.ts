@@ -53,7 +53,7 @@ export async function fillVolume(
 
 /**
  * Podman gives a new volume the image's files and the container's user when it is first used. This
- * gets that over with, so that what is written afterwards stays, and empties the volumes at `clear`.
+ * causes that first use, so that what is written afterwards stays, and empties the volumes at `clear`.
  */
 export async function settleVolumes(
   client: Client,

@@ -3,49 +3,49 @@
 import { after, scaled } from '../../../system/clock.js';
 
 /** How long one removal may hold up the others. */
-const PATIENCE = 3000;
+const LONGEST_WAIT = 3000;
 
 /** Lets the containers of a network leave it one at a time. */
-export interface Departures {
-  note(id: string, networks: readonly string[]): void;
-  inTurn(id: string, remove: () => Promise<void>): Promise<void>;
+export interface RemovalQueue {
+  noteNetworks(id: string, networks: readonly string[]): void;
+  enqueue(id: string, remove: () => Promise<void>): Promise<void>;
 }
 
-/** For an engine that needs no turns. */
-export const ALL_AT_ONCE: Departures = { note() {}, inTurn: (_, remove) => remove() };
+/** For an engine that counts endpoints correctly. */
+export const NO_QUEUE: RemovalQueue = { noteNetworks() {}, enqueue: (_, remove) => remove() };
 
-export function departures(): Departures {
+export function removalQueue(): RemovalQueue {
   const networksOf = new Map<string, readonly string[]>();
   const lastInLine = new Map<string, Promise<unknown>>();
   const waiting = new Set<() => void>();
 
-  // With an engine that hangs, turns would only add one timeout to the next.
+  // With an engine that hangs, the queue would make each removal wait out the timeouts of those before it.
   function releaseAll(): void {
     lastInLine.clear();
     for (const go of waiting) go();
   }
 
-  async function takeTurn(ahead: Promise<unknown>, remove: () => Promise<void>): Promise<void> {
+  async function removeAfter(ahead: Promise<unknown>, remove: () => Promise<void>): Promise<void> {
     let go!: () => void;
-    const turn = new Promise<void>((resolve) => waiting.add((go = resolve)));
+    const released = new Promise<void>((resolve) => waiting.add((go = resolve)));
     void ahead.then(go);
-    await turn;
+    await released;
     waiting.delete(go);
-    const cancel = after(scaled(PATIENCE), releaseAll);
+    const cancel = after(scaled(LONGEST_WAIT), releaseAll);
     await remove().finally(cancel);
   }
 
   return {
-    note(id, networks) {
+    noteNetworks(id, networks) {
       // The default network is never removed, so its count does not matter.
       const own = networks.filter((network) => network !== 'bridge');
       if (own.length > 0) networksOf.set(id, own);
     },
-    inTurn(id, remove) {
+    enqueue(id, remove) {
       const networks = networksOf.get(id);
       if (networks === undefined) return remove();
       const ahead = Promise.allSettled(networks.flatMap((each) => lastInLine.get(each) ?? []));
-      const done = takeTurn(ahead, remove);
+      const done = removeAfter(ahead, remove);
       for (const network of networks) lastInLine.set(network, done);
       return done.then(() => void networksOf.delete(id));
     },
