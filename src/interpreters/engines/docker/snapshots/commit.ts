@@ -82,7 +82,7 @@ async function commit(
   const call = { what: `keep cached state as ${tag}`, patience: client.timeout * 5 };
   const query = { container: id, repo, tag: version, pause: false };
   if (!client.podman) {
-    await client.container(id, call).commit({ _query: query, _body: config } as never);
+    await client.container(id, call).commit({ _query: query, _body: config } as object);
     return;
   }
   // Podman ignores the body and takes Dockerfile instructions, in which it knows no escapes.
