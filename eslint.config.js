@@ -14,6 +14,22 @@ const outward = (names) => ({
 });
 const outer = 'services|testing|compose|config|cli|fp|index|internal';
 
+const concreteEngine = {
+  regex: '/engines/(docker|kubernetes|memory)/',
+  message: 'Go through engines/engine.ts or engines/choose.ts.',
+};
+
+/** The folders of src/interpreters. Each imports only from the rows below its own. */
+const LAYERS = [
+  ['runner'],
+  ['lifecycle'],
+  ['drivers'],
+  ['ready-checks', 'crash-cleanup'],
+  ['run'],
+  ['engines'],
+  ['system'],
+];
+
 const restrict = (files, ...patterns) => ({
   files,
   rules: { 'no-restricted-imports': ['error', { patterns: [fpRoot, ...patterns] }] },
@@ -66,12 +82,20 @@ export default defineConfig(
     message: 'The algebra is pure: it imports only fp-ts.',
   }),
   restrict(['src/registry/**'], outward(`interpreters|${outer}`), dockerode),
-  restrict(['src/interpreters/**'], outward(outer), dockerode),
-  restrict(['src/interpreters/engines/docker/**'], outward(outer)),
+  ...LAYERS.flatMap((layer, index) =>
+    layer.map((folder) => {
+      const above = [...LAYERS.slice(0, index).flat(), ...layer.filter((each) => each !== folder)];
+      const rules = [outward([outer, ...above].join('|')), concreteEngine, dockerode];
+      return restrict([`src/interpreters/${folder}/**`], ...rules);
+    }),
+  ),
   restrict(
-    ['src/{testing,compose,config,cli}/**'],
+    ['src/interpreters/engines/docker/**'],
+    outward([outer, ...LAYERS.slice(0, -2).flat()].join('|')),
+  ),
+  restrict(
+    ['src/{services,testing,compose,config,cli}/**'],
     outward('algebra|registry|interpreters'),
     dockerode,
   ),
-  restrict(['src/services/**'], outward('algebra|registry|interpreters|internal'), dockerode),
 );

@@ -27,7 +27,7 @@ const failing = (engine: Engine, call: string, when: string) =>
 export const failures = (engineFor: EngineFor) =>
   describe('injected failures', () => {
     test.for([
-      ['inspectImage', 'before'],
+      ['image', 'before'],
       ['createNetwork', 'after'],
       ['createVolume', 'after'],
       ['create', 'before'],

@@ -1,6 +1,13 @@
 import * as E from 'fp-ts/lib/Either.js';
-import { dockerEngine } from '../../index.js';
-import { failure, graphOf, hostView, internalsOf, isKept, own } from '../../internal.js';
+import {
+  defaultEngine,
+  failure,
+  graphOf,
+  hostView,
+  internalsOf,
+  isKept,
+  own,
+} from '../../internal.js';
 import { type Node, readReuseLabel, type View } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { containersOf, type Listed } from '../containers.js';
@@ -12,7 +19,7 @@ import { allVariablesOf } from '../variables.js';
 export async function env(given: Arguments): Promise<void> {
   const project = await projectOf(given);
   const { app } = project.plan();
-  const { services, engine = dockerEngine() } = internalsOf(project).options;
+  const { services, engine = defaultEngine() } = internalsOf(project).options;
   const graph = graphOf(services);
   if (E.isLeft(graph)) throw graph.left;
 

@@ -1,5 +1,4 @@
-import { dockerEngine } from '../../index.js';
-import { type Connection, LABEL, type Resource } from '../../internal.js';
+import { type Connection, defaultEngine, LABEL, type Resource } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { counted, say } from '../output.js';
 import { connected, placeOf } from '../project.js';
@@ -11,7 +10,9 @@ const OUR_NAME = /^$|^(localhost\/|docker\.io\/)?servicebox-(cache\/|build:)/;
 /** Removes what no live run needs, of every app unless the flags name one. */
 export async function prune(given: Arguments): Promise<void> {
   const named = given.app ?? given.config ?? given.file;
-  const { app, engine } = named ? await placeOf(given) : { app: undefined, engine: dockerEngine() };
+  const { app, engine } = named
+    ? await placeOf(given)
+    : { app: undefined, engine: defaultEngine() };
   const labels = { [LABEL.app]: app ?? '' };
   await connected(engine, async (connection) => {
     const idle = await removeIdle(connection, app, { kept: given.all });

@@ -4,19 +4,19 @@ import type { Connection, Labels } from '../engines/engine.js';
 import { hashOf } from '../system/files.js';
 import { FORMAT, LABEL } from '../engines/labels.js';
 import type { Logger } from '../system/log.js';
-import { breakClaim, claimLabels, dropClaim, isSameClaim } from './claim.js';
+import { breakClaim, claimLabels, isSameClaim } from './claim.js';
 import { judge, type Verdict } from '../system/processes/owner.js';
 
 /** How long one holder may keep the lock. One that cannot be judged may have died long ago. */
 const PATIENCE = { alive: 1_800_000, unknown: 600_000, dead: 60_000 };
 const QUIET_WAIT = 2000;
 
-/** The name of the volume that stands for an app's lock. Every version must agree on it. */
+/** The name of the claim that stands for an app's lock. Every version must agree on it. */
 export const lockName = (app: string): string => `servicebox-lock-${hashOf(app)}`;
 
 /**
  * Waits until no other run, in any process, is changing this app's reused containers.
- * Resolves with the function that gives the turn back, which is safe twice.
+ * Resolves with the function that unlocks, which is safe twice.
  */
 export async function lockApp(
   connection: Connection,
@@ -36,7 +36,7 @@ export async function lockApp(
     if (!waiting || !isSameClaim(waiting.holder, holder))
       waiting = { holder, since: now(), told: false };
     const waited = now() - waiting.since;
-    const { who, hint } = describe(verdict, name);
+    const { who, hint } = describe(verdict, connection.claims.howToDrop(name));
     if (waited > scaled(PATIENCE[verdict.state])) {
       throw failure(
         'NOT_READY',
@@ -53,7 +53,7 @@ export async function lockApp(
   }
   let released: Promise<void> | undefined;
   return () =>
-    (released ??= dropClaim(connection, name, mine).catch((error: unknown) => {
+    (released ??= connection.claims.drop(name, mine).catch((error: unknown) => {
       released = undefined;
       throw error;
     }));
@@ -62,16 +62,16 @@ export async function lockApp(
 async function tryToTake(connection: Connection, name: string, mine: Labels): Promise<Labels> {
   for (let tries = 1; ; tries++) {
     try {
-      return await connection.createVolume(name, mine);
+      return await connection.claims.take(name, mine);
     } catch (error) {
-      // An engine may fail a create that meets another create, or a removal, of the same volume.
+      // An engine may fail a create that meets another create, or a removal, of the same claim.
       if (tries === 5 || !isServiceboxError(error) || error.code !== 'ENGINE_ERROR') throw error;
       await sleep(10 * tries);
     }
   }
 }
 
-function describe(verdict: Verdict, name: string): { who: string; hint: string } {
+function describe(verdict: Verdict, command: string): { who: string; hint: string } {
   if (verdict.state === 'alive') {
     return {
       who: `process ${verdict.pid}`,
@@ -83,6 +83,6 @@ function describe(verdict: Verdict, name: string): { who: string; hint: string }
       verdict.state === 'dead'
         ? 'a process that has ended'
         : 'a process on another machine, in another container or from before a restart',
-    hint: `If it is gone, clear the lock with: docker volume rm ${name}`,
+    hint: `If it is gone, clear the lock with: ${command}`,
   };
 }

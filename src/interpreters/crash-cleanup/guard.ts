@@ -1,30 +1,9 @@
-import type { Json } from '../../algebra/data.js';
 import { isServiceboxError } from '../../algebra/errors.js';
-import type { Tree } from '../system/processes/tree.js';
+import type { Guard } from '../system/processes/guard.js';
 import type { Logger } from '../system/log.js';
 import { onShutdown } from './hooks.js';
 import type { Duty } from './journal.js';
 import { handOver, note, settleNow, strike } from './duties.js';
-
-/** Sees that what one run makes is removed, however its process ends. */
-export interface Guard {
-  /** To be called before anything is made on an engine, a lock included. */
-  engine(handle: Json): void;
-  /** Goes around each create of a container, network or volume, with its name on the engine. */
-  creating<A>(name: string, create: () => Promise<A>): Promise<A>;
-  /** Notes processes to end. Returns the function that says they have ended. */
-  process(tree: Tree): () => void;
-  /** To be called after teardown. When that was not `clean`, the watchdog tries in its turn. */
-  release(outcome: { readonly clean: boolean }): Promise<void>;
-}
-
-/** The guard of a run with `shutdownHooks: false`. */
-export const noGuard: Guard = {
-  engine: () => {},
-  creating: (_name, create) => create(),
-  process: () => () => {},
-  release: async () => {},
-};
 
 /** Installs the shutdown hooks for a run. The watchdog starts with the first thing to watch. */
 export function guardRun({

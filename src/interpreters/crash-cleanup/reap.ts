@@ -1,6 +1,6 @@
 import { now, sleep } from '../system/clock.js';
 import type { Connection } from '../engines/engine.js';
-import { isKept, LABEL } from '../engines/labels.js';
+import { isKept, isNamed, LABEL } from '../engines/labels.js';
 import { listAll, removeAll } from './sweep.js';
 
 /** What runs that have ended may have left on one engine. */
@@ -10,7 +10,7 @@ export interface Remains {
   readonly inFlight: readonly string[];
 }
 
-/** A container that is still being created would bring a removed volume back, on Podman without labels. */
+/** A container that is still being created would bring a removed volume back, on some engines without labels. */
 const VOLUME_DELAY = 1000;
 
 /**
@@ -32,7 +32,7 @@ export async function reap(
     connection ??= await connect();
     const listed = await listAll(connection, { [LABEL.run]: only });
     const ours = listed.filter(({ labels }) => runs.has(labels[LABEL.run] ?? ''));
-    for (const { name } of ours) awaited.delete(name);
+    for (const name of awaited) if (ours.some((each) => isNamed(each, name))) awaited.delete(name);
     const early = awaited.size > 0 && now() - began < VOLUME_DELAY;
     const doomed = ours.filter((each) => !isKept(each) && !(early && each.type === 'volume'));
     const failures = await removeAll(connection, doomed);

@@ -57,7 +57,7 @@ async function removeEach(
   const remove = async (resource: Resource): Promise<void> => {
     const { type, id, name, labels } = resource;
     try {
-      if (type === 'volume' && labels[LABEL.lock]) await breakClaim(connection, name, labels);
+      if (labels[LABEL.lock]) await breakClaim(connection, name, labels);
       else await connection.remove(type, id);
     } catch (error) {
       failures.set(resource, `Could not remove ${type} ${name || id}: ${messageOf(error)}`);

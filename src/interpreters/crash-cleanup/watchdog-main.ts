@@ -3,7 +3,7 @@
 import { text } from 'node:stream/consumers';
 import type { Json } from '../../algebra/data.js';
 import { after, scaled } from '../system/clock.js';
-import { engineFromHandle } from '../engines/docker/index.js';
+import { engineFromHandle } from '../engines/choose.js';
 import { endTree } from '../system/processes/tree.js';
 import { type Duty, openDuties } from './journal.js';
 import { reap } from './reap.js';

@@ -1,24 +1,35 @@
-import type { Build, ContainerSettings, FileSpec } from '../../algebra/container.js';
+import type { FileSpec } from '../../algebra/container.js';
 import type { Json } from '../../algebra/data.js';
+import type { ContainerDefinition } from '../../algebra/definition.js';
 import type { ExecOptions, ExecResult } from '../../algebra/hooks.js';
 import type { Protocol } from '../../algebra/ports.js';
 import type { Logger } from '../system/log.js';
-import type { SnapshotRequest, StateToRestore } from './saved-state.js';
+import type * as Wanted from './requests.js';
+import type { Labels, Resource } from './requests.js';
+import type { SnapshotRequest } from './saved-state.js';
 
-/** Where containers run: `dockerEngine()` or `memoryEngine()`. Making one does no I/O. */
+export type * from './requests.js';
+
+/** Where containers run, such as `dockerEngine()` or `memoryEngine()`. Making one does no I/O. */
 export interface Engine {
-  readonly kind: 'docker' | 'memory';
+  readonly kind: 'docker' | 'kubernetes' | 'memory';
   /** @internal Rejects with `ENGINE_UNAVAILABLE`, and all that was tried. */
-  connect(context: { readonly signal?: AbortSignal; readonly log: Logger }): Promise<Connection>;
+  connect(context: ConnectContext): Promise<Connection>;
 }
 
-export type Labels = Readonly<Record<string, string>>;
+/** Who connects to an engine. */
+export interface ConnectContext {
+  readonly signal?: AbortSignal;
+  readonly log: Logger;
+  /** Present when the connection belongs to a `setUp`, and lasts until its teardown. */
+  readonly run?: { readonly id: string; readonly app: string; readonly reuse: boolean };
+}
 
 /** What a run must know about an engine. */
 export interface EngineInfo {
   /** Such as `Docker 26.1.5 at unix:///var/run/docker.sock`, without secrets. */
   readonly description: string;
-  /** The address at which this process reaches published ports. */
+  /** The address at which this process reaches published ports, unless `hostOf` says otherwise. */
   readonly host: string;
   /** The address to publish on, unless a port names its own. */
   readonly bind: string;
@@ -26,119 +37,28 @@ export interface EngineInfo {
   readonly sharesPorts: boolean;
   /** False when the engine is known not to see this machine's files. */
   readonly sharesFiles: boolean;
-  /** What another process needs to reach the same engine. The memory engine has none. */
+  /** True when this process forwards the published ports, so that they close with the connection. */
+  readonly forwardsPorts?: boolean;
+  /** What the watchdog needs to reach the same engine. The memory engine has none. */
   readonly handle: Json | undefined;
 }
 
-export interface ImageInfo {
-  readonly id: string;
-  /** Such as `linux/amd64`. */
-  readonly platform: string;
-  /** Its `VOLUME` paths. */
-  readonly volumes: readonly string[];
-  readonly labels: Labels;
+/** What an engine can do. A call that needs one of these is never made without it. */
+export interface Capabilities {
+  readonly build: boolean;
+  readonly bindMounts: boolean;
+  readonly snapshot: boolean;
+  readonly pause: boolean;
+  readonly disconnect: boolean;
+  /** False when no program runs, so that nothing answers at a container's ports. */
+  readonly serve: boolean;
 }
 
-/** Something on an engine. */
-export interface Resource {
-  readonly type: 'container' | 'network' | 'volume' | 'image';
-  /** A volume's id is its name. */
-  readonly id: string;
-  /** A container's has no leading slash. An image's is our tag, or empty. */
-  readonly name: string;
-  readonly labels: Labels;
-  /** Milliseconds since 1970. */
-  readonly created: number;
-  readonly running?: boolean;
-}
-
-export interface PortBinding {
-  readonly containerPort: number;
-  readonly protocol: Protocol;
-  readonly hostPort: number;
-  readonly bind: string;
-}
-
-export type MountRequest =
-  | {
-      readonly type: 'bind';
-      readonly from: string;
-      readonly to: string;
-      readonly readOnly: boolean;
-    }
-  /** Without a name, the volume is anonymous and goes with the container. */
-  | {
-      readonly type: 'volume';
-      readonly name?: string;
-      readonly to: string;
-      readonly readOnly: boolean;
-      /** A new volume otherwise starts with the image's files at that path. */
-      readonly empty?: boolean;
-    }
-  | { readonly type: 'tmpfs'; readonly to: string; readonly size?: number; readonly mode?: number };
-
-/** A network's name on the engine, and a container's host names there. */
-export interface Attachment {
-  readonly network: string;
-  readonly aliases: readonly string[];
-}
-
-/** A container with nothing left to resolve. */
-export interface ContainerRequest {
-  readonly name: string;
-  /** A reference that is present on the engine, or an image's id. */
-  readonly image: string;
-  /** They win over any in `settings`. */
-  readonly labels: Labels;
-  readonly env: Readonly<Record<string, string>>;
-  readonly command: readonly string[] | undefined;
-  readonly entrypoint: readonly string[] | undefined;
-  readonly ports: readonly PortBinding[];
-  readonly mounts: readonly MountRequest[];
-  /** With none, it is on the engine's default network. */
-  readonly networks: readonly Attachment[];
-  readonly settings: ContainerSettings;
-  /** What `copyIn` will bring before the start, so that a read-only root can get room for it. */
-  readonly files?: readonly FileSpec[];
-  /** A snapshot will be taken, so what is on a tmpfs must outlast the stop. */
-  readonly forSnapshot?: boolean;
-  /** State to have in place before the entrypoint runs. `true` says that the image is a snapshot. */
-  readonly restore?: boolean | StateToRestore;
-}
-
-export interface Exit {
-  readonly exitCode: number;
-  readonly outOfMemory: boolean;
-}
-
-export interface ContainerState {
-  readonly status: 'created' | 'running' | 'paused' | 'exited';
-  /** Differs for each start. */
-  readonly startedAt: string;
-  /** Present when it has exited. */
-  readonly exit?: Exit;
-  /** The host ports that it publishes. */
-  readonly ports: readonly PortBinding[];
-  /** The names of the networks that it has joined. */
-  readonly networks: readonly string[];
-  /** Present when it has a health check. */
-  readonly health?: {
-    readonly status: 'starting' | 'healthy' | 'unhealthy';
-    /** Of the last check. */
-    readonly output: string;
-    /** Milliseconds that the engine may take to decide: start period + interval × (retries + 1). */
-    readonly patience: number;
-  };
-}
-
-export interface LogRequest {
-  /** Goes on until the container stops or the signal aborts. */
-  readonly follow?: boolean;
-  /** Only so many lines from the end. */
-  readonly tail?: number;
-  /** Only what it wrote since it last started. */
-  readonly sinceStart?: boolean;
-  readonly signal?: AbortSignal;
+/** For work that has no deadline while it makes progress, such as a pull or a build. */
+export interface Transfer {
+  readonly platform?: string | undefined;
+  readonly signal: AbortSignal;
+  readonly onProgress: (text: string) => void;
 }
 
 /** How containers reach a port that listens on this machine's loopback. */
@@ -150,80 +70,100 @@ export interface HostAccess {
   expose(port: number, protocol: Protocol): Promise<number>;
 }
 
-/** Options of a pull or a build, which have no deadline while they make progress. */
-export interface Transfer {
-  readonly platform: string | undefined;
-  readonly signal: AbortSignal;
-  readonly onProgress: (text: string) => void;
+/** Names that only one process can hold. `list` shows each as a resource with its labels. */
+export interface Claims {
+  /** Takes a name if it is free, in one step. Returns the labels of whoever then holds it. */
+  take(name: string, labels: Labels): Promise<Labels>;
+  /** Frees a name if it still has these labels. */
+  drop(name: string, labels: Labels): Promise<void>;
+  /** The command with which a person frees a name. */
+  howToDrop(name: string): string;
 }
 
 /**
- * A connected engine. Every call ends in bounded time, except those that take a signal and wait for
- * a container. A call rejects with a `ServiceboxError`, or with the signal's reason.
- * An idle connection, and a pending `wait`, never keep the process alive.
+ * A connected engine. It is told what is wanted, and decides how. Every call ends in bounded time,
+ * except those that take a signal. A call rejects with a `ServiceboxError`, or with the signal's
+ * reason. An idle connection, and a pending `wait`, never keep the process alive.
  */
 export interface Connection {
   readonly info: EngineInfo;
+  readonly can: Capabilities;
+  /** Lists what else of a container's spec cannot be done here, each with its field and the way round. */
+  refusals?(container: ContainerDefinition): string[];
+  /** The lock for reuse is made of these. */
+  readonly claims: Claims;
 
-  /** Where the engine keeps several variants of an image, `platform` picks one. */
-  inspectImage(reference: string, platform?: string): Promise<ImageInfo | undefined>;
-  /** Rejects with `IMAGE_UNAVAILABLE`. */
-  pull(reference: string, transfer: Transfer): Promise<void>;
-  /** Returns a reference. Skips an unchanged build. Rejects with `BUILD_FAILED`. */
-  build(build: Build, labels: Labels, transfer: Transfer): Promise<string>;
-  /** Keeps a stopped container as an image that is whole or absent. Or says why it cannot be exact. */
+  /** Gets an image ready. Rejects with `IMAGE_UNAVAILABLE` or `BUILD_FAILED`. A build needs `can.build`. */
+  image(request: Wanted.ImageRequest, transfer: Transfer): Promise<Wanted.LocalImage>;
+  /** Describes an image that is ready already. Of several variants, `platform` picks one. */
+  inspectImage(reference: string, platform?: string): Promise<Wanted.ImageInfo | undefined>;
+  /** Keeps a stopped container as an image, or says why that cannot be exact. Needs `can.snapshot`. */
   snapshot(id: string, request: SnapshotRequest): Promise<string | undefined>;
 
-  /** Returns its id. */
+  /** Makes a place in which containers find each other by their aliases. Returns its id. */
   createNetwork(name: string, labels: Labels): Promise<string>;
-  /** Returns the labels that the volume has, which are another's if it was there already. */
-  createVolume(name: string, labels: Labels): Promise<Labels>;
-  /** Returns its id. It cannot be aborted, since the engine would go on regardless. */
-  create(request: ContainerRequest): Promise<string>;
+  /** Makes storage that containers mount by its name. Returns its id. */
+  createVolume(name: string, labels: Labels): Promise<string>;
+  /**
+   * Does all for a container that needs none of its dependencies to run, and returns its id. It
+   * cannot be aborted, since the engine would go on regardless.
+   */
+  create(request: Wanted.ContainerRequest): Promise<string>;
+  /** Gives a container a short text that later processes see. Labels cannot change, but this can. */
+  setMark(container: { id: string; name: string }, mark: string): Promise<void>;
   /** Lists what has all these labels, unless it merely inherited ours. An empty value matches any. */
   list(type: Resource['type'], labels: Labels): Promise<Resource[]>;
   /**
-   * Kills a container and takes its anonymous volumes too. Resolves once it is gone, by anyone's hand.
-   * An image that has a user's tag stays, and loses only ours.
+   * Removes something with all that the engine made for it alone. Resolves once it is gone, by
+   * anyone's hand. An image that has a user's tag stays, and loses only ours.
    */
   remove(type: Resource['type'], id: string): Promise<void>;
 
-  /** Rejects with `PORT_UNAVAILABLE` when a host port is taken. Starting a running one is no error. */
-  start(id: string): Promise<void>;
+  /**
+   * Resolves when a container has its files and its program has begun, at once if it is running.
+   * Rejects with `PORT_UNAVAILABLE` when a host port is taken.
+   */
+  start(id: string, transfer?: Transfer): Promise<void>;
   /** Sends the stop signal, and SIGKILL after the timeout. Stopping a stopped one is no error. */
   stop(id: string, timeout: number): Promise<void>;
+  /** Freezes a container. Needs `can.pause`. */
   pause(id: string): Promise<void>;
+  /** Undoes `pause`. */
   resume(id: string): Promise<void>;
-  rename(id: string, name: string): Promise<void>;
-  /** Cuts it off from all its networks, and so from its published ports. */
+  /** Cuts a container off from its networks and its published ports. Needs `can.disconnect`. */
   disconnect(id: string): Promise<void>;
   /** Joins these networks too, or with none the engine's default one. Its ports are as before. */
-  reconnect(id: string, networks: readonly Attachment[]): Promise<void>;
+  reconnect(id: string, networks: readonly Wanted.Attachment[]): Promise<void>;
+
+  /** The host of the published ports of the container with this name, where each has its own. */
+  hostOf?(name: string): string;
+  /** Opens the published ports of a running container that an earlier run kept. Rejects as `start` does. */
+  reach?(id: string): Promise<void>;
+  /** Rejects with `ENGINE_ERROR` where containers cannot reach this machine. */
+  hostAccess(): Promise<HostAccess>;
 
   /** Resolves when a started container is not running, at once if it has stopped already. */
-  wait(id: string, signal: AbortSignal): Promise<Exit>;
+  wait(id: string, signal: AbortSignal): Promise<Wanted.Exit>;
   /** `checkHealth` makes an engine that does not schedule health checks by itself run one if due. */
-  inspect(id: string, options?: { checkHealth?: boolean }): Promise<ContainerState | undefined>;
-  /** What listens inside, where the engine's machine shows it. The search may stop at `wanted`. */
-  listeners(id: string, wanted: number): Promise<Listeners | undefined>;
+  inspect(
+    id: string,
+    options?: { checkHealth?: boolean },
+  ): Promise<Wanted.ContainerState | undefined>;
+  /** Makes one attempt of a built-in ready check. Rejects with the reason when it is not ready. */
+  probe(id: string, attempt: () => Promise<void>): Promise<void>;
+  /** What listens inside, where the engine can tell. The search may stop at `wanted`. */
+  listeners(id: string, wanted: number): Promise<Wanted.Listeners | undefined>;
+  /** What the engine has to say about a container, to be quoted when it fails. */
+  events?(id: string): Promise<string>;
   /** Streams both outputs as text, without holding them. */
-  logs(id: string, request: LogRequest, onText: (text: string) => void): Promise<void>;
+  logs(id: string, request: Wanted.LogRequest, onText: (text: string) => void): Promise<void>;
+  /** Runs a command in a running container. An exit code other than 0 is a result. */
   exec(id: string, command: readonly string[], options: ExecOptions): Promise<ExecResult>;
   /** Makes missing parent folders, and leaves those that exist as they are. */
   copyIn(id: string, files: readonly FileSpec[]): Promise<void>;
   /** Copies a file or folder, which then has the path `to`. */
   copyOut(id: string, from: string, to: string): Promise<void>;
 
-  /** Rejects with `ENGINE_ERROR` where containers cannot reach this machine. */
-  hostAccess(): Promise<HostAccess>;
-  /** On an engine that runs nothing: stands in for every built-in ready check of a container. */
-  readonly simulateProbe?: (id: string) => Promise<void>;
-  /** Ends every request, relay and socket. */
+  /** Ends every request, forward and socket. */
   close(): Promise<void>;
-}
-
-/** The TCP ports that listen in a container: those that others can reach, and those that they cannot. */
-export interface Listeners {
-  readonly open: readonly number[];
-  readonly loopback: readonly number[];
 }

@@ -1,3 +1,5 @@
+import type { Resource } from './requests.js';
+
 /** The labels on everything that is made on an engine. Stored containers depend on these names. */
 export const LABEL = {
   app: 'servicebox.app',
@@ -25,11 +27,13 @@ export const LABEL = {
 /** The value of the `format` label that this version writes, and the only one it removes by itself. */
 export const FORMAT = '1';
 
-/** Ends the name of a reused container until its `init` is done. */
-export const STARTING = '.starting';
+/** The mark of a reused container until its `init` is done. */
+export const STARTING = 'starting';
 
 /** True for what is meant to outlive the process that made it. */
-export const isKept = (resource: {
-  name: string;
-  labels: Readonly<Record<string, string>>;
-}): boolean => Boolean(resource.labels[LABEL.reuse]) && !resource.name.endsWith(STARTING);
+export const isKept = ({ labels, mark }: Pick<Resource, 'labels' | 'mark'>): boolean =>
+  Boolean(labels[LABEL.reuse]) && mark !== STARTING;
+
+/** True for what was asked for under this name. */
+export const isNamed = (resource: Resource, name: string): boolean =>
+  resource.name === name || resource.name === `${name}.${resource.mark}`;

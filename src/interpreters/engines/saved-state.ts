@@ -1,5 +1,5 @@
 import type { Json } from '../../algebra/data.js';
-import type { Labels } from './engine.js';
+import type { Labels } from './requests.js';
 
 /** All that a stopped container holds beyond its image. Only the engine can read either part. */
 export interface SavedState {

@@ -1,21 +1,21 @@
 import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.js';
-import type { Connection, Resource } from '../engines/engine.js';
+import type { Resource } from '../engines/engine.js';
 import { isKept, LABEL } from '../engines/labels.js';
 import { listAll, removeAll } from '../crash-cleanup/sweep.js';
-import { unlock } from '../drivers/container/reuse/lock.js';
-import type { Settings } from '../runner/options.js';
-import type { Run } from '../run/run.js';
+import type { Settings } from '../run/run.js';
+import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
 
 /** Undoes a run, and returns what failed. It tries everything. */
-export async function down(run: Run): Promise<string[]> {
-  const failures = await run.ledger.settle();
+export async function down(run: ContainerRun): Promise<string[]> {
+  await run.background.finish();
+  const failures = await run.undoLog.undoAll();
   const attempt = (
     what: string,
     work: Promise<unknown> | undefined,
   ): Promise<unknown> | undefined =>
     work?.catch((error: unknown) => failures.push(`Could not ${what}: ${messageOf(error)}`));
 
-  const connection = await run.made<Promise<Connection>>('connection')?.catch(() => undefined);
+  const connection = await run.connection.peek()?.catch(() => undefined);
   await attempt('release the lock', unlock(run));
   run.ports.release();
   await attempt('close the connection', connection?.close());

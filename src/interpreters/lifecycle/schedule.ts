@@ -1,7 +1,7 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { ServiceboxError } from '../../algebra/errors.js';
 import { orAbort } from '../system/clock.js';
-import type { Run } from '../run/run.js';
+import type { ContainerRun } from '../drivers/container/container-run.js';
 import { bringUp } from './service.js';
 
 interface Gate {
@@ -19,7 +19,10 @@ function gate(): Gate {
  * Starts each service the moment that its own dependencies allow. Resolves when every service has
  * come up or given up. `fail` must abort the run's signal, which makes the others give up.
  */
-export async function startAll(run: Run, fail: (error: ServiceboxError) => void): Promise<void> {
+export async function startAll(
+  run: ContainerRun,
+  fail: (error: ServiceboxError) => void,
+): Promise<void> {
   const nodes = [...run.graph.nodes.values()];
   const gates = new Map(nodes.map(({ name }) => [name, { started: gate(), ready: gate() }]));
   const awaitedEarly = new Set<string>();

@@ -3,19 +3,19 @@ import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
 import { containerDriver } from '../drivers/container/driver.js';
+import { sharedOf } from '../drivers/container/identity/shared.js';
 import { identify } from '../drivers/container/identity/identify.js';
 import { hostDriver } from '../drivers/host/driver.js';
 import { awaitReady, watchExits } from '../ready-checks/await.js';
-import { sharedOf } from '../runner/shared-run/compare.js';
 import { hasInit, initialise } from '../run/init.js';
 import type { Instance } from '../run/instance.js';
-import type { Run } from '../run/run.js';
+import type { ContainerRun } from '../drivers/container/container-run.js';
 
 /** A step of the lifecycle. */
 export type Step<A> = TE.TaskEither<ServiceboxError, A>;
 
 /** How one service keeps in step with the others. */
-export interface Turn {
+export interface Gates {
   /** Resolves when its dependencies allow it to start. */
   readonly dependencies: () => Promise<unknown>;
   /** Lets the dependants go that need it only to have started. Absent when there are none. */
@@ -27,7 +27,7 @@ export interface Turn {
 const PORT_ATTEMPTS = 5;
 
 /** Takes one service from its spec to being ready and initialised. */
-export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
+export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Instance> {
   const driver = node.members.length > 0 ? containerDriver(run, node) : hostDriver(run, node);
   const progress = run.progress(node.name);
   const step = <A>(work: () => Promise<A>): Step<A> =>
@@ -40,7 +40,7 @@ export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
   const announce = (instance: Instance): Step<void> =>
     step(async () => {
       run.instances.set(node.name, instance);
-      turn.started?.();
+      gates.started?.();
     });
 
   const becomeReady = (instance: Instance): Step<void> =>
@@ -58,7 +58,7 @@ export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
       TE.tap(becomeReady),
       TE.orElse((error) => {
         // Dependants that have its address already could not follow it to another port.
-        const movable = attempt < PORT_ATTEMPTS && turn.started === undefined && driver.retry;
+        const movable = attempt < PORT_ATTEMPTS && gates.started === undefined && driver.retry;
         if (!movable) return TE.left(error);
         return pipe(
           step(() => movable(error)),
@@ -69,7 +69,7 @@ export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
 
   const init = (instance: Instance): Step<void> =>
     step(async () => {
-      watchExits(instance, run.signal, turn.fail);
+      watchExits(instance, run.signal, gates.fail);
       if (instance.initialised || !hasInit(node)) return;
       await progress.during('init', 'running init', () => initialise(instance, run.signal));
     });
@@ -84,7 +84,7 @@ export function bringUp(run: Run, node: Node, turn: Turn): Step<Instance> {
   return pipe(
     // Files are read before `init` can read them, so that a later edit shows as a difference.
     step(() => Promise.all([driver.prepare(), run.shares && identify(run, node)])),
-    TE.flatMap(() => step(turn.dependencies)),
+    TE.flatMap(() => step(gates.dependencies)),
     TE.flatMap(() => launch(driver.start)),
     TE.tap(init),
     TE.tap(describeForOthers),

@@ -38,15 +38,18 @@ export async function probeFor(
   report: (text: string) => void,
 ): Promise<Probe> {
   const unit = unitOf(instance, check);
-  const probe = await realProbe(instance, unit, check, report);
-  return check.kind === 'check' ? probe : orSimulated(unit, probe);
+  const probe = await builtInProbe(instance, unit, check, report);
+  return check.kind === 'check' ? probe : throughEngine(unit, probe);
 }
 
-async function orSimulated(unit: Unit, probe: Probe): Promise<Probe> {
-  const simulate = (await unit.container?.connection())?.simulateProbe;
-  return simulate
-    ? { description: probe.description, attempt: () => simulate(unit.container!.id) }
-    : probe;
+/** A container's built-in checks go through its engine. */
+async function throughEngine({ container }: Unit, probe: Probe): Promise<Probe> {
+  if (container === undefined) return probe;
+  const connection = await container.connection();
+  return {
+    ...probe,
+    attempt: (signal) => connection.probe(container.id, () => probe.attempt(signal)),
+  };
 }
 
 /** The probes of a service without `ready`. */
@@ -58,19 +61,19 @@ export async function defaultProbes(instance: Instance): Promise<Probe[]> {
       description: 'that it keeps running',
       async attempt(signal) {
         await sleep(unit.wait ? scaled(SETTLE) : 0, signal);
-        // Podman is slow to report an exit.
+        // Some engines are slow to report an exit.
         const state = await (await unit.container?.connection())?.inspect(unit.container!.id);
         if (state?.status === 'exited') throw new Error('It has stopped.');
       },
     };
     const listening = ports.map(({ name }) => tcpProbe(instance, unit, name, {}));
     const probes = health ? [health] : listening.length > 0 ? listening : [running];
-    return Promise.all(probes.map((probe) => orSimulated(unit, probe)));
+    return Promise.all(probes.map((probe) => throughEngine(unit, probe)));
   });
   return (await Promise.all(each)).flat();
 }
 
-async function realProbe(
+async function builtInProbe(
   instance: Instance,
   unit: Unit,
   check: SingleCheck,

@@ -25,7 +25,7 @@ export async function addressProbes(
   const probes = ports.map(async ({ name, alias }): Promise<Probe[]> => {
     const container = units.find((unit) => unit.alias === alias)?.container;
     const connection = await container?.connection();
-    if (!container || !connection || connection.simulateProbe) return [];
+    if (!container || !connection?.can.serve) return [];
     const endpoint = view.resolved.ports[name]!;
     const giveUp = now() + scaled(FORWARDER_PATIENCE);
     let listens: boolean | undefined;

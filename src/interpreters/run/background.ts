@@ -1,38 +1,38 @@
 import { after } from '../system/clock.js';
 
-type Fill = (signal: AbortSignal) => Promise<void>;
+type Work = (signal: AbortSignal) => Promise<void>;
 
-/** The fills of the cache that a run does beside its tests. None of them may reject. */
-export interface LaterFills {
-  add(fill: Fill): void;
+/** Work that a run does beside its tests, such as filling the cache. None of it may reject. */
+export interface Background {
+  add(work: Work): void;
   /** To be called when the run is up. */
   schedule(): void;
-  /** Starts them if they have not started, and resolves when they have ended. */
+  /** Starts the work if it has not started, and resolves when it has ended. */
   finish(): Promise<void>;
   cancel(reason: Error): void;
 }
 
-/** Leaves the machine to the test runner while its workers start. */
+/** The test runner has the machine to itself for this long, while its workers start. */
 const HEAD_START = 2_000;
 
-/** Makes an empty list of fills. */
-export function laterFills(): LaterFills {
-  const fills: Fill[] = [];
+/** Makes an empty list of background work. */
+export function backgroundWork(): Background {
+  const pending: Work[] = [];
   const cancelled = new AbortController();
   let running: Promise<unknown> | undefined;
   let unschedule = (): void => {};
   const finish = async (): Promise<void> => {
     unschedule();
-    await (running ??= Promise.all(fills.map((fill) => fill(cancelled.signal))));
+    await (running ??= Promise.all(pending.map((work) => work(cancelled.signal))));
   };
   return {
-    add: (fill) => void fills.push(fill),
+    add: (work) => void pending.push(work),
     schedule() {
-      if (fills.length > 0) unschedule = after(HEAD_START, () => void finish(), { unref: true });
+      if (pending.length > 0) unschedule = after(HEAD_START, () => void finish(), { unref: true });
     },
     finish,
     cancel(reason) {
-      fills.length = 0;
+      pending.length = 0;
       cancelled.abort(reason);
     },
   };

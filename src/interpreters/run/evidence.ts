@@ -1,45 +1,34 @@
 import { failure, type ServiceboxError } from '../../algebra/errors.js';
 import { scaled, within } from '../system/clock.js';
+import { textTail } from '../system/text.js';
 import type { Exit } from '../engines/engine.js';
 import type { Instance, Unit } from './instance.js';
 
 const TAIL_LINES = 20;
 const TAIL_CHARACTERS = 4_000;
 
-/** How much of a log's end is held at most, in characters. */
-export const LOG_LIMIT = 8 << 20;
-
-/** Collects text, and keeps only its end. */
-export function textTail(limit: number): { add(text: string): void; text(): string } {
-  let held = '';
-  return {
-    add(text) {
-      held += text;
-      if (held.length > 2 * limit) held = held.slice(-limit);
-    },
-    text: () => held.slice(-limit),
-  };
-}
-
-/** The last lines of a text. */
-export const lastLines = (text: string, count: number): string =>
-  count === 0
-    ? ''
-    : text
-        .split(/(?<=\n)/)
-        .slice(-count)
-        .join('');
-
-/** The end of each unit's log, by title. It never fails, since it only adds to another failure. */
-export async function logEvidence(units: readonly Unit[]): Promise<Record<string, string>> {
-  const entries = units.map(async (unit): Promise<[string, string]> => {
-    const tail = textTail(TAIL_CHARACTERS);
+/** The end of each unit's log and events, by title. It never fails, since it only adds to another failure. */
+export async function logEvidence(
+  units: readonly Unit[],
+  withEvents = true,
+): Promise<Record<string, string>> {
+  const entries = units.map(async ({ alias, logs, container }): Promise<[string, string][]> => {
+    const [tail, events] = [textTail(TAIL_CHARACTERS), textTail(TAIL_CHARACTERS)];
+    const readEvents = async (): Promise<void> =>
+      events.add((await (await container?.connection())?.events?.(container!.id)) ?? '');
     const read = (signal: AbortSignal): unknown =>
-      unit.logs?.({ tail: TAIL_LINES, signal }, tail.add);
+      Promise.allSettled([
+        logs?.({ tail: TAIL_LINES, signal }, tail.add),
+        withEvents && readEvents(),
+      ]);
     await within(scaled(5_000), () => undefined, read).catch(() => {});
-    return [units.length > 1 ? `Last log lines of ${unit.alias}` : 'Last log lines', tail.text()];
+    const of = units.length > 1 ? ` of ${alias}` : '';
+    return [
+      [`Last log lines${of}`, tail.text()],
+      [`Events${of}`, events.text()],
+    ];
   });
-  return Object.fromEntries(await Promise.all(entries));
+  return Object.fromEntries((await Promise.all(entries)).flat());
 }
 
 /** Notes where each unit's log ends now. The result gives what was written since, by title. */
@@ -47,9 +36,9 @@ export async function logEvidenceFromNow(
   units: readonly Unit[],
   when: string,
 ): Promise<() => Promise<Record<string, string>>> {
-  const before = await logEvidence(units);
+  const before = await logEvidence(units, false);
   return async () => {
-    const entries = Object.entries(await logEvidence(units)).map(([title, text]) => [
+    const entries = Object.entries(await logEvidence(units, false)).map(([title, text]) => [
       `${title} ${when}`,
       withoutOverlap(before[title]!, text),
     ]);
@@ -71,10 +60,11 @@ export async function exited({ node }: Instance, unit: Unit, exit: Exit): Promis
   const which = node.members.length > 1 ? `: its container ${unit.alias}` : '';
   const how = exit.outOfMemory ? 'ran out of memory and was killed' : 'exited';
   const evidence = await logEvidence([unit]);
-  const silent = Object.values(evidence).every((text) => text.trim() === '');
+  const silent = evidence['Last log lines']!.trim() === '';
   return failure(
     'EXITED',
     `${job ? 'Job' : 'Service'} "${service}"${which} ${how} with code ${exit.exitCode}.` +
+      (exit.reason ? ` ${exit.reason}` : '') +
       (silent ? ' It wrote no output.' : ''),
     { service, evidence, hint: cureFor(exit, unit) },
   );

@@ -59,8 +59,9 @@ export async function initialise(instance: Instance, signal?: AbortSignal): Prom
     const error = await call('init', init.run, init.timeout ?? INIT_TIMEOUT, evidence);
     if (error) throw error;
   }
-  // A template needs a real server, and a simulated run would never use it.
-  if (isolate?.prepare && !(await instance.units[0]!.container?.connection())?.simulateProbe) {
+  // A template needs a real server.
+  const connection = isolate?.prepare && (await instance.units[0]!.container?.connection());
+  if (isolate?.prepare && (connection?.can.serve ?? true)) {
     instance.templateFailure = await call(
       'isolate.prepare',
       isolate.prepare,

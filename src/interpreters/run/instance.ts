@@ -7,8 +7,9 @@ import { argumentProblems } from '../../algebra/validation/arguments.js';
 import type { View } from '../../algebra/wiring.js';
 import type { Attachment, Connection, Exit, LogRequest } from '../engines/engine.js';
 import { execOnHost } from '../system/processes/programs.js';
-import { type Guard, noGuard } from '../crash-cleanup/guard.js';
-import type { Shared } from '../runner/shared-run/handoff.js';
+import { type Guard, noGuard } from '../system/processes/guard.js';
+import type { Fingerprint } from '../../algebra/diff.js';
+import type { Origin } from '../../algebra/origin.js';
 
 /** What another process needs in order to control a container. */
 export interface ContainerHandle {
@@ -35,6 +36,19 @@ export interface Unit {
   copyOut?(from: string, to: string): Promise<void>;
 }
 
+/** What a runner compares with its own spec before it attaches to a service. */
+export interface Shared {
+  readonly fields: Fingerprint;
+  readonly images: readonly { readonly id: string; readonly spec: string }[];
+  readonly host: string;
+  readonly code: CodeOrigin | undefined;
+}
+
+/** Where the code comes from that no key describes. Serials count only within one `library`. */
+export interface CodeOrigin extends Origin {
+  readonly library: string;
+}
+
 /** A service that has started. */
 export interface Instance {
   readonly node: Node;
@@ -45,7 +59,7 @@ export interface Instance {
   /** True when the result of `init` is there already. */
   readonly initialised: boolean;
   /** True when a restart loses the result of `init`. */
-  readonly forgetful: boolean;
+  readonly losesInit: boolean;
   /** Ends what its hooks start on this machine, if this process dies. */
   readonly guard?: Guard;
   /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */

@@ -2,7 +2,7 @@ import { isServiceboxError, messageOf } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
 
 /** Something to undo at teardown. */
-export interface Debt {
+export interface UndoStep {
   /** Without one, it is shared, and undone after every service. */
   readonly service: string | undefined;
   /** Completes the sentence "Could not …". */
@@ -11,29 +11,29 @@ export interface Debt {
 }
 
 /** All that a run must undo. */
-export interface Ledger {
-  /** Returns the function that strikes it out. */
-  add(debt: Debt): () => void;
-  /** Makes teardown wait for work that cannot be stopped, and that may yet add a debt. */
+export interface UndoLog {
+  /** Returns the function that takes the step out again. */
+  add(step: UndoStep): () => void;
+  /** Makes teardown wait for work that cannot be stopped, and that may yet add a step. */
   track<A>(work: Promise<A>): Promise<A>;
   /** Undoes everything, dependants first and otherwise side by side. Returns what failed. */
-  settle(): Promise<string[]>;
+  undoAll(): Promise<string[]>;
 }
 
-/** Opens the ledger of a run. */
-export function ledgerFor(graph: Graph): Ledger {
-  const debts = new Map<string | undefined, Set<Debt>>();
+/** Opens the undo log of a run. */
+export function undoLogFor(graph: Graph): UndoLog {
+  const steps = new Map<string | undefined, Set<UndoStep>>();
   const pending = new Set<Promise<unknown>>();
 
-  async function settle(): Promise<string[]> {
+  async function undoAll(): Promise<string[]> {
     while (pending.size > 0) await Promise.allSettled(pending);
     const failures: string[] = [];
     // With the engine gone, keeping order would only add one timeout to the next.
     let dropOrder: () => void;
     const orderDropped = new Promise<void>((resolve) => (dropOrder = resolve));
-    const undoAll = (service: string | undefined): Promise<unknown> =>
+    const undoService = (service: string | undefined): Promise<unknown> =>
       Promise.all(
-        [...(debts.get(service) ?? [])].map(({ what, undo }) =>
+        [...(steps.get(service) ?? [])].map(({ what, undo }) =>
           undo().catch((error: unknown) => {
             failures.push(`Could not ${what}: ${messageOf(error)}`);
             if (isServiceboxError(error) && error.code === 'ENGINE_UNAVAILABLE') dropOrder();
@@ -41,7 +41,7 @@ export function ledgerFor(graph: Graph): Ledger {
         ),
       );
     const afterAll = (others: Promise<unknown>[], service?: string): Promise<unknown> =>
-      Promise.race([Promise.all(others), orderDropped]).then(() => undoAll(service));
+      Promise.race([Promise.all(others), orderDropped]).then(() => undoService(service));
 
     const dependants = new Map(
       [...graph.nodes.keys()].map((name) => [name, [] as Promise<unknown>[]]),
@@ -52,15 +52,15 @@ export function ledgerFor(graph: Graph): Ledger {
       return gone;
     });
     await Promise.all([...services, afterAll(services)]);
-    debts.clear();
+    steps.clear();
     return failures;
   }
 
   return {
-    add(debt) {
-      const owed = debts.get(debt.service) ?? new Set();
-      debts.set(debt.service, owed.add(debt));
-      return () => void owed.delete(debt);
+    add(step) {
+      const own = steps.get(step.service) ?? new Set();
+      steps.set(step.service, own.add(step));
+      return () => void own.delete(step);
     },
     track(work) {
       const forget = (): boolean => pending.delete(work);
@@ -68,6 +68,6 @@ export function ledgerFor(graph: Graph): Ledger {
       work.then(forget, forget);
       return work;
     },
-    settle,
+    undoAll,
   };
 }

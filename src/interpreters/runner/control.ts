@@ -6,19 +6,11 @@ import { argumentProblems } from '../../algebra/validation/arguments.js';
 import type { Control } from './api.js';
 import { losesStateOnRestart } from '../drivers/container/blueprint.js';
 import { pathOf } from '../system/files.js';
-import { LOG_LIMIT, textTail } from '../run/evidence.js';
+import { LOG_LIMIT, textTail } from '../system/text.js';
 import { initialise } from '../run/init.js';
 import { execIn, type Instance, type Unit } from '../run/instance.js';
 import { awaitReady } from '../ready-checks/await.js';
-
-/** A service as it is at the moment of a call. */
-export interface Target {
-  readonly instance: Instance;
-  /** Aborts at teardown. */
-  readonly signal: AbortSignal;
-  /** Called when the service has started anew. `survived` says that its data is still there. */
-  readonly onRestart: (survived: boolean) => Promise<void>;
-}
+import type { Session } from './session.js';
 
 type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
 
@@ -26,7 +18,7 @@ type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
 export function controlOf(
   node: Node,
   container: string | undefined,
-  target: () => Target,
+  session: () => Session,
 ): Control {
   const service = node.name;
   const member = memberNamed(node, container);
@@ -38,10 +30,9 @@ export function controlOf(
       { service },
     );
   }
+  const instance = (): Instance => session().instances.get(service)!;
   const chosen = (): readonly Unit[] =>
-    target().instance.units.filter(
-      ({ alias }) => container === undefined || alias === member?.alias,
-    );
+    instance().units.filter(({ alias }) => container === undefined || alias === member?.alias);
 
   const able = <Name extends Action>(action: Name): (Unit & Required<Pick<Unit, Name>>)[] =>
     chosen().map((unit) => {
@@ -70,23 +61,23 @@ export function controlOf(
 
   const start = (): Promise<void> =>
     call([], async () => {
-      const { instance, signal, onRestart } = target();
+      const live = session();
       const restarted: string[] = [];
       for (const unit of able('start')) if (await unit.start()) restarted.push(unit.alias);
-      await awaitReady(instance, signal);
+      await awaitReady(instance(), live.signal);
       if (restarted.length === 0) return;
       const lostState = restarted.some((alias) => losesStateOnRestart(node, alias));
-      await onRestart(!lostState);
-      if (lostState && instance.forgetful) await initialise(instance, signal);
+      await live.restarted(service, !lostState);
+      if (lostState && instance().losesInit) await initialise(instance(), live.signal);
     });
 
   return {
     exec: (command, options) =>
-      call([], () => execIn(target().instance, chosen()[0]!, target().signal)(command, options)),
+      call([], () => execIn(instance(), chosen()[0]!, session().signal)(command, options)),
     logs: (options = {}) =>
       call(argumentProblems.logs(options), async () => {
         const tail = textTail(LOG_LIMIT);
-        await able('logs')[0]!.logs({ tail: options.tail, signal: target().signal }, tail.add);
+        await able('logs')[0]!.logs({ tail: options.tail, signal: session().signal }, tail.add);
         return tail.text();
       }),
     copyIn: (file) =>

@@ -2,7 +2,7 @@ import { failure } from '../../algebra/errors.js';
 import type { Shape } from '../../algebra/spec.js';
 import { describe } from '../../algebra/validation/rules.js';
 import type { Runner, RunnerOptions } from './api.js';
-import type { Variation } from './options.js';
+import type { Variation } from '../run/run.js';
 
 /** Registered, so that one copy of the library can drive a runner that another made. */
 export const INTERNALS = Symbol.for('servicebox.internals.v1');

@@ -1,44 +1,17 @@
 import { existsSync } from 'node:fs';
 import * as E from 'fp-ts/lib/Either.js';
 import type { Path } from '../../algebra/container.js';
-import { invalid, type ServiceboxError } from '../../algebra/errors.js';
+import { invalid } from '../../algebra/errors.js';
 import { type Graph, graphOf } from '../../algebra/graph.js';
 import type { Node } from '../../algebra/node.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import { subject } from '../../algebra/validation/spec-rules.js';
-import type { PortRange } from '../../registry/port-registry.js';
 import type { RunnerOptions } from './api.js';
 import { scaled } from '../system/clock.js';
-import { dockerEngine } from '../engines/docker/index.js';
-import type { Engine } from '../engines/engine.js';
+import { defaultEngine } from '../engines/choose.js';
+import type { Settings, Variation } from '../run/run.js';
 import { pathOf } from '../system/files.js';
-import type { ProgressEvent } from '../run/progress.js';
-import { defaultLogger, type Logger, withoutPasswords } from '../system/log.js';
-
-/** How the test-runner hooks and the CLI vary a runner. */
-export interface Variation {
-  /** `false` ignores a run that this process inherited. */
-  readonly attach?: boolean;
-  /** `true` says that the run will be handed to other processes. */
-  readonly shares?: boolean;
-  /** `true` leaves it to the caller to tear down after a signal. */
-  readonly ownsSignals?: boolean;
-  readonly observe?: (event: ProgressEvent) => void;
-}
-
-/** A runner's options, with the defaults filled in. */
-export interface Settings extends Variation {
-  readonly app: string;
-  readonly engine: Engine;
-  readonly portRange: PortRange | undefined;
-  readonly reuse: boolean;
-  readonly cache: boolean;
-  /** The absolute path of the cache folder, if there is one. */
-  readonly cacheDir: string | undefined;
-  readonly log: Logger;
-  readonly shutdownHooks: boolean;
-  readonly imagePrefix: string | undefined;
-}
+import { defaultLogger, withoutPasswords } from '../system/log.js';
 
 /** Fills in the defaults. Throws when an option or a variable is invalid. */
 export function settingsOf(options: RunnerOptions, variation: Variation): Settings {
@@ -51,7 +24,7 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
   return {
     ...variation,
     app: options.app,
-    engine: options.engine ?? dockerEngine(),
+    engine: options.engine ?? defaultEngine(),
     portRange: options.portRange,
     reuse: options.reuse ?? false,
     cache: Boolean(cache ?? dir),
@@ -62,17 +35,16 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
   };
 }
 
-/** Validates a runner's options and specs. With `onDisk`, it also looks for the files they name. */
-export function checkedGraph(
-  options: RunnerOptions,
-  onDisk: boolean,
-): E.Either<ServiceboxError, Graph> {
+/** Validates a runner's options and specs, or throws. With `onDisk`, it also looks for their files. */
+export function checkedGraph(options: RunnerOptions, onDisk: boolean): Graph {
   const problems = argumentProblems.runner(options);
-  if (typeof options !== 'object' || options === null) return E.left(invalid(problems));
-  return graphOf(options.services, (nodes) => [
+  if (typeof options !== 'object' || options === null) throw invalid(problems);
+  const graph = graphOf(options.services, (nodes) => [
     ...problems,
     ...(onDisk ? nodes.flatMap(missingPaths) : []),
   ]);
+  if (E.isLeft(graph)) throw graph.left;
+  return graph.right;
 }
 
 function missingPaths({ name, definition, members }: Node): string[] {

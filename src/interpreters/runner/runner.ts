@@ -1,4 +1,3 @@
-import * as E from 'fp-ts/lib/Either.js';
 import { failure, type ServiceboxError, withCleanupFailure } from '../../algebra/errors.js';
 import { planOf } from '../../algebra/plan.js';
 import type { ShapesOf, Spec } from '../../algebra/spec.js';
@@ -9,9 +8,11 @@ import { ASYNC_DISPOSE } from './disposal.js';
 import { handoffOf } from './shared-run/handoff.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { Session } from './session.js';
-import { checkedGraph, settingsOf, type Variation } from './options.js';
+import { checkedGraph, settingsOf } from './options.js';
 import { attach } from './shared-run/attach.js';
-import { type Tasks, tasksOf } from './tasks.js';
+import { type States, statesOf } from './states.js';
+import type { Variation } from '../run/run.js';
+import { lazy, remembered } from '../system/lazy.js';
 
 /** Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake. */
 export function runner<Service extends Spec>(
@@ -20,34 +21,30 @@ export function runner<Service extends Spec>(
   return runnerOf(options, {}) as unknown as Runner<ShapesOf<Service>>;
 }
 
-function orThrow<A>(result: E.Either<ServiceboxError, A>): A {
-  if (E.isLeft(result)) throw result.left;
-  return result.right;
-}
-
-const tasksBehind = new WeakMap<object, Tasks>();
+const statesBehind = new WeakMap<object, States>();
 
 function runnerOf(options: RunnerOptions, variation: Variation): Runner {
-  const tasks = tasksOf(options, variation);
+  const states = statesOf(options, variation);
+  const graph = lazy(() => checkedGraph(options, false));
   const registries = new WeakMap<Session, Registry & AsyncDisposable>();
-  let redirected: Tasks | undefined;
+  let redirected: States | undefined;
   let users = 0;
 
   const session = (service?: string): Session => {
-    const live = redirected?.session() ?? tasks.session();
+    const live = redirected?.session() ?? states.session();
     if (live !== undefined) return live;
     const subject = service === undefined ? 'The services are' : `Service "${service}" is`;
     throw failure('NOT_READY', `${subject} not up. Write "await box.setUp()" first.`, { service });
   };
-  const nameOf = (service: unknown): string => knownName(service, orThrow(tasks.graph()).nodes);
-  const tearDown: Runner['tearDown'] = async (given) => orThrow(await tasks.tearDown(given)());
+  const nameOf = (service: unknown): string => knownName(service, graph().nodes);
+  const { tearDown } = states;
   const dispose = (): Promise<void> => tearDown();
 
   async function setUp(given?: SetUpOptions): Promise<Registry & AsyncDisposable> {
-    const live = orThrow(await tasks.setUp(given)());
-    if (!registries.has(live))
-      registries.set(live, Object.freeze({ ...live.registry, [ASYNC_DISPOSE]: dispose }));
-    return registries.get(live)!;
+    const live = await states.setUp(given);
+    return remembered(registries, live, () =>
+      Object.freeze({ ...live.registry, [ASYNC_DISPOSE]: dispose }),
+    );
   }
 
   const use: Runner['use'] = async (body, given) => {
@@ -74,14 +71,17 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
     handoff: () => handoffOf(options.app, session()),
     async matchesSharedRun() {
       const settings = settingsOf(options, variation);
-      const graph = orThrow(checkedGraph(options, true));
       const quiet = { ...settings, log: { ...settings.log, info() {} } };
-      const attached = await attach(quiet, graph, new AbortController().signal);
+      const attached = await attach(
+        quiet,
+        checkedGraph(options, true),
+        new AbortController().signal,
+      );
       await attached?.letGo();
       return attached !== undefined;
     },
     redirect(to) {
-      const target = (redirected = tasksBehind.get(to));
+      const target = (redirected = statesBehind.get(to));
       return () => void (redirected === target && (redirected = undefined));
     },
   };
@@ -91,15 +91,10 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       withAwaitReminder(setUp(given), ['get', 'locationFor', 'envFor', 'timings'], 'box.setUp()'),
     tearDown,
     use,
-    plan: () => {
-      const graph = orThrow(tasks.graph());
-      return planOf(options.app, graph);
-    },
+    plan: () => planOf(options.app, graph()),
     control(service, container) {
       const name = nameOf(service);
-      return controlOf(orThrow(tasks.graph()).nodes.get(name)!, container, () =>
-        session(name).target(name),
-      );
+      return controlOf(graph().nodes.get(name)!, container, () => session(name));
     },
     isolate(service) {
       let fields: string[] = [];
@@ -113,7 +108,7 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
     },
     [ASYNC_DISPOSE]: dispose,
   };
-  tasksBehind.set(box, tasks);
+  statesBehind.set(box, states);
   return Object.defineProperty(box, INTERNALS, { value: internals });
 }
 

@@ -1,29 +1,31 @@
 import * as E from 'fp-ts/lib/Either.js';
-import { pipe } from 'fp-ts/lib/function.js';
-import * as TE from 'fp-ts/lib/TaskEither.js';
 import {
-  asFailure,
   failure,
   messageOf,
   type ServiceboxError,
   withCleanupFailure,
 } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
-import type { Target } from './control.js';
-import { type Copies, copiesOf } from './copies.js';
+import type { Registry } from '../../registry/registry.js';
 import { down, teardownFailure } from '../lifecycle/down.js';
-import { openRun } from '../run/run.js';
-import type { Step } from '../lifecycle/service.js';
-import { type Stack, up } from '../lifecycle/up.js';
+import { openRun } from '../lifecycle/open.js';
+import { up } from '../lifecycle/up.js';
+import type { Instance } from '../run/instance.js';
+import type { Settings } from '../run/run.js';
+import { remembered } from '../system/lazy.js';
+import { type Copies, copiesOf } from './copies.js';
 import { warnOfOpenClients } from './open-clients.js';
-import { unlock } from '../drivers/container/reuse/lock.js';
-import type { Settings } from './options.js';
 import { attach } from './shared-run/attach.js';
 
-/** A runner's services, from the end of `setUp` to `tearDown`. */
-export interface Session extends Stack {
-  target(service: string): Target;
+/** A runner's services from the end of `setUp` to `tearDown`, whether it started them or attached. */
+export interface Session {
+  readonly registry: Registry;
+  readonly instances: ReadonlyMap<string, Instance>;
+  /** Aborts at teardown. */
+  readonly signal: AbortSignal;
   copies(service: string): Copies;
+  /** To be called when a service has started anew. `survived` says that its data is still there. */
+  restarted(service: string, survived: boolean): Promise<void>;
   /** Returns what failed. */
   close(): Promise<string[]>;
 }
@@ -34,89 +36,67 @@ export interface Owner {
   readonly starting: AbortController;
   /** For a shutdown hook to call. */
   readonly tearDown: () => Promise<void>;
-  /** Gets the id of a run that could not remove all that it made on the engine. */
-  readonly leftBehind: (run: string) => void;
+  /** Gains the id of a run that could not remove all that it made on the engine. */
+  readonly leftBehind: Set<string>;
 }
 
 /** Attaches to an inherited run, or starts one. After a failure nothing is left. */
-export function openSession(settings: Settings, graph: Graph, owner: Owner): Step<Session> {
-  return pipe(
-    TE.tryCatch(
-      () => attach(settings, graph, owner.starting.signal),
-      (error) => asFailure(error, 'ENGINE_ERROR'),
-    ),
-    TE.flatMap((attached) =>
-      attached
-        ? TE.right(sessionOf(attached, settings.log, true, () => attached.letGo().then(() => [])))
-        : startSession(settings, graph, owner),
-    ),
-  );
-}
-
-function startSession(settings: Settings, graph: Graph, owner: Owner): Step<Session> {
+export async function openSession(
+  settings: Settings,
+  graph: Graph,
+  owner: Owner,
+): Promise<Session> {
   const { starting } = owner;
+  const attached = await attach(settings, graph, starting.signal);
+  if (attached) return sessionOf(attached, settings, true, () => attached.letGo().then(() => []));
+
   const run = openRun(settings, graph, starting.signal, owner.tearDown);
   const takeDown = async (): Promise<string[]> => {
-    await run.laterFills.finish();
     const failures = await down(run);
-    if (failures.length > 0 && run.made('connection')) owner.leftBehind(run.id);
+    if (failures.length > 0 && run.connection.peek()) owner.leftBehind.add(run.id);
     return failures;
   };
-  const rollBack =
-    (error: ServiceboxError): Step<Session> =>
-    async () => {
-      starting.abort(error);
-      run.laterFills.cancel(error);
-      const failures = await takeDown();
-      const cleanup = teardownFailure(settings.app, failures);
-      return E.left(
-        failures.length > 0 ? (withCleanupFailure(error, cleanup) as ServiceboxError) : error,
-      );
-    };
-  const finish = TE.tryCatch(
-    async () => {
-      await unlock(run);
-      // Ends the watch for exits.
-      starting.abort(failure('ABORTED', 'The set-up is over.'));
-      run.laterFills.schedule();
-    },
-    (error) => asFailure(error, 'ENGINE_ERROR'),
-  );
-
-  return pipe(
-    up(run, (error) => starting.abort(error)),
-    TE.tap(() => finish),
-    TE.map((stack) => sessionOf(stack, settings.log, settings.reuse, takeDown)),
-    TE.orElse(rollBack),
+  const outcome = await up(run, (error) => starting.abort(error))();
+  if (E.isLeft(outcome)) {
+    starting.abort(outcome.left);
+    run.background.cancel(outcome.left);
+    const failures = await takeDown();
+    if (failures.length === 0) throw outcome.left;
+    throw withCleanupFailure(
+      outcome.left,
+      teardownFailure(settings.app, failures),
+    ) as ServiceboxError;
+  }
+  // This ends the watch for exits.
+  starting.abort(failure('ABORTED', 'The set-up is over.'));
+  run.background.schedule();
+  return sessionOf(
+    { registry: outcome.right, instances: run.instances },
+    settings,
+    settings.reuse,
+    takeDown,
   );
 }
 
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */
 function sessionOf(
-  { registry, instances }: Stack,
-  log: Settings['log'],
+  { registry, instances }: Pick<Session, 'registry' | 'instances'>,
+  { log }: Settings,
   livesOn: boolean,
   end: () => Promise<string[]>,
 ): Session {
   const life = new AbortController();
-  const pools = new Map<string, Copies>();
+  const copies = new Map<string, Copies>();
   return {
     registry,
     instances,
-    target(service) {
-      const instance = instances.get(service)!;
-      const onRestart = async (survived: boolean): Promise<void> =>
-        pools.get(service)?.restarted(survived);
-      return { instance, signal: life.signal, onRestart };
-    },
-    copies(service) {
-      if (!pools.has(service)) pools.set(service, copiesOf(instances.get(service)!, log));
-      return pools.get(service)!;
-    },
+    signal: life.signal,
+    copies: (service) => remembered(copies, service, () => copiesOf(instances.get(service)!, log)),
+    restarted: async (service, survived) => copies.get(service)?.restarted(survived),
     async close() {
       life.abort(failure('ABORTED', 'The services were torn down.'));
       const closing = await Promise.allSettled(
-        [...pools.values()].map((pool) => pool.close({ drop: livesOn })),
+        [...copies.values()].map((each) => each.close({ drop: livesOn })),
       );
       const failures = closing.flatMap((each) =>
         each.status === 'rejected' ? messageOf(each.reason) : [],

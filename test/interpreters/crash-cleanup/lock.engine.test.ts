@@ -18,7 +18,7 @@ const lock = (app: string, options = {}) =>
     ...options,
   });
 const plant = (app: string, owner: string) =>
-  connection.createVolume(lockName(app), { ...claimLabels(app, 'old'), [LABEL.owner]: owner });
+  connection.claims.take(lockName(app), { ...claimLabels(app, 'old'), [LABEL.owner]: owner });
 
 test('contenders who all find a dead holder still go one at a time', async () => {
   const app = newApp();
@@ -48,16 +48,15 @@ test('a slow breaker, or a second unlock, never removes the next holder', async 
   await second();
 });
 
+const takingClaimsBy = (take) => ({ ...connection, claims: { ...connection.claims, take } });
+
 test('a breaker that died is broken in its turn', async () => {
   const app = newApp();
   const stale = await plant(app, dead);
-  const dying = {
-    ...connection,
-    async createVolume(name, labels) {
-      await connection.createVolume(name, { ...labels, [LABEL.owner]: dead });
-      throw new Error('killed');
-    },
-  };
+  const dying = takingClaimsBy(async (name, labels) => {
+    await connection.claims.take(name, { ...labels, [LABEL.owner]: dead });
+    throw new Error('killed');
+  });
   await expect(breakClaim(dying, lockName(app), stale)).rejects.toThrow('killed');
   expect(await resourcesOf(app)).toHaveLength(2);
   await (
@@ -86,15 +85,12 @@ test('a holder on another machine is left alone, and the error says how to clear
   const holder = await plant(app, '0123456789abcdef:1:1');
   onTestFinished(() => connection.remove('volume', lockName(app)));
   // Shortens the wait for the lock alone: requests to the engine keep their deadlines.
-  const impatient = {
-    ...connection,
-    async createVolume(name, labels) {
-      vi.unstubAllEnvs();
-      return connection
-        .createVolume(name, labels)
-        .finally(() => vi.stubEnv('SERVICEBOX_TIME_FACTOR', '0.0002'));
-    },
-  };
+  const impatient = takingClaimsBy(async (name, labels) => {
+    vi.unstubAllEnvs();
+    return connection.claims
+      .take(name, labels)
+      .finally(() => vi.stubEnv('SERVICEBOX_TIME_FACTOR', '0.0002'));
+  });
   const waiter = lockApp(impatient, {
     app,
     run: 'r',

@@ -101,7 +101,7 @@ describe.each([1, 2])('what format %i stored', (format) => {
 test('a shared run in format 2 is attached to', async () => {
   const engine = memoryEngine();
   await connected(engine, async (connection) => {
-    await connection.pull('registry.test/db:1', {});
+    await connection.image({ source: 'registry.test/db:1' }, {});
     await connection.create({ name: 'db', image: '', labels: {}, networks: [], settings: {} });
   });
   vi.stubEnv(

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { execOnHost, spawnGroup } from '../../../src/interpreters/system/processes/programs.js';
 import { processTable, psTable } from '../../../src/interpreters/system/processes/table.js';
 import { endTree, follow } from '../../../src/interpreters/system/processes/tree.js';
-import { noGuard } from '../../../src/interpreters/crash-cleanup/guard.js';
+import { noGuard } from '../../../src/interpreters/system/processes/guard.js';
 import { fixture, isRunning, scratch, until } from '../crash-cleanup/children.js';
 
 const guard = noGuard;

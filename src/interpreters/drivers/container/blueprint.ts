@@ -7,11 +7,12 @@ import { pathOf } from '../../system/files.js';
 import {
   dependencyViews,
   hostAccessFor,
+  type HostOf,
   type HostPorts,
   publishedEndpoints,
 } from '../../run/addresses.js';
-import type { Run } from '../../run/run.js';
-import { nameOn } from './resources.js';
+import type { ContainerRun } from './container-run.js';
+import { engineNameOf } from './resources.js';
 
 /** A container with its wiring resolved, but without its name, labels and image. */
 export interface Blueprint extends Omit<ContainerRequest, 'name' | 'labels' | 'image' | 'restore'> {
@@ -49,27 +50,29 @@ export function evaluate(
 
 /** Resolves a container's spec for these host ports. */
 export async function blueprintOf(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   member: Member,
-  taken: HostPorts,
+  hostPorts: HostPorts,
 ): Promise<Blueprint> {
   const { info } = await run.connection();
   const dependencies = await dependencyViews(run, node, 'container');
   const access = await hostAccessFor(run, node);
-  const published = endpointsOf({ endpoints: publishedEndpoints(member.ports, taken, info.host) });
+  const published = endpointsOf({
+    endpoints: publishedEndpoints(member.ports, hostPorts, await publishedHosts(run)),
+  });
   const { settings, ...evaluated } = evaluate(node, member, published, dependencies);
   return {
     ...evaluated,
     ports: member.ports.map(({ name, containerPort, protocol, bind = info.bind }) => ({
       containerPort: containerPort!,
       protocol,
-      hostPort: taken.get(name)!,
+      hostPort: hostPorts.get(name)!,
       bind,
     })),
     mounts: (member.definition.mounts ?? []).map((mount) =>
       'volume' in mount && mount.volume !== undefined
-        ? { ...unnamedMountOf(mount), name: nameOn(run, mount.volume) }
+        ? { ...unnamedMountOf(mount), name: engineNameOf(run, mount.volume) }
         : unnamedMountOf(mount),
     ),
     networks: attachmentsOf(run, member),
@@ -79,10 +82,16 @@ export async function blueprintOf(
   };
 }
 
+/** Gives the host at which this process reaches the published ports of each container. */
+export async function publishedHosts(run: ContainerRun): Promise<HostOf> {
+  const { hostOf, info } = await run.connection();
+  return (alias) => hostOf?.(engineNameOf(run, alias)) ?? info.host;
+}
+
 /** The networks that a container joins, by their names on the engine. */
-export const attachmentsOf = (run: Run, member: Member): Attachment[] =>
+export const attachmentsOf = (run: ContainerRun, member: Member): Attachment[] =>
   [...run.graph.networks.get(member.alias)!].map(([name, aliases]) => ({
-    network: nameOn(run, name),
+    network: engineNameOf(run, name),
     aliases,
   }));
 
@@ -112,7 +121,7 @@ export const keepsStateInMemory = ({ definition }: Node): boolean =>
   definition.kind === 'service' && definition.state === 'memory';
 
 /** True when a restart loses the result of `init`. A restored container restores itself again. */
-export const isForgetful = (node: Node, restored: boolean): boolean =>
+export const losesInitOnRestart = (node: Node, restored: boolean): boolean =>
   keepsStateInMemory(node) ||
   (!restored && node.members.some((member) => dataInMemory(member).length > 0));
 

@@ -1,58 +1,38 @@
-import { failure } from '../../../algebra/errors.js';
-import { isImageId, withPrefix } from '../../../algebra/image.js';
+import { withPrefix } from '../../../algebra/image.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import { imageName } from '../../../algebra/plan.js';
-import type { ImageInfo } from '../../engines/engine.js';
-import { hashOf } from '../../system/files.js';
+import type { ImageRequest, LocalImage } from '../../engines/engine.js';
 import { FORMAT, LABEL } from '../../engines/labels.js';
-import type { Run } from '../../run/run.js';
+import type { Settings } from '../../run/run.js';
+import { hashOf } from '../../system/files.js';
+import { remembered } from '../../system/lazy.js';
+import type { ContainerRun } from './container-run.js';
 
-/** An image that is present on the engine. */
-export interface LocalImage extends ImageInfo {
-  readonly reference: string;
-}
+/** The image that one of a service's containers asks for. */
+export const imageRequestOf = (
+  { app, imagePrefix }: Pick<Settings, 'app' | 'imagePrefix'>,
+  node: Node,
+  { definition: { image, platform, pull = 'missing' } }: Member,
+): ImageRequest => ({
+  source: typeof image === 'string' ? withPrefix(image, imagePrefix) : image,
+  platform,
+  pull,
+  labels: { [LABEL.app]: app, [LABEL.service]: node.name, [LABEL.format]: FORMAT },
+});
 
 /** Pulls or builds the images of a service side by side, each once in a run. */
-export async function imagesOf(run: Run, node: Node): Promise<LocalImage[]> {
-  await run.connection();
-  const names = [...new Set(node.members.map(({ definition }) => imageName(definition.image)))];
-  return run.progress(node.name).during('pull', `getting ${names.join(', ')}`, () =>
-    Promise.all(
-      node.members.map((member) => {
-        const { image, platform, pull } = member.definition;
-        const key = `image ${hashOf([image, platform, pull])}`;
-        return run.once(key, () => run.ledger.track(obtain(run, node, member)));
-      }),
-    ),
-  );
-}
-
-async function obtain(run: Run, node: Node, member: Member): Promise<LocalImage> {
+export async function imagesOf(run: ContainerRun, node: Node): Promise<LocalImage[]> {
   const connection = await run.connection();
-  const { image, platform, pull = 'missing' } = member.definition;
-  const transfer = { platform, signal: run.signal, onProgress: run.progress(node.name).detail };
-  const labels = { [LABEL.app]: run.app, [LABEL.service]: node.name, [LABEL.format]: FORMAT };
-  const reference =
-    typeof image === 'string'
-      ? withPrefix(image, run.imagePrefix)
-      : await connection.build(image.build, labels, transfer);
-
-  const mayPull = typeof image === 'string' && pull !== 'never' && !isImageId(image);
-  let found =
-    mayPull && pull === 'always' ? undefined : await connection.inspectImage(reference, platform);
-  if (mayPull && (found === undefined || !suits(found, platform))) {
-    await run.once(`pull ${reference} ${platform}`, () => connection.pull(reference, transfer));
-    found = await connection.inspectImage(reference, platform);
-  }
-  if (found !== undefined) return { ...found, reference };
-  throw failure('IMAGE_UNAVAILABLE', `The image ${reference} is not on the engine.`, {
-    hint:
-      pull === 'never' ? "Its pull policy is 'never': build or pull it first." : 'Check its name.',
-  });
-}
-
-/** Compares the system and the architecture, each of which `platform` may leave out. */
-function suits(image: ImageInfo, platform: string | undefined): boolean {
-  const has = image.platform.split('/');
-  return (platform?.split('/').slice(0, 2) ?? []).every((part) => has.includes(part));
+  const progress = run.progress(node.name);
+  const names = [...new Set(node.members.map(({ definition }) => imageName(definition.image)))];
+  const get = (member: Member): Promise<LocalImage> => {
+    const request = imageRequestOf(run, node, member);
+    const transfer = { signal: run.signal, onProgress: progress.detail };
+    return remembered(run.images, hashOf({ ...request, labels: undefined }), () =>
+      run.undoLog.track(connection.image(request, transfer)),
+    );
+  };
+  return progress.during('pull', `getting ${names.join(', ')}`, () =>
+    Promise.all(node.members.map(get)),
+  );
 }

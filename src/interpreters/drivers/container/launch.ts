@@ -1,15 +1,15 @@
-import type { FileSpec } from '../../../algebra/container.js';
-import { isServiceboxError } from '../../../algebra/errors.js';
+import { isServiceboxError, type ServiceboxError } from '../../../algebra/errors.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import { portTaken } from '../../../registry/port-registry.js';
 import type { ContainerRequest } from '../../engines/engine.js';
 import { LABEL } from '../../engines/labels.js';
 import { type HostPorts, hostView, takePorts } from '../../run/addresses.js';
 import type { ContainerHandle, Instance } from '../../run/instance.js';
-import type { Run } from '../../run/run.js';
-import { type Blueprint, blueprintOf, isForgetful } from './blueprint.js';
-import type { LocalImage } from './images.js';
-import { labelsOf, make, nameOn, type Owned, shared, volumesOf } from './resources.js';
+import type { ContainerRun } from './container-run.js';
+import { type Blueprint, blueprintOf, publishedHosts, losesInitOnRestart } from './blueprint.js';
+import type { LocalImage } from '../../engines/engine.js';
+import { labelsOf, createOwned, engineNameOf, type Owned, ensureShared } from './resources.js';
+import { volumesOf } from './container-run.js';
 import { containerUnit } from './unit.js';
 
 /** Changes the request for one container, which is how reuse and the cache have their say. */
@@ -22,8 +22,6 @@ export type Adjust = (
 /** A container that has been created. */
 export interface Created extends ContainerHandle {
   readonly member: Member;
-  /** What is still to be copied in before it starts. */
-  readonly files: readonly FileSpec[];
   readonly owned: Owned;
 }
 
@@ -37,14 +35,18 @@ export interface Launch {
   remove(): Promise<void>;
 }
 
+/** True for an engine's refusal of a host port. */
+export const isPortTaken = (error: unknown): error is ServiceboxError =>
+  isServiceboxError(error) && error.code === 'PORT_UNAVAILABLE';
+
 const PORT_ATTEMPTS = 32;
 
-/** Prepares to launch a service's containers. `taken` may hold ports already, and gains the rest. */
+/** Prepares to launch a service's containers. `hostPorts` may hold ports already, and gains the rest. */
 export function launch(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   images: readonly LocalImage[],
-  taken: HostPorts,
+  hostPorts: HostPorts,
   adjust: Adjust = (request) => request,
 ): Launch {
   const service = node.name;
@@ -62,13 +64,13 @@ export function launch(
     const connection = await run.connection();
     const { info } = connection;
     const [blueprint] = await Promise.all([
-      takePorts(run, member.ports, taken, ({ bind }) =>
+      takePorts(run, member.ports, hostPorts, ({ bind }) =>
         info.sharesPorts ? (bind ?? info.bind) : undefined,
-      ).then(() => blueprintOf(run, node, member, taken)),
+      ).then(() => blueprintOf(run, node, member, hostPorts)),
       ...[...run.graph.networks.get(member.alias)!.keys()].map((name) =>
-        shared(run, 'network', name),
+        ensureShared(run, 'network', name),
       ),
-      ...volumesOf(node).map((name) => shared(run, 'volume', name)),
+      ...volumesOf(node).map((name) => ensureShared(run, 'volume', name)),
     ]);
     if (!info.sharesFiles && blueprint.mounts.some(({ type }) => type === 'bind')) {
       const advice =
@@ -78,8 +80,9 @@ export function launch(
     const request = await adjust(
       {
         ...blueprint,
-        name: nameOn(run, member.alias, { reused: false }),
+        name: engineNameOf(run, member.alias, { reused: false }),
         image: images[node.members.indexOf(member)]!.reference,
+        pull: member.definition.pull,
         labels: {
           ...labelsOf(run, service),
           [LABEL.alias]: member.alias,
@@ -89,24 +92,24 @@ export function launch(
       member,
       blueprint,
     );
-    const owned = await make(run, { type: 'container', name: request.name, service }, () =>
+    const owned = await createOwned(run, { type: 'container', name: request.name, service }, () =>
       connection.create(request),
     );
-    return { id: owned.id, networks: request.networks, member, files: request.files ?? [], owned };
+    return { id: owned.id, networks: request.networks, member, owned };
   }
 
   async function startOne(first: Created): Promise<Created> {
     const connection = await run.connection();
     for (let created = first, attempt = 1; ; created = await createOne(created.member), attempt++) {
       try {
-        const { id, files } = created;
-        if (files.length > 0) await run.ledger.track(connection.copyIn(id, files));
         run.signal.throwIfAborted();
-        await run.ledger.track(connection.start(id));
+        await run.undoLog.track(
+          connection.start(created.id, { signal: run.signal, onProgress: progress.detail }),
+        );
         return created;
       } catch (error) {
-        if (!isServiceboxError(error) || error.code !== 'PORT_UNAVAILABLE') throw error;
-        giveUpPorts(run, created.member, taken, error, attempt < PORT_ATTEMPTS);
+        if (!isPortTaken(error)) throw error;
+        giveUpPorts(run, created.member, hostPorts, error, attempt < PORT_ATTEMPTS);
         progress.detail('the engine refused a port, so it gets another');
         await created.owned.remove();
       }
@@ -143,14 +146,14 @@ export function launch(
 
 /** Forgets the ports that the engine refused, or throws when no other port would do. */
 function giveUpPorts(
-  run: Run,
+  run: ContainerRun,
   member: Member,
-  taken: HostPorts,
+  hostPorts: HostPorts,
   refusal: Error,
   mayRetry: boolean,
 ): void {
   const named = member.ports.filter(({ name }) =>
-    new RegExp(`\\b${taken.get(name)}\\b`).test(refusal.message),
+    new RegExp(`\\b${hostPorts.get(name)}\\b`).test(refusal.message),
   );
   const suspects = named.length > 0 ? named : member.ports;
   const movable = suspects.filter(({ fixed }) => fixed === undefined);
@@ -159,28 +162,27 @@ function giveUpPorts(
     throw portTaken(only.fixed, only.protocol, refusal);
   if (movable.length === 0 || !mayRetry) throw refusal;
   for (const { name, protocol } of movable) {
-    run.ports.refuse(taken.get(name)!, protocol);
-    taken.delete(name);
+    run.ports.refuse(hostPorts.get(name)!, protocol);
+    hostPorts.delete(name);
   }
 }
 
 /** The instance of a service whose containers have started. */
 export async function instanceOf(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   containers: readonly ContainerHandle[],
-  taken: HostPorts,
+  hostPorts: HostPorts,
   state: { initialised: boolean; restored: boolean },
 ): Promise<Instance> {
-  const { info } = await run.connection();
   return {
     node,
-    view: hostView(node, taken, info.host),
+    view: hostView(node, hostPorts, await publishedHosts(run)),
     units: node.members.map((member, index) =>
       containerUnit(member, containers[index]!, run.connection),
     ),
     guard: run.guard,
     initialised: state.initialised,
-    forgetful: isForgetful(node, state.restored),
+    losesInit: losesInitOnRestart(node, state.restored),
   };
 }

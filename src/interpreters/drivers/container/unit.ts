@@ -1,3 +1,4 @@
+import { failure } from '../../../algebra/errors.js';
 import type { Member } from '../../../algebra/node.js';
 import { scaled } from '../../system/clock.js';
 import type { Connection, ContainerState } from '../../engines/engine.js';
@@ -37,17 +38,31 @@ export function containerUnit(
     },
     async pause() {
       const [engine, state] = await inState();
+      requireCapability(engine, 'pause');
       if (state?.status !== 'paused') await engine.pause(id);
     },
     async resume() {
       const [engine, state] = await inState();
+      requireCapability(engine, 'pause');
       if (state?.status !== 'running') await engine.resume(id);
     },
-    disconnect: async () => (await connection()).disconnect(id),
+    async disconnect() {
+      const engine = await connection();
+      requireCapability(engine, 'disconnect');
+      await engine.disconnect(id);
+    },
     async reconnect() {
       const [engine, state] = await inState();
       const missing = networks.filter(({ network }) => !state?.networks.includes(network));
-      if (missing.length > 0 || !state?.networks.length) await engine.reconnect(id, missing);
+      if (engine.can.disconnect && (missing.length > 0 || !state?.networks.length))
+        await engine.reconnect(id, missing);
     },
   };
+}
+
+function requireCapability({ can, info }: Connection, action: 'pause' | 'disconnect'): void {
+  if (can[action]) return;
+  throw failure('INVALID_SPEC', `${info.description} cannot ${action} a container.`, {
+    hint: 'Use stop and start.',
+  });
 }

@@ -12,44 +12,44 @@ const ADDRESS_IN_USE = /EADDRINUSE|address already in use/i;
 /** Starts a host process or an in-process service. */
 export function hostDriver(run: Run, node: Node): Driver {
   const { definition, name } = node;
-  const taken: HostPorts = new Map();
+  const hostPorts: HostPorts = new Map();
   let unit: Unit | undefined;
-  run.ledger.add({ service: name, what: `stop "${name}"`, undo: async () => unit?.stop?.() });
+  run.undoLog.add({ service: name, what: `stop "${name}"`, undo: async () => unit?.stop?.() });
 
   return {
     prepare: async () => {},
 
     async start() {
       // Nothing binds them until it starts, so they are taken as late as possible.
-      await takePorts(run, node.ports, taken, () => LOOPBACK);
-      const view = hostView(node, taken, LOOPBACK);
+      await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
+      const view = hostView(node, hostPorts, LOOPBACK);
       const deps = await dependencyViews(run, node, 'host');
       const wiring = wiringOf(name, view.resolved.ports, deps);
       run.signal.throwIfAborted();
       if (definition.kind === 'hostProcess')
         unit = programUnit(run, node, definition, wiring, deps);
       if (definition.kind === 'inProcess') unit = inProcessUnit(run, definition, wiring);
-      await run.progress(name).during('start', 'starting', () => run.ledger.track(unit!.start!()));
+      await run.progress(name).during('start', 'starting', () => run.undoLog.track(unit!.start!()));
       return {
         node,
         view,
         units: [unit!],
         guard: run.guard,
         initialised: false,
-        forgetful: definition.kind === 'inProcess',
+        losesInit: definition.kind === 'inProcess',
       };
     },
 
     async retry(failure) {
       const lost = node.ports.filter(
         ({ fixed, name: port }) =>
-          fixed === undefined && failure.message.includes(String(taken.get(port))),
+          fixed === undefined && failure.message.includes(String(hostPorts.get(port))),
       );
       if (lost.length === 0 || !ADDRESS_IN_USE.test(failure.message)) return false;
       await unit?.stop?.();
       for (const port of lost) {
-        run.ports.refuse(taken.get(port.name)!, port.protocol);
-        taken.delete(port.name);
+        run.ports.refuse(hostPorts.get(port.name)!, port.protocol);
+        hostPorts.delete(port.name);
       }
       return true;
     },

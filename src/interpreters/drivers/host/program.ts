@@ -5,7 +5,7 @@ import type { Node } from '../../../algebra/node.js';
 import { launchOf, type View } from '../../../algebra/wiring.js';
 import { orAbort, scaled } from '../../system/clock.js';
 import { pathOf } from '../../system/files.js';
-import { lastLines, textTail } from '../../run/evidence.js';
+import { lastLines, textTail } from '../../system/text.js';
 import type { Unit } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
 import { execOnHost, type Group, spawnGroup } from '../../system/processes/programs.js';

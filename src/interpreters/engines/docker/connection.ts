@@ -1,5 +1,6 @@
 import type { Json } from '../../../algebra/data.js';
 import type { Connection, HostAccess } from '../engine.js';
+import { connectionOver, type LocalEngine } from '../local-engine.js';
 import { build } from './builds/build.js';
 import type { Client } from './client.js';
 import { exec } from './containers/exec.js';
@@ -36,7 +37,7 @@ export function connectionTo(
   let proxies: Record<string, string> | undefined;
   let access: Promise<HostAccess> | undefined;
 
-  return {
+  const calls: LocalEngine = {
     info: { description: `${client.product} at ${urlOf(client.address)}`, ...reach, handle },
 
     inspectImage: (reference, platform) => inspectImage(client, reference, platform),
@@ -73,6 +74,7 @@ export function connectionTo(
 
     wait: (id, signal) => containers.wait(client, id, signal),
     inspect: containers.inspector(client),
+    probe: (_id, attempt) => attempt(),
     listeners: listenerFinder(client, place !== 'remote'),
     logs: (id, request, onText) =>
       logs(client, id, { ...request, lastEnd: lastEnds.get(id) }, onText),
@@ -87,4 +89,5 @@ export function connectionTo(
       return Promise.resolve();
     },
   };
+  return connectionOver(calls, { serve: true });
 }

@@ -85,7 +85,7 @@ function connected(client: Client, location: Location, env: Variables): Connecti
 }
 
 /** The engine of a connection's `info.handle`, in any process, without discovery. */
-export function engineFromHandle(handle: Json): Engine {
+export function dockerEngineFromHandle(handle: Json): Engine {
   return {
     kind: 'docker',
     async connect({ signal }) {

@@ -3,15 +3,16 @@ import { dirname } from 'node:path';
 import { own } from '../../../algebra/data.js';
 import { failure } from '../../../algebra/errors.js';
 import { orAbort } from '../../system/clock.js';
-import type { Connection, Exit } from '../engine.js';
+import type { Exit } from '../engine.js';
+import type { LocalEngine } from '../local-engine.js';
 import { execResult } from '../../system/exec-result.js';
 import { pathOf } from '../../system/files.js';
 import { LABEL } from '../labels.js';
-import { lastLines } from '../../run/evidence.js';
+import { lastLines } from '../../system/text.js';
 import type { Simulated, State } from './state.js';
 
 type ContainerCalls = Pick<
-  Connection,
+  LocalEngine,
   | 'create'
   | 'start'
   | 'stop'
@@ -27,7 +28,7 @@ type ContainerCalls = Pick<
   | 'exec'
   | 'copyIn'
   | 'copyOut'
-  | 'simulateProbe'
+  | 'probe'
 >;
 
 const DEFAULT_NETWORK = 'bridge';
@@ -175,7 +176,7 @@ export function containerCalls(state: State): ContainerCalls {
       await mkdir(dirname(to), { recursive: true });
       await writeFile(to, content);
     },
-    async simulateProbe(id) {
+    async probe(id) {
       const container = find(id);
       if (container.status !== 'running' || container.networks.length === 0)
         throw new Error('It cannot be reached.');

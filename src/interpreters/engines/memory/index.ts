@@ -1,7 +1,8 @@
 import { failure } from '../../../algebra/errors.js';
-import type { Connection, ImageInfo, Labels, Resource } from '../engine.js';
+import type { ImageInfo, Labels, Resource } from '../engine.js';
 import { hashOf } from '../../system/files.js';
 import { LABEL } from '../labels.js';
+import { connectionOver, type LocalEngine } from '../local-engine.js';
 import { containerCalls, halt } from './containers.js';
 import { type MemoryEngine, type MemoryScript, scriptRule } from './script.js';
 import { emptyState, type State } from './state.js';
@@ -19,7 +20,7 @@ export function memoryEngine(script: MemoryScript = {}): MemoryEngine {
     kind: 'memory',
     async connect({ signal }) {
       await state.step('connect', 'the engine', signal);
-      return connectionTo(state);
+      return connectionOver(callsOn(state), { serve: false });
     },
     calls: () => [...state.calls],
     containers: () =>
@@ -38,7 +39,7 @@ export function memoryEngine(script: MemoryScript = {}): MemoryEngine {
   };
 }
 
-function connectionTo(state: State): Connection {
+function callsOn(state: State): LocalEngine {
   const { resources, images } = state;
   const add = (type: Resource['type'], id: string, name: string, labels: Labels): string => {
     resources.set(id, { type, id, name, labels, created: state.time() });

@@ -6,14 +6,16 @@ import { containerUnit } from '../../drivers/container/unit.js';
 import type { Connection } from '../../engines/engine.js';
 import { execOnHost } from '../../system/processes/programs.js';
 import type { Instance, Unit } from '../../run/instance.js';
-import type { Stack } from '../../lifecycle/up.js';
-import { noGuard } from '../../crash-cleanup/guard.js';
-import type { Settings } from '../options.js';
+import type { Session } from '../session.js';
+import { noGuard } from '../../system/processes/guard.js';
+import type { Settings } from '../../run/run.js';
 import { type Comparer, differencesOf } from './compare.js';
 import { type Handoff, inheritedRuns } from './handoff.js';
 
-/** A stack that another process owns, and how to let go of it. */
-export interface Attached extends Stack {
+type Services = Pick<Session, 'registry' | 'instances'>;
+
+/** Services that another process owns, and how to let go of them. */
+export interface Attached extends Services {
   letGo(): Promise<void>;
 }
 
@@ -36,7 +38,7 @@ export async function attach(
   } finally {
     if (chosen === undefined) await letGo();
   }
-  return chosen && { ...stackOf(chosen, graph, connection), letGo };
+  return chosen && { ...servicesOf(chosen, graph, connection), letGo };
 }
 
 async function choose(
@@ -72,7 +74,11 @@ async function choose(
   return first;
 }
 
-function stackOf(handoff: Handoff, graph: Graph, connection: () => Promise<Connection>): Stack {
+function servicesOf(
+  handoff: Handoff,
+  graph: Graph,
+  connection: () => Promise<Connection>,
+): Services {
   const entries = entriesOf(registryFromJSON(handoff.registry)).filter(({ name }) =>
     graph.nodes.has(name),
   );
@@ -91,7 +97,7 @@ function stackOf(handoff: Handoff, graph: Graph, connection: () => Promise<Conne
         ? [inOwner]
         : node.members.map((each, index) => containerUnit(each, containers[index]!, connection)),
       initialised: true,
-      forgetful,
+      losesInit: forgetful,
       shared,
       templateFailure: templateFailure
         ? failure('INIT_FAILED', templateFailure, { service })

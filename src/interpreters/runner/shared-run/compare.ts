@@ -2,47 +2,20 @@ import { own } from '../../../algebra/data.js';
 import { diff } from '../../../algebra/diff.js';
 import { isServiceboxError } from '../../../algebra/errors.js';
 import type { Graph } from '../../../algebra/graph.js';
-import { withPrefix } from '../../../algebra/image.js';
 import type { Member, Node } from '../../../algebra/node.js';
-import {
-  type Identity,
-  identityOf,
-  providedField,
-} from '../../drivers/container/identity/fingerprint.js';
+import { type Identity, identityOf } from '../../drivers/container/identity/fingerprint.js';
+import { imageSpecOf, isSameCode, sharedOf } from '../../drivers/container/identity/shared.js';
+import { imageRequestOf } from '../../drivers/container/images.js';
 import type { Connection } from '../../engines/engine.js';
-import { FORMAT, LABEL } from '../../engines/labels.js';
-import type { Settings } from '../options.js';
-import {
-  type CodeOrigin,
-  codeOriginOf,
-  type HandedService,
-  type Handoff,
-  imageSpecOf,
-  type Shared,
-  signatureOf,
-} from './handoff.js';
+import type { Shared } from '../../run/instance.js';
+import type { Settings } from '../../run/run.js';
+import { type HandedService, type Handoff, signatureOf } from './handoff.js';
 
 /** What a runner that may attach has to compare with. */
 export interface Comparer extends Pick<Settings, 'app' | 'imagePrefix'> {
   readonly signal: AbortSignal;
   connection(): Promise<Connection>;
 }
-
-/** What a shared run says of a service. Those who attach get its provided values, so they count. */
-export const sharedOf = (
-  node: Node,
-  { fields }: Identity,
-  imageIds: readonly string[],
-  host: string,
-): Shared => ({
-  fields: { ...fields, provides: providedField(node, host) },
-  images: node.members.map((member, index) => ({
-    id: imageIds[index]!,
-    spec: imageSpecOf(member),
-  })),
-  host,
-  code: codeOriginOf(node),
-});
 
 /** Says how a shared run's services differ from those of a graph, in one line for each. */
 export async function differencesOf(
@@ -89,12 +62,6 @@ export async function differencesOf(
   return (await Promise.all(lines)).flat();
 }
 
-function isSameCode(theirs: CodeOrigin | undefined, ours: CodeOrigin | undefined): boolean {
-  if (theirs === undefined || ours === undefined) return theirs === ours;
-  if (theirs.library === ours.library && theirs.serial !== ours.serial) return false;
-  return theirs.file === undefined || ours.file === undefined || theirs.file === ours.file;
-}
-
 /** The images that this runner would use, and whether its engine has the run's containers. */
 async function imagesHere(
   comparer: Comparer,
@@ -123,15 +90,14 @@ async function imagesHere(
 
 /** Pulls nothing. A build is skipped by the engine where nothing has changed. */
 async function imageIdOf(
-  { app, imagePrefix, signal }: Comparer,
+  comparer: Comparer,
   connection: Connection,
   node: Node,
-  { definition: { image, platform } }: Member,
+  member: Member,
 ): Promise<string> {
-  const labels = { [LABEL.app]: app, [LABEL.service]: node.name, [LABEL.format]: FORMAT };
-  const reference =
-    typeof image === 'string'
-      ? withPrefix(image, imagePrefix)
-      : await connection.build(image.build, labels, { platform, signal, onProgress() {} });
-  return (await connection.inspectImage(reference, platform))?.id ?? 'another';
+  const request = imageRequestOf(comparer, node, member);
+  const image = await (typeof request.source === 'string'
+    ? connection.inspectImage(request.source, request.platform)
+    : connection.image(request, { signal: comparer.signal, onProgress() {} }));
+  return image?.id ?? 'another';
 }

@@ -1,12 +1,9 @@
-import { randomBytes } from 'node:crypto';
 import { isPlainObject } from '../../../algebra/data.js';
-import type { Fingerprint } from '../../../algebra/diff.js';
-import type { Member, Node } from '../../../algebra/node.js';
-import { type Origin, originOf } from '../../../algebra/origin.js';
+import type { Node } from '../../../algebra/node.js';
 import type { RegistryJSON } from '../../../registry/registry.js';
+import type { ContainerHandle, Shared } from '../../run/instance.js';
 import { hashOf } from '../../system/files.js';
-import type { ContainerHandle } from '../../run/instance.js';
-import type { Stack } from '../../lifecycle/up.js';
+import type { Session } from '../session.js';
 
 const PREFIX = 'SERVICEBOX_RUN_';
 
@@ -30,45 +27,16 @@ export interface HandedService {
   readonly templateFailure?: string;
 }
 
-/** What a runner compares with its own spec before it attaches to a service. */
-export interface Shared {
-  readonly fields: Fingerprint;
-  readonly images: readonly { readonly id: string; readonly spec: string }[];
-  readonly host: string;
-  readonly code: CodeOrigin | undefined;
-}
-
-/** Where the code comes from that no key describes. Serials count only within one `library`. */
-export interface CodeOrigin extends Origin {
-  readonly library: string;
-}
-
-const LIBRARY = randomBytes(6).toString('hex');
-
-/** The origin of a service's `init` without a key, or else of its `start` function. */
-export function codeOriginOf({ definition }: Node): CodeOrigin | undefined {
-  const { init } = definition;
-  if (init && !init.key) return { ...originOf(init.run), library: LIBRARY };
-  // No key can be asked for here, so only the file is compared.
-  if (definition.kind === 'inProcess')
-    return { ...originOf(definition.start), serial: 0, library: LIBRARY };
-  return undefined;
-}
-
-/** A hash of how a container's spec names its image. */
-export const imageSpecOf = ({ definition: { image, platform } }: Member): string =>
-  hashOf([image, platform]);
-
 /** The signature of format 1. */
 export const signatureOf = ({ definition, dependencies }: Node): string =>
   hashOf({ ...definition, dependsOn: [...dependencies].sort(), ready: undefined });
 
-/** The variable by which child processes attach to a stack. */
-export function handoffOf(app: string, { registry, instances }: Stack): Record<string, string> {
+/** The variable by which child processes attach to a session's services. */
+export function handoffOf(app: string, { registry, instances }: Session): Record<string, string> {
   const services = [...instances].map(([name, instance]): [string, HandedService] => [
     name,
     {
-      forgetful: instance.forgetful,
+      forgetful: instance.losesInit,
       containers: instance.units.flatMap(({ container }) =>
         container ? { id: container.id, networks: container.networks } : [],
       ),

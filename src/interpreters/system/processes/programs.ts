@@ -4,7 +4,7 @@ import { failure } from '../../../algebra/errors.js';
 import type { ExecOptions, ExecResult } from '../../../algebra/hooks.js';
 import { after, orAbort } from '../clock.js';
 import { execResult } from '../exec-result.js';
-import type { Guard } from '../../crash-cleanup/guard.js';
+import type { Guard } from './guard.js';
 import { type ProcessExit, spawnProgram } from './spawn.js';
 
 /** A program on this machine, with all that it starts. It never keeps this process alive. */

@@ -5,7 +5,7 @@ import type { Socket } from 'node:net';
 import { constants } from 'node:os';
 import { failure, messageOf, type ServiceboxError } from '../../../algebra/errors.js';
 import { after, scaled } from '../clock.js';
-import type { Guard } from '../../crash-cleanup/guard.js';
+import type { Guard } from './guard.js';
 import { attempt, processTable } from './table.js';
 import { endTree, follow, signalAll, type Tree } from './tree.js';
 import { spawner } from './spawner.js';

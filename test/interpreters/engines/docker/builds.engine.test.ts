@@ -2,12 +2,11 @@ import { symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import type { Build } from '../../../../src/algebra/container.js';
-import { rejection, transfer, unique, useEngine, useFolders } from './support.js';
+import { rejection, buildOn, unique, useEngine, useFolders } from './support.js';
 
 const it = useEngine();
 const folder = useFolders();
-const build = (spec: Build, more = {}) =>
-  it.engine.build(spec, it.labels, { ...transfer, ...more });
+const build = (spec: Build, more = {}) => buildOn(it.engine, spec, it.labels, more);
 const sh = (image: string, script: string) => it.output({ image, command: ['sh', '-c', script] });
 const oldContainerdStore = process.env.SERVICEBOX_TEST_ENGINE === 'docker-26-containerd';
 afterEach(() => vi.unstubAllEnvs());

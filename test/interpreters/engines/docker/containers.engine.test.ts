@@ -194,8 +194,8 @@ test('health checks run', async () => {
 test("a volume keeps its first maker's labels, and a list needs every label", async () => {
   const name = unique();
   const labels = { ...it.labels, who: 'first' };
-  expect(await it.engine.createVolume(name, labels)).toEqual(labels);
-  expect(await it.engine.createVolume(name, { ...labels, who: 'second' })).toEqual(labels);
+  expect(await it.engine.claims.take(name, labels)).toEqual(labels);
+  expect(await it.engine.claims.take(name, { ...labels, who: 'second' })).toEqual(labels);
   expect(await it.engine.list('volume', { ...labels, who: 'second' })).toEqual([]);
   expect(await it.engine.list('volume', { ...labels, who: '' })).toMatchObject([{ id: name }]);
 });

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { greet } from '../../../../src/interpreters/engines/docker/client.js';
 import { exec } from '../../../../src/interpreters/engines/docker/containers/exec.js';
 import { testRunner } from '../../../support/harness.js';
-import { BUSYBOX, log, rejection, transfer, unique, useEngine, useFolders } from './support.js';
+import { BUSYBOX, log, rejection, buildOn, unique, useEngine, useFolders } from './support.js';
 
 const it = useEngine();
 const folder = useFolders();
@@ -90,7 +90,7 @@ test("config.json's proxies reach builds and containers, and stay out of images"
   const usual = it.engine;
   onTestFinished(() => (vi.unstubAllEnvs(), (it.engine = usual), engine.close()));
   const inline = `FROM ${BUSYBOX}\nRUN echo $HTTP_PROXY >/seen # ${unique()}`;
-  const image = await engine.build({ inline }, it.labels, transfer);
+  const image = await buildOn(engine, { inline }, it.labels);
   const command = ['sh', '-c', 'echo $(cat /seen) $http_proxy $NO_PROXY $no_proxy'];
   const { httpProxy } = proxies.default;
   it.engine = engine;

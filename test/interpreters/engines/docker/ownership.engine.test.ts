@@ -1,13 +1,13 @@
 // We list and remove only what is ours, and all of that.
 import Docker from 'dockerode';
 import { expect, onTestFinished, test } from 'vitest';
-import { BUSYBOX, transfer, unique, useEngine } from './support.js';
+import { BUSYBOX, buildOn, unique, useEngine } from './support.js';
 
 const it = useEngine();
 const docker = new Docker();
 const ids = async (type) => (await it.engine.list(type, it.labels)).map(({ id }) => id);
 const build = (more = '') =>
-  it.engine.build({ inline: `FROM ${BUSYBOX}\nENV A=${unique()}\n${more}` }, it.labels, transfer);
+  buildOn(it.engine, { inline: `FROM ${BUSYBOX}\nENV A=${unique()}\n${more}` }, it.labels);
 
 test("a user's commit of our container is not ours, and neither is their container of it", async () => {
   const labels = { ...it.labels, 'servicebox.run': unique(), 'servicebox.alias': 'a' };

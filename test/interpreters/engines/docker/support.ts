@@ -15,6 +15,12 @@ export const image = (name: string) => withPrefix(name, process.env.SERVICEBOX_I
 export const BUSYBOX = image('busybox:1.37');
 export const unique = () => `t${randomBytes(5).toString('hex')}`;
 
+/** Builds an image, and returns its reference. */
+export const buildOn = async (engine: Connection, build, labels, more = {}) => {
+  const request = { source: { build }, platform: undefined, pull: 'never', labels } as const;
+  return (await engine.image(request, { ...transfer, ...more })).reference;
+};
+
 /** The error with which a promise rejects. */
 export const rejection = (promise: Promise<unknown>) =>
   promise.then(
@@ -88,7 +94,10 @@ export function useEngine() {
   beforeAll(async () => {
     it.engine = await dockerEngine().connect({ log });
     it.podman = it.engine.info.description.startsWith('Podman');
-    if (!(await it.engine.inspectImage(BUSYBOX))) await it.engine.pull(BUSYBOX, transfer);
+    await it.engine.image(
+      { source: BUSYBOX, platform: undefined, pull: 'missing', labels },
+      transfer,
+    );
   });
   afterAll(async () => {
     for (const type of ['container', 'network', 'volume'] as const) {

@@ -1,12 +1,12 @@
 import { sameData } from '../../../../algebra/data.js';
 import type { Node } from '../../../../algebra/node.js';
 import { identify, identifyAgain } from '../identity/identify.js';
-import type { LocalImage } from '../images.js';
+import type { LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import { initialise } from '../../../run/init.js';
 import type { Instance } from '../../../run/instance.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 import { awaitReady } from '../../../ready-checks/await.js';
 import { dataPaths } from './obstacles.js';
 import { engineFilesOf, stopListenersOf, uncleanStop } from './shutdown.js';
@@ -19,16 +19,16 @@ import { type Entry, saveEntry } from './store.js';
 export async function fill(
   entry: Entry,
   images: readonly LocalImage[],
-  taken: HostPorts,
+  hostPorts: HostPorts,
   adjust: Adjust = (request) => request,
 ): Promise<string | undefined> {
   const { run, node } = entry;
   const progress = run.progress(node.name);
   run.log.debug({ service: node.name }, 'filling the cache');
-  const containers = await launch(run, node, images, taken, (request, ...rest) =>
+  const containers = await launch(run, node, images, hostPorts, (request, ...rest) =>
     adjust({ ...request, forSnapshot: true }, ...rest),
   ).start();
-  const instance = await instanceOf(run, node, containers, taken, {
+  const instance = await instanceOf(run, node, containers, hostPorts, {
     initialised: false,
     restored: false,
   });
@@ -57,7 +57,7 @@ export async function fill(
 }
 
 async function obstacleAfterInit(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   { templateFailure }: Instance,
   sameEngineFiles: boolean,
@@ -71,14 +71,14 @@ async function obstacleAfterInit(
 }
 
 async function stopCleanly(
-  run: Run,
+  run: ContainerRun,
   { units }: Instance,
   containers: readonly Created[],
 ): Promise<string | undefined> {
   const connection = await run.connection();
   for (const [index, { id, member }] of [...containers.entries()].reverse()) {
     const listeners = await stopListenersOf(units[index]!, member, run.signal);
-    await run.ledger.track(units[index]!.stop!());
+    await run.undoLog.track(units[index]!.stop!());
     const exit = (await connection.inspect(id))?.exit;
     const obstacle = exit ? uncleanStop(exit, listeners) : 'it did not stay stopped';
     if (obstacle) return obstacle;

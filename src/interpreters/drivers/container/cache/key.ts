@@ -2,7 +2,7 @@ import type { Node } from '../../../../algebra/node.js';
 import { dataInMemory, evaluate } from '../blueprint.js';
 import { standInView } from '../identity/fingerprint.js';
 import type { Identified } from '../identity/identify.js';
-import type { LocalImage } from '../images.js';
+import type { LocalImage } from '../../../engines/engine.js';
 import { contentOf } from '../identity/content.js';
 import { hashOf, hashOfPath, pathOf } from '../../../system/files.js';
 import { tmpfsPaths } from './obstacles.js';

@@ -4,10 +4,10 @@ import type { Member, Node } from '../../../../algebra/node.js';
 import { dataInMemory, evaluate, keepsStateInMemory } from '../blueprint.js';
 import { standInDependencies, standInView } from '../identity/fingerprint.js';
 import { type Identified, identify } from '../identity/identify.js';
-import type { LocalImage } from '../images.js';
-import { usersOf, volumesOf } from '../resources.js';
+import type { LocalImage } from '../../../engines/engine.js';
+import { usersOf, volumesOf } from '../container-run.js';
 import { hasInit } from '../../../run/init.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 
 const clean = (path: string): string => posix.resolve('/', path);
 
@@ -28,24 +28,35 @@ export function dataPaths(member: Member, image: LocalImage): string[] {
 
 /** True when all of a service's state can be kept, and its key would tell when that is out of date. */
 export async function isCacheable(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   images: readonly LocalImage[],
 ): Promise<boolean> {
   if (node.definition.kind !== 'service') return false;
   const obstacle =
     obstacleInSpec(run, node, images) ??
+    ((await run.connection()).can.snapshot
+      ? undefined
+      : 'this engine cannot keep the state of a container') ??
     (await obstacleInContent(run, node, await identify(run, node)));
   if (obstacle) standAside(run, node, obstacle);
   return obstacle === undefined;
 }
 
 /** Says why a service is not cached. One whose `init` has a key was surely meant to be. */
-export function standAside({ log }: Run, { name, definition }: Node, obstacle: string): void {
+export function standAside(
+  { log }: ContainerRun,
+  { name, definition }: Node,
+  obstacle: string,
+): void {
   log[definition.init?.key ? 'info' : 'debug']({ service: name }, `not cached: ${obstacle}`);
 }
 
-function obstacleInSpec(run: Run, node: Node, images: readonly LocalImage[]): string | undefined {
+function obstacleInSpec(
+  run: ContainerRun,
+  node: Node,
+  images: readonly LocalImage[],
+): string | undefined {
   const { definition, dependencies, members } = node;
   const volumes = volumesOf(node);
   const mounts = members.flatMap((member) => member.definition.mounts ?? []);
@@ -83,7 +94,7 @@ function obstacleInCreateOptions({
 }
 
 async function obstacleInContent(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   identified: Identified,
 ): Promise<string | undefined> {

@@ -1,14 +1,14 @@
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { Node } from '../../../../algebra/node.js';
 import { identify } from '../identity/identify.js';
-import type { LocalImage } from '../images.js';
+import type { LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
 import type { ContainerRequest } from '../../../engines/engine.js';
 import { LABEL } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import type { Instance } from '../../../run/instance.js';
 import { progressOf } from '../../../run/progress.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 import { awaitReady } from '../../../ready-checks/await.js';
 import { fill } from './fill.js';
 import { fileOf, isInFolder, openFile } from './folder.js';
@@ -21,13 +21,16 @@ import { type Entry, evict, findEntry, snapshotName } from './store.js';
 export interface CachedStart {
   readonly node: Node;
   readonly images: readonly LocalImage[];
-  readonly taken: HostPorts;
+  readonly hostPorts: HostPorts;
   readonly adjust: Adjust;
 }
 
 /** Starts a service's containers from cached state. `undefined`: they must start from nothing. */
-export async function startCached(run: Run, start: CachedStart): Promise<Created[] | undefined> {
-  const { node, images, taken } = start;
+export async function startCached(
+  run: ContainerRun,
+  start: CachedStart,
+): Promise<Created[] | undefined> {
+  const { node, images, hostPorts } = start;
   const entry = { run, node, key: cacheKey(run.app, node, await identify(run, node), images) };
   const inFolder = run.cacheDir !== undefined && (await isInFolder(entry));
   const wantsFile = run.cacheDir !== undefined && !inFolder;
@@ -44,9 +47,9 @@ export async function startCached(run: Run, start: CachedStart): Promise<Created
   }
   if (mayWait) return void fillLater(entry, images);
 
-  const obstacle = await fill(entry, images, taken);
+  const obstacle = await fill(entry, images, hostPorts);
   if (obstacle) return void standAside(run, node, obstacle);
-  const [restored] = await Promise.all([fromEngine(entry, start), run.ledger.track(evict(run))]);
+  const [restored] = await Promise.all([fromEngine(entry, start), run.undoLog.track(evict(run))]);
   if (restored) return restored;
   throw failure('ENGINE_ERROR', 'Its cached state was removed as soon as it was saved. Try again.');
 }
@@ -72,9 +75,9 @@ function fillLater(entry: Entry, images: readonly LocalImage[]): void {
       each.type === 'volume' ? { ...each, name: undefined } : each,
     ),
   });
-  entry.run.laterFills.add(async (signal) => {
+  entry.run.background.add(async (signal) => {
     const quiet = progressOf({ ...entry.run.log, info() {} })(node.name);
-    const run: Run = { ...entry.run, signal, progress: () => quiet };
+    const run: ContainerRun = { ...entry.run, signal, progress: () => quiet };
     try {
       const obstacle = await fill({ ...entry, run }, images, new Map(), apart);
       if (obstacle) standAside(run, node, obstacle);
@@ -88,13 +91,13 @@ function fillLater(entry: Entry, images: readonly LocalImage[]): void {
 type Source = Pick<ContainerRequest, 'image' | 'restore'>;
 
 async function restore(
-  run: Run,
+  run: ContainerRun,
   start: CachedStart,
   sources: readonly Source[],
 ): Promise<Created[]> {
-  const { node, images, taken, adjust } = start;
+  const { node, images, hostPorts, adjust } = start;
   run.log.debug({ service: node.name }, 'starting from cached state');
-  const containers = launch(run, node, images, taken, (request, member, blueprint) => {
+  const containers = launch(run, node, images, hostPorts, (request, member, blueprint) => {
     // The state holds the spec's files as `init` left them.
     const source = { ...sources[node.members.indexOf(member)]!, files: [] };
     const labels = { ...request.labels, [LABEL.cache]: 'restored' };
@@ -148,7 +151,7 @@ async function fromFormat1(entry: Entry, start: CachedStart): Promise<Created[] 
   const containers = key === undefined ? key : await fromEngine({ ...entry, key }, start);
   if (containers === undefined) return undefined;
   const state = { initialised: true, restored: true };
-  const instance: Instance = await instanceOf(run, node, containers, start.taken, state);
+  const instance: Instance = await instanceOf(run, node, containers, start.hostPorts, state);
   const trust = async (): Promise<boolean> => {
     await awaitReady(instance, run.signal);
     const doubts = containers.map(async ({ member }, index) =>

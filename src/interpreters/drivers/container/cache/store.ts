@@ -5,7 +5,7 @@ import { wallTime } from '../../../system/clock.js';
 import { slug } from '../resources.js';
 import type { Labels, Resource } from '../../../engines/engine.js';
 import { FORMAT, LABEL } from '../../../engines/labels.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 import type { SavedState, SnapshotName } from '../../../engines/saved-state.js';
 import { writeEntryFile } from './folder.js';
 import { CACHE_FORMAT } from './key.js';
@@ -20,7 +20,7 @@ const GRACE = 600_000;
 
 /** The place of one service's cached state. */
 export interface Entry {
-  readonly run: Run;
+  readonly run: ContainerRun;
   readonly node: Node;
   readonly key: string;
 }
@@ -81,7 +81,7 @@ export async function saveEntry(
         ),
       );
     };
-    const obstacle = await run.ledger.track(
+    const obstacle = await run.undoLog.track(
       connection.snapshot(id, { ...snapshotName(entry, index), paths, onState }),
     );
     if (obstacle) return obstacle;
@@ -90,7 +90,7 @@ export async function saveEntry(
 }
 
 /** Removes this app's old entries. It never fails: an image that is in use simply stays. */
-export async function evict(run: Run): Promise<void> {
+export async function evict(run: ContainerRun): Promise<void> {
   const connection = await run.connection();
   const ignore = (error: unknown): [] => (
     run.log.debug({}, `cache eviction: ${messageOf(error)}`),

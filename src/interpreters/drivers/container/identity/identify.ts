@@ -1,7 +1,8 @@
 import type { Node } from '../../../../algebra/node.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 import { type Identity, identityOf, type Surroundings } from './fingerprint.js';
 import { imagesOf } from '../images.js';
+import { remembered } from '../../../system/lazy.js';
 
 /** A service's identity, with what it was worked out from. */
 export interface Identified extends Surroundings {
@@ -9,11 +10,11 @@ export interface Identified extends Surroundings {
 }
 
 /** Works out the identity of one of a run's services, once. */
-export const identify = (run: Run, node: Node): Promise<Identified> =>
-  run.once(`identity ${node.name}`, () => identifyAgain(run, node));
+export const identify = (run: ContainerRun, node: Node): Promise<Identified> =>
+  remembered(run.identities, node.name, () => identifyAgain(run, node));
 
 /** Reads a service's own files again, to see whether they have changed since `identify`. */
-export async function identifyAgain(run: Run, node: Node): Promise<Identified> {
+export async function identifyAgain(run: ContainerRun, node: Node): Promise<Identified> {
   const dependencies = node.dependencies.map(async (name) => {
     const dependency = run.graph.nodes.get(name)!;
     return { node: dependency, identity: (await identify(run, dependency)).identity };

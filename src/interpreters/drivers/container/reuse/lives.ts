@@ -1,7 +1,8 @@
 import type { Node } from '../../../../algebra/node.js';
-import { isForgetful } from '../blueprint.js';
+import { losesInitOnRestart } from '../blueprint.js';
 import { hidden } from '../identity/fingerprint.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
+import { remembered } from '../../../system/lazy.js';
 
 // A service's life lasts for as long as it keeps what its dependants wrote to it. It ends with its
 // containers, and with each restart if its data is on a tmpfs or in memory.
@@ -15,17 +16,19 @@ export interface Life {
 }
 
 /** The lives of all that a service depends on, directly or not. */
-export function livesBelow(run: Run, node: Node): Promise<Life[]> {
+export function livesBelow(run: ContainerRun, node: Node): Promise<Life[]> {
   const below = new Set(node.dependencies);
   for (const name of below)
     for (const each of run.graph.nodes.get(name)!.dependencies) below.add(each);
-  return Promise.all([...below].map((name) => run.once(`life ${name}`, () => lifeOf(run, name))));
+  return Promise.all(
+    [...below].map((name) => remembered(run.lives, name, () => lifeOf(run, name))),
+  );
 }
 
-async function lifeOf(run: Run, service: string): Promise<Life> {
+async function lifeOf(run: ContainerRun, service: string): Promise<Life> {
   const { node, units, keptSince = Infinity } = run.instances.get(service)!;
   const connection = await run.connection();
-  const lasting = node.members.length > 0 && !isForgetful(node, false);
+  const lasting = node.members.length > 0 && !losesInitOnRestart(node, false);
   const starts = await Promise.all(
     units.map(async ({ container }) =>
       container && !lasting ? (await connection.inspect(container.id))?.startedAt : undefined,

@@ -1,25 +1,26 @@
-import { failure, isServiceboxError } from '../../../../algebra/errors.js';
-import type { Member, Node } from '../../../../algebra/node.js';
-import { attachmentsOf, isForgetful } from '../blueprint.js';
-import type { LocalImage } from '../images.js';
-import { type Adjust, type Created, instanceOf } from '../launch.js';
-import { nameOn, shared, usersOf, volumesOf } from '../resources.js';
+import { failure } from '../../../../algebra/errors.js';
+import type { Node } from '../../../../algebra/node.js';
+import { attachmentsOf, losesInitOnRestart } from '../blueprint.js';
+import type { LocalImage } from '../../../engines/engine.js';
+import { type Adjust, type Created, instanceOf, isPortTaken } from '../launch.js';
+import { engineNameOf, ensureShared } from '../resources.js';
+import { usersOf, volumesOf } from '../container-run.js';
 import { containerUnit } from '../unit.js';
 import type { Resource } from '../../../engines/engine.js';
 import { isKept, LABEL, STARTING } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import { hasInit } from '../../../run/init.js';
 import type { Instance } from '../../../run/instance.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 import type { ReuseLabel } from './label.js';
-import { finalName, type Match, reuseFingerprint, survey } from './survey.js';
-import { takeTurn } from './lock.js';
+import { isInitialised, isRestored, lacksTemplate, markInitialised } from './marks.js';
+import { type Match, reuseFingerprint, survey } from './survey.js';
 
 /** A service to start with reuse, and how to start it when nothing can be adopted. */
 export interface Candidate {
   readonly node: Node;
   readonly images: readonly LocalImage[];
-  readonly taken: HostPorts;
+  readonly hostPorts: HostPorts;
   startNew(
     adjust: Adjust,
     onStarted: (containers: readonly Created[], restored: boolean) => void,
@@ -27,24 +28,28 @@ export interface Candidate {
 }
 
 /** Adopts a service's kept containers, restarts them, or replaces them. */
-export async function startReused(run: Run, candidate: Candidate): Promise<Instance> {
-  const { node, images, taken } = candidate;
+export async function startReused(run: ContainerRun, candidate: Candidate): Promise<Instance> {
+  const { node, images, hostPorts } = candidate;
   const { log } = run;
   const service = node.name;
 
-  // Adopting changes nothing, so it needs no turn.
-  const glance = await survey(run, node, images, taken, 'first');
-  if (glance.matches?.every((match) => isUsable(run, node, match)))
-    return adopt(run, candidate, glance.matches, true);
+  // Adopting changes nothing, so it needs no lock.
+  const glance = await survey(run, node, images, hostPorts, 'unlocked');
+  if (glance.matches?.every((match) => isUsable(run, node, match))) {
+    try {
+      return await adopt(run, candidate, glance.matches, true);
+    } catch (error) {
+      if (!isPortTaken(error)) throw error;
+    }
+  }
 
-  await takeTurn(run);
-  const { found, matches, differences } = await survey(run, node, images, taken, 'in turn');
+  await run.lock();
+  const { found, matches, differences } = await survey(run, node, images, hostPorts, 'locked');
   if (matches) {
     try {
       return await revive(run, candidate, matches);
     } catch (error) {
-      if (!isServiceboxError(error) || error.code !== 'PORT_UNAVAILABLE') throw error;
-      if (node.ports.some(({ fixed }) => fixed !== undefined)) throw error;
+      if (!isPortTaken(error) || node.ports.some(({ fixed }) => fixed !== undefined)) throw error;
       log.info({ service }, 'replacing it, because its port was taken while it was stopped');
     }
   } else if (found.some(isKept)) {
@@ -57,52 +62,22 @@ export async function startReused(run: Run, candidate: Candidate): Promise<Insta
   return create(run, candidate);
 }
 
-const isRestored = ({ resource }: Match): boolean => Boolean(resource.labels[LABEL.cache]);
-
-/** Ends the name of a container whose `isolate.prepare` failed. */
-const NO_TEMPLATE = '.no-template';
-
-const plainName = ({ resource: { name } }: Match): string =>
-  name.endsWith(NO_TEMPLATE) ? name.slice(0, -NO_TEMPLATE.length) : name;
-
-/** Gives a container the name that says that its `init` is done. */
-async function markInitialised(
-  run: Run,
-  node: Node,
-  { id, member, restored }: { id: string; member: Member; restored: boolean },
-): Promise<void> {
-  const connection = await run.connection();
-  const name = finalName(run, node, member, (await connection.inspect(id))!, restored);
-  await connection.rename(
-    id,
-    run.instances.get(node.name)!.templateFailure ? name + NO_TEMPLATE : name,
-  );
-}
-
-/** A container that started this soon after its create has not been restarted. */
-const FIRST_START = 5_000;
-
-function isInitialised(run: Run, node: Node, match: Match): boolean {
-  const { member, state, resource } = match;
-  if (plainName(match) === finalName(run, node, member, state, isRestored(match))) return true;
-  // Format 1 took some services for lasting that are not, and gave them the plain name.
-  const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;
-  return plainName(match) === nameOn(run, member.alias) && !(restarted && node.definition.init);
-}
-
-const missingNetworks = (run: Run, { member, state }: Match): ReturnType<typeof attachmentsOf> =>
+const missingNetworks = (
+  run: ContainerRun,
+  { member, state }: Match,
+): ReturnType<typeof attachmentsOf> =>
   attachmentsOf(run, member).filter(({ network }) => !state.networks.includes(network));
 
-function isUsable(run: Run, node: Node, match: Match): boolean {
+function isUsable(run: ContainerRun, node: Node, match: Match): boolean {
   const { status, exit, networks } = match.state;
   if (node.definition.kind === 'job') return exit?.exitCode === 0;
   const connected = networks.length > 0 && missingNetworks(run, match).length === 0;
-  return status === 'running' && connected && !match.outlived && isInitialised(run, node, match);
+  return status === 'running' && connected && !match.outlived && isInitialised(node, match);
 }
 
 async function adopt(
-  run: Run,
-  { node, taken }: Candidate,
+  run: ContainerRun,
+  { node, hostPorts }: Candidate,
   matches: readonly Match[],
   initialised: boolean,
 ): Promise<Instance> {
@@ -111,12 +86,15 @@ async function adopt(
     id: resource.id,
     networks: attachmentsOf(run, member),
   }));
+  const connection = await run.connection();
+  if (node.definition.kind !== 'job')
+    await Promise.all(handles.map(async ({ id }) => connection.reach?.(id)));
   const restored = matches.every(isRestored);
-  const lacksTemplate = matches.some((match) => match.resource.name !== plainName(match));
   return {
-    ...(await instanceOf(run, node, handles, taken, { initialised, restored })),
+    ...(await instanceOf(run, node, handles, hostPorts, { initialised, restored })),
     keptSince: Math.max(...matches.map(({ resource }) => resource.created)),
-    templateFailure: initialised && lacksTemplate ? templateFailedEarlier(node.name) : undefined,
+    templateFailure:
+      initialised && matches.some(lacksTemplate) ? templateFailedEarlier(node.name) : undefined,
   };
 }
 
@@ -128,7 +106,7 @@ const templateFailedEarlier = (service: string): Error =>
 
 /** Brings matching containers back into use: stopped, paused, cut off or restarted by someone else. */
 async function revive(
-  run: Run,
+  run: ContainerRun,
   candidate: Candidate,
   matches: readonly Match[],
 ): Promise<Instance> {
@@ -138,12 +116,12 @@ async function revive(
   const restarts = (match: Match): boolean =>
     match.outlived !== undefined ||
     (match.state.status !== 'running' && match.state.status !== 'paused');
-  const forgets = hasInit(node) && isForgetful(node, matches.every(isRestored));
+  const forgets = hasInit(node) && losesInitOnRestart(node, matches.every(isRestored));
   const outlived = matches.find((match) => match.outlived)?.outlived;
   if (outlived)
     run.log.info({ service: node.name }, `restarting it, because "${outlived}" has started anew`);
   const initialised =
-    !forgets || matches.every((match) => !restarts(match) && isInitialised(run, node, match));
+    !forgets || matches.every((match) => !restarts(match) && isInitialised(node, match));
 
   await run.progress(node.name).during('start', 'starting again', async () => {
     for (const match of matches) {
@@ -157,7 +135,7 @@ async function revive(
       if (!initialised || outlived) await unit.stop!();
       await Promise.all(
         [...run.graph.networks.get(member.alias)!.keys()].map((name) =>
-          shared(run, 'network', name),
+          ensureShared(run, 'network', name),
         ),
       );
       await unit.reconnect!();
@@ -167,21 +145,25 @@ async function revive(
   for (const match of initialised ? [] : matches) {
     const { resource, member } = match;
     run.commits.push(() =>
-      markInitialised(run, node, { id: resource.id, member, restored: isRestored(match) }),
+      markInitialised(run, node, {
+        id: resource.id,
+        name: engineNameOf(run, member.alias),
+        restored: isRestored(match),
+      }),
     );
   }
   return adopt(run, candidate, matches, initialised);
 }
 
 /** Removes old containers and, where `init` is about to run again, the volumes that only they used. */
-async function discard(run: Run, node: Node, found: readonly Resource[]): Promise<void> {
+async function discard(run: ContainerRun, node: Node, found: readonly Resource[]): Promise<void> {
   const connection = await run.connection();
   await Promise.all(found.map(({ id }) => connection.remove('container', id)));
   const own = volumesOf(node).filter(
     (volume) => hasInit(node) && usersOf(run, volume).length === 1,
   );
   if (own.length === 0) return;
-  const names = own.map((volume) => nameOn(run, volume));
+  const names = own.map((volume) => engineNameOf(run, volume));
   const volumes = await connection.list('volume', { [LABEL.app]: run.app });
   await Promise.all(
     volumes
@@ -191,7 +173,10 @@ async function discard(run: Run, node: Node, found: readonly Resource[]): Promis
 }
 
 /** Makes new containers, which count as kept only once the whole run is up. */
-function create(run: Run, { node, images, taken, startNew }: Candidate): Promise<Instance> {
+function create(
+  run: ContainerRun,
+  { node, images, hostPorts, startNew }: Candidate,
+): Promise<Instance> {
   const adjust: Adjust = async (request, member, blueprint) => {
     const image = images[node.members.indexOf(member)]!;
     const { basic, added } = await reuseFingerprint(run, node, member, blueprint, image);
@@ -199,16 +184,16 @@ function create(run: Run, { node, images, taken, startNew }: Candidate): Promise
       format: 2,
       fields: { ...basic, ...added },
       ports: Object.fromEntries(
-        member.ports.map(({ name, protocol }) => [name, { port: taken.get(name)!, protocol }]),
+        member.ports.map(({ name, protocol }) => [name, { port: hostPorts.get(name)!, protocol }]),
       ),
     };
     const labels = { ...request.labels, [LABEL.reuse]: JSON.stringify(label) };
-    return { ...request, name: nameOn(run, member.alias) + STARTING, labels };
+    return { ...request, name: engineNameOf(run, member.alias), mark: STARTING, labels };
   };
   return startNew(adjust, (containers, restored) => {
     for (const { id, member, owned } of containers) {
       run.commits.push(async () => {
-        await markInitialised(run, node, { id, member, restored });
+        await markInitialised(run, node, { id, name: engineNameOf(run, member.alias), restored });
         owned.keep();
       });
     }

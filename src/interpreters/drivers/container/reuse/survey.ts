@@ -1,18 +1,16 @@
 import { groupBy, own } from '../../../../algebra/data.js';
 import { diff, type Fingerprint } from '../../../../algebra/diff.js';
 import type { Member, Node } from '../../../../algebra/node.js';
-import { type Blueprint, blueprintOf, isForgetful } from '../blueprint.js';
+import { type Blueprint, blueprintOf } from '../blueprint.js';
 import { containerFingerprint, type UnitFingerprint } from '../identity/fingerprint.js';
-import type { LocalImage } from '../images.js';
-import { nameOn } from '../resources.js';
+import type { LocalImage } from '../../../engines/engine.js';
 import type { ContainerState, Resource } from '../../../engines/engine.js';
-import { hashOf } from '../../../system/files.js';
 import { isKept, LABEL } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
-import { hasInit } from '../../../run/init.js';
-import type { Run } from '../../../run/run.js';
+import type { ContainerRun } from '../container-run.js';
 import { readReuseLabel, type ReuseLabel } from './label.js';
 import { type Life, livesBelow } from './lives.js';
+import { remembered } from '../../../system/lazy.js';
 
 /** A kept container that matches its spec. */
 export interface Match {
@@ -33,26 +31,9 @@ export interface Survey {
   readonly differences: readonly string[];
 }
 
-/**
- * The name that marks a container as initialised. Where a restart loses the result of `init`, the
- * name holds only for one start, whoever restarts it.
- */
-export function finalName(
-  run: Run,
-  node: Node,
-  member: Member,
-  state: ContainerState,
-  restored: boolean,
-): string {
-  const base = nameOn(run, member.alias);
-  return hasInit(node) && isForgetful(node, restored)
-    ? `${base}.${hashOf(state.startedAt, 8)}`
-    : base;
-}
-
 /** A container's fingerprint, with the lives of the dependencies that it may have written to. */
 export async function reuseFingerprint(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   member: Member,
   blueprint: Blueprint,
@@ -82,7 +63,7 @@ const CREATED_SLACK = 1_000;
 
 /** How a kept container differs from its spec. The plainest causes hide those that follow from them. */
 async function changesOf(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   { format, fields }: ReuseLabel,
   { created }: Resource,
@@ -105,11 +86,11 @@ async function changesOf(
 }
 
 /** The containers that runs with reuse have left, by service. They are listed once for each `moment`. */
-export function keptContainers(
-  run: Run,
-  moment: 'first' | 'in turn',
+function keptContainers(
+  run: ContainerRun,
+  moment: 'unlocked' | 'locked',
 ): Promise<Map<string, Resource[]>> {
-  return run.once(`kept ${moment}`, async () => {
+  return remembered(run.keptContainers, moment, async () => {
     const connection = await run.connection();
     const listed = await connection.list('container', { [LABEL.app]: run.app, [LABEL.reuse]: '' });
     const kept = listed.filter(({ labels }) => labels[LABEL.reuse]);
@@ -122,18 +103,18 @@ export function keptContainers(
   });
 }
 
-/** Compares a service's spec with its kept containers. `taken` gets the ports that they can keep. */
+/** Compares a service's spec with its kept containers. `hostPorts` gets the ports that they can keep. */
 export async function survey(
-  run: Run,
+  run: ContainerRun,
   node: Node,
   images: readonly LocalImage[],
-  taken: HostPorts,
-  moment: 'first' | 'in turn',
+  hostPorts: HostPorts,
+  moment: 'unlocked' | 'locked',
 ): Promise<Survey> {
   const connection = await run.connection();
   const found = (await keptContainers(run, moment)).get(node.name) ?? [];
   const [first = 1, last = 65535] = run.portRange ?? [];
-  taken.clear();
+  hostPorts.clear();
 
   const compare = async (member: Member, index: number): Promise<Match | string[]> => {
     const resource = found.find(
@@ -149,7 +130,7 @@ export async function survey(
       const fits =
         had?.protocol === protocol &&
         (fixed ? had.port === fixed : had.port >= first && had.port <= last);
-      if (fits) taken.set(name, had.port);
+      if (fits) hostPorts.set(name, had.port);
       else if (had) moved.push(`ports.${name}: cannot stay on ${had.port}`);
       trial.set(name, had?.port ?? fixed ?? 1);
     }
@@ -158,7 +139,7 @@ export async function survey(
       connection.inspect(resource.id),
     ]);
     const print = await reuseFingerprint(run, node, member, blueprint, images[index]!);
-    if (moment === 'first')
+    if (moment === 'unlocked')
       for (const spot of print.blindSpots) run.log.info({ service: node.name }, spot);
     const changes = await changesOf(run, node, label, resource, print);
     if (changes.length > 0 || moved.length > 0) return changes.length > 0 ? changes : moved;

@@ -1,7 +1,7 @@
 import { failure } from '../../../../algebra/errors.js';
 import type { LogRequest } from '../../engine.js';
 import { isUnreadableLog, unreadableLog } from '../../unreadable-log.js';
-import { lastLines, LOG_LIMIT, textTail } from '../../../run/evidence.js';
+import { lastLines, LOG_LIMIT, textTail } from '../../../system/text.js';
 import type { Client } from '../client.js';
 import { refusalOf } from '../refusal.js';
 import type { Chunks } from '../transport.js';

@@ -1,0 +1,66 @@
+import { groupBy } from '../../../algebra/data.js';
+import type { Node } from '../../../algebra/node.js';
+import { lockApp } from '../../crash-cleanup/app-lock.js';
+import type { LocalImage, Resource } from '../../engines/engine.js';
+import type { Run } from '../../run/run.js';
+import { type Lazy, lazy } from '../../system/lazy.js';
+import type { Identified } from './identity/identify.js';
+import type { Life } from './reuse/lives.js';
+
+/** A run, with what its containers look up or make only once. */
+export interface ContainerRun extends Run {
+  /** By a hash of how a spec asks for the image. */
+  readonly images: Map<string, Promise<LocalImage>>;
+  /** The networks and named volumes that are being made, by their type and name. */
+  readonly sharedResources: Map<string, Promise<void>>;
+  /** The services that mount each named volume. */
+  readonly volumeUsers: Lazy<Map<string, Node[]>>;
+  /** By service. */
+  readonly identities: Map<string, Promise<Identified>>;
+  /** By service. */
+  readonly lives: Map<string, Promise<Life>>;
+  /** What earlier runs kept, by service. It is listed once without the lock, and once with it. */
+  readonly keptContainers: Map<'unlocked' | 'locked', Promise<Map<string, Resource[]>>>;
+  /** Waits until this run alone may change its app's kept containers. Gives the function that unlocks. */
+  readonly lock: Lazy<Promise<() => Promise<void>>>;
+}
+
+/** The named volumes that a service mounts, once for each mount. */
+export const volumesOf = (node: Node): string[] =>
+  node.members.flatMap(({ definition }) =>
+    (definition.mounts ?? []).flatMap((mount) => ('volume' in mount ? mount.volume : [])),
+  );
+
+/** The services that mount a named volume. */
+export const usersOf = (run: ContainerRun, volume: string): Node[] =>
+  run.volumeUsers().get(volume) ?? [];
+
+/** Adds the state of the container driver to a new run. */
+export function containerRunOf(run: Run): ContainerRun {
+  const { app, id, signal, log, graph } = run;
+  const lock = async (): Promise<() => Promise<void>> =>
+    lockApp(await run.guardedConnection(), { app, run: id, signal, log });
+  return {
+    ...run,
+    images: new Map(),
+    sharedResources: new Map(),
+    identities: new Map(),
+    lives: new Map(),
+    keptContainers: new Map(),
+    lock: lazy(() => run.undoLog.track(lock())),
+    volumeUsers: lazy(() => {
+      const uses = [...graph.nodes.values()].flatMap((node) =>
+        [...new Set(volumesOf(node))].map((volume) => ({ volume, node })),
+      );
+      const byVolume = [...groupBy(uses, ({ volume }) => volume)];
+      return new Map(byVolume.map(([volume, all]) => [volume, all.map(({ node }) => node)]));
+    }),
+  };
+}
+
+/** Releases the lock for reuse, if the run took it. It is safe twice. */
+export async function unlock(run: ContainerRun): Promise<void> {
+  await (
+    await run.lock.peek()?.catch(() => undefined)
+  )?.();
+}

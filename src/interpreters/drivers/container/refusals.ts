@@ -1,0 +1,21 @@
+import type { Graph } from '../../../algebra/graph.js';
+import type { Member } from '../../../algebra/node.js';
+import { subject } from '../../../algebra/validation/spec-rules.js';
+import type { Connection } from '../../engines/engine.js';
+
+/** Lists all that a graph's containers ask for and an engine cannot do, each with the way round. */
+export function refusalsOf(connection: Connection, graph: Graph): string[] {
+  const { can } = connection;
+  const of = ({ definition }: Member): string[] => [
+    ...(!can.build && typeof definition.image !== 'string'
+      ? ['image.build cannot run on this engine. Build and push the image first, and name it.']
+      : []),
+    ...(!can.bindMounts && definition.mounts?.some((mount) => 'from' in mount)
+      ? ["mounts.from cannot reach this machine's folders from this engine. Copy them with files."]
+      : []),
+    ...(connection.refusals?.(definition) ?? []),
+  ];
+  return [...graph.nodes.values()].flatMap(({ name, members }) =>
+    members.flatMap(of).map((refusal) => `${subject(name)} ${refusal}`),
+  );
+}

@@ -1,0 +1,51 @@
+import type { Node } from '../../../../algebra/node.js';
+import type { ContainerState } from '../../../engines/engine.js';
+import { LABEL } from '../../../engines/labels.js';
+import { hasInit } from '../../../run/init.js';
+import { hashOf } from '../../../system/files.js';
+import { losesInitOnRestart } from '../blueprint.js';
+import type { ContainerRun } from '../container-run.js';
+import type { Match } from './survey.js';
+
+// A kept container's mark says that its `init` is done. Stored containers depend on these marks.
+
+/** Ends the mark of a container whose `isolate.prepare` failed. */
+const NO_TEMPLATE = 'no-template';
+
+/** A container that started this soon after its create has not been restarted. */
+const FIRST_START = 5_000;
+
+/** True for a container that was started from the cache. */
+export const isRestored = ({ resource }: Match): boolean => Boolean(resource.labels[LABEL.cache]);
+
+/** True for a container whose `isolate.prepare` failed. */
+export const lacksTemplate = ({ resource: { mark = '' } }: Match): boolean =>
+  mark.endsWith(NO_TEMPLATE);
+
+/** Where a restart loses the result of `init`, the mark holds for one start, whoever restarts it. */
+const initMarkOf = (node: Node, { startedAt }: ContainerState, restored: boolean): string =>
+  hasInit(node) && losesInitOnRestart(node, restored) ? hashOf(startedAt, 8) : '';
+
+/** Notes on a container that its `init` is done. */
+export async function markInitialised(
+  run: ContainerRun,
+  node: Node,
+  container: { id: string; name: string; restored: boolean },
+): Promise<void> {
+  const connection = await run.connection();
+  const parts = [
+    initMarkOf(node, (await connection.inspect(container.id))!, container.restored),
+    run.instances.get(node.name)!.templateFailure && NO_TEMPLATE,
+  ];
+  await connection.setMark(container, parts.filter(Boolean).join('.'));
+}
+
+/** True when a container still holds the result of its `init`. */
+export function isInitialised(node: Node, match: Match): boolean {
+  const { state, resource } = match;
+  const [mark = ''] = (resource.mark ?? '').split('.').filter((part) => part !== NO_TEMPLATE);
+  if (mark === initMarkOf(node, state, isRestored(match))) return true;
+  // Format 1 took some services for lasting that are not, and gave them no mark.
+  const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;
+  return mark === '' && !(restarted && node.definition.init);
+}

@@ -1,0 +1,151 @@
+import type { ContainerSettings, FileSpec, Image } from '../../algebra/container.js';
+import type { Protocol } from '../../algebra/ports.js';
+import type { StateToRestore } from './saved-state.js';
+
+export type Labels = Readonly<Record<string, string>>;
+
+/** The image that is wanted. */
+export interface ImageRequest {
+  /** A reference with any mirror's prefix, or how to build the image. */
+  readonly source: Image;
+  readonly platform: string | undefined;
+  readonly pull: 'missing' | 'always' | 'never';
+  /** For an image that is built. */
+  readonly labels: Labels;
+}
+
+/** What an engine knows of an image. One that keeps no images gives the reference as the id. */
+export interface ImageInfo {
+  readonly id: string;
+  /** Such as `linux/amd64`. */
+  readonly platform: string;
+  /** Its `VOLUME` paths. */
+  readonly volumes: readonly string[];
+  readonly labels: Labels;
+}
+
+/** An image from which the engine can start containers. */
+export interface LocalImage extends ImageInfo {
+  readonly reference: string;
+}
+
+/** Something of ours on an engine. */
+export interface Resource {
+  readonly type: 'container' | 'network' | 'volume' | 'image';
+  readonly id: string;
+  /** The name that was asked for, perhaps followed by a dot and more. An image's is our tag, or empty. */
+  readonly name: string;
+  readonly labels: Labels;
+  /** What `setMark` last gave a container. */
+  readonly mark?: string;
+  /** Milliseconds since 1970. */
+  readonly created: number;
+  readonly running?: boolean;
+}
+
+/** A container's port, and where it is to be reached from this machine. */
+export interface PortBinding {
+  readonly containerPort: number;
+  readonly protocol: Protocol;
+  readonly hostPort: number;
+  readonly bind: string;
+}
+
+/** What a container has at a path. */
+export type MountRequest =
+  | {
+      readonly type: 'bind';
+      readonly from: string;
+      readonly to: string;
+      readonly readOnly: boolean;
+    }
+  /** Without a name, the volume is anonymous and goes with the container. */
+  | {
+      readonly type: 'volume';
+      readonly name?: string;
+      readonly to: string;
+      readonly readOnly: boolean;
+      /** A new volume otherwise starts with the image's files at that path. */
+      readonly empty?: boolean;
+    }
+  | { readonly type: 'tmpfs'; readonly to: string; readonly size?: number; readonly mode?: number };
+
+/** A network's name on the engine, and a container's host names there. */
+export interface Attachment {
+  readonly network: string;
+  readonly aliases: readonly string[];
+}
+
+/** The container that is wanted, with nothing left to resolve. */
+export interface ContainerRequest {
+  /** Unique on the engine. An engine with stricter names derives its own from it. */
+  readonly name: string;
+  /** Its first mark. See `setMark`. */
+  readonly mark?: string;
+  /** A reference that `image` has returned, or the id of a snapshot. */
+  readonly image: string;
+  /** For an engine that fetches an image only when a container needs it. */
+  readonly pull?: ImageRequest['pull'];
+  /** They say whose it is, and win over any in `settings`. */
+  readonly labels: Labels;
+  readonly env: Readonly<Record<string, string>>;
+  readonly command: readonly string[] | undefined;
+  readonly entrypoint: readonly string[] | undefined;
+  readonly ports: readonly PortBinding[];
+  readonly mounts: readonly MountRequest[];
+  /** With none, it is on the engine's default network. */
+  readonly networks: readonly Attachment[];
+  readonly settings: ContainerSettings;
+  /** To be in place before it first runs. Their sources are read at `start`, not before. */
+  readonly files?: readonly FileSpec[];
+  /** A snapshot will be taken, so what is on a tmpfs must outlast the stop. */
+  readonly forSnapshot?: boolean;
+  /** State to have in place before the entrypoint runs. `true` says that the image is a snapshot. */
+  readonly restore?: boolean | StateToRestore;
+}
+
+/** How a container ended. */
+export interface Exit {
+  readonly exitCode: number;
+  readonly outOfMemory: boolean;
+  /** A sentence that says why, if the engine ended it, as in an eviction. */
+  readonly reason?: string;
+}
+
+/** What a container is doing. */
+export interface ContainerState {
+  readonly status: 'created' | 'running' | 'paused' | 'exited';
+  /** Differs for each start. */
+  readonly startedAt: string;
+  /** Present when it has exited. */
+  readonly exit?: Exit;
+  /** The host ports that it publishes. */
+  readonly ports: readonly PortBinding[];
+  /** The names of the networks that it has joined. */
+  readonly networks: readonly string[];
+  /** Present when it has a health check. */
+  readonly health?: {
+    readonly status: 'starting' | 'healthy' | 'unhealthy';
+    /** Of the last check. */
+    readonly output: string;
+    /** Milliseconds that the engine may take to decide: start period + interval × (retries + 1). */
+    readonly patience: number;
+  };
+}
+
+/** Which part of a container's output is wanted. */
+export interface LogRequest {
+  /** Goes on until the container stops or the signal aborts. */
+  readonly follow?: boolean;
+  /** Only so many lines from the end. */
+  readonly tail?: number;
+  /** Only what it wrote since it last started. */
+  readonly sinceStart?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** The TCP ports that listen in a container: those that others can reach, and those that they cannot. */
+export interface Listeners {
+  readonly open: readonly number[];
+  readonly loopback: readonly number[];
+}

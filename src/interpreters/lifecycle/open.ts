@@ -1,0 +1,78 @@
+import { randomBytes } from 'node:crypto';
+import { failure, invalid } from '../../algebra/errors.js';
+import type { Graph } from '../../algebra/graph.js';
+import { portRegistry } from '../../registry/port-registry.js';
+import { guardRun } from '../crash-cleanup/guard.js';
+import { sweep } from '../crash-cleanup/sweep.js';
+import { type ContainerRun, containerRunOf } from '../drivers/container/container-run.js';
+import { refusalsOf } from '../drivers/container/refusals.js';
+import type { Connection } from '../engines/engine.js';
+import { backgroundWork } from '../run/background.js';
+import { type Progress, progressOf } from '../run/progress.js';
+import type { Settings } from '../run/run.js';
+import { undoLogFor } from '../run/undo-log.js';
+import { after, onAbort } from '../system/clock.js';
+import { lazy, remembered } from '../system/lazy.js';
+import { noGuard } from '../system/processes/guard.js';
+
+/** Unless something waits for the sweep, it lets the first containers go ahead by this much. */
+const SWEEP_DELAY = 100;
+
+/** Opens a run. `tearDown` is what a shutdown hook calls. */
+export function openRun(
+  settings: Settings,
+  graph: Graph,
+  signal: AbortSignal,
+  tearDown: () => Promise<void>,
+): ContainerRun {
+  const { app, engine, log, reuse } = settings;
+  const id = randomBytes(6).toString('hex');
+  const background = backgroundWork();
+  const onSignal = async (): Promise<void> => {
+    background.cancel(failure('ABORTED', 'The process was told to end.'));
+    if (!settings.ownsSignals) await tearDown();
+  };
+  const guard = settings.shutdownHooks ? guardRun({ run: id, tearDown: onSignal, log }) : noGuard;
+  const undoLog = undoLogFor(graph);
+  const fixedPorts = [...graph.nodes.values()]
+    .flatMap((node) => node.ports)
+    .flatMap(({ fixed: port, protocol }) => (port === undefined ? [] : { port, protocol }));
+  const newProgress = progressOf(log, settings.observe);
+  const progress = new Map<string, Progress>();
+
+  async function connect(): Promise<Connection> {
+    const opened = await engine.connect({ signal, log, run: { id, app, reuse } });
+    log.debug({}, `using ${opened.info.description}`);
+    const refusals = refusalsOf(opened, graph);
+    if (refusals.length > 0) throw (await opened.close(), invalid(refusals));
+    const cancelSweep = after(SWEEP_DELAY, () => void sweeping(), { unref: true });
+    onAbort(signal, cancelSweep);
+    return opened;
+  }
+  async function guardConnection(): Promise<Connection> {
+    const opened = await connection();
+    if (opened.info.handle !== undefined) guard.engine(opened.info.handle);
+    return opened;
+  }
+  const connection = lazy(() => undoLog.track(connect()));
+  const sweeping = lazy(() => undoLog.track(connection().then((each) => sweep(each, app, log))));
+
+  return containerRunOf({
+    ...settings,
+    id,
+    graph,
+    signal,
+    guard,
+    undoLog,
+    background,
+    ports: portRegistry(settings.portRange, fixedPorts),
+    instances: new Map(),
+    viewsFromContainers: new Map(),
+    commits: [],
+    connection,
+    guardedConnection: lazy(() => undoLog.track(guardConnection())),
+    hostAccess: lazy(async () => (await connection()).hostAccess()),
+    swept: async () => connection.peek() && sweeping(),
+    progress: (service) => remembered(progress, service, () => newProgress(service)),
+  });
+}
