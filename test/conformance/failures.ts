@@ -32,7 +32,7 @@ export const failures = (engineFor: EngineFor) =>
       ['createVolume', 'after'],
       ['create', 'before'],
       ['create', 'after'],
-      ['copyIn', 'before'],
+      ['start', 'before'],
       ['start', 'after'],
       ['wait', 'before'],
     ])('in %s, %s its effect, leave nothing', async ([call, when]) => {
