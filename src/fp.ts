@@ -36,7 +36,18 @@ export interface Runner<All extends Shape = Shape> {
 const ours = (error: unknown): ServiceboxError => error as ServiceboxError;
 const task = <A>(work: () => Promise<A>): Result<A> => TE.tryCatch(async () => work(), ours);
 
-/** Makes a runner of some services. It does no I/O. */
+/**
+ * Makes a runner of some services. It does no I/O.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox/fp';
+ * import { redis } from 'servicebox/services';
+ *
+ * const box = runner({ app: 'com.example/shop', services: [redis()] });
+ * const outcome = await box.setUp()();
+ * ```
+ */
 export function runner<Service extends Spec>(
   options: RunnerOptions<Service>,
 ): Runner<ShapesOf<Service>> {

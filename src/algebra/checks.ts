@@ -108,7 +108,16 @@ export interface Checks {
 
 const make = (definition: CheckDefinition): never => frozenCopy(definition) as never;
 
-/** The ready checks. The last argument of each takes a `Timing`. */
+/**
+ * The ready checks. The last argument of each takes a `Timing`.
+ *
+ * @example
+ * ```ts
+ * import { ready } from 'servicebox';
+ *
+ * const check = ready.all(ready.log('listening'), ready.http('http', { path: '/health' }));
+ * ```
+ */
 export const ready: Checks = Object.freeze({
   tcp: (port: string, options: TcpOptions = {}) => make({ kind: 'tcp', port, options }),
   http: (port: string, options: HttpOptions = {}) => make({ kind: 'http', port, options }),

@@ -38,7 +38,17 @@ const changeRules = fields({
   container: text,
 });
 
-/** Returns a changed copy of a spec, with its types. */
+/**
+ * Returns a changed copy of a spec, with its types.
+ *
+ * @example
+ * ```ts
+ * import { configure } from 'servicebox';
+ * import { redis } from 'servicebox/services';
+ *
+ * const older = configure(redis(), { name: 'sessions', image: 'redis:7-alpine' });
+ * ```
+ */
 export function configure<
   OldName extends string,
   Ports,

@@ -107,7 +107,17 @@ export interface ContainerSpec<Ports = unknown, Deps = unknown> extends Containe
   readonly networks?: Readonly<Record<string, { readonly aliases?: readonly string[] }>>;
 }
 
-/** Defines a container on its own, with its types, for use in several services. */
+/**
+ * Defines a container on its own, with its types, for use in several services.
+ *
+ * @example
+ * ```ts
+ * import { container, service } from 'servicebox';
+ *
+ * const nginx = container({ image: 'nginx:1.29', ports: { http: 80 } });
+ * const site = service({ name: 'site', containers: [nginx] });
+ * ```
+ */
 export function container<const Ports = unknown, Deps = unknown>(
   spec: ContainerSpec<Ports, Deps>,
 ): NoInfer<ContainerSpec<Ports, Deps>> {

@@ -55,7 +55,16 @@ export function failure(
   });
 }
 
-/** Tells this library's errors from others, also those from another copy of it. */
+/**
+ * Tells this library's errors from others, also those from another copy of it.
+ *
+ * @example
+ * ```ts
+ * import { isServiceboxError } from 'servicebox';
+ *
+ * const lacksEngine = (error: unknown) => isServiceboxError(error) && error.code === 'ENGINE_UNAVAILABLE';
+ * ```
+ */
 export function isServiceboxError(value: unknown): value is ServiceboxError {
   const error = value as Partial<ServiceboxError> | null | undefined;
   return error?.name === 'ServiceboxError' && typeof error.code === 'string';

@@ -50,7 +50,21 @@ export interface RunningFields<Ports, Provided, Seen, Given = never> {
     Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>> | UntilProvided<Provided, Given>;
 }
 
-/** Defines a service of one or more containers. */
+/**
+ * Defines a service of one or more containers.
+ *
+ * @example
+ * ```ts
+ * import { ready, service } from 'servicebox';
+ *
+ * const web = service({
+ *   name: 'web',
+ *   containers: [{ image: 'nginx:1.29', ports: { http: 80 } }],
+ *   provides: ({ ports }) => ({ url: `http://${ports.http.host}:${ports.http.port}` }),
+ *   ready: ready.http('http'),
+ * });
+ * ```
+ */
 export function service<
   const Name extends string,
   const Containers extends readonly unknown[],
@@ -82,7 +96,21 @@ type PortsOfAll<Containers extends readonly unknown[]> = {
   ? NumbersOf<Ports>
   : never;
 
-/** Defines a container that runs to its end. It is ready when it exits with 0. */
+/**
+ * Defines a container that runs to its end. It is ready when it exits with 0.
+ *
+ * @example
+ * ```ts
+ * import { job } from 'servicebox';
+ * import { postgres } from 'servicebox/services';
+ *
+ * const seed = job({
+ *   name: 'seed',
+ *   dependsOn: [postgres()],
+ *   container: { image: 'shop/seed:1', env: ({ deps }) => ({ DB: deps.postgres.url }) },
+ * });
+ * ```
+ */
 export function job<const Name extends string, Dependency extends Spec = never>(
   fields: GraphFields<Name, Dependency> & {
     readonly container: Omit<ContainerSpec<unknown, NoInfer<Deps<Dependency>>>, 'ports'>;
@@ -93,7 +121,21 @@ export function job<const Name extends string, Dependency extends Spec = never>(
   return makeSpec('job', fields);
 }
 
-/** Defines a program that runs on this machine. Its children end with it. */
+/**
+ * Defines a program that runs on this machine. Its children end with it.
+ *
+ * @example
+ * ```ts
+ * import { hostProcess } from 'servicebox';
+ *
+ * const app = hostProcess({
+ *   name: 'app',
+ *   ports: ['http'],
+ *   command: ['node', 'server.js'],
+ *   env: ({ published }) => ({ PORT: published.http.port }),
+ * });
+ * ```
+ */
 export function hostProcess<
   const Name extends string,
   const Ports extends readonly HostPortSpec[] = [],
@@ -121,7 +163,24 @@ export function hostProcess<
 /** What `start` of an in-process service may return: the function that stops it. */
 export type Stop = (() => unknown) | void;
 
-/** Defines a service that runs inside this process, such as a fake HTTP server. */
+/**
+ * Defines a service that runs inside this process, such as a fake HTTP server.
+ *
+ * @example
+ * ```ts
+ * import { createServer } from 'node:http';
+ * import { inProcess } from 'servicebox';
+ *
+ * const payments = inProcess({
+ *   name: 'payments',
+ *   ports: ['http'],
+ *   start({ published: { http } }) {
+ *     const server = createServer((_, response) => response.end('paid')).listen(http.port, http.host);
+ *     return () => server.close();
+ *   },
+ * });
+ * ```
+ */
 export function inProcess<
   const Name extends string,
   const Ports extends readonly HostPortSpec[] = [],

@@ -84,6 +84,15 @@ const optionRules = is.fields({
 /**
  * Reads Compose files, each laid over those before it, into specs for `runner`. A folder stands for
  * the `compose.yaml` in it, with its override file. It needs no Compose binary and no engine.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { fromCompose } from 'servicebox/compose';
+ *
+ * const services = await fromCompose('compose.yaml', { services: { db: { sql: 5432 } } });
+ * const box = runner({ app: 'com.example/shop', services });
+ * ```
  */
 export async function fromCompose<const Services extends Selection = readonly string[]>(
   files: Path | readonly Path[],

@@ -28,6 +28,14 @@ const optionRules = is.fields({
 /**
  * Writes specs, and all that they depend on, as a Compose file. What Compose cannot express is
  * logged as a warning, and noted in a comment at the top.
+ *
+ * @example
+ * ```ts
+ * import { toCompose } from 'servicebox/compose';
+ * import { postgres, redis } from 'servicebox/services';
+ *
+ * console.log(toCompose([postgres(), redis()]));
+ * ```
  */
 export function toCompose(specs: readonly Spec[], options: ToComposeOptions = {}): string {
   const problems = optionRules(options, 'options');

@@ -29,7 +29,17 @@ const stored = all({
   ),
 });
 
-/** Reads a registry back from `JSON.stringify(registry)`, as text or parsed. */
+/**
+ * Reads a registry back from `JSON.stringify(registry)`, as text or parsed.
+ *
+ * @example
+ * ```ts
+ * import { readFileSync } from 'node:fs';
+ * import { registryFromJSON } from 'servicebox';
+ *
+ * const { port } = registryFromJSON(readFileSync('registry.json', 'utf8')).locationFor('db', 5432);
+ * ```
+ */
 export function registryFromJSON<All extends Shape = Shape>(json: unknown): Registry<All> {
   const data = typeof json === 'string' ? parse(json) : json;
   if (isPlainObject(data) && Number(data.format) > 1) {

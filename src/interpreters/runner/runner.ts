@@ -14,7 +14,18 @@ import { type States, statesOf } from './states.js';
 import type { Variation } from '../run/run.js';
 import { lazy, remembered } from '../system/lazy.js';
 
-/** Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake. */
+/**
+ * Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { postgres } from 'servicebox/services';
+ *
+ * const box = runner({ app: 'com.example/shop', services: [postgres()] });
+ * await box.use((registry) => console.log(registry.get('postgres').url));
+ * ```
+ */
 export function runner<Service extends Spec>(
   options: RunnerOptions<Service>,
 ): Runner<ShapesOf<Service>> {

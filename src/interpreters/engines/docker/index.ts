@@ -44,7 +44,17 @@ const optionsRule = fields({
   timeout: duration,
 });
 
-/** Docker, or any engine with its API, such as Podman. Making one does no I/O. */
+/**
+ * Docker, or any engine with its API, such as Podman. Making one does no I/O.
+ *
+ * @example
+ * ```ts
+ * import { dockerEngine, runner } from 'servicebox';
+ * import { redis } from 'servicebox/services';
+ *
+ * const box = runner({ app: 'shop', services: [redis()], engine: dockerEngine({ context: 'colima' }) });
+ * ```
+ */
 export function dockerEngine(options: DockerEngineOptions = {}): Engine {
   const problems = optionsRule(options, 'options');
   if (problems.length === 0 && options.host !== undefined && options.context !== undefined) {

@@ -10,6 +10,15 @@ import { emptyState, type State } from './state.js';
 /**
  * An engine that runs nothing, for testing specs without Docker. Every image exists, and built-in
  * ready checks pass unless the script says otherwise. A spec's own functions run for real.
+ *
+ * @example
+ * ```ts
+ * import { memoryEngine, runner } from 'servicebox';
+ * import { redis } from 'servicebox/services';
+ *
+ * const engine = memoryEngine();
+ * await runner({ app: 'shop', services: [redis()], engine }).use(() => console.log(engine.containers()));
+ * ```
  */
 export function memoryEngine(script: MemoryScript = {}): MemoryEngine {
   const problems = scriptRule(script, 'script');
