@@ -41,3 +41,4 @@ export { defaultLogger, withoutPasswords } from './interpreters/system/log.js';
 export type { Logger } from './interpreters/system/log.js';
 export { readReuseLabel } from './interpreters/drivers/container/reuse/label.js';
 export { entriesOf, viewOfEntry } from './registry/registry.js';
+export { type Channel, openChannel } from './interpreters/system/sockets/channel.js';

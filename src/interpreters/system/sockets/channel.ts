@@ -2,7 +2,7 @@ import net from 'node:net';
 import type * as Tls from 'node:tls';
 import { load } from '../../../installation.js';
 import { isOriginal, ticksAreFaked } from '../../../patches.js';
-import { type Destination, type Link, type LinkEvents, linkTo } from './link.js';
+import { type Destination, type Link, type LinkEvents, linkTo, upgradableLink } from './link.js';
 import { linkThroughThread } from './thread.js';
 
 /** How many unread bytes make the sender wait. */
@@ -81,6 +81,11 @@ export class Channel {
     this.#link.end();
   }
 
+  /** Goes on in TLS. The channel must have been opened with `tls.deferred`. */
+  startTls(): void {
+    this.#link.startTls!();
+  }
+
   /** Sets whether it keeps the process alive, as it does at first. */
   hold(held: boolean): void {
     this.#link[held ? 'ref' : 'unref']();
@@ -115,7 +120,9 @@ export function openChannel(destination: Destination): Channel {
   // Without keep-alive probes, a router forgets the connection of a long wait.
   if ('port' in destination) socket.setNoDelay(true).setKeepAlive(true, 30_000);
   try {
-    const outer = secure ? secure({ ...destination, ...tls, socket }) : socket;
+    const secured = (): Tls.TLSSocket => secure!({ ...destination, ...tls, socket });
+    if (tls?.deferred) return new Channel((events) => upgradableLink(socket, secured, events));
+    const outer = secure ? secured() : socket;
     return new Channel((events) => linkTo(outer, events));
   } catch (error) {
     socket.destroy();

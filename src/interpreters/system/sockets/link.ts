@@ -11,6 +11,8 @@ export interface TlsSettings {
   readonly cert?: string | undefined;
   readonly key?: string | undefined;
   readonly rejectUnauthorized: boolean;
+  /** The connection starts in the clear, and TLS begins at `startTls`. */
+  readonly deferred?: boolean;
 }
 
 /** What a link tells its owner. */
@@ -31,14 +33,32 @@ export interface Link {
   ref(): void;
   unref(): void;
   destroy(): void;
+  startTls?(): void;
 }
 
+type Socket = Duplex & Pick<Link, 'ref' | 'unref'>;
+
 /** The link for a socket of this thread. */
-export function linkTo(socket: Duplex & Pick<Link, 'ref' | 'unref'>, events: LinkEvents): Link {
+export function linkTo(socket: Socket, events: LinkEvents): Link {
   return socket
     .on('connect', events.connect)
     .on('data', events.data)
     .on('error', events.end)
     .on('end', () => events.end())
     .on('close', () => events.end());
+}
+
+/** The link for a socket of this thread that `secure` wraps in TLS at `startTls`. */
+export function upgradableLink(socket: Socket, secure: () => Socket, events: LinkEvents): Link {
+  let link = linkTo(socket, events);
+  return {
+    write: (data, done) => link.write(data, done),
+    end: () => link.end(),
+    pause: () => link.pause(),
+    resume: () => link.resume(),
+    ref: () => link.ref(),
+    unref: () => link.unref(),
+    destroy: () => link.destroy(),
+    startTls: () => void (link = linkTo(secure(), events)),
+  };
 }

@@ -16,9 +16,10 @@ parentPort.on('message', ([id, action, value]) => {
   const fail = ({ message, code, syscall }) => tell('end', { message, code, syscall });
   try {
     if (action === 'write') return sockets.get(id)?.write(value, () => tell('written'));
-    if (action !== 'open') return sockets.get(id)?.[action]();
-    const options = { ...value, ...value.tls, allowHalfOpen: true };
-    const socket = require(value.tls ? 'node:tls' : 'node:net').connect(options);
+    if (action !== 'open' && action !== 'startTls') return sockets.get(id)?.[action]();
+    const options = { ...value, ...value.tls, allowHalfOpen: true, socket: sockets.get(id) };
+    const secure = value.tls && (!value.tls.deferred || action === 'startTls');
+    const socket = require(secure ? 'node:tls' : 'node:net').connect(options);
     if (value.port) socket.setNoDelay(true).setKeepAlive(true, 30000);
     sockets.set(id, socket);
     socket.on('connect', () => tell('connect')).on('error', fail).on('end', () => tell('end'));
@@ -85,6 +86,7 @@ export function linkThroughThread(destination: Destination, events: LinkEvents):
       ask('write', typeof data === 'string' ? data : new Uint8Array(data));
     },
     end: () => ask('end'),
+    startTls: () => ask('startTls', destination),
     pause: () => ask('pause'),
     resume: () => ask('resume'),
     ref: () => hold(true),
