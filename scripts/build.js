@@ -21,7 +21,19 @@ const libraries = Object.entries({
   jest: 'src/testing/jest.ts',
   mocha: 'src/testing/mocha.ts',
   'node-test': 'src/testing/node-test.ts',
+  'vitest-config': 'src/testing/plugins/vitest-config.ts',
+  'jest-config': 'src/testing/plugins/jest-config.ts',
 });
+
+/** What the plugins hand to test runners. Each is the file of its name in src/testing/plugins. */
+const runnerFiles = [
+  'vitest-global.js',
+  'vitest-setup.js',
+  'jest-global-setup.cjs',
+  'jest-global-teardown.cjs',
+  'jest-runner.cjs',
+  'jest-setup.cjs',
+];
 const nameOf = new Map(libraries.map(([name, file]) => [path.resolve(file), name]));
 
 /** Entry points import each other rather than a copy, so that they share one port registry. */
@@ -48,7 +60,7 @@ const INLINED = {
   'fp-ts': 'LICENSE',
 };
 
-async function bundle(file, outfile, { standalone = false } = {}) {
+async function bundle(file, outfile, { standalone = false, bare = false } = {}) {
   const suffix = path.extname(outfile);
   const commonJs = suffix === '.cjs';
   const result = await esbuild.build({
@@ -65,6 +77,8 @@ async function bundle(file, outfile, { standalone = false } = {}) {
         js: `"use strict";\nconst moduleUrl = require("node:url").pathToFileURL(__filename).href;`,
       },
     }),
+    // Jest wants a function as a module's whole export.
+    ...(commonJs && bare && { footer: { js: 'module.exports = module.exports.default ?? {};' } }),
     plugins: [
       {
         name: 'externals',
@@ -136,6 +150,10 @@ await Promise.all([
   ...libraries.flatMap(([name, file]) =>
     ['js', 'cjs'].map((x) => bundle(file, `dist/${name}.${x}`)),
   ),
+  ...runnerFiles.map((name) =>
+    bundle(`src/testing/plugins/${path.parse(name).name}.ts`, `dist/${name}`, { bare: true }),
+  ),
+  bundle('src/testing/keeper/main.ts', 'dist/keeper.js'),
   bundle('src/cli/main.ts', 'dist/cli.js'),
   bundle('src/interpreters/crash-cleanup/watchdog-main.ts', 'dist/watchdog.cjs', {
     standalone: true,

@@ -1,22 +1,14 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { isServiceboxError, type Runner } from '../index.js';
 import { failure, internalsOf, messageOf } from '../internal.js';
 
-const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((x) => `servicebox.config.${x}`);
-
-/** The path of the config file in a folder, if it has one. */
-export const configIn = (folder: string): string | undefined =>
-  NAMES.map((name) => join(folder, name)).find((path) => existsSync(path));
+export { configIn } from './names.js';
 
 /** Loads the runner that the config file at this absolute path exports. */
-export async function loadConfig(
-  path: string,
-  importer: (path: string) => Promise<unknown> = importModule,
-): Promise<Runner> {
+export async function loadConfig(path: string): Promise<Runner> {
   if (!existsSync(path)) throw failure('INVALID_SPEC', `The config file ${path} does not exist.`);
-  const loaded = (await importer(path).catch((cause: unknown) => {
+  const loaded = (await importModule(path).catch((cause: unknown) => {
     if (isServiceboxError(cause)) throw cause;
     const line = (cause as Error | undefined)?.stack?.split('\n').find((l) => l.includes(path));
     throw failure('INVALID_SPEC', `Could not load ${path}.`, {

@@ -1,0 +1,80 @@
+// The keeper's program. Its working directory is the project's, to which a config's paths relate.
+import { rmSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import { isServiceboxError } from '../../index.js';
+import { messageOf, scaled, within } from '../../internal.js';
+import { type Failure, receive, type Reply, type Report, type Request, send } from './protocol.js';
+import { type Lease, projectAt } from './services.js';
+import type { Launch } from './start.js';
+
+/** How long workers get to let go of their connections before the services are removed. */
+const PATIENCE = 2000;
+
+const { address, folder, config, workers } = JSON.parse(process.argv[2]!) as Launch;
+const failureOf = (error: unknown): Failure => ({
+  message: messageOf(error),
+  code: isServiceboxError(error) ? error.code : undefined,
+});
+const report = (message: Report): Promise<unknown> =>
+  new Promise((resolve) => (process.connected ? process.send!(message, resolve) : resolve(null)));
+
+let stopping: Promise<void> | undefined;
+const sockets = new Set<Socket>();
+const project = projectAt(config);
+const services = project.then(({ start }) =>
+  stopping ? Promise.reject(new Error('The test run has ended.')) : start(workers),
+);
+
+function serve(socket: Socket): void {
+  let lease: Lease | undefined;
+  let previous = Promise.resolve();
+  async function answer(request: Request): Promise<Reply> {
+    if ('step' in request) return lease!.step(request.step).then(() => ({}));
+    lease ??= await (await services).lease(request.lease.resetsTests);
+    return { granted: { variables: lease.variables, ports: lease.ports } };
+  }
+  sockets.add(socket);
+  receive<Request>(socket, (request) => {
+    previous = previous
+      .then(() => answer(request))
+      .catch((error: unknown) => ({ failure: failureOf(error) }))
+      .then((reply) => send(socket, reply));
+  });
+  // A worker that was killed is one that has hung up.
+  socket.on('error', () => {});
+  socket.on('close', () => {
+    sockets.delete(socket);
+    void previous.then(() => stopping === undefined && lease?.end());
+  });
+}
+
+async function stop(): Promise<void> {
+  const gone = [...sockets].map((each) => new Promise((resolve) => each.on('close', resolve)));
+  for (const socket of sockets) send(socket, { closing: true });
+  await within(scaled(PATIENCE), Error, () => Promise.all(gone)).catch(() => {});
+  const loaded = await project.catch(() => undefined);
+  const failure = await loaded?.stop().then(() => undefined, failureOf);
+  if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
+  await report(failure ? { failure } : {});
+  process.exit(0);
+}
+
+createServer(serve).listen(address);
+process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+// The parent may have ended while this program was loading.
+if (!process.connected) stopping = stop();
+process.on('disconnect', () => void (stopping ??= stop()));
+process.on('message', (message) => {
+  if (message === 'stop') return void (stopping ??= stop());
+  void services
+    .then((running) => running.areOutdated())
+    .catch(() => true)
+    .then((outdated) => report({ outdated }));
+});
+
+const outcome = await services.then(
+  ({ variables }): Report => ({ variables }),
+  (error: unknown): Report => ({ failure: failureOf(error) }),
+);
+const inputs = (await project.catch(() => undefined))?.inputs ?? [];
+if (stopping === undefined) await report({ ...outcome, inputs });

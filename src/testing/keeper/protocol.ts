@@ -1,0 +1,84 @@
+import type { Socket } from 'node:net';
+
+// The keeper is one process for each config file. It runs the services and owns their copies, so a
+// test file costs one connection, and loads neither the config nor an engine's client.
+
+/** An `undefined` of the runner's `env` travels as `null`. */
+export type Variables = Readonly<Record<string, string | null>>;
+
+/** What a worker needs to find its keeper. */
+export interface Contact {
+  readonly address: string;
+  readonly pid: number;
+}
+
+/** Moves a worker's copies to the state in which the next test, suite or file starts. */
+export interface Step {
+  /** How many checkpoints to drop first. */
+  readonly drop: number;
+  /** Takes a checkpoint of the present state, instead of going back to the last one. */
+  readonly checkpoint: boolean;
+  /** Says that a `beforeAll` has run, whose writes a copy without checkpoints would lose. */
+  readonly afterSetUp: boolean;
+}
+
+/** A worker's first request is for copies, which are its own until it hangs up. */
+export type Request =
+  { readonly lease: { readonly resetsTests: boolean } } | { readonly step: Step };
+
+/** What comes with a worker's copies. */
+export interface Granted {
+  readonly variables: Variables;
+  /** The host ports of all services. */
+  readonly ports: readonly number[];
+}
+
+/** An error on its way to another process. */
+export interface Failure {
+  readonly message: string;
+  readonly code?: string | undefined;
+}
+
+/** One answer for each request, in order. `closing` is no answer: the services are about to go. */
+export interface Reply {
+  readonly granted?: Granted;
+  readonly failure?: Failure;
+  readonly closing?: true;
+}
+
+/** What the keeper tells the process that started it. */
+export interface Report {
+  readonly failure?: Failure;
+  /** For the shared services, not for a copy. */
+  readonly variables?: Variables;
+  /** The files and folders whose content shapes the services. */
+  readonly inputs?: readonly string[];
+  readonly outdated?: boolean;
+}
+
+/** Set in the keeper, so that a preloaded module of ours does not start another from there. */
+export const IN_KEEPER = 'SERVICEBOX_IN_KEEPER';
+
+/** Makes the error again, without a stack, which would show only the way here. */
+export function errorOf({ message, code }: Failure): Error {
+  const error = Object.assign(new Error(message), { name: 'ServiceboxError', code });
+  return Object.assign(error, { stack: `ServiceboxError: ${message}` });
+}
+
+/** Writes a message as one line. */
+export const send = (socket: Socket, message: Request | Reply): void =>
+  void socket.write(`${JSON.stringify(message)}\n`);
+
+/** Calls a function with each message. A line that is not JSON ends the connection. */
+export function receive<Message>(socket: Socket, handle: (message: Message) => void): void {
+  let rest = '';
+  socket.setEncoding('utf8').on('data', (text: string) => {
+    const lines = (rest + text).split('\n');
+    rest = lines.pop()!;
+    try {
+      for (const line of lines) handle(JSON.parse(line) as Message);
+    } catch (error) {
+      socket.destroy(error as Error);
+    }
+  });
+}

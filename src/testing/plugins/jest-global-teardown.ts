@@ -1,0 +1,1 @@
+export { tearDown as default } from './jest-global.js';

@@ -1,0 +1,64 @@
+import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import { startKeeper, whenUp } from '../keeper/start.js';
+import { setVariables } from '../worker/variables.js';
+import { CONTACTS, type Contacts, jestRun } from './jest-projects.js';
+
+type Hook = (...configs: unknown[]) => unknown;
+
+/** Starts each project's services, and then calls its own global set-up. */
+export async function setUp(...configs: unknown[]): Promise<void> {
+  const { projects, keepers } = jestRun();
+  for (const { key, place } of projects)
+    if (!keepers.has(key)) keepers.set(key, startKeeper(place));
+  const contacts: Contacts = Object.fromEntries([...keepers].map(([k, x]) => [k, x.contact]));
+  process.env[CONTACTS] = JSON.stringify(contacts);
+  try {
+    await Promise.all([...keepers.values()].map(whenUp));
+    await callOwnHooks('globalSetup', configs);
+  } catch (error) {
+    await stopKeepers().catch(() => {});
+    throw error;
+  }
+}
+
+/** Calls each project's own global teardown, and then removes its services. */
+export const tearDown = (...configs: unknown[]): Promise<void> =>
+  callOwnHooks('globalTeardown', configs).finally(stopKeepers);
+
+async function stopKeepers(): Promise<void> {
+  const { keepers } = jestRun();
+  const stopping = [...keepers.values()].map((keeper) => keeper.stop());
+  keepers.clear();
+  delete process.env[CONTACTS];
+  await Promise.allSettled(stopping);
+  await Promise.all(stopping);
+}
+
+async function callOwnHooks(
+  name: 'globalSetup' | 'globalTeardown',
+  configs: readonly unknown[],
+): Promise<void> {
+  const { projects, keepers } = jestRun();
+  for (const [path, key] of new Map(projects.map((each) => [each[name], each.key]))) {
+    if (path === undefined) continue;
+    const restore = setVariables((await keepers.get(key)?.started)?.variables ?? {});
+    await load(path)
+      .then((hook) => hook(...configs))
+      .finally(restore);
+  }
+}
+
+/** Jest's transform is on `require` for as long as our hook runs, so TypeScript loads too. */
+async function load(path: string): Promise<Hook> {
+  let loaded: Hook & { default?: Hook };
+  try {
+    loaded = createRequire(path)(path) as Hook;
+  } catch (error) {
+    if (!/^ERR_REQUIRE_(ESM|ASYNC)/.test((error as NodeJS.ErrnoException).code ?? '')) throw error;
+    loaded = (await import(pathToFileURL(path).href)) as Hook;
+  }
+  const hook = loaded.default ?? loaded;
+  if (typeof hook !== 'function') throw new TypeError(`${path} must export a function.`);
+  return hook;
+}
