@@ -1,9 +1,9 @@
 import { ready } from '../index.js';
-import { type Address, addressOf, hostAndPort } from './recipe/address.js';
-import type { Durable, Flags } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
-import { bytes } from './wire/bytes.js';
+import { type Address, addressOf, hostAndPort } from './factory/address.js';
+import type { Durable, Flags } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
+import { bytes } from './protocol/bytes.js';
 
 type Values = Address & { readonly contactPoints: string[]; readonly localDataCenter: string };
 

@@ -1,8 +1,8 @@
 import { ready } from '../index.js';
-import { type Address, type MaybeLogin, addressOf, loginOf } from './recipe/address.js';
-import type { Durable } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, type MaybeLogin, addressOf, loginOf } from './factory/address.js';
+import type { Durable } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 interface ElasticsearchOptions extends Durable {
   /** The password of the user `elastic`. Default: none, and no login. */

@@ -1,9 +1,9 @@
 import { type Endpoint, ready } from '../index.js';
-import { type Address, addressOf, hostAndPort } from './recipe/address.js';
-import type { Durable } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
-import { bigEndian, bytes, shortText } from './wire/bytes.js';
+import { type Address, addressOf, hostAndPort } from './factory/address.js';
+import type { Durable } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
+import { bigEndian, bytes, shortText } from './protocol/bytes.js';
 
 type Ports = { kafka: 9092; internal: 9093 };
 type Values = Address & { readonly brokers: string[] };

@@ -1,7 +1,7 @@
 import { ready } from '../index.js';
-import { type Address, addressOf } from './recipe/address.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, addressOf } from './factory/address.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 interface LocalstackOptions {
   /** The only AWS services that may load, such as `['s3', 'sqs']`. Default: all. */

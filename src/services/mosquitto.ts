@@ -1,10 +1,16 @@
 import { createHash, pbkdf2Sync } from 'node:crypto';
 import { ready } from '../index.js';
-import { type Address, type Login, type MaybeLogin, addressOf, loginOf } from './recipe/address.js';
-import type { Durable, OptionalLogin } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
-import { bytes, shortText } from './wire/bytes.js';
+import {
+  type Address,
+  type Login,
+  type MaybeLogin,
+  addressOf,
+  loginOf,
+} from './factory/address.js';
+import type { Durable, OptionalLogin } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
+import { bytes, shortText } from './protocol/bytes.js';
 
 interface MosquittoOptions extends Durable, OptionalLogin {
   /** More lines for `mosquitto.conf`. */
@@ -24,7 +30,6 @@ export const mosquitto = readyMade<'mosquitto', { mqtt: 1883 }, Values, Mosquitt
   ports: { mqtt: 1883 },
   options: {
     user: is.line(
-      is.needsPassword,
       is.maxBytes(1024),
       is.never(/:|^[ #]| $/, 'cannot hold ":", start with "#", or start or end with a space'),
     ),
@@ -32,6 +37,7 @@ export const mosquitto = readyMade<'mosquitto', { mqtt: 1883 }, Values, Mosquitt
     config: is.text,
     durable: is.flag,
   },
+  conflicts: is.userWithoutPassword,
   server({ config = '', durable, ...options }) {
     const login = loginOf(options);
     const account = login.user === undefined ? undefined : (login as Login);

@@ -1,8 +1,8 @@
 import { ready } from '../index.js';
-import { type Address, type MaybeLogin, addressOf, loginOf } from './recipe/address.js';
-import type { Durable, Flags, OptionalLogin } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, type MaybeLogin, addressOf, loginOf } from './factory/address.js';
+import type { Durable, Flags, OptionalLogin } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 interface NatsOptions extends Flags, Durable, OptionalLogin {
   /** Default: `true`. */
@@ -21,12 +21,13 @@ export const nats = readyMade<'nats', Ports, Values, NatsOptions>({
   image: 'nats:2.14.5-alpine',
   ports: { nats: 4222, monitor: 8222 },
   options: {
-    user: is.line(is.needsPassword),
+    user: is.line(),
     password: is.line(is.never(/^\$2[a-z]\$/, 'cannot look like a bcrypt hash')),
     jetstream: is.flag,
     args: is.args,
     durable: is.flag,
   },
+  conflicts: is.userWithoutPassword,
   server({ jetstream = true, args = [], durable, ...options }) {
     const login = loginOf(options);
     const open = login.password === undefined;

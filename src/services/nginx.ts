@@ -1,8 +1,8 @@
 import { type Deps, type Path, type Spec, type Wiring, ready } from '../index.js';
-import { type Address, addressOf } from './recipe/address.js';
-import type { AllPorts, PortSpecs, ServiceOptions, Upstream } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, addressOf } from './factory/address.js';
+import type { AllPorts, PortSpecs, ServiceOptions, Upstream } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 type Ports = { http: 80 };
 
@@ -29,7 +29,7 @@ export const nginx: Nginx = readyMade<'nginx', Ports, Address, NginxOptions<neve
   ports: { http: 80 },
   options: {
     config: is.must('a string or a function', (v) => ['string', 'function'].includes(typeof v)),
-    root: is.passedOn,
+    root: is.anything,
   },
   server: ({ config, root }) => ({
     files(wiring) {

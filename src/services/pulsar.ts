@@ -1,8 +1,8 @@
 import { ready } from '../index.js';
-import { type Address, addressOf } from './recipe/address.js';
-import type { Durable, Flags } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, addressOf } from './factory/address.js';
+import type { Durable, Flags } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 type Ports = { pulsar: 6650; http: 8080 };
 type Values = Address & { readonly adminUrl: string };

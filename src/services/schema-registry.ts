@@ -1,8 +1,8 @@
 import { type Deps, type Spec, type Wiring, ready } from '../index.js';
-import { type Address, addressOf } from './recipe/address.js';
-import type { AllPorts, PortSpecs, ServiceOptions, Upstream } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, addressOf } from './factory/address.js';
+import type { AllPorts, PortSpecs, ServiceOptions, Upstream } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 import { kafka } from './kafka.js';
 
 type Ports = { http: 8081 };

@@ -1,8 +1,8 @@
 import { type Path, ready } from '../index.js';
-import { type Address, addressOf } from './recipe/address.js';
-import type { Flags } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, addressOf } from './factory/address.js';
+import type { Flags } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 interface WiremockOptions extends Flags {
   /** Stub mappings, in WireMock's JSON format. */
@@ -20,7 +20,7 @@ export const wiremock = readyMade<'wiremock', { http: 8080 }, Values, WiremockOp
   name: 'wiremock',
   image: 'wiremock/wiremock:3.13.2',
   ports: { http: 8080 },
-  options: { stubs: is.objects, root: is.passedOn, args: is.args },
+  options: { stubs: is.objects, root: is.anything, args: is.args },
   server: ({ stubs, root, args = [] }) => ({
     command: ['--disable-banner', ...args],
     env: { JAVA_OPTS: '-XX:TieredStopAtLevel=1' },

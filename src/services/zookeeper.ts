@@ -1,8 +1,8 @@
 import { ready } from '../index.js';
-import { type Address, addressOf, hostAndPort } from './recipe/address.js';
-import type { Durable } from './recipe/options.js';
-import { readyMade } from './recipe/ready-made.js';
-import * as is from './recipe/rules.js';
+import { type Address, addressOf, hostAndPort } from './factory/address.js';
+import type { Durable } from './factory/options.js';
+import { readyMade } from './factory/ready-made.js';
+import * as is from './factory/option-rules.js';
 
 type Values = Address & { readonly address: string };
 

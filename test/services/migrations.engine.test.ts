@@ -96,9 +96,9 @@ test('a pool that is left open is named in one line', async () => {
 
 test.each([
   ['db', /must be an object/],
-  [{ from: [] }, /needs from/],
+  [{ from: [] }, /from must be a path, or a list of paths/],
   [{ from: 'db', command: 'knex migrate' }, /list of words/],
-  [{ from: 'db', folder: 'db' }, /no field "folder"/],
+  [{ from: 'db', folder: 'db' }, /folder is not a known field/],
 ])('migrations: %j is refused', (migrations, problem) => {
   expect(thrown(() => postgres({ migrations })).message).toMatch(problem);
 });

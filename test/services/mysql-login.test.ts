@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { definitionOf } from '../../src/algebra/definition.js';
 import { mysql } from '../../src/services/index.js';
 import { logIn } from '../../src/services/mysql/client.js';
-import { session } from '../../src/services/wire/session.js';
+import { session } from '../../src/services/protocol/session.js';
 
 // MariaDB lacks MySQL's default login, so a scripted server plays it. That the mysql2 driver
 // passes the same tests shows that the script follows the protocol.

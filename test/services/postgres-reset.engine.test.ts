@@ -3,7 +3,7 @@ import pg from 'pg';
 import { expect, test } from 'vitest';
 import { checkpointsOf } from '../../src/internal.js';
 import { postgres } from '../../src/services/index.js';
-import type { SqlValues } from '../../src/services/recipe/address.js';
+import type { SqlValues } from '../../src/services/factory/address.js';
 import { DDL, SCHEMA, WRITES } from './postgres-changes.js';
 import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './postgres-support.js';
 import { postgresRows as rows, shared } from './support.js';

@@ -3,7 +3,7 @@ import pg from 'pg';
 import type { Runner, Spec } from 'servicebox';
 import { expect, onTestFinished } from 'vitest';
 import { postgresIsolation } from '../../src/services/postgres/isolation.js';
-import type { SqlValues } from '../../src/services/recipe/address.js';
+import type { SqlValues } from '../../src/services/factory/address.js';
 
 /** Names another version of Postgres for the tests of copies and resets. */
 export const IMAGE = process.env.SERVICEBOX_TEST_POSTGRES;

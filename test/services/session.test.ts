@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { session, sideBySide } from '../../src/services/wire/session.js';
+import { session, sideBySide } from '../../src/services/protocol/session.js';
 
 /** A session to a server that echoes a byte at a time, and knows "hang" and "quit". */
 async function echoSession(connections = 1) {

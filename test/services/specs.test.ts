@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { configure, isServiceboxError, memoryEngine, runner, service, type Spec } from 'servicebox';
 import { describe, expect, test } from 'vitest';
 import * as services from '../../src/services/index.js';
-import { addressOf } from '../../src/services/recipe/address.js';
+import { addressOf } from '../../src/services/factory/address.js';
 
 const { kafka, mongo, mosquitto, mysql, nats, postgres, redis, schemaRegistry } = services;
 const everyService = Object.entries(services) as [string, (options?: object) => Spec][];
@@ -110,7 +110,9 @@ test.each([redis, nats, mosquitto])(
 test.each<[(options: never) => unknown, unknown, string]>([
   [postgres, 'postgres:17', 'options must be an object'],
   [postgres, null, 'options must be an object'],
-  [postgres, { username: 'a' }, 'username is not an option. The options are args,'],
+  [postgres, { username: 'a' }, 'username is not a known field. Did you mean "user"?'],
+  [postgres, { password: 20252026 }, 'password must be a string that is not empty'],
+  [redis, { migrations: { from: 'db' } }, 'migrations is not a known field'],
   [postgres, { password: 'hunter2\n' }, 'password must be a string that is not empty'],
   [postgres, { password: 'hunter2ﬁ' }, 'NFKC'],
   [postgres, { user: 'pg_me' }, 'reserves'],
@@ -133,5 +135,5 @@ test.each<[(options: never) => unknown, unknown, string]>([
   const error = await (async () => make(options as never))().catch((thrown) => thrown);
   expect(isServiceboxError(error) && error.code).toBe('INVALID_SPEC');
   expect(error.message).toContain(expected);
-  expect(error.message).not.toContain('hunter2');
+  expect(error.message).not.toMatch(/hunter2|20252026/);
 });

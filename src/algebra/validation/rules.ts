@@ -20,6 +20,18 @@ export function must(expected: string, test: (value: unknown) => boolean, quoteT
     test(value) ? [] : [`${at} must be ${expected}, not ${describe(value, quoteText)}.`];
 }
 
+/** Complains where the test finds a fault. It says nothing of the value, so it suits secrets. */
+export const refusing =
+  (complaint: string, isFaulty: (value: unknown) => boolean): Rule =>
+  (value, at) =>
+    isFaulty(value) ? [`${at} ${complaint}.`] : [];
+
+/** The problems of the first rule that finds any. Each rule may rely on those before it. */
+export const all =
+  (...rules: readonly Rule[]): Rule =>
+  (value, at) =>
+    rules.reduce<string[]>((found, rule) => (found.length > 0 ? found : rule(value, at)), []);
+
 /** Text that matches a pattern. */
 export const matching = (expected: string, pattern: RegExp): Rule =>
   must(expected, (value) => typeof value === 'string' && pattern.test(value), true);

@@ -1,5 +1,5 @@
 import type { Command, Env } from '../../index.js';
-import type { SqlValues } from '../recipe/address.js';
+import type { SqlValues } from '../factory/address.js';
 
 /** The server's own command-line client, which runs all files in one session inside its container. */
 export interface SqlClient {

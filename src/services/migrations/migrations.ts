@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { delimiter, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import type { Command, HookContext, Init, Path, ServiceboxError } from '../../index.js';
-import type { SqlValues } from '../recipe/address.js';
-import * as is from '../recipe/rules.js';
+import type { Command, Env, HookContext, Init, Path, ServiceboxError } from '../../index.js';
+import type { SqlValues } from '../factory/address.js';
+import * as is from '../factory/option-rules.js';
 import { clientFor } from './clients.js';
 import { sqlFilesIn } from './files.js';
 
@@ -23,25 +23,33 @@ type Context = HookContext<unknown> & SqlValues;
 const isPath = (value: unknown): boolean =>
   (typeof value === 'string' && value !== '') || (is.isObject(value) && 'href' in value);
 
-/** The rule for the option. */
-export const migrationsRule: is.Rule = (value, options) => {
-  if (!is.isObject(value)) return "must be an object, such as { from: 'db/migrations' }";
-  const { from, command, ...rest } = value;
-  const [unknown] = Object.keys(rest);
-  if (unknown !== undefined) return `has no field "${unknown}". Its fields are from and command`;
-  if ([from].flat().length === 0 || ![from].flat().every(isPath))
-    return 'needs from: a path, or a list of paths';
-  return command !== undefined && (is.args(command, options) || (command as Command).length === 0)
-    ? "needs its command as a list of words, such as ['npx', 'knex', 'migrate:latest']"
-    : false;
-};
+const pathsRule = is.must(
+  'a path, or a list of paths',
+  (from) => [from].flat().length > 0 && [from].flat().every(isPath),
+);
 
-/** An `init` that runs the migrations, and then the user's own `init`. */
+/** The rule for the option `migrations`. */
+export const migrationsRule: is.Rule = is.all(
+  is.must("an object, such as { from: 'db/migrations' }", is.isObject),
+  is.fields({
+    from: is.required(pathsRule),
+    command: is.all(
+      is.must("a list of words, such as ['npx', 'knex', 'migrate:latest']", Array.isArray),
+      is.list(is.argument, { min: 1 }),
+    ),
+  }),
+);
+
+/**
+ * An `init` that runs the migrations, and then the user's own `init`. `clientEnv`
+ * is added to the variables of the SQL client in the container.
+ */
 export function withMigrations<Own extends Context>(
   { from, command }: Migrations,
   init: Init<Own> | undefined,
+  clientEnv: Env = {},
 ): Init<Own> {
-  // The runner reports what is wrong with it.
+  // An init that is not valid is passed on, so that the runner reports its problems.
   if (init !== undefined && typeof init?.run !== 'function') return init;
   const paths = [from].flat();
   const own = [`migrations ${JSON.stringify(command ?? [])}`, ...paths.map((path) => ({ path }))];
@@ -51,7 +59,7 @@ export function withMigrations<Own extends Context>(
     // Nothing tells when an init without a key is out of date, so the whole has no key.
     key: init === undefined ? own : Array.isArray(init.key) ? [...own, ...init.key] : init.key,
     async run(context) {
-      await (command ? runCommand(command, context) : runFiles(paths, context));
+      await (command ? runCommand(command, context) : runFiles(paths, context, clientEnv));
       await init?.run(context);
     },
   };
@@ -67,7 +75,7 @@ async function runCommand(command: Command, { exec, url }: Context): Promise<voi
   throw migrationError(reason, stdout + stderr || 'It wrote nothing.');
 }
 
-async function runFiles(paths: readonly Path[], context: Context): Promise<void> {
+async function runFiles(paths: readonly Path[], context: Context, clientEnv: Env): Promise<void> {
   const files = await sqlFilesIn(paths);
   if (files.length === 0) {
     const reason = `The migrations have no .sql file in ${paths.join(', ')}.`;
@@ -78,7 +86,7 @@ async function runFiles(paths: readonly Path[], context: Context): Promise<void>
   const parts = files.map(
     ({ text }) => `${text}\n${client.afterFile(text)}\n${client.print(mark)}\n`,
   );
-  const { command, env } = client;
+  const [command, env] = [client.command, { ...client.env, ...clientEnv }];
   const { exitCode, stdout, stderr } = await context.exec(command, { env, input: parts.join('') });
   const done = stdout.split('\n').filter((line) => line.trim() === mark).length;
   if (exitCode === 0 && done === files.length) return;

@@ -1,4 +1,4 @@
-import { bytes, littleEndian } from '../wire/bytes.js';
+import { bytes, littleEndian } from '../protocol/bytes.js';
 
 // Just enough of BSON to send commands. A user's documents are passed on as bytes, and never decoded.
 

@@ -1,8 +1,8 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
-import type { MaybeLogin } from '../recipe/address.js';
-import { littleEndian, xor } from '../wire/bytes.js';
-import { serverError } from '../wire/session.js';
-import type { Wire } from '../wire/wire.js';
+import type { MaybeLogin } from '../factory/address.js';
+import { littleEndian, xor } from '../protocol/bytes.js';
+import { serverError } from '../protocol/session.js';
+import type { Wire } from '../protocol/wire.js';
 import { binary, DOCUMENT, encode, sized, Value } from './bson.js';
 
 /** Runs a command in a database. Calls may overlap, and the server answers them in order. */

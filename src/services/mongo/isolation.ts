@@ -1,8 +1,9 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { type Address, inDatabase, type MaybeLogin } from '../recipe/address.js';
-import { CheckpointStacks } from '../wire/checkpoint-stacks.js';
-import { lingering } from '../wire/lingering.js';
-import { type Session, session, takeTemplate } from '../wire/session.js';
+import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
+import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
+import { lingering } from '../copies/lingering.js';
+import { type Session, session } from '../protocol/session.js';
+import { takeTemplate } from '../copies/template.js';
 import { binary } from './bson.js';
 import { logIn, type Run } from './client.js';
 import { restore, type Snapshot, takeSnapshot } from './snapshot.js';

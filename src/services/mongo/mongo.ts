@@ -1,9 +1,9 @@
 import { type Check, ready } from '../../index.js';
-import { addressOf, loginOf } from '../recipe/address.js';
-import type { Durable, Flags, Isolated, OptionalLogin } from '../recipe/options.js';
-import { readyMade } from '../recipe/ready-made.js';
-import * as is from '../recipe/rules.js';
-import { bytes } from '../wire/bytes.js';
+import { addressOf, loginOf } from '../factory/address.js';
+import type { Durable, Flags, Isolated, OptionalLogin } from '../factory/options.js';
+import { readyMade } from '../factory/ready-made.js';
+import * as is from '../factory/option-rules.js';
+import { bytes } from '../protocol/bytes.js';
 import { message } from './client.js';
 import { mongoIsolation, type MongoValues } from './isolation.js';
 
@@ -26,7 +26,7 @@ const isPrimary = (): Check<'mongo'> =>
     expect: (reply) => Buffer.from(reply).includes(PRIMARY),
   });
 
-// It is part of the check, as a set on tmpfs needs it again after each start.
+// The ready check initiates the set, since a set on tmpfs needs that again after each start.
 const isInitiated = (): Check<'mongo'> =>
   ready.tcp('mongo', {
     send: message('admin', {
@@ -45,22 +45,26 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
   image: 'mongo:7.0.40',
   ports: { mongo: 27017 },
   options: {
-    user: is.line(is.needsPassword),
+    user: is.line(),
     password: is.line(),
     database: is.databaseName,
-    replicaSet: is.all(
-      is.flag,
-      (on, { password }) =>
-        on === true && password !== undefined && 'cannot go with a password. Leave one of them out',
-      (on, { files, mounts }) =>
-        on === true &&
-        [files, mounts].flat().some(isInitScript) &&
-        'cannot go with scripts in /docker-entrypoint-initdb.d, which run before the set can take writes. Use the option init',
-    ),
+    replicaSet: is.flag,
     args: is.args,
     durable: is.flag,
     isolate: is.flag,
   },
+  conflicts: (options) => [
+    ...is.userWithoutPassword(options),
+    ...(options.replicaSet && options.password !== undefined
+      ? ['options.replicaSet cannot go with a password. Leave one of them out.']
+      : []),
+    ...(options.replicaSet && [options.files, options.mounts].flat().some(isInitScript)
+      ? [
+          'options.replicaSet cannot go with scripts in /docker-entrypoint-initdb.d, which run ' +
+            'before the set can take writes. Use the option init.',
+        ]
+      : []),
+  ],
   variables: { MONGO_INITDB_ROOT_USERNAME: 'user', MONGO_INITDB_ROOT_PASSWORD: 'password' },
   server({ database = 'test', replicaSet, args = [], durable, ...options }) {
     const login = loginOf(options);

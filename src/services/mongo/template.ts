@@ -1,4 +1,4 @@
-import { missingTemplate } from '../wire/checkpoint-stacks.js';
+import { missingTemplate } from '../copies/template.js';
 import { binary, DOCUMENT, encode, Value } from './bson.js';
 import { readAll, type Run } from './client.js';
 import { type Snapshot, takeSnapshot } from './snapshot.js';

@@ -1,4 +1,4 @@
-import type { Rows } from '../wire/session.js';
+import type { Rows } from '../protocol/session.js';
 import type { Query } from './client.js';
 import type { Table } from './tables.js';
 import { RECORDS } from './template.js';

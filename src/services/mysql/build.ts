@@ -1,4 +1,4 @@
-import { hasCode } from '../wire/session.js';
+import { hasCode } from '../protocol/session.js';
 import type { Query } from './client.js';
 import { copyRows, type Saved } from './rows.js';
 import { COPYING, type Definition, type Schema } from './schema.js';

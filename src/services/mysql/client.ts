@@ -1,8 +1,8 @@
 import { createHash, publicEncrypt } from 'node:crypto';
-import type { Login } from '../recipe/address.js';
-import { bytes, littleEndian, xor } from '../wire/bytes.js';
-import { type Rows, serverError } from '../wire/session.js';
-import type { Wire } from '../wire/wire.js';
+import type { Login } from '../factory/address.js';
+import { bytes, littleEndian, xor } from '../protocol/bytes.js';
+import { type Rows, serverError } from '../protocol/session.js';
+import type { Wire } from '../protocol/wire.js';
 
 /** What one statement gave. */
 export interface Result {
@@ -123,6 +123,7 @@ function scramble(plugin: string, password: string, nonce: Buffer): Buffer {
   if (!native && plugin !== 'caching_sha2_password') {
     throw new Error(`root logs in with ${plugin}, which private copies do not support.`);
   }
+  if (password === '') return Buffer.alloc(0);
   const hash = (data: Buffer): Buffer =>
     createHash(native ? 'sha1' : 'sha256')
       .update(data)

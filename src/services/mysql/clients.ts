@@ -1,5 +1,5 @@
-import { lingering, namesOf } from '../wire/lingering.js';
-import { hasCode } from '../wire/session.js';
+import { lingering, namesOf } from '../copies/lingering.js';
+import { hasCode } from '../protocol/session.js';
 import type { Query } from './client.js';
 
 interface Client {

@@ -1,7 +1,8 @@
 import type { HookContext, Isolation, Isolator } from '../../index.js';
-import { inDatabase, type SqlValues } from '../recipe/address.js';
-import { CheckpointStacks } from '../wire/checkpoint-stacks.js';
-import { type Session, session, sideBySide, takeTemplate } from '../wire/session.js';
+import { inDatabase, type SqlValues } from '../factory/address.js';
+import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
+import { type Session, session, sideBySide } from '../protocol/session.js';
+import { takeTemplate } from '../copies/template.js';
 import { ownDdl, watch } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
@@ -14,33 +15,37 @@ const nameOf = (id: string): string => `servicebox_${id}`;
 // In a copy's database, a connection of ours would count among its clients.
 const LEAVE = 'USE mysql';
 
-const asRoot = (values: SqlValues): Session<Query> =>
+const asRoot = (values: SqlValues, password: string): Session<Query> =>
   session(values, async (wire) => {
-    const query = await logIn(wire, { user: 'root', password: values.password });
+    const query = await logIn(wire, { user: 'root', password });
     await query.all(SESSION);
     return query;
   });
 
 /** These servers cannot clone a database, so a copy is rebuilt from a template's definitions. */
-export function mysqlIsolation(): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
+export function mysqlIsolation(
+  rootPassword: string,
+): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
   const checkpoints = new CheckpointStacks<Checkpoint>();
   return {
     ahead: true,
     prepare: (context) =>
-      takeTemplate(asRoot(context), context.signal, (query) =>
+      takeTemplate(asRoot(context, rootPassword), context.signal, (query) =>
         writeTemplate(query, context.database),
       ),
-    open: (context, warn) => isolator(context, checkpoints, warn),
+    open: (context, warn) => isolator(context, rootPassword, checkpoints, warn),
   };
 }
 
 function isolator(
   values: SqlValues,
+  rootPassword: string,
   checkpoints: CheckpointStacks<Checkpoint>,
   warn: (message: string) => void,
 ): Isolator<SqlValues> {
-  const [creating, resetting] = [asRoot(values), asRoot(values)];
-  const dropping = sideBySide(asRoot(values), asRoot(values));
+  const connect = (): Session<Query> => asRoot(values, rootPassword);
+  const [creating, resetting] = [connect(), connect()];
+  const dropping = sideBySide(connect(), connect());
   // A baseline holds only for the connection that took it: another may reach a restarted server.
   const baselines = new WeakMap<Query, Map<string, Baseline>>();
   let latestBaselines: Map<string, Baseline> | undefined;

@@ -1,13 +1,21 @@
-import { ready } from '../../index.js';
-import { type SqlValues, sqlValues } from '../recipe/address.js';
-import type { SqlOptions } from '../recipe/options.js';
-import { readyMade, type Recipe } from '../recipe/ready-made.js';
-import * as is from '../recipe/rules.js';
+import { type Check, ready } from '../../index.js';
+import { type SqlValues, sqlValues } from '../factory/address.js';
+import type { SqlOptions } from '../factory/options.js';
+import { readyMade, type Recipe } from '../factory/ready-made.js';
+import * as is from '../factory/option-rules.js';
+import { migrationsRule, withMigrations } from '../migrations/migrations.js';
 import { mysqlIsolation } from './isolation.js';
 
 type Ports = { mysql: 3306 };
 
 const PROTOCOL_VERSION = 10;
+
+/** Passes once the server sends its greeting. */
+export const greets = <Port extends string>(port: Port): Check<Port> =>
+  ready.tcp(port, { expect: (greeting) => greeting[4] === PROTOCOL_VERSION });
+
+/** Without this in the URL, mysql2 and the JDBC driver refuse a first login that is not over TLS. */
+export const PUBLIC_KEY_QUERY = '?allowPublicKeyRetrieval=true';
 
 // The log is still written at each commit, so a copy of the files misses none. A server ignores a
 // "loose" flag that it does not know.
@@ -42,6 +50,7 @@ function recipe<Name extends string>(
         is.never(/^((mysql|sys|(information|performance)_schema)$|servicebox_)/i, 'is reserved'),
       ),
       args: is.args,
+      migrations: migrationsRule,
       durable: is.flag,
       isolate: is.flag,
     },
@@ -51,7 +60,14 @@ function recipe<Name extends string>(
       [`${prefix}_ROOT_PASSWORD`]: 'password',
       [`${prefix}_DATABASE`]: 'database',
     },
-    server: ({ user = 'test', password = 'test', database = 'test', args = [], durable }) => ({
+    server: ({
+      user = 'test',
+      password = 'test',
+      database = 'test',
+      args = [],
+      durable,
+      migrations,
+    }) => ({
       command: [...(durable ? [] : [...FAST_FLAGS, ...own.fastFlags]), ...args],
       env: {
         [`${prefix}_ROOT_PASSWORD`]: password,
@@ -60,9 +76,10 @@ function recipe<Name extends string>(
       },
       data: ['/var/lib/mysql'],
       state: 'files',
-      ready: [ready.tcp('mysql', { expect: (greeting) => greeting[4] === PROTOCOL_VERSION })],
+      ready: [greets('mysql')],
       provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
-      isolate: mysqlIsolation(),
+      init: migrations && ((init) => withMigrations(migrations, init)),
+      isolate: mysqlIsolation(password),
     }),
   };
 }
@@ -82,8 +99,7 @@ export const mysql = readyMade(
     image: 'mysql:9.7.2',
     // With the binary log on, only root could create triggers and functions.
     fastFlags: ['--skip-log-bin', '--loose-innodb-redo-log-capacity=16M', '--loose-mysqlx=OFF'],
-    // Without it, mysql2 and the JDBC driver refuse a first login that is not over TLS.
-    query: '?allowPublicKeyRetrieval=true',
+    query: PUBLIC_KEY_QUERY,
     // The limit is what the server's RSA key can carry at login.
     password: is.line(unquotable, is.maxBytes(200)),
   }),

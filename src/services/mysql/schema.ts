@@ -1,4 +1,4 @@
-import { hasCode } from '../wire/session.js';
+import { hasCode } from '../protocol/session.js';
 import type { Query } from './client.js';
 import { type Names, quoted } from './sql-text.js';
 import { readTables, type Table } from './tables.js';

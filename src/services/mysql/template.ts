@@ -1,5 +1,5 @@
-import { missingTemplate } from '../wire/checkpoint-stacks.js';
-import { hasCode } from '../wire/session.js';
+import { missingTemplate } from '../copies/template.js';
+import { hasCode } from '../protocol/session.js';
 import { createTables, type Snapshot } from './build.js';
 import type { Query } from './client.js';
 import { hasRows, type Saved, settleSequence } from './rows.js';

@@ -1,5 +1,5 @@
-import type { SqlValues } from '../recipe/address.js';
-import { hasCode } from '../wire/session.js';
+import type { SqlValues } from '../factory/address.js';
+import { hasCode } from '../protocol/session.js';
 import { inDatabaseOnce, literal, type PostgresClient } from './client.js';
 import { clone, oidOf, sessionsOn, TEMPLATE, unobserved } from './databases.js';
 

@@ -1,8 +1,8 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
-import type { Login, SqlValues } from '../recipe/address.js';
-import { bigEndian, bytes, xor } from '../wire/bytes.js';
-import { hasCode, type Rows, serverError, type Session, session } from '../wire/session.js';
-import type { Wire } from '../wire/wire.js';
+import type { Login, SqlValues } from '../factory/address.js';
+import { bigEndian, bytes, xor } from '../protocol/bytes.js';
+import { hasCode, type Rows, serverError, type Session, session } from '../protocol/session.js';
+import type { Wire } from '../protocol/wire.js';
 
 /** Just enough of the Postgres protocol to manage databases. */
 export interface PostgresClient {
@@ -57,7 +57,7 @@ export async function logIn(
     return await startUp(wire, login, database);
   } catch (refusal) {
     if (!hasCode(refusal, LOGIN_NOT_ALLOWED)) throw refusal;
-    wire.reconnect();
+    wire.reconnectForTls();
     wire.write(message('', bigEndian(TLS_REQUEST, 4)));
     if ((await wire.read(1)).toString() !== 'S') throw refusal;
     wire.startTls();

@@ -1,6 +1,6 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { inDatabase, type SqlValues } from '../recipe/address.js';
-import { sideBySide } from '../wire/session.js';
+import { inDatabase, type SqlValues } from '../factory/address.js';
+import { sideBySide } from '../protocol/session.js';
 import { connect } from './client.js';
 import { databaseOf } from './databases.js';
 import { release } from './release.js';

@@ -1,4 +1,4 @@
-import type { Rows } from '../wire/session.js';
+import type { Rows } from '../protocol/session.js';
 
 /** How long a client gets to finish what it has begun, in seconds and in looks at it. */
 const GRACE = { seconds: 1, looks: 25 };

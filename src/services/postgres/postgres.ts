@@ -1,8 +1,9 @@
-import { ready } from '../../index.js';
-import { type SqlValues, sqlValues } from '../recipe/address.js';
-import type { SqlOptions } from '../recipe/options.js';
-import { readyMade } from '../recipe/ready-made.js';
-import * as is from '../recipe/rules.js';
+import { type Check, ready } from '../../index.js';
+import { type SqlValues, sqlValues } from '../factory/address.js';
+import type { SqlOptions } from '../factory/options.js';
+import { readyMade } from '../factory/ready-made.js';
+import * as is from '../factory/option-rules.js';
+import { migrationsRule, withMigrations } from '../migrations/migrations.js';
 import { startupMessage } from './client.js';
 import { postgresIsolation } from './isolation.js';
 
@@ -20,6 +21,14 @@ const FAST_ENV = {
 // A server that is ready asks for a password, or refuses this login because it has no TLS (28000).
 // One that is still starting answers with another error.
 const TAKES_LOGINS = /^R\0\0|^E.*\0C28000\0/s;
+
+/** Passes once the server takes logins. */
+export const takesLogins = <Port extends string>(
+  port: Port,
+  user: string,
+  database: string,
+): Check<Port> =>
+  ready.tcp(port, { send: startupMessage({ user, database }), expect: TAKES_LOGINS });
 
 // Clients and server each normalise a SCRAM password in their own way.
 const normalised = is.must(
@@ -42,11 +51,19 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     password: is.line(is.maxBytes(99), normalised),
     database: is.all(is.databaseName, is.never(/^(template[01]$|servicebox_)/, 'is reserved')),
     args: is.args,
+    migrations: migrationsRule,
     durable: is.flag,
     isolate: is.flag,
   },
   variables: { POSTGRES_USER: 'user', POSTGRES_PASSWORD: 'password', POSTGRES_DB: 'database' },
-  server: ({ user = 'test', password = 'test', database = 'test', args = [], durable }) => ({
+  server: ({
+    user = 'test',
+    password = 'test',
+    database = 'test',
+    args = [],
+    durable,
+    migrations,
+  }) => ({
     command: ['postgres', ...(durable ? [] : FAST_FLAGS), ...args],
     env: {
       POSTGRES_USER: user,
@@ -56,10 +73,9 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     },
     data: [HOME],
     state: 'files',
-    ready: [
-      ready.tcp('postgres', { send: startupMessage({ user, database }), expect: TAKES_LOGINS }),
-    ],
+    ready: [takesLogins('postgres', user, database)],
     provides: (ports) => sqlValues('postgres', ports.postgres, { user, password }, database),
+    init: migrations && ((init) => withMigrations(migrations, init)),
     isolate: postgresIsolation,
   }),
 });

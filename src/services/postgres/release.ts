@@ -1,5 +1,5 @@
-import type { SqlValues } from '../recipe/address.js';
-import type { Session } from '../wire/session.js';
+import type { SqlValues } from '../factory/address.js';
+import type { Session } from '../protocol/session.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
 import { dropDatabase, oidOf, sessionsOn } from './databases.js';
 import { CLIENT_COLUMNS, describeClients, lingering } from './lingering.js';

@@ -1,5 +1,6 @@
-import type { SqlValues } from '../recipe/address.js';
-import { hasCode, session, takeTemplate } from '../wire/session.js';
+import type { SqlValues } from '../factory/address.js';
+import { hasCode, session } from '../protocol/session.js';
+import { takeTemplate } from '../copies/template.js';
 import { cloneBusyDatabase } from './busy-clone.js';
 import { connect, logIn, type PostgresClient } from './client.js';
 import { BASELINE, clone, copyProperties, dropDatabase, oidOf } from './databases.js';

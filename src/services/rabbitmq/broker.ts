@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { HookContext } from '../../index.js';
-import type { Login } from '../recipe/address.js';
+import type { Login } from '../factory/address.js';
 import { BODY_SIZE, type Channel, listening, opening, publishing } from './client.js';
 
 // AMQP can neither make a vhost nor list what is in one, and the default image has no HTTP API.

@@ -1,6 +1,6 @@
-import type { Login } from '../recipe/address.js';
-import { bigEndian, bytes } from '../wire/bytes.js';
-import type { Wire } from '../wire/wire.js';
+import type { Login } from '../factory/address.js';
+import { bigEndian, bytes } from '../protocol/bytes.js';
+import type { Wire } from '../protocol/wire.js';
 
 // Just enough of AMQP 0-9-1 to manage a vhost, on one channel.
 

@@ -1,9 +1,9 @@
 import { ready } from '../../index.js';
-import { addressOf, escaped } from '../recipe/address.js';
-import type { Durable, Isolated } from '../recipe/options.js';
-import { readyMade } from '../recipe/ready-made.js';
-import * as is from '../recipe/rules.js';
-import { bytes } from '../wire/bytes.js';
+import { addressOf, escaped } from '../factory/address.js';
+import type { Durable, Isolated } from '../factory/options.js';
+import { readyMade } from '../factory/ready-made.js';
+import * as is from '../factory/option-rules.js';
+import { bytes } from '../protocol/bytes.js';
 import { PROTOCOL_HEADER } from './client.js';
 import { rabbitmqIsolation, type RabbitmqValues } from './isolation.js';
 

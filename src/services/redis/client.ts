@@ -1,5 +1,5 @@
-import { bytes } from '../wire/bytes.js';
-import type { Wire } from '../wire/wire.js';
+import { bytes } from '../protocol/bytes.js';
+import type { Wire } from '../protocol/wire.js';
 
 type Words = readonly (string | number)[];
 

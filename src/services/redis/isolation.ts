@@ -1,8 +1,9 @@
 import type { HookContext, Isolation, Isolator } from '../../index.js';
-import { type Address, inDatabase, type MaybeLogin } from '../recipe/address.js';
-import { CheckpointStacks, missingTemplate } from '../wire/checkpoint-stacks.js';
-import { lingering, namesOf } from '../wire/lingering.js';
-import { type Session, session, takeTemplate } from '../wire/session.js';
+import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
+import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
+import { missingTemplate, takeTemplate } from '../copies/template.js';
+import { lingering, namesOf } from '../copies/lingering.js';
+import { type Session, session } from '../protocol/session.js';
 import { type Call, logIn } from './client.js';
 import { CHECKPOINT, CLAIM, FIRST_COPY, FULL, PREPARE, RELEASE, RESET, WIPED } from './scripts.js';
 

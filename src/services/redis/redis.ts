@@ -1,9 +1,9 @@
-import { ready } from '../../index.js';
-import { addressOf, loginOf } from '../recipe/address.js';
-import type { Durable, Flags, Isolated } from '../recipe/options.js';
-import { readyMade } from '../recipe/ready-made.js';
-import * as is from '../recipe/rules.js';
-import { bytes } from '../wire/bytes.js';
+import { type Check, ready } from '../../index.js';
+import { addressOf, loginOf } from '../factory/address.js';
+import type { Durable, Flags, Isolated } from '../factory/options.js';
+import { readyMade } from '../factory/ready-made.js';
+import * as is from '../factory/option-rules.js';
+import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
 import { redisIsolation, type RedisValues } from './isolation.js';
 import { FIRST_COPY } from './scripts.js';
@@ -13,6 +13,18 @@ interface RedisOptions extends Flags, Durable, Isolated {
   readonly password?: string;
   /** How many private copies can exist at once. Default: 256. */
   readonly copies?: number;
+}
+
+/** How many private copies can exist at once, unless an option says otherwise. */
+export const DEFAULT_COPIES = 256;
+
+/** Passes once the server has loaded its data. Without a login, the server would not tell. */
+export function answersPing<Port extends string>(
+  port: Port,
+  password: string | undefined,
+): Check<Port> {
+  const auth = password === undefined ? '' : command('AUTH', password);
+  return ready.tcp(port, { send: bytes(auth, command('PING')), expect: '+PONG' });
 }
 
 // A file keeps the password out of the command, which shows in plans and process lists.
@@ -25,19 +37,15 @@ export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptio
   ports: { redis: 6379 },
   options: {
     password: is.line(is.maxBytes(512)),
-    copies: is.must(
-      'a whole number from 1 to 10000',
-      (n) => Number.isInteger(n) && Number(n) >= 1 && Number(n) <= 10_000,
-    ),
+    copies: is.integer('a whole number from 1 to 10000', 1, 10_000),
     args: is.args,
     durable: is.flag,
     isolate: is.flag,
   },
-  server({ password, copies = 256, args = [], durable, isolate = true }) {
+  server({ password, copies = DEFAULT_COPIES, args = [], durable, isolate = true }) {
     // A flag in `args` comes last, so it wins. An empty password turns the login off.
     const required = (flagIn(args, 'requirepass') ?? password) || undefined;
     const login = loginOf({ user: 'default', password: required });
-    const auth = required === undefined ? '' : command('AUTH', required);
     const room = Number(flagIn(args, 'databases') ?? Infinity) - FIRST_COPY;
     return {
       command: [
@@ -52,7 +60,7 @@ export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptio
           : [{ to: CONFIG, content: `requirepass ${JSON.stringify(password)}\n` }],
       data: ['/data'],
       state: durable ? 'files' : 'memory',
-      ready: [ready.tcp('redis', { send: bytes(auth, command('PING')), expect: '+PONG' })],
+      ready: [answersPing('redis', required)],
       provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),
       isolate: redisIsolation(Math.min(copies, room)),
     };
@@ -60,7 +68,7 @@ export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptio
 });
 
 /** The value of a flag's last use. Redis also takes a flag and its value as one argument. */
-function flagIn(args: NonNullable<Flags['args']>, name: string): string | undefined {
+export function flagIn(args: NonNullable<Flags['args']>, name: string): string | undefined {
   const pattern = new RegExp(`^--${name}(?: +(["']?)(.*)\\1)?$`, 'i');
   const values = args.flatMap((arg, at) => {
     const match = pattern.exec(String(arg));

@@ -1,5 +1,5 @@
-import type { SqlValues } from '../../recipe/address.js';
-import { hasCode, type Session, session } from '../../wire/session.js';
+import type { SqlValues } from '../../factory/address.js';
+import { hasCode, type Session, session } from '../../protocol/session.js';
 import { inDatabaseOnce, literal, logIn, type PostgresClient } from '../client.js';
 import { BASELINE, clone, oidOf, propertiesOf, TEMPLATE, unobserved } from '../databases.js';
 import { DESCRIBE } from './describe.js';

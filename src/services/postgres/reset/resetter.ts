@@ -1,5 +1,5 @@
-import type { SqlValues } from '../../recipe/address.js';
-import { hasCode, type Rows, session } from '../../wire/session.js';
+import type { SqlValues } from '../../factory/address.js';
+import { hasCode, type Rows, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient } from '../client.js';
 import { CLIENT_COLUMNS, describeClients, lingering } from '../lingering.js';
 import { rollBackPrepared } from '../release.js';

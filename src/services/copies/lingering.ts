@@ -1,7 +1,4 @@
-import { setTimeout as pause } from 'node:timers/promises';
-
-// The pause is taken when this module loads, before a test can install fake timers.
-const wait = pause;
+import { sleep } from '../../internal.js';
 
 /**
  * Lists the clients or transactions that do not go away by themselves. It returns as soon as all
@@ -14,7 +11,7 @@ export async function lingering<Item extends { readonly id: string }>(
 ): Promise<readonly Item[]> {
   let left = await list();
   for (let waited = 0, step = 1; left.length > 0 && waited < patience; waited += step) {
-    await wait(step);
+    await sleep(step);
     step = Math.min(step + 1, 20);
     const present = new Set((await list()).map(({ id }) => id));
     left = left.filter(({ id }) => present.has(id));

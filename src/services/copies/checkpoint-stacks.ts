@@ -24,11 +24,3 @@ export class CheckpointStacks<Checkpoint> {
     this.#stacks.delete(id);
   }
 }
-
-/** The error for a server whose template was never finished, or was removed. */
-export const missingTemplate = (): Error =>
-  new Error(
-    'The server has no complete template: taking it failed, a test removed it, or an older ' +
-      'release started this container. If the container is kept, remove it with ' +
-      '"servicebox down" and run again.',
-  );

@@ -15,7 +15,7 @@ export function session<Client>(
   let current: { readonly wire: Wire; readonly client: Promise<Client> } | undefined;
   let queue: Promise<unknown> = Promise.resolve();
   let closed = false;
-  const hangUp = (): void => void current?.wire.socket.destroy();
+  const hangUp = (): void => current?.wire.close();
 
   async function run<A>(body: (client: Client) => Promise<A>, signal?: AbortSignal): Promise<A> {
     signal?.throwIfAborted();
@@ -26,7 +26,7 @@ export function session<Client>(
       current = { wire, client: logIn(wire) };
     }
     const { wire, client } = current;
-    wire.socket.ref();
+    wire.hold(true);
     signal?.addEventListener('abort', hangUp);
     try {
       return await body(await client);
@@ -35,7 +35,7 @@ export function session<Client>(
       throw signal?.aborted ? signal.reason : error;
     } finally {
       signal?.removeEventListener('abort', hangUp);
-      wire.socket.unref();
+      wire.hold(false);
     }
   }
 
@@ -63,25 +63,6 @@ export function sideBySide<Client>(...sessions: Session<Client>[]): Session<Clie
     },
     close: () => sessions.forEach((each) => each.close()),
   };
-}
-
-/** Runs the body on a connection of its own, to take the template for later copies. */
-export async function takeTemplate<Client>(
-  own: Session<Client>,
-  signal: AbortSignal,
-  body: (client: Client) => Promise<unknown>,
-): Promise<void> {
-  try {
-    await own.use(body, signal);
-  } catch (cause) {
-    const reason = (cause as Partial<Error> | undefined)?.message ?? String(cause);
-    const hint = 'If no test needs a private copy, set the option isolate: false.';
-    throw new Error(`Could not take the template for private copies: ${reason}\n${hint}`, {
-      cause,
-    });
-  } finally {
-    own.close();
-  }
 }
 
 /** An error that the server sent, with the server's code for it. */

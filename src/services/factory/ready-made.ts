@@ -1,12 +1,14 @@
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
-import type { Isolation, Mount, Spec, Wiring } from '../../index.js';
-import { migrationsRule, withMigrations } from '../migrations/migrations.js';
+import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
+import { failure } from '../../internal.js';
 import { type Durable, type Factory, type Isolated, MANAGED } from './options.js';
-import type { PortSpecs, ServiceOptions, SqlOptions } from './options.js';
-import * as is from './rules.js';
+import type { PortSpecs, ServiceOptions } from './options.js';
+import * as is from './option-rules.js';
 
 type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>) => Value);
+
+type ServerInit<Ports, Provided> = Init<HookContext<Ports> & Provided> | undefined;
 
 /** One server's container, check and values, for given options. */
 export interface Server<Ports, Provided> {
@@ -20,6 +22,8 @@ export interface Server<Ports, Provided> {
   readonly state: 'files' | 'memory';
   readonly ready: readonly Check<keyof Ports & string>[];
   readonly provides: (ports: Record<keyof Ports, Endpoint>, inContainer: boolean) => Provided;
+  /** Makes the spec's `init` from the user's, for a server with work of its own to do first. */
+  readonly init?: (given: ServerInit<Ports, Provided>) => ServerInit<Ports, Provided>;
   readonly isolate?: Isolation<HookContext<Ports> & Provided, Provided>;
 }
 
@@ -30,7 +34,11 @@ export interface Recipe<Default, Ports, Provided, Options> {
   readonly ports: Ports;
   /** For a server that may need longer than the runner's default. */
   readonly readyTimeout?: number;
-  readonly options: NoInfer<{ readonly [Key in Exclude<keyof Options, 'migrations'>]-?: is.Rule }>;
+  readonly options: NoInfer<{ readonly [Key in keyof Options]-?: is.Rule }>;
+  /** Lists the options that are each valid, but cannot go together. */
+  readonly conflicts?: (
+    options: NoInfer<Options> & { files?: unknown; mounts?: unknown },
+  ) => string[];
   /** Variables that the provided values depend on, each with the option that sets it. */
   readonly variables?: NoInfer<Readonly<Record<string, keyof Options & string>>>;
   readonly server: (options: Options) => Server<Ports, Provided>;
@@ -38,12 +46,7 @@ export interface Recipe<Default, Ports, Provided, Options> {
 
 type Numbers = Readonly<Record<string, number>>;
 type AnyRecipe = Recipe<string, Numbers, object, Record<string, unknown>>;
-type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> &
-  Durable &
-  Isolated &
-  Pick<SqlOptions, 'migrations'>;
-
-const SQL_SERVERS = ['postgres', 'mysql', 'mariadb'];
+type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable & Isolated;
 
 /** Turns a recipe into the function that users call. */
 export function readyMade<Default extends string, Ports, Provided, Options>(
@@ -59,11 +62,11 @@ const objectOrFunction = is.must(
 );
 
 const commonRules: Record<keyof ServiceOptions<never, never, never, never, never>, is.Rule> = {
-  name: is.passedOn,
-  image: is.passedOn,
-  init: is.passedOn,
+  name: is.anything,
+  image: is.anything,
+  init: is.anything,
   dependsOn: is.must('a list of specs', Array.isArray),
-  ports: is.must('an object', is.isObject),
+  ports: is.object,
   env: objectOrFunction,
   files: is.must('a list or a function', (v) => Array.isArray(v) || typeof v === 'function'),
   mounts: is.objects,
@@ -76,9 +79,14 @@ const commonRules: Record<keyof ServiceOptions<never, never, never, never, never
 
 function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
   const name = (options as AnyOptions | null)?.name ?? recipe.name;
-  const refuse = (problems: string[]): void => is.refuse(recipe.name, name, problems);
-  const sqlRules = SQL_SERVERS.includes(recipe.name) && { migrations: migrationsRule };
-  refuse(is.problemsOf(options, { ...commonRules, ...sqlRules, ...recipe.options }));
+  const refuse = (problems: string[]): void => {
+    if (problems.length === 0) return;
+    const reason = `Service "${name}": ${recipe.name}() cannot use these options:`;
+    throw failure('INVALID_SPEC', reason, { service: name, problems });
+  };
+  const plain = is.isObject(options) ? { ...options } : options;
+  refuse(is.fields({ ...commonRules, ...recipe.options })(plain, 'options'));
+  refuse(recipe.conflicts?.({ ...options }) ?? []);
 
   const server = recipe.server({ ...options });
   const data = options.durable ? [] : (server.data ?? []);
@@ -106,14 +114,12 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     state: server.state,
     provides: ({ ports, viewpoint }) => ({ ...server.provides(ports, viewpoint === 'container') }),
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
-    init: options.migrations
-      ? (withMigrations(options.migrations, options.init as never) as never)
-      : options.init,
+    init: server.init ? server.init(options.init) : options.init,
     isolate: options.isolate === false ? undefined : server.isolate,
   });
 }
 
-/** Joins two values, at once if neither waits for the wiring. */
+/** Joins the service's own value and the user's. If either is a function, so is the result. */
 function combine<Value extends object>(
   own: Value | ((wiring: never) => Value),
   added: Value | ((wiring: never) => Value),
