@@ -79,6 +79,9 @@ async function measure(tables, deleteGoal) {
     }
     const thenReset = (test) => (client, copy) => test(client).then(() => copy.reset());
     const deleteAll = tablesUpTo(tables).map((table) => `DELETE FROM ${table};`);
+    const undoThreeInserts = tablesUpTo(3).map(
+      (table) => `DELETE FROM ${table}; SELECT setval('${table}_id_seq', 1, false);`,
+    );
     const contenders = {
       rollback: await inCopy(plain, async (client) => {
         await client.query('BEGIN');
@@ -89,6 +92,11 @@ async function measure(tables, deleteGoal) {
       delete: await inCopy(plain, (client) =>
         threeInserts(client).then(() => client.query(deleteAll.join(''))),
       ),
+      // No reset can do less than one that is told what was written.
+      floor: await inCopy(plain, async (client) => {
+        await threeInserts(client);
+        await client.query(undoThreeInserts.join(''));
+      }),
       alone: await inCopy(seeded, thenReset(threeInserts)),
       oneRow: await inCopy(seeded, thenReset(changeSeededRow)),
     };
@@ -96,7 +104,7 @@ async function measure(tables, deleteGoal) {
     await contenders.reset();
     console.log(`${tables} tables, first reset: ${(performance.now() - start).toFixed(0)} ms.`);
     const time = await race(contenders);
-    // A clone makes the server recycle its log, which would slow the resets of the other contenders.
+    // A clone makes the server write a checkpoint, which would slow the other contenders.
     const { clone } = await race({
       async clone() {
         const copy = await box.isolate(seeded);
@@ -108,6 +116,7 @@ async function measure(tables, deleteGoal) {
     });
     report(`${tables} tables`, time.reset, 'ROLLBACK', time.rollback, 2);
     report(`${tables} tables`, time.reset, 'DELETE', time.delete, deleteGoal);
+    report('  undone by hand', time.floor, 'DELETE', time.delete, 'none, as this is the floor');
     report('  100,000 rows left alone', time.alone, 'the same without them', time.reset, 1);
     report('  one of them changed', time.oneRow, 'a fresh clone', clone, 'below 1');
     await Promise.all(clients.map((client) => client.end()));
@@ -121,6 +130,7 @@ async function measureMemory() {
     const copy = await box.isolate(db);
     const client = await connect(copy.url);
     const ours = `SELECT pg_database_size(datname)::float8 AS size,
+        (SELECT sum(size)::float8 FROM pg_ls_waldir()) AS log,
         substring(pg_read_file('/proc/' || pid || '/status') FROM 'RssAnon:\\s*(\\d+)')::int AS kb
       FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'servicebox'`;
     const megabytes = (bytes) => `${(bytes / 2 ** 20).toFixed(1)} MB`;
@@ -129,10 +139,10 @@ async function measureMemory() {
       await copy.reset();
       if (n % (RESETS / 5) !== 0) continue;
       globalThis.gc?.();
-      const [{ size, kb }] = (await client.query(ours)).rows;
+      const [{ size, log, kb }] = (await client.query(ours)).rows;
       console.log(
         `After ${n} resets: heap ${megabytes(process.memoryUsage().heapUsed)}, ` +
-          `server process ${megabytes(kb * 1024)}, database ${megabytes(size)}.`,
+          `server process ${megabytes(kb * 1024)}, database ${megabytes(size)}, log ${megabytes(log)}.`,
       );
     }
     await client.end();

@@ -132,6 +132,8 @@ export const DDL = [
   `VACUUM ANALYZE`,
   `VACUUM FULL large, hens, pg_class, pg_description`,
   `CHECKPOINT`,
+  // A reset cannot read the log across a switch, and so compares everything.
+  `SELECT pg_switch_wal()`,
   inThisDatabase(`ALTER DATABASE %I SET work_mem = '1#MB'`),
   inThisDatabase(`GRANT CREATE ON DATABASE %I TO clerk`),
 ];

@@ -50,25 +50,51 @@ const busy = postgres({
     },
   },
 });
+let unfinished: pg.Client;
+const writing = postgres({
+  name: 'writing',
+  image: IMAGE,
+  env: { POSTGRES_INITDB_ARGS: '--no-sync --encoding=LATIN1 --locale=C' },
+  init: {
+    async run({ url }) {
+      await (unfinished = new pg.Client(url).on('error', () => {})).connect();
+      await unfinished.query(DETAILS);
+      await unfinished.query('BEGIN; INSERT INTO t (id, n) VALUES (9, 9)');
+    },
+  },
+});
 const tls = postgres({
   name: 'tls',
   image: IMAGE,
   files: [{ to: '/docker-entrypoint-initdb.d/tls.sh', content: ONLY_TLS }],
 });
 
-const box = shared(db, busy, tls);
+const box = shared(db, busy, writing, tls);
 const exists = async (name: string) =>
   (await rows((await box.setUp()).get(db).url, `SELECT FROM pg_database WHERE datname = '${name}'`))
     .length > 0;
 
-test.each([db, busy])('a copy of $name equals the original in every detail', async (spec) => {
-  const original = (await box.setUp()).get(spec);
-  const copy = await box.isolate(spec);
-  expect(await rows(copy.url, DATABASE_FACTS)).toEqual(await rows(original.url, DATABASE_FACTS));
-  expect(await dumpOf(box, spec, copy)).toBe(await dumpOf(box, spec, original));
-  expect(await rows(copy.url, 'TABLE stale')).toEqual([[0]]);
-  expect(await rows(copy.url, `SELECT FROM pg_class WHERE relname = 'mine'`)).toEqual([]);
-  await copy.release();
+test.each([db, busy, writing])(
+  'a copy of $name equals the original in every detail',
+  async (spec) => {
+    const original = (await box.setUp()).get(spec);
+    const copy = await box.isolate(spec);
+    expect(await rows(copy.url, DATABASE_FACTS)).toEqual(await rows(original.url, DATABASE_FACTS));
+    expect(await dumpOf(box, spec, copy)).toBe(await dumpOf(box, spec, original));
+    expect(await rows(copy.url, 'TABLE stale')).toEqual([[0]]);
+    expect(await rows(copy.url, `SELECT FROM pg_class WHERE relname = 'mine'`)).toEqual([]);
+    await copy.release();
+  },
+);
+
+test('what a transaction that init left open commits later is in no copy', async () => {
+  await using copy = await box.isolate(writing);
+  await unfinished.query('COMMIT');
+  await unfinished.end();
+  expect(await rows(copy.url, 'SELECT n FROM t ORDER BY n')).toEqual([[2], [3]]);
+  await rows(copy.url, 'DELETE FROM t');
+  await copy.reset();
+  expect(await rows(copy.url, 'SELECT n FROM t ORDER BY n')).toEqual([[2], [3]]);
 });
 
 test('a server that takes only TLS logins gives copies', async () => {
@@ -142,16 +168,16 @@ describe('a release', () => {
 
 test('a template that could not be taken is never used, and neither is the one before', async () => {
   const values = (await box.setUp()).get(busy);
-  const prepare = async () =>
-    postgresIsolation.prepare!({ ...values, signal: new AbortController().signal } as never);
+  const exec = async () => ({ exitCode: 127, stderr: 'pg_dump: not found' });
+  const { signal } = new AbortController();
+  const prepare = async () => postgresIsolation.prepare!({ ...values, exec, signal } as never);
   const { take } = await isolatorOf(box, busy);
   onTestFinished(() => leftOpen.end());
   await leftOpen.query('BEGIN; INSERT INTO t (n) VALUES (9)');
   await expect(prepare()).rejects.toThrow('is still open');
   await expect(take()).rejects.toThrow('no complete template');
 
-  // This is what a process leaves that dies in the middle.
-  await rows(values.url, 'CREATE DATABASE servicebox_template');
+  await rows(values.url, 'DROP DATABASE servicebox_template');
   await expect(take()).rejects.toThrow('no complete template');
 
   await leftOpen.query('COMMIT');

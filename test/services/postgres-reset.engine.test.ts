@@ -14,6 +14,7 @@ const db = postgres({
   name: 'db',
   image: IMAGE,
   durable: true,
+  env: { POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1' },
   args: ['-c', 'max_prepared_transactions=2', '-c', 'fsync=off'],
   init: { run: ({ url }) => rows(url, SCHEMA) },
 });
@@ -85,6 +86,39 @@ test('random changes and checkpoints are undone exactly', { timeout: 3_600_000 }
   );
   const seed = Number(process.env.SERVICEBOX_TEST_SEED ?? 11);
   await fc.assert(property, { seed, numRuns: RUNS, endOnFailure: true });
+});
+
+test('the first reset of a copy undoes any change', { timeout: 600_000 }, async () => {
+  let fresh: string | undefined;
+  for (const [n, statement] of [...WRITES, ...DDL].entries()) {
+    if (RUNS <= 3 && n % 25 !== 0) continue;
+    await using copy = await box.isolate(db);
+    fresh ??= await stateOf(copy);
+    await rows(copy.url, statement.replaceAll('#', '7'));
+    await copy.reset();
+    expect(await stateOf(copy), statement).toBe(fresh);
+  }
+});
+
+test("another process's copies neither spoil a reset nor make it scan every table", async () => {
+  const [mine, other] = [await isolatorOf(box, db), await isolatorOf(box, db)];
+  const copy = await mine.take();
+  const fresh = await stateOf(copy);
+  const app = await connected(copy.url);
+  for (let n = 0; n < 4; n++) {
+    await app.query(
+      `UPDATE large SET n = 0 WHERE id = ${n + 1}; INSERT INTO hens (name) VALUES ('x')`,
+    );
+    const theirs = await other.take();
+    await rows(theirs.url, 'INSERT INTO secret SELECT generate_series(1, 20000)');
+    const churn = Promise.all([theirs.reset(), other.take().then(({ release }) => release())]);
+    await Promise.all([churn, copy.reset()]);
+    await theirs.release();
+  }
+  expect(await stateOf(copy)).toBe(fresh);
+  // Only a scan of every table needs the signatures of logged tables.
+  const signed = `SELECT FROM information_schema.servicebox_relations WHERE signature > '' AND NOT unlogged`;
+  expect(await rows(copy.url, signed)).toEqual([]);
 });
 
 test('what a test dropped works again in the session that dropped it', async () => {

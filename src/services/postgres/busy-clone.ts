@@ -1,7 +1,7 @@
 import type { SqlValues } from '../factory/address.js';
 import { hasCode } from '../protocol/session.js';
 import { inDatabaseOnce, literal, type PostgresClient } from './client.js';
-import { clone, oidOf, sessionsOn, TEMPLATE, unobserved } from './databases.js';
+import { clone, copyDescription, oidOf, sessionsOn, TEMPLATE, unobserved } from './databases.js';
 
 const LOCK_NOT_AVAILABLE = '55P03';
 const DEADLOCK = '40P01';
@@ -10,23 +10,27 @@ const ATTEMPTS = 5;
 /**
  * Makes the template from a database that has clients, which `CREATE DATABASE` refuses to clone. It
  * does what that statement does, a flush and a copy of the files, while locks keep writers out.
+ * It returns false, and makes nothing, if a transaction with changes or locks stays open.
  */
 export async function cloneBusyDatabase(
   client: PostgresClient,
   values: SqlValues,
   signal: AbortSignal,
-): Promise<void> {
+): Promise<boolean> {
   const { database } = values;
-  await inDatabaseOnce(values, database, signal, async (source) => {
-    await stopWriters(source, database);
+  const copied = await inDatabaseOnce(values, database, signal, async (source) => {
+    if (!(await stopWriters(source, database))) return false;
     // This writes all buffers to their files, those of unlogged tables too, and reads none back.
     await clone(client, 'template0', TEMPLATE);
     const [ids] = await client.query(`SELECT ${oidOf(database)}, ${oidOf(TEMPLATE)}`);
     await client.query(`COPY (SELECT WHERE false) TO PROGRAM ${literal(copyFiles(ids!))}`);
     await source.query('ROLLBACK');
+    return true;
   });
-  await client.query(describeFiles(database));
+  if (!copied) return false;
+  await client.query(copyDescription(database, TEMPLATE));
   await inDatabaseOnce(values, TEMPLATE, signal, (template) => template.query(DROP_TEMPORARY));
+  return true;
 }
 
 const LOCK_TABLES = `DO $$ DECLARE name text; BEGIN
@@ -35,8 +39,8 @@ const LOCK_TABLES = `DO $$ DECLARE name text; BEGIN
   LOOP EXECUTE format('LOCK ONLY %s IN SHARE MODE', name); END LOOP;
 END $$`;
 
-/** Leaves a transaction open in which no other has written to the database, and none can. */
-async function stopWriters(source: PostgresClient, database: string): Promise<void> {
+/** Opens a transaction that locks all writers out. Returns false if one does not finish. */
+async function stopWriters(source: PostgresClient, database: string): Promise<boolean> {
   // Uncommitted rows would be in the files, and would appear in every copy at their commit.
   const writers = `SELECT ${sessionsOn(database)} AND backend_xid IS NOT NULL
     UNION ALL SELECT FROM pg_prepared_xacts WHERE database = '${database}'`;
@@ -44,16 +48,13 @@ async function stopWriters(source: PostgresClient, database: string): Promise<vo
   await source.query(`SET lock_timeout = '500ms'; SET deadlock_timeout = '50ms'`);
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     try {
-      if ((await source.query(`BEGIN; ${LOCK_TABLES}; ${writers}`)).length === 0) return;
+      if ((await source.query(`BEGIN; ${LOCK_TABLES}; ${writers}`)).length === 0) return true;
     } catch (error) {
       if (!hasCode(error, LOCK_NOT_AVAILABLE, DEADLOCK)) throw error;
     }
     await source.query('ROLLBACK; SELECT pg_sleep(0.1)');
   }
-  throw new Error(
-    `a transaction in "${database}" is still open, with changes or locks. ` +
-      'Commit it, or close its connection, before init ends.',
-  );
+  return false;
 }
 
 /** The server runs this in its data folder. Each tablespace has a folder for each database. */
@@ -62,15 +63,6 @@ const copyFiles = ([from, to]: (string | null)[]): string =>
      rm -rf "$space/${to}" || exit
      if [ -d "$space/${from}" ]; then cp -R "$space/${from}" "$space/${to}" || exit; fi
    done`;
-
-/** Copies the columns that describe a database's files, such as its locale. They vary by version. */
-const describeFiles = (database: string): string => `DO $$ BEGIN EXECUTE (
-  SELECT format(
-    'UPDATE pg_database t SET %s FROM pg_database s WHERE t.datname = %L AND s.datname = %L',
-    string_agg(format('%1$I = s.%1$I', attname), ', '), '${TEMPLATE}', '${database}')
-  FROM pg_attribute WHERE attrelid = 'pg_database'::regclass AND attnum > 0
-    AND attname NOT IN ('oid', 'datname', 'datallowconn', 'datistemplate'));
-END $$`;
 
 // The open client's temporary tables came along with the catalogs.
 const DROP_TEMPORARY = `SET session_replication_role = replica;

@@ -83,6 +83,20 @@ export const setProperties = (oid: string, json: string): string => `
 export const copyProperties = (from: string, to: string): string =>
   setProperties(oidOf(to), propertiesOf(oidOf(from)));
 
+/** Copies the columns of `pg_database` that describe a database's files. They vary by version. */
+export const copyDescription = (
+  from: string,
+  to: string,
+  except: string[] = [],
+): string => `DO $$ BEGIN EXECUTE (
+  SELECT format(
+    'UPDATE pg_database t SET %s FROM pg_database s WHERE t.datname = %L AND s.datname = %L',
+    string_agg(format('%1$I = s.%1$I', attname), ', '), '${to}', '${from}')
+  FROM pg_attribute WHERE attrelid = 'pg_database'::regclass AND attnum > 0
+    AND attname NOT IN ('oid', 'datname', 'datallowconn', 'datistemplate')
+    AND attname <> ALL ('{${except.join()}}'));
+END $$`;
+
 /**
  * Wraps PL/pgSQL statements so that no event trigger of the user's sees them. The session must have
  * `session_replication_role = replica`, which silences the ordinary ones.

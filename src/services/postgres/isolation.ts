@@ -5,6 +5,7 @@ import { connect } from './client.js';
 import { databaseOf } from './databases.js';
 import { release } from './release.js';
 import { baselineOf } from './reset/baseline.js';
+import { keepRecentLog, logPosition } from './reset/log-retention.js';
 import { type Action, type Resetter, resetterOf } from './reset/resetter.js';
 import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
 
@@ -13,7 +14,7 @@ type Context = HookContext<unknown> & SqlValues;
 /** Copies are clones of a template that nobody can connect to, so nobody can block a clone. */
 export const postgresIsolation: Isolation<Context, SqlValues> = {
   ahead: true,
-  prepare: (context) => makeTemplate(context, context.signal),
+  prepare: makeTemplate,
   open(values, warn) {
     // Two clones may be made at once, and two dropped. No clone waits for a drop.
     const creating = sideBySide(connect(values), connect(values));
@@ -26,20 +27,26 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     };
     const baseline = baselineOf(values);
     const resetters = new Map<string, Resetter>();
+    const clonedAt = new Map<string, string>();
     const hook = (action: Action) => (id: string, _copy: SqlValues, signal: AbortSignal) => {
-      if (!resetters.has(id)) resetters.set(id, resetterOf(values, databaseOf(id), baseline, warn));
+      if (!resetters.has(id))
+        resetters.set(id, resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn));
       return resetters.get(id)!.run(action, signal);
     };
     return {
       create: (id, signal) =>
         creating.use(async (client) => {
-          await (warming ??= warmTemplate(client, values, signal));
+          await (warming ??= keepRecentLog(client).then(() =>
+            warmTemplate(client, values, signal),
+          ));
           await cloneTemplate(client, databaseOf(id));
+          clonedAt.set(id, await logPosition(client));
           return inDatabase(values, databaseOf(id));
         }, signal),
       drop(id) {
         resetters.get(id)?.close();
         resetters.delete(id);
+        clonedAt.delete(id);
         return release({ values, admin: dropping, warn, failedLate }, databaseOf(id));
       },
       reset: hook('reset'),

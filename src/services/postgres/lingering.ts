@@ -8,7 +8,7 @@ export const CLIENT_COLUMNS = 'pid, application_name, state';
 
 /**
  * Looks again and again until the query finds no client, and returns those that outstay the grace.
- * The clock is the server's, since a test may fake this process's.
+ * It uses the server's clock, since a test may fake the clock of this process.
  */
 export async function lingering(
   query: (sql: string) => Promise<Rows>,

@@ -1,16 +1,18 @@
+import type { HookContext } from '../../index.js';
+import { takeTemplate } from '../copies/template.js';
 import type { SqlValues } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
-import { takeTemplate } from '../copies/template.js';
 import { cloneBusyDatabase } from './busy-clone.js';
 import { connect, logIn, type PostgresClient } from './client.js';
 import { BASELINE, clone, copyProperties, dropDatabase, oidOf } from './databases.js';
 import { propertiesOf, sessionsOn, TEMPLATE } from './databases.js';
+import { cloneByDump } from './dump-clone.js';
 
 const OBJECT_IN_USE = '55006';
 
 /** Takes the template from the service's database. */
-export const makeTemplate = (values: SqlValues, signal: AbortSignal): Promise<void> =>
-  takeTemplate(connect(values), signal, async (client) => {
+export const makeTemplate = (context: HookContext<unknown> & SqlValues): Promise<void> =>
+  takeTemplate(connect(context), context.signal, async (client) => {
     // An older template is marked as incomplete first, so that no failure leaves it in use.
     await client.query(
       `SET lock_timeout = '10s';
@@ -18,10 +20,12 @@ export const makeTemplate = (values: SqlValues, signal: AbortSignal): Promise<vo
     );
     await dropDatabase(client, TEMPLATE);
     await dropDatabase(client, BASELINE);
-    if (!(await cloneIfIdle(client, values.database)))
-      await cloneBusyDatabase(client, values, signal);
+    const cloned =
+      (await cloneIfIdle(client, context.database)) ||
+      (await cloneBusyDatabase(client, context, context.signal));
+    if (!cloned) await cloneByDump(client, context);
     await client.query(
-      `${copyProperties(values.database, TEMPLATE)};
+      `${copyProperties(context.database, TEMPLATE)};
        ALTER DATABASE ${TEMPLATE} ALLOW_CONNECTIONS false`,
     );
   });

@@ -14,7 +14,7 @@ import {
   startLister,
 } from './broker.js';
 import { type Channel, logIn } from './client.js';
-import { EMPTY, restore, type Snapshot, takeSnapshot } from './snapshot.js';
+import { restore, type Snapshot, takeSnapshot } from './snapshot.js';
 
 /** What RabbitMQ provides. */
 export type RabbitmqValues = Address & Login & { readonly vhost: string };
@@ -32,16 +32,13 @@ interface Link {
 const TEMPLATE = '/var/lib/rabbitmq/servicebox-template-v1.json';
 const nameOf = (id: string): string => `servicebox_${id}`;
 
-/**
- * A copy is a vhost, filled from a template. Checkpoints are kept in this process. Taking a template
- * costs about a second, so a broker that nothing can have `seeded` takes none.
- */
-export function rabbitmqIsolation(seeded: boolean): Isolation<Context, RabbitmqValues> {
+/** A copy is a vhost, filled from a template. Checkpoints are kept in this process. */
+export function rabbitmqIsolation(): Isolation<Context, RabbitmqValues> {
   const checkpoints = new CheckpointStacks<Snapshot>();
   return {
-    ...(seeded && { prepare }),
+    prepare,
     open: async (context, warn) =>
-      isolator(context, seeded ? await readTemplate(context.exec) : EMPTY, checkpoints, warn),
+      isolator(context, await readTemplate(context.exec), checkpoints, warn),
   };
 }
 

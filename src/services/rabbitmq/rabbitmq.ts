@@ -24,9 +24,6 @@ const plain = is.line(
   is.never(/[^ -~]|['"\\]/, 'may hold only ASCII, without quotes or backslashes'),
 );
 
-// Without any of these options, the broker starts empty.
-const SEEDING = ['init', 'image', 'env', 'files', 'mounts', 'container'];
-
 /** RabbitMQ, with a vhost of its own for each `box.isolate`. */
 export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, RabbitmqOptions>({
   name: 'rabbitmq',
@@ -39,7 +36,7 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, Ra
     RABBITMQ_DEFAULT_PASS: 'password',
     RABBITMQ_DEFAULT_VHOST: 'vhost',
   },
-  server: ({ user = 'test', password = 'test', vhost = '/', durable, ...others }) => ({
+  server: ({ user = 'test', password = 'test', vhost = '/', durable }) => ({
     env: {
       RABBITMQ_DEFAULT_USER: user,
       RABBITMQ_DEFAULT_PASS: password,
@@ -62,8 +59,6 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, Ra
       password,
       vhost,
     }),
-    isolate: rabbitmqIsolation(
-      Object.entries(others).some(([name, value]) => SEEDING.includes(name) && value !== undefined),
-    ),
+    isolate: rabbitmqIsolation(),
   }),
 });

@@ -16,9 +16,6 @@ export interface Snapshot {
   readonly messages: readonly { readonly queue: string; readonly list: readonly Message[] }[];
 }
 
-/** A vhost with nothing in it. */
-export const EMPTY: Snapshot = { items: [], messages: [] };
-
 // A message goes back through this exchange, which keeps its routing key and reaches one queue only.
 const RESTORING = 'servicebox.restore';
 

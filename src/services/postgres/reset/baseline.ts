@@ -14,24 +14,33 @@ const AS_STORED = `(ENCODING 'SQL_ASCII')`;
 const inOneSnapshot = (sql: string): string =>
   `BEGIN ISOLATION LEVEL REPEATABLE READ; ${sql}; COMMIT`;
 
-const SURVEY = `WITH hidden AS MATERIALIZED (SELECT pg_temp.hidden() AS ids)
+/** Describes the relations. Only those that meet the condition get a signature, which takes a scan. */
+const survey = (
+  signed: string,
+): string => `WITH hidden AS MATERIALIZED (SELECT pg_temp.hidden() AS ids)
   SELECT json_agg(json_build_object('rel', rel, 'kind', kind, 'unlogged', unlogged,
     'file', pg_relation_filenode(rel), 'bytes', pg_relation_size(rel),
-    'signature', pg_temp.signature(rel, kind, ids)))
+    'signature', CASE WHEN ${signed} THEN pg_temp.signature(rel, kind, ids) END))
   FROM hidden, pg_temp.tracked(ids)`;
 
 /** The state after `init`. It is made at the first reset on a server, and all processes share it. */
 export interface Baseline {
   /** Lists the original relations in a copy's empty ledger. */
   seed(copy: PostgresClient, signal: AbortSignal): Promise<void>;
+  /** Adds the signatures to a copy's ledger, for a reset that cannot use the log. */
+  sign(copy: PostgresClient, signal: AbortSignal): Promise<void>;
   /** Puts the original rows of some relations, given as a SQL array, in a copy's ledger. */
   load(copy: PostgresClient, relations: string, signal: AbortSignal): Promise<void>;
   close(): void;
 }
 
-/** Runs DDL that the app's event triggers do not see. */
-export const install = (client: PostgresClient, statements: string): Promise<unknown> =>
-  client.query(`${SETTINGS}; DO $install$ BEGIN ${unobserved(statements)}; END $install$`);
+/** Runs DDL that the app's event triggers do not see, and returns the id of its transaction. */
+export async function install(client: PostgresClient, statements: string): Promise<number> {
+  const rows =
+    await client.query(`${SETTINGS}; DO $install$ BEGIN ${unobserved(statements)}; END $install$;
+    SELECT txid_current() % 4294967296`);
+  return Number(rows.at(-1)![0]);
+}
 
 /** Connects only when it is first used. */
 export function baselineOf(values: SqlValues): Baseline {
@@ -41,7 +50,7 @@ export function baselineOf(values: SqlValues): Baseline {
     return client;
   });
   let made = false;
-  let survey: string | undefined;
+  const surveys = new Map<string, string>();
 
   const use: Session<PostgresClient>['use'] = async (body, signal) => {
     if (!made) await inDatabaseOnce(values, 'postgres', signal, makeIfMissing);
@@ -49,13 +58,25 @@ export function baselineOf(values: SqlValues): Baseline {
     return own.use(body, signal);
   };
 
+  /** The result of `survey`, as a source of rows for a query. */
+  async function surveyed(signed: string, signal: AbortSignal): Promise<string> {
+    if (!surveys.has(signed)) {
+      const rows = await use((client) => client.query(inOneSnapshot(survey(signed))), signal);
+      surveys.set(signed, rows[0]![0]!);
+    }
+    return `json_populate_recordset(NULL::${RELATIONS}, ${literal(surveys.get(signed)!)})`;
+  }
+
   return {
+    async sign(copy, signal) {
+      await copy.query(`UPDATE ${RELATIONS} r SET signature = s.signature
+        FROM ${await surveyed('true', signal)} s WHERE r.rel = s.rel AND r.signature IS NULL`);
+    },
     async seed(copy, signal) {
-      survey ??= (await use((client) => client.query(inOneSnapshot(SURVEY)), signal))[0]![0]!;
+      // The log says nothing of unlogged relations, so every reset needs their signatures.
       await copy.query(`
         INSERT INTO ${RELATIONS} (rel, kind, file, bytes, unlogged, signature)
-          SELECT rel, kind, file, bytes, unlogged, signature
-          FROM json_populate_recordset(NULL::${RELATIONS}, ${literal(survey)});
+          SELECT rel, kind, file, bytes, unlogged, signature FROM ${await surveyed('unlogged', signal)};
         INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(TEMPLATE))})`);
     },
     load(copy, relations, signal) {

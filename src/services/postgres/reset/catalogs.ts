@@ -20,7 +20,7 @@ DECLARE
 BEGIN
   UPDATE ${RELATIONS} SET file = pg_relation_filenode(rel) WHERE rel = target AND file <> pg_relation_filenode(rel);
   IF FOUND THEN UPDATE ${ROWS} SET place = NULL WHERE rel = target AND died IS NULL; END IF;
-  found_rows := pg_temp.compare(target, pg_temp.source(target, 'catalog', hidden), NULL);
+  found_rows := pg_temp.compare(target, pg_temp.source(target, 'catalog', hidden));
   IF found_rows.extra IS NULL AND found_rows.missing IS NULL THEN RETURN NULL; END IF;
   -- A row that has only moved is no change.
   EXECUTE format('WITH new AS (SELECT t.ctid, t.xmin, %s AS data FROM ONLY %s t WHERE t.ctid = ANY ($2)),
@@ -84,7 +84,7 @@ CREATE FUNCTION pg_temp.refresh_relations(changes ${ROWS}[]) RETURNS void LANGUA
     OR EXISTS (SELECT FROM unnest(changes) c WHERE c.rel::regclass::text ~ '^pg_publication'))
 $$;
 
--- Only a DROP removes a file, so each gets a bare table to be dropped with.
+-- Only a DROP removes a file, so each orphaned file gets a table without columns, which is dropped.
 CREATE FUNCTION pg_temp.remove_files(orphans oid[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   orphan oid[];

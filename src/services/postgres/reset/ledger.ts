@@ -30,7 +30,7 @@ export const CREATE_LEDGER = `
       file oid, -- Another file means that the relation was truncated or rewritten.
       bytes bigint,
       unlogged boolean NOT NULL,
-      signature text, -- Stands in for the rows until they are loaded.
+      signature text, -- Stands in for the rows until they are loaded. It is filled in when needed.
       loaded boolean NOT NULL DEFAULT false,
       born int NOT NULL DEFAULT 0);
     CREATE INDEX ON ${RELATIONS} (rel) WHERE unlogged;
@@ -56,4 +56,4 @@ export const SETTINGS = `
   SET synchronize_seqscans = off; SET max_parallel_workers_per_gather = 0; SET jit = off;
   SET default_tablespace = ''; SET check_function_bodies = off; SET client_min_messages = error;
   SET synchronous_commit = local; SET work_mem = '32MB'; SET log_statement = none;
-  SET lock_timeout = '10s'; SET deadlock_timeout = '20ms'`;
+  SET plan_cache_mode = force_generic_plan; SET lock_timeout = '10s'; SET deadlock_timeout = '20ms'`;

@@ -20,13 +20,14 @@ export interface Resetter {
   close(): void;
 }
 
-/** A connection to the copy. A new one knows no position in the log, and so compares everything. */
+/** A connection to the copy. Without a position in the log, its next call compares everything. */
 interface Link {
   readonly client: PostgresClient;
   database?: number;
   /** Up to here, the log is accounted for. */
   position?: string;
   lastTransaction?: number;
+  signed?: boolean;
   runs: number;
 }
 
@@ -36,25 +37,33 @@ const ATTEMPTS = 3;
 const MANY_PAGES = 100;
 const VACUUM_EVERY = 256;
 
-/** Nothing is done to the copy until the first call. */
+/** Nothing is done to the copy until the first call. `clonedAt` is where the log stood at its making. */
 export function resetterOf(
   values: SqlValues,
   database: string,
+  clonedAt: string | undefined,
   baseline: Baseline,
   warn: (message: string) => void,
 ): Resetter {
+  let firstPosition = clonedAt;
   const own = session<Link>(values, async (wire) => {
     const client = await logIn(wire, values, database);
     if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
     const parts = [CREATE_LEDGER, DESCRIBE, RESTORE_ROWS, RESTORE_CATALOGS, STEPS];
-    await install(client, parts.join(';\n'));
-    return { client, runs: 0 };
+    // Only the first connection may go on from the clone. An earlier one may have written since.
+    const position = firstPosition;
+    firstPosition = undefined;
+    return { client, position, lastTransaction: await install(client, parts.join(';\n')), runs: 0 };
   });
 
   async function run(link: Link, action: Action, signal: AbortSignal): Promise<void> {
     const { client } = link;
     link.database ??= await openLedger(client, baseline, signal);
     const { written, position } = await findWrites(link, warn);
+    if (!written && !link.signed) {
+      await baseline.sign(client, signal);
+      link.signed = true;
+    }
     const forgotten =
       action === 'dropCheckpoint'
         ? (await client.query('SELECT pg_temp.forget_checkpoint()'))[0]![0]!

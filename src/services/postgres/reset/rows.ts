@@ -4,27 +4,53 @@ import { RELATIONS, ROWS, SCRAP } from './ledger.js';
 /** A table of at most this many rows is put back whole, and so keeps its physical order. */
 const SMALL = 500;
 
+/** A page of 8 kB holds at most this many rows. */
+const ROWS_IN_A_PAGE = 291;
+
+/** A query for the places of rows that only the table has, and the ids of those that it lacks. */
+const differences = (present: string, saved: string): string => `
+  SELECT array_agg(t.ctid) FILTER (WHERE r.id IS NULL), array_agg(r.id) FILTER (WHERE t.ctid IS NULL)
+  FROM (SELECT t.ctid, t.xmin ${present}) t FULL JOIN (${saved}) r
+  ON t.ctid = r.place AND t.xmin = r.stamp WHERE t.ctid IS NULL OR r.id IS NULL`;
+
 /** Functions that save and restore the rows of one table or sequence. */
 export const RESTORE_ROWS = `
--- Finds the rows that should not be there and those that are gone, at these places or anywhere.
-CREATE FUNCTION pg_temp.compare(target oid, source text, places tid[], OUT extra tid[], OUT missing bigint[])
+-- Finds the rows that should not be there, and those that are gone.
+CREATE FUNCTION pg_temp.compare(target oid, source text, OUT extra tid[], OUT missing bigint[])
 LANGUAGE plpgsql AS $$ BEGIN
-  EXECUTE format('SELECT array_agg(t.ctid) FILTER (WHERE r.id IS NULL),
-      array_agg(r.id) FILTER (WHERE t.ctid IS NULL)
-    FROM (SELECT t.ctid, t.xmin %s AND ($2 IS NULL OR t.ctid = ANY ($2))) t
-    FULL JOIN (SELECT id, place, stamp FROM ${ROWS}
-      WHERE rel = $1 AND died IS NULL AND ($2 IS NULL OR place = ANY ($2))) r
-    ON t.ctid = r.place AND t.xmin = r.stamp WHERE t.ctid IS NULL OR r.id IS NULL', source)
-  INTO extra, missing USING target, places;
+  EXECUTE format('${differences(
+    '%s',
+    `SELECT id, place, stamp FROM ${ROWS} WHERE rel = $1 AND died IS NULL`,
+  )}', source) INTO extra, missing USING target;
+END $$;
+
+-- Does what compare does, for some pages of a table, or for all if they are null.
+CREATE FUNCTION pg_temp.compare_pages(target oid, source text, pages bigint[], OUT extra tid[], OUT missing bigint[])
+LANGUAGE plpgsql AS $$ BEGIN
+  IF pages IS NULL THEN
+    SELECT * INTO extra, missing FROM pg_temp.compare(target, source);
+    RETURN;
+  END IF;
+  -- The ledger has no statistics, without which the planner would read all of the table's rows.
+  SET LOCAL enable_seqscan = off;
+  EXECUTE format('${differences(
+    '%s AND t.ctid = ANY ($2)',
+    `SELECT r.* FROM unnest($3, $4) page (first, last), LATERAL (SELECT id, place, stamp FROM ${ROWS}
+      WHERE rel = $1 AND died IS NULL AND place BETWEEN first AND last OFFSET 0) r`,
+  )}', source) INTO extra, missing USING target,
+    ARRAY(SELECT format('(%s,%s)', p, n)::tid FROM unnest(pages) p, generate_series(1, ${ROWS_IN_A_PAGE}) n),
+    ARRAY(SELECT format('(%s,1)', p)::tid FROM unnest(pages) p),
+    ARRAY(SELECT format('(%s,${ROWS_IN_A_PAGE})', p)::tid FROM unnest(pages) p);
+  SET LOCAL enable_seqscan = on;
 END $$;
 
 -- Counts the rows that a table should have, but no further than it takes to call it large.
-CREATE FUNCTION pg_temp.expected(target oid) RETURNS bigint LANGUAGE plpgsql AS $$ BEGIN
+CREATE FUNCTION pg_temp.expected(target oid) RETURNS bigint SET enable_sort = off LANGUAGE plpgsql AS $$ BEGIN
   RETURN (SELECT count(*) FROM (SELECT FROM ${ROWS} WHERE rel = target AND died IS NULL
     ORDER BY place LIMIT ${SMALL + 1}) counted);
 END $$;
 
--- Within this transaction, the relation is a plain table without triggers, rules or checks.
+-- Makes a relation a plain table without triggers, rules or checks, until rearm is called.
 CREATE FUNCTION pg_temp.disarm(target oid) RETURNS pg_class LANGUAGE plpgsql AS $$
 DECLARE
   was pg_class;
@@ -79,7 +105,7 @@ BEGIN
     unlogged = was.relpersistence = 'u' WHERE rel = target;
 END $$;
 
-CREATE FUNCTION pg_temp.restore_table(target oid, places tid[], bytes bigint) RETURNS void
+CREATE FUNCTION pg_temp.restore_table(target oid, pages bigint[], bytes bigint) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
   expected bigint := pg_temp.expected(target);
@@ -95,8 +121,8 @@ BEGIN
     RETURN;
   END IF;
   IF NOT whole THEN
-    SELECT * INTO extra, missing FROM pg_temp.compare(target,
-      format('FROM ONLY %s t WHERE true', target::regclass), CASE WHEN expected > ${SMALL} THEN places END);
+    SELECT * INTO extra, missing FROM pg_temp.compare_pages(target,
+      format('FROM ONLY %s t WHERE true', target::regclass), CASE WHEN expected > ${SMALL} THEN pages END);
     IF extra IS NULL AND missing IS NULL THEN RETURN; END IF;
     whole := missing IS NOT NULL AND expected <= ${SMALL};
   END IF;
@@ -115,7 +141,7 @@ BEGIN
   IF whole AND NOT in_order THEN PERFORM pg_temp.rebuild_table(target); END IF;
 END $$;
 
--- Sets a sequence, after which its next use is sure to show in the log.
+-- Puts a sequence back. After setval, the server logs the next use of the sequence.
 CREATE FUNCTION pg_temp.restore_sequence(target oid, rebuild boolean) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   scrap oid;
@@ -137,7 +163,7 @@ BEGIN
 END $$;
 
 -- Makes the present rows of a table or sequence those of a checkpoint.
-CREATE FUNCTION pg_temp.save_rows(target oid, kind text, places tid[], whole boolean, depth int)
+CREATE FUNCTION pg_temp.save_rows(target oid, kind text, pages bigint[], whole boolean, depth int)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   source text;
@@ -149,7 +175,7 @@ BEGIN
   IF whole THEN
     UPDATE ${ROWS} SET died = depth, place = NULL WHERE rel = target AND died IS NULL;
   ELSE
-    SELECT * INTO extra, missing FROM pg_temp.compare(target, source, places);
+    SELECT * INTO extra, missing FROM pg_temp.compare_pages(target, source, pages);
     UPDATE ${ROWS} SET died = depth, place = NULL WHERE id = ANY (missing);
   END IF;
   IF source IS NOT NULL THEN

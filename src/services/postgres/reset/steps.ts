@@ -2,19 +2,20 @@ import { propertiesOf, setProperties } from '../databases.js';
 import { DEPTH, RELATIONS, ROW_IDS, ROWS, THIS_DATABASE } from './ledger.js';
 
 /** Beyond this many bytes of log, comparing every table is likely to be quicker. */
-const LOG_LIMIT = 16 << 20;
+export const LOG_LIMIT = 16 << 20;
 const LOG_PIECE = 1 << 17;
 
-/** A page of 8 kB holds at most this many rows. */
-const ROWS_IN_A_PAGE = 291;
-
-/** The condition on a row of `pg_stat_activity` for a client of this copy that is at work. */
-export const AT_WORK = `datid = ${THIS_DATABASE} AND pid <> pg_backend_pid()
-  AND backend_type = 'client backend'
-  AND (state ~ '^(active|fastpath|idle in)' OR backend_xid IS NOT NULL)`;
+/** The condition on a row of `pg_stat_activity` for a client or background job at work in this copy. */
+export const AT_WORK = `pid <> pg_backend_pid() AND backend_type <> 'autovacuum worker'
+  AND (backend_xid IS NOT NULL OR backend_type = 'client backend' AND state ~ '^(active|fastpath|idle in)')
+  AND datid = ${THIS_DATABASE}`;
 
 /** The ledger keeps the properties of the database as its one row of `pg_database`. */
 export const PROPERTIES_ROW = `rel = 'pg_database'::regclass AND died IS NULL`;
+
+/** The ledger's entries for the relations in the array `dirty`, each found through the index. */
+const DIRTY_ENTRIES = `ARRAY(SELECT entry FROM (SELECT DISTINCT unnest(dirty) AS id ORDER BY 1) d,
+  LATERAL (SELECT r AS entry FROM ${RELATIONS} r WHERE rel = d.id OFFSET 0) found)`;
 
 /** The functions that the resetter calls. */
 export const STEPS = `
@@ -97,9 +98,10 @@ DECLARE
   hidden oid[];
   reshaped oid[] := '{}';
   changes ${ROWS}[];
+  touched ${RELATIONS}[];
   one ${RELATIONS};
   target oid;
-  places tid[];
+  rel_pages bigint[];
 BEGIN
   IF files IS NULL THEN
     hidden := pg_temp.hidden();
@@ -114,20 +116,19 @@ BEGIN
     reshaped := ARRAY(SELECT rel FROM ${RELATIONS} WHERE file IS DISTINCT FROM pg_relation_filenode(rel));
     dirty := dirty || reshaped;
   END IF;
-  dirty := ARRAY(SELECT DISTINCT d FROM unnest(dirty) d WHERE d IS NOT NULL ORDER BY d);
+  touched := ${DIRTY_ENTRIES};
 
-  FOREACH target IN ARRAY dirty LOOP
-    SELECT * INTO one FROM ${RELATIONS} WHERE rel = target;
+  FOREACH one IN ARRAY touched LOOP
     IF NOT one.loaded THEN
-      needed := needed || target;
+      needed := needed || one.rel;
     ELSIF one.kind = 'catalog' AND needed IS NULL THEN
       hidden := coalesce(hidden, pg_temp.hidden());
-      changes := changes || pg_temp.catalog_changes(target, hidden);
+      changes := changes || pg_temp.catalog_changes(one.rel, hidden);
     END IF;
   END LOOP;
   IF needed IS NULL AND changes IS NOT NULL THEN
     reshaped := reshaped || pg_temp.reshaped(changes);
-    dirty := ARRAY(SELECT DISTINCT unnest(dirty || reshaped) ORDER BY 1);
+    dirty := dirty || reshaped;
     SELECT array_agg(rel) INTO needed FROM ${RELATIONS} WHERE rel = ANY (reshaped) AND NOT loaded;
   END IF;
   IF needed IS NOT NULL THEN RETURN; END IF;
@@ -146,17 +147,17 @@ BEGIN
     PERFORM pg_temp.settle_properties(depth);
   END IF;
 
-  FOREACH target IN ARRAY dirty LOOP
-    SELECT * INTO one FROM ${RELATIONS} WHERE rel = target;
-    CONTINUE WHEN NOT FOUND OR one.kind = 'catalog';
-    places := NULL;
+  IF changes IS NOT NULL THEN touched := ${DIRTY_ENTRIES}; END IF;
+  FOREACH one IN ARRAY touched LOOP
+    CONTINUE WHEN one.kind = 'catalog';
+    target := one.rel;
+    rel_pages := NULL;
     IF one.bytes > 32768 AND NOT one.unlogged AND target <> ALL (forgotten) THEN
-      SELECT array_agg(format('(%s,%s)', p, n)::tid) INTO places
-        FROM unnest(written, pages) u (rel, p), generate_series(1, ${ROWS_IN_A_PAGE}) n
+      SELECT array_agg(DISTINCT p) INTO rel_pages FROM unnest(written, pages) u (rel, p)
         WHERE u.rel = target AND p IS NOT NULL;
     END IF;
     IF saving THEN
-      PERFORM pg_temp.save_rows(target, one.kind, places, target = ANY (reshaped), depth);
+      PERFORM pg_temp.save_rows(target, one.kind, rel_pages, target = ANY (reshaped), depth);
     ELSIF pg_relation_filenode(target) IS NULL THEN
       CONTINUE;
     ELSIF one.kind = 'sequence' THEN
@@ -164,7 +165,7 @@ BEGIN
     ELSIF target = ANY (reshaped) THEN
       PERFORM pg_temp.rebuild_table(target);
     ELSE
-      PERFORM pg_temp.restore_table(target, places, one.bytes);
+      PERFORM pg_temp.restore_table(target, rel_pages, one.bytes);
     END IF;
   END LOOP;
   IF saving THEN PERFORM setval('${DEPTH}', depth); END IF;
