@@ -7,6 +7,10 @@ import { fileURLToPath } from 'node:url';
 export const load = <Module>(name: string): Module =>
   createRequire(import.meta.url)(name) as Module;
 
+/** The path of the built program of the thread that talks to Kubernetes. */
+export const kubernetesThreadPath = (): string =>
+  fileURLToPath(new URL('../dist/kubernetes-thread.cjs', import.meta.url));
+
 /** The path of the built watchdog program. */
 export const watchdogPath = (): string =>
   fileURLToPath(new URL('../dist/watchdog.cjs', import.meta.url));

@@ -50,6 +50,10 @@ export interface Capabilities {
   readonly snapshot: boolean;
   readonly pause: boolean;
   readonly disconnect: boolean;
+  /** False when a container has only its image's files and its volumes after each start. */
+  readonly keepFiles: boolean;
+  /** False when containers can never reach a service that runs on this machine. */
+  readonly reachHost: boolean;
   /** False when no program runs, so that nothing answers at a container's ports. */
   readonly serve: boolean;
 }

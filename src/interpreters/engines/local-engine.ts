@@ -27,7 +27,16 @@ export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }
   const marked = (name: string, mark = ''): string => (mark === '' ? name : `${name}.${mark}`);
   return {
     ...calls,
-    can: { build: true, bindMounts: true, snapshot: true, pause: true, disconnect: true, serve },
+    can: {
+      build: true,
+      bindMounts: true,
+      snapshot: true,
+      pause: true,
+      disconnect: true,
+      keepFiles: true,
+      reachHost: true,
+      serve,
+    },
     claims: {
       take: local.createVolume,
       async drop(name, labels) {

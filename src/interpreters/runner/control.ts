@@ -66,7 +66,8 @@ export function controlOf(
       for (const unit of able('start')) if (await unit.start()) restarted.push(unit.alias);
       await awaitReady(instance(), live.signal);
       if (restarted.length === 0) return;
-      const lostState = restarted.some((alias) => losesStateOnRestart(node, alias));
+      const can = (await instance().units[0]?.container?.connection())?.can;
+      const lostState = restarted.some((alias) => losesStateOnRestart(node, alias, can));
       await live.restarted(service, !lostState);
       if (lostState && instance().losesInit) await initialise(instance(), live.signal);
     });

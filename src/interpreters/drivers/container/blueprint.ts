@@ -2,7 +2,12 @@ import { bytesOf, type FileSpec, type Mount } from '../../../algebra/container.j
 import type { Member, Node } from '../../../algebra/node.js';
 import type { Endpoints } from '../../../algebra/ports.js';
 import { endpointsOf, launchOf, type View, wiringOf } from '../../../algebra/wiring.js';
-import type { Attachment, ContainerRequest, MountRequest } from '../../engines/engine.js';
+import type {
+  Attachment,
+  Capabilities,
+  ContainerRequest,
+  MountRequest,
+} from '../../engines/engine.js';
 import { pathOf } from '../../system/files.js';
 import {
   dependencyViews,
@@ -120,15 +125,21 @@ export const dataInMemory = ({ definition }: Member): string[] =>
 export const keepsStateInMemory = ({ definition }: Node): boolean =>
   definition.kind === 'service' && definition.state === 'memory';
 
+/** True when an engine restarts a container from its image, and it has no volume to hold its data. */
+const losesFiles = ({ definition }: Member, { keepFiles }: Capabilities): boolean =>
+  !keepFiles && !definition.mounts?.some((mount) => 'volume' in mount);
+
 /** True when a restart loses the result of `init`. A restored container restores itself again. */
-export const losesInitOnRestart = (node: Node, restored: boolean): boolean =>
+export const losesInitOnRestart = (node: Node, restored: boolean, can: Capabilities): boolean =>
   keepsStateInMemory(node) ||
+  node.members.some((member) => member.alias === node.name && losesFiles(member, can)) ||
   (!restored && node.members.some((member) => dataInMemory(member).length > 0));
 
 /** True when restarting the container with this alias, or the host service, loses what was written. */
-export function losesStateOnRestart(node: Node, alias: string): boolean {
+export function losesStateOnRestart(node: Node, alias: string, can?: Capabilities): boolean {
   const member = node.members.find((each) => each.alias === alias);
   if (member === undefined) return node.definition.kind === 'inProcess';
   // The service's own name goes to its main container. Its sidecars may come and go.
-  return dataInMemory(member).length > 0 || (keepsStateInMemory(node) && alias === node.name);
+  const forgets = keepsStateInMemory(node) || (can !== undefined && losesFiles(member, can));
+  return dataInMemory(member).length > 0 || (forgets && alias === node.name);
 }

@@ -183,6 +183,6 @@ export async function instanceOf(
     ),
     guard: run.guard,
     initialised: state.initialised,
-    losesInit: losesInitOnRestart(node, state.restored),
+    losesInit: losesInitOnRestart(node, state.restored, (await run.connection()).can),
   };
 }

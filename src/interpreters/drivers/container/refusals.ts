@@ -15,7 +15,19 @@ export function refusalsOf(connection: Connection, graph: Graph): string[] {
       : []),
     ...(connection.refusals?.(definition) ?? []),
   ];
-  return [...graph.nodes.values()].flatMap(({ name, members }) =>
-    members.flatMap(of).map((refusal) => `${subject(name)} ${refusal}`),
-  );
+  const listensOnHost = (name: string): boolean => {
+    const { members, ports } = graph.nodes.get(name)!;
+    return members.length === 0 && ports.length > 0;
+  };
+  return [...graph.nodes.values()].flatMap(({ name, members, dependencies }) => {
+    const unreachable =
+      can.reachHost || members.length === 0 ? [] : dependencies.filter(listensOnHost);
+    return [
+      ...members.flatMap(of),
+      ...unreachable.map(
+        (each) =>
+          `dependsOn "${each}" runs on this machine, which this engine's containers cannot reach. Run it in a container.`,
+      ),
+    ].map((refusal) => `${subject(name)} ${refusal}`);
+  });
 }

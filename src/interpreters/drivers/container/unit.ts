@@ -54,7 +54,7 @@ export function containerUnit(
     async reconnect() {
       const [engine, state] = await inState();
       const missing = networks.filter(({ network }) => !state?.networks.includes(network));
-      if (engine.can.disconnect && (missing.length > 0 || !state?.networks.length))
+      if (missing.length > 0 || (engine.can.disconnect && !state?.networks.length))
         await engine.reconnect(id, missing);
     },
   };

@@ -28,7 +28,7 @@ export function livesBelow(run: ContainerRun, node: Node): Promise<Life[]> {
 async function lifeOf(run: ContainerRun, service: string): Promise<Life> {
   const { node, units, keptSince = Infinity } = run.instances.get(service)!;
   const connection = await run.connection();
-  const lasting = node.members.length > 0 && !losesInitOnRestart(node, false);
+  const lasting = node.members.length > 0 && !losesInitOnRestart(node, false, connection.can);
   const starts = await Promise.all(
     units.map(async ({ container }) =>
       container && !lasting ? (await connection.inspect(container.id))?.startedAt : undefined,

@@ -1,5 +1,5 @@
 import type { Node } from '../../../../algebra/node.js';
-import type { ContainerState } from '../../../engines/engine.js';
+import type { Capabilities, ContainerState } from '../../../engines/engine.js';
 import { LABEL } from '../../../engines/labels.js';
 import { hasInit } from '../../../run/init.js';
 import { hashOf } from '../../../system/files.js';
@@ -23,8 +23,12 @@ export const lacksTemplate = ({ resource: { mark = '' } }: Match): boolean =>
   mark.endsWith(NO_TEMPLATE);
 
 /** Where a restart loses the result of `init`, the mark holds for one start, whoever restarts it. */
-const initMarkOf = (node: Node, { startedAt }: ContainerState, restored: boolean): string =>
-  hasInit(node) && losesInitOnRestart(node, restored) ? hashOf(startedAt, 8) : '';
+const initMarkOf = (
+  node: Node,
+  { startedAt }: ContainerState,
+  restored: boolean,
+  can: Capabilities,
+): string => (hasInit(node) && losesInitOnRestart(node, restored, can) ? hashOf(startedAt, 8) : '');
 
 /** Notes on a container that its `init` is done. */
 export async function markInitialised(
@@ -34,7 +38,7 @@ export async function markInitialised(
 ): Promise<void> {
   const connection = await run.connection();
   const parts = [
-    initMarkOf(node, (await connection.inspect(container.id))!, container.restored),
+    initMarkOf(node, (await connection.inspect(container.id))!, container.restored, connection.can),
     run.instances.get(node.name)!.templateFailure && NO_TEMPLATE,
   ];
   await connection.setMark(container, parts.filter(Boolean).join('.'));
@@ -44,7 +48,7 @@ export async function markInitialised(
 export function isInitialised(node: Node, match: Match): boolean {
   const { state, resource } = match;
   const [mark = ''] = (resource.mark ?? '').split('.').filter((part) => part !== NO_TEMPLATE);
-  if (mark === initMarkOf(node, state, isRestored(match))) return true;
+  if (mark === initMarkOf(node, state, isRestored(match), match.can)) return true;
   // Format 1 took some services for lasting that are not, and gave them no mark.
   const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;
   return mark === '' && !(restarted && node.definition.init);

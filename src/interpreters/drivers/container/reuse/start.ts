@@ -116,7 +116,8 @@ async function revive(
   const restarts = (match: Match): boolean =>
     match.outlived !== undefined ||
     (match.state.status !== 'running' && match.state.status !== 'paused');
-  const forgets = hasInit(node) && losesInitOnRestart(node, matches.every(isRestored));
+  const forgets =
+    hasInit(node) && losesInitOnRestart(node, matches.every(isRestored), matches[0]!.can);
   const outlived = matches.find((match) => match.outlived)?.outlived;
   if (outlived)
     run.log.info({ service: node.name }, `restarting it, because "${outlived}" has started anew`);

@@ -4,7 +4,7 @@ import type { Member, Node } from '../../../../algebra/node.js';
 import { type Blueprint, blueprintOf } from '../blueprint.js';
 import { containerFingerprint, type UnitFingerprint } from '../identity/fingerprint.js';
 import type { LocalImage } from '../../../engines/engine.js';
-import type { ContainerState, Resource } from '../../../engines/engine.js';
+import type { Capabilities, ContainerState, Resource } from '../../../engines/engine.js';
 import { isKept, LABEL } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import type { ContainerRun } from '../container-run.js';
@@ -17,6 +17,8 @@ export interface Match {
   readonly member: Member;
   readonly resource: Resource;
   readonly state: ContainerState;
+  /** What its engine can do. */
+  readonly can: Capabilities;
   /** A dependency that has lost its data since this container started. */
   readonly outlived: string | undefined;
 }
@@ -146,7 +148,7 @@ export async function survey(
     if (!state) return ['container: gone'];
     const lives = runsOnce(node) ? [] : await livesBelow(run, node);
     const outlived = lives.find(({ began }) => began > (Date.parse(state.startedAt) || Infinity));
-    return { member, resource, state, outlived: outlived?.service };
+    return { member, resource, state, can: connection.can, outlived: outlived?.service };
   };
 
   const results = await Promise.all(node.members.map(compare));

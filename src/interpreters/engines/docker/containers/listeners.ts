@@ -13,7 +13,7 @@ const LISTENER = /^\s*\d+: ([0-9A-F]+):([0-9A-F]{4}) [0-9A-F]+:0000 0A /gm;
 const LOOPBACK = /^(7F.{6}|0{31}1|0{20}FFFF7F.{6})$/;
 
 /** Reads the text of `/proc/net/tcp` and `tcp6`. */
-function listenersIn(tables: string): Listeners {
+export function listenersIn(tables: string): Listeners {
   const found = { open: new Set<number>(), loopback: new Set<number>() };
   for (const [, address, port] of tables.matchAll(LISTENER)) {
     const bytes = Buffer.from(address!, 'hex');

@@ -42,7 +42,11 @@ async function* walk(path: string, name: string, above: readonly string[]): Asyn
   }
 }
 
-async function entriesOf(client: Client, id: string, file: FileSpec): Promise<Entry[]> {
+/** The entries for a file or folder to copy in. `isPresent` says whether the container has a path. */
+export async function entriesOf(
+  file: FileSpec,
+  isPresent: (path: string) => Promise<boolean>,
+): Promise<Entry[]> {
   const { mode, uid = 0, gid = 0 } = file;
   const name = cleanPath(file.to);
   if ('content' in file) {
@@ -62,7 +66,7 @@ async function entriesOf(client: Client, id: string, file: FileSpec): Promise<En
   }
   const keepsOwner = file.uid === undefined && file.gid === undefined;
   // A folder such as /tmp gets the files, and keeps its own owner and mode.
-  const present = entries[0]?.type === 'folder' && keepsOwner && (await exists(client, id, name));
+  const present = entries[0]?.type === 'folder' && keepsOwner && (await isPresent(name));
   return entries.slice(present ? 1 : 0);
 }
 
@@ -75,7 +79,7 @@ export async function copyIn(
   try {
     const [details, lists] = await Promise.all([
       detailsOf(client, id),
-      Promise.all(files.map((file) => entriesOf(client, id, file))),
+      Promise.all(files.map((file) => entriesOf(file, (path) => exists(client, id, path)))),
     ]);
     const entries = lists.flat();
     const mounts = mountsOf(details);
