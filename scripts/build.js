@@ -33,6 +33,10 @@ const runnerFiles = [
   'jest-global-teardown.cjs',
   'jest-runner.cjs',
   'jest-setup.cjs',
+  'mocha-register.js',
+  'node-test-parent.cjs',
+  'node-test-register.js',
+  'bun-register.js',
 ];
 const nameOf = new Map(libraries.map(([name, file]) => [path.resolve(file), name]));
 

@@ -35,6 +35,8 @@ export function project(files: Record<string, string>) {
       recursive: true,
       filter: (path) => !/\.types|\.\d+$/.test(path),
     });
+  // Mocha imports what --require names from its own real path.
+  fs.cpSync(join(repository, 'node_modules/mocha'), join(folder, 'node_modules/mocha'), { recursive: true });
   for (const from of [modules, join(repository, 'node_modules')])
     for (const name of fs.readdirSync(from)) {
       const link = join(folder, 'node_modules', name);

@@ -1,0 +1,3 @@
+const { withServicebox } = require('servicebox/jest/config');
+
+module.exports = withServicebox({ testEnvironment: 'node' });

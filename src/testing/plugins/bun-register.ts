@@ -1,0 +1,63 @@
+// For `bun test --preload servicebox/bun/register`.
+import { createRequire } from 'node:module';
+import { joinOrStart } from './preloaded.js';
+import { aroundBody, intercept, trackerOf } from './tracker.js';
+
+// These are the parts of `bun:test` that are used.
+type AddHook = (hook: () => unknown, timeout?: number) => void;
+interface BunTest
+  extends
+    Record<'beforeAll' | 'afterAll' | 'beforeEach' | 'afterEach', AddHook>,
+    Record<'describe' | 'test' | 'it', object> {
+  readonly mock: { module(name: string, exports: () => object): void };
+}
+declare const Bun: { readonly main: string };
+
+// Each step has its own deadline, with an error that says more.
+const NO_TIMEOUT = 2 ** 31 - 1;
+
+const api = { ...(createRequire(import.meta.url)('bun:test') as BunTest) };
+const { worker, end } = await joinOrStart(false);
+const tracker = trackerOf(worker);
+
+// Bun's hooks do not say which test they run for, so the running ones are only counted.
+const tests: object[] = [];
+api.beforeEach(() => tracker.enterTest(tests[tests.push({}) - 1]!), NO_TIMEOUT);
+api.afterEach(() => tracker.leaveTest(tests.pop()!));
+api.afterAll(end, NO_TIMEOUT);
+
+let depth = 0;
+let file: string | undefined;
+let lastHook: object | undefined;
+
+/** Has the copies go back after a file's own `afterAll` hooks, and so before the next is imported. */
+function endFileLast(again: boolean): void {
+  if (depth > 0 || (file === Bun.main && !again)) return;
+  file = Bun.main;
+  const hook = (lastHook = {});
+  api.afterAll(() => (lastHook === hook ? worker.nextFile() : undefined), NO_TIMEOUT);
+}
+
+const describe = intercept(api.describe, (call, args, variants) => {
+  endFileLast(false);
+  return call(
+    ...aroundBody(args, (body) => {
+      const suite = {};
+      api.beforeAll(() => tracker.enterSuite(suite, variants.includes('concurrent')), NO_TIMEOUT);
+      api.afterAll(() => tracker.leaveSuite(suite));
+      depth++;
+      let result: unknown;
+      try {
+        result = body();
+      } finally {
+        if (result instanceof Promise) result = result.finally(() => depth--);
+        else depth--;
+      }
+      return result;
+    }),
+  );
+});
+const test = intercept(api.test, (call, args) => (endFileLast(false), call(...args)));
+const beforeAll = intercept(api.beforeAll, (call, args) => (worker.fileHasSetUp(), call(...args)));
+const afterAll = intercept(api.afterAll, (call, args) => (call(...args), endFileLast(true)));
+api.mock.module('bun:test', () => ({ ...api, describe, test, it: test, beforeAll, afterAll }));

@@ -1,0 +1,20 @@
+// For `node --require servicebox/node-test/register --test`. Node runs no `--import` in the process
+// that starts the test files, and a `--require` cannot wait. So this starts the keeper there, and
+// has each file's process import the half that waits for it.
+import { pathToFileURL } from 'node:url';
+import { errorOf, IN_KEEPER } from '../keeper/protocol.js';
+import { builtFile } from '../keeper/start.js';
+import { startSharedKeeper, stopAtEnd } from './preloaded.js';
+
+const { env, execArgv } = process;
+
+if (!env[IN_KEEPER] && !env.NODE_TEST_CONTEXT && !env.SERVICEBOX_KEEPER) {
+  if (!execArgv.includes('--test') || /test-isolation[= ]none/.test(execArgv.join(' '))) {
+    const message =
+      'To run tests in this very process, write --import servicebox/node-test/register, not --require.';
+    throw errorOf({ message, code: 'INVALID_SPEC' });
+  }
+  stopAtEnd(startSharedKeeper());
+  const half = pathToFileURL(builtFile('node-test-register.js')).href;
+  env.NODE_OPTIONS = `--import=${half} ${env.NODE_OPTIONS ?? ''}`;
+}

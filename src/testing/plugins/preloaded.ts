@@ -1,0 +1,42 @@
+// What the test runners share that take a module to preload, and no options.
+import { type Contact, errorOf } from '../keeper/protocol.js';
+import { type Keeper, startKeeper, whenUp } from '../keeper/start.js';
+import { watchTimers } from '../worker/leftovers.js';
+import { joinKeeper, type Worker } from '../worker/worker.js';
+
+/** The variable by which a test runner's main process hands its keeper to its workers. */
+const CONTACT = 'SERVICEBOX_KEEPER';
+
+/** Starts the keeper of the working directory, for this process and for those that it starts. */
+export function startSharedKeeper(): Keeper {
+  const keeper = startKeeper({ root: process.cwd() });
+  process.env[CONTACT] = JSON.stringify(keeper.contact);
+  return keeper;
+}
+
+/** This process's copies. `end` gives them back, and removes the services if it started them. */
+export async function joinOrStart(
+  isWorker: boolean,
+): Promise<{ worker: Worker; end(): Promise<void> }> {
+  const own = isWorker && process.env[CONTACT] ? undefined : startSharedKeeper();
+  if (own) await whenUp(own);
+  const contact = JSON.parse(process.env[CONTACT]!) as Contact;
+  const worker = await joinKeeper(contact, 'test', watchTimers());
+  return {
+    worker,
+    async end() {
+      worker.leave();
+      await own?.stop();
+    },
+  };
+}
+
+/** Stops a keeper as the process ends by itself, and fails the process if that fails. */
+export function stopAtEnd(keeper: Keeper): void {
+  process.once('beforeExit', () => {
+    keeper.stop().catch((error: Error) => {
+      console.error(errorOf(error));
+      process.exitCode = 1;
+    });
+  });
+}

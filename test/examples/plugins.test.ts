@@ -1,0 +1,34 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { example } from './support.js';
+
+const drizzle = example('express-drizzle', 'com.example/shop');
+const NOISE = /error|did not exit|failed to exit|still connected/i;
+
+test.each([
+  ['express-drizzle', 'npm test -- --maxWorkers 2', /Tests +5 passed/],
+  ['express-drizzle', 'npm test -- --maxWorkers 1 --no-isolate --pool threads', /Tests +5 passed/],
+  ['fastify-knex', 'npm test -- --maxWorkers 2 --no-cache', /Tests: +5 passed/],
+  ['fastify-knex', 'npm test -- --runInBand', /Tests: +5 passed/],
+  ['bun', 'npm test', /5 pass/],
+  ['playwright-server', 'npm test', /1 passed/],
+])('%s passes `%s`, whatever DATABASE_URL was', async (name, command, summary) => {
+  const project = name === 'express-drizzle' ? drizzle : example(name);
+  const output = await project.passes(command, { DATABASE_URL: 'none', SERVICEBOX_LOG: 'warn' });
+  expect(output).toMatch(summary);
+  expect(output).not.toMatch(NOISE);
+});
+
+test('a failing Drizzle migration is named, with what went wrong', async () => {
+  const file = join(drizzle.folder, 'drizzle/0000_shop.sql');
+  const text = readFileSync(file, 'utf8');
+  onTestFinished(() => writeFileSync(file, text));
+  writeFileSync(file, `${text}--> statement-breakpoint\nALTER TABLE missing ADD note text;`);
+  const child = drizzle.start('vitest run');
+  expect(await child.ended).toBe(1);
+  expect(child.output()).toContain('"npx drizzle-kit migrate" ended with code 1');
+  expect(child.output()).toContain('relation "missing" does not exist');
+  expect(child.output()).toContain('0000_shop.sql');
+  expect(await drizzle.resources()).toEqual([]);
+});
