@@ -28,7 +28,11 @@ process.env.DATABASE_URL = inject('urls')[worker];`;
 
 const CONTENDERS = {
   servicebox: {
-    'vitest.config.js': config('', `import { servicebox } from 'servicebox/vitest/config';`, 'plugins: [servicebox()],'),
+    'vitest.config.js': config(
+      '',
+      `import { servicebox } from 'servicebox/vitest/config';`,
+      'plugins: [servicebox()],',
+    ),
     'servicebox.config.ts': `import { runner } from 'servicebox';
       import { postgres } from 'servicebox/services';
       export default runner({
@@ -96,7 +100,9 @@ export const PROJECTS = Object.fromEntries(
     {
       'package.json': '{ "type": "module" }',
       'app.js': app,
-      ...Object.fromEntries(Array.from({ length: FILES }, (_, n) => [`test/${n}.test.js`, testFile(n)])),
+      ...Object.fromEntries(
+        Array.from({ length: FILES }, (_, n) => [`test/${n}.test.js`, testFile(n)]),
+      ),
       ...own,
     },
   ]),

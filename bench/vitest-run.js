@@ -25,7 +25,9 @@ const repository = fileURLToPath(new URL('..', import.meta.url));
 const folder = fs.mkdtempSync(join(repository, 'bench/.run-'));
 process.on('exit', () => fs.rmSync(folder, { recursive: true }));
 for (const name of ['dist', 'package.json'])
-  fs.cpSync(join(repository, name), join(folder, 'node_modules/servicebox', name), { recursive: true });
+  fs.cpSync(join(repository, name), join(folder, 'node_modules/servicebox', name), {
+    recursive: true,
+  });
 for (const name of names) {
   for (const [path, text] of Object.entries(PROJECTS[name])) {
     fs.mkdirSync(dirname(join(folder, name, path)), { recursive: true });
@@ -57,7 +59,8 @@ if (names.includes('servicebox')) time('servicebox');
 const samples = Object.fromEntries(names.map((name) => [name, []]));
 for (let round = 0; round < values.rounds; round++) {
   const turn = round % names.length;
-  for (const name of [...names.slice(turn), ...names.slice(0, turn)]) samples[name].push(time(name));
+  for (const name of [...names.slice(turn), ...names.slice(0, turn)])
+    samples[name].push(time(name));
 }
 
 const ratio = (a, b) =>
@@ -65,6 +68,11 @@ const ratio = (a, b) =>
 console.log(
   table(
     ['Contender', 'Milliseconds', 'servicebox against it', 'No database against it'],
-    names.map((name) => [name, cell(summary(samples[name])), ratio('servicebox', name), ratio('no database', name)]),
+    names.map((name) => [
+      name,
+      cell(summary(samples[name])),
+      ratio('servicebox', name),
+      ratio('no database', name),
+    ]),
   ),
 );

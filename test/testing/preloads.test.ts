@@ -17,8 +17,18 @@ const withFiles = (head: string, bodies: string[]) =>
 
 test.each([
   ['mocha --require servicebox/mocha/register', MOCHA, [SUITES, SUITES], /14 passing/],
-  ['mocha --require servicebox/mocha/register --parallel --jobs 2', MOCHA, [SUITES, TOP_LEVEL, TOP_LEVEL, TOP_LEVEL], /13 passing/],
-  ['node --require servicebox/node-test/register --test', NODE, [SUITES, TOP_LEVEL, TOP_LEVEL], /pass 11\n/],
+  [
+    'mocha --require servicebox/mocha/register --parallel --jobs 2',
+    MOCHA,
+    [SUITES, TOP_LEVEL, TOP_LEVEL, TOP_LEVEL],
+    /13 passing/,
+  ],
+  [
+    'node --require servicebox/node-test/register --test',
+    NODE,
+    [SUITES, TOP_LEVEL, TOP_LEVEL],
+    /pass 11\n/,
+  ],
   ['node --import servicebox/node-test/register test/0.test.mjs', NODE, [SUITES], /pass 7\n/],
 ])('each test starts as its suites left it, under %s', async (command, head, bodies, summary) => {
   const app = withFiles(head, bodies);

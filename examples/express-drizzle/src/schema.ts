@@ -7,6 +7,8 @@ export const products = pgTable('products', {
 
 export const orders = pgTable('orders', {
   id: serial().primaryKey(),
-  product: integer().notNull().references(() => products.id),
+  product: integer()
+    .notNull()
+    .references(() => products.id),
   shipped: boolean().notNull().default(false),
 });

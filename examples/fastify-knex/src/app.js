@@ -1,5 +1,5 @@
 const knex = require('knex')(require('../knexfile'));
-const app = require('fastify')();
+const app = require('fastify')({ forceCloseConnections: true });
 
 app.get('/notes', async () => await knex('notes').orderBy('id'));
 

@@ -1,7 +1,7 @@
 /* global expect, test */
-const { app } = require('../src/app');
+const { add, list } = require('./client');
 
 test.each(['milk', 'bread', 'eggs'])('%s is the first note', async (text) => {
-  await app.inject().post('/notes').body({ text });
-  expect((await app.inject('/notes')).json()).toEqual([{ id: 1, text }]);
+  await add(text);
+  expect(await list()).toEqual([{ id: 1, text }]);
 });

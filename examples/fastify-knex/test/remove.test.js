@@ -1,13 +1,12 @@
 /* global beforeAll, expect, test */
-const { app } = require('../src/app');
+const { add, list, remove } = require('./client');
 
-beforeAll(() => app.inject().post('/notes').body({ text: 'milk' }));
+beforeAll(() => add('milk'));
 
 test('a note can be removed, once', async () => {
-  expect((await app.inject().delete('/notes/1')).statusCode).toBe(204);
-  expect((await app.inject().delete('/notes/1')).statusCode).toBe(404);
+  expect([await remove(1), await remove(1)]).toEqual([204, 404]);
 });
 
 test('the next test has it again', async () => {
-  expect((await app.inject('/notes')).json()).toEqual([{ id: 1, text: 'milk' }]);
+  expect(await list()).toEqual([{ id: 1, text: 'milk' }]);
 });

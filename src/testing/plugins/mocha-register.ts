@@ -18,7 +18,8 @@ interface Context {
 
 const { worker, end } = await joinOrStart(process.env.MOCHA_WORKER_ID !== undefined);
 
-const withParents = (suite?: Suite): Suite[] => (suite ? [...withParents(suite.parent), suite] : []);
+const withParents = (suite?: Suite): Suite[] =>
+  suite ? [...withParents(suite.parent), suite] : [];
 
 // Each step has its own deadline, with an error that says more.
 const untimed = (work: (context: Context) => Promise<void>): Hook =>
@@ -30,7 +31,10 @@ const untimed = (work: (context: Context) => Promise<void>): Hook =>
 function followSetUps(suite: Suite): void {
   suite.suites.forEach(followSetUps);
   if (suite._beforeAll.length === 0) return;
-  suite.beforeAll('servicebox', untimed(() => worker.beforeSuite(suite, withParents(suite.parent))));
+  suite.beforeAll(
+    'servicebox',
+    untimed(() => worker.beforeSuite(suite, withParents(suite.parent))),
+  );
   suite._beforeAll.unshift(suite._beforeAll.pop());
 }
 
@@ -42,7 +46,10 @@ export const mochaHooks = {
     if (root._beforeAll.length > 1) worker.fileHasSetUp();
     root.suites.forEach(followSetUps);
     // Added this late, it runs after the project's own root hooks.
-    root.afterAll('servicebox', untimed(() => worker.nextFile()));
+    root.afterAll(
+      'servicebox',
+      untimed(() => worker.nextFile()),
+    );
   },
   beforeEach: untimed(({ currentTest }) => worker.beforeTest(withParents(currentTest.parent))),
 };
