@@ -16,6 +16,7 @@ const libraries = Object.entries({
   fp: 'src/fp.ts',
   services: 'src/services/index.ts',
   compose: 'src/compose/index.ts',
+  kubernetes: 'src/kubernetes.ts',
   testing: 'src/testing/index.ts',
   vitest: 'src/testing/vitest.ts',
   jest: 'src/testing/jest.ts',
@@ -159,6 +160,9 @@ await Promise.all([
   ),
   bundle('src/testing/keeper/main.ts', 'dist/keeper.js'),
   bundle('src/cli/main.ts', 'dist/cli.js'),
+  bundle('src/interpreters/engines/kubernetes/thread/main.ts', 'dist/kubernetes-thread.cjs', {
+    standalone: true,
+  }),
   bundle('src/interpreters/crash-cleanup/watchdog-main.ts', 'dist/watchdog.cjs', {
     standalone: true,
   }),

@@ -1,0 +1,116 @@
+// Nothing can be copied into a pod before it runs, so its files travel in Secrets. A few small ones
+// are mounted from there. Otherwise the Secrets hold an archive, which a first container unpacks.
+import type { FileSpec } from '../../../../algebra/container.js';
+import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import { isWithin } from '../../docker/files/archive.js';
+import { entriesOf } from '../../docker/files/copy-in.js';
+import { type Entry, pack } from '../../docker/files/tar.js';
+import type { Context } from '../context.js';
+import { partLabels } from '../objects.js';
+import type { ContainerRecord } from './record.js';
+
+/** A Secret holds one MiB. */
+const SECRET_BYTES = 1_000_000;
+const MOST_SECRETS = 32;
+
+/** How a container's files are stored. */
+export type FileLayout =
+  | { readonly plain: readonly { readonly to: string; readonly mode: number }[] }
+  | {
+      readonly parts: number;
+      readonly paths: readonly string[];
+      readonly folders: readonly string[];
+    };
+
+/** The name of one of the Secrets that hold a container's files. */
+export const fileSecret = (id: string, index: number): string => `${id}-files-${index}`;
+
+async function joined(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Buffer> {
+  const all: Buffer[] = [];
+  for await (const chunk of chunks) all.push(chunk);
+  return Buffer.concat(all);
+}
+
+/** An archive of entries whose names are absolute paths. */
+export const archiveOf = (entries: readonly Entry[]): Promise<Buffer> =>
+  joined(pack(entries.map((entry) => ({ ...entry, name: entry.name.slice(1) || '.' }))));
+
+/** For `catch`: explains why a file of this machine cannot be read. */
+export function explainUnreadable(cause: unknown): never {
+  if (isServiceboxError(cause)) throw cause;
+  throw failure('INVALID_SPEC', `A file to copy in cannot be read: ${messageOf(cause)}`, {
+    hint: 'A relative path starts at the working directory.',
+    cause,
+  });
+}
+
+/** Reads a container's files from this machine, and stores them in the cluster. */
+export async function storeFiles(
+  { api }: Context,
+  { id, owner, request }: ContainerRecord,
+  files: readonly FileSpec[],
+): Promise<FileLayout> {
+  const store = (index: number, data: Record<string, Buffer>): Promise<unknown> =>
+    api.create('secrets', {
+      metadata: {
+        name: fileSecret(id, index),
+        labels: partLabels(id, request.labels),
+        ownerReferences: [owner],
+      },
+      immutable: true,
+      data: Object.fromEntries(
+        Object.entries(data).map(([key, bytes]) => [key, bytes.toString('base64')]),
+      ),
+    });
+  const lists = await Promise.all(files.map((file) => entriesOf(file, async () => false))).catch(
+    explainUnreadable,
+  );
+  // Of two files with one path, the later wins.
+  const entries = [...new Map(lists.flat().map((entry) => [entry.name, entry])).values()];
+  const size = entries.reduce((sum, entry) => sum + entry.size, 0);
+  if (size > MOST_SECRETS * SECRET_BYTES) {
+    throw failure(
+      'INVALID_SPEC',
+      `Its files have ${Math.ceil(size / 1e6)} MB, and on Kubernetes they may have ${MOST_SECRETS} MB.`,
+      {
+        hint: 'Put them in an image, or copy them in with copyIn once it runs.',
+      },
+    );
+  }
+
+  const isPlain = ({ type, uid, gid, mode }: Entry): boolean =>
+    type === 'file' && uid + gid === 0 && mode <= 0o777;
+  if (size < SECRET_BYTES && entries.every(isPlain)) {
+    const contents = await Promise.all(entries.map((entry) => joined(entry.content!()))).catch(
+      explainUnreadable,
+    );
+    await store(0, Object.fromEntries(contents.map((bytes, index) => [`file-${index}`, bytes])));
+    return { plain: entries.map(({ name: to, mode }) => ({ to, mode })) };
+  }
+
+  const tops = lists.map(([top]) => top!);
+  const folders = [
+    ...new Set(tops.filter(({ type }) => type === 'folder').map(({ name }) => name)),
+  ];
+  if (folders.includes('/')) {
+    throw failure('INVALID_SPEC', 'files cannot copy a folder onto / on Kubernetes.', {
+      hint: 'List the files and folders in it one by one.',
+    });
+  }
+  // A folder that the image has keeps its own owner and mode, unless the spec names an owner.
+  const owned = lists.flatMap((list, index) =>
+    list[0]!.type === 'folder' && files[index]!.uid === undefined && files[index]!.gid === undefined
+      ? list.slice(1)
+      : list,
+  );
+  const archive = await archiveOf(owned).catch(explainUnreadable);
+  const parts = Math.ceil(archive.length / SECRET_BYTES);
+  for (let index = 0; index < parts; index++)
+    await store(index, {
+      part: archive.subarray(index * SECRET_BYTES, (index + 1) * SECRET_BYTES),
+    });
+  const isOutermost = (path: string): boolean =>
+    !folders.some((folder) => folder !== path && isWithin(path, folder));
+  const paths = [...new Set(tops.map(({ name }) => name))].filter(isOutermost);
+  return { parts, paths, folders: folders.filter(isOutermost) };
+}

@@ -1,0 +1,2 @@
+export { kubernetesEngine } from './interpreters/engines/kubernetes/index.js';
+export type { KubernetesEngineOptions } from './interpreters/engines/kubernetes/index.js';
