@@ -41,11 +41,15 @@ export function lenderOf(box: Runner, service: string): Lender {
     return undefined;
   }
 
+  // A copy's first reset is its slowest, and can be over before the worker has loaded.
+  const warmUp = async (loan: Loan): Promise<Loan | undefined> =>
+    checkpointsOf(loan.copy).canReset ? clean(loan) : loan;
+
   return {
     lend: async () => (await idle.shift()) ?? make(),
     takeBack: (loan) => void idle.push(clean(loan)),
     // A failure shows when a worker asks for a copy.
-    prepare: () => void idle.push(make().catch(() => undefined)),
+    prepare: () => void idle.push(make().then(warmUp, () => undefined)),
   };
 }
 
