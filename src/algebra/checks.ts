@@ -49,7 +49,7 @@ export interface LogOptions extends ContainerCheckOptions {
 
 /** A ready check that names the ports `Port`, and whose functions need a `Context`. */
 export interface Check<Port extends string = never, Context = unknown, Ports = unknown> {
-  readonly kind: 'tcp' | 'http' | 'log' | 'exec' | 'healthy' | 'check' | 'all';
+  readonly kind: 'tcp' | 'http' | 'log' | 'exec' | 'healthy' | 'settled' | 'check' | 'all';
   /** For the compiler only. */
   readonly '~port'?: Port;
   /** For the compiler only. */
@@ -70,6 +70,7 @@ export type CheckDefinition =
   | { readonly kind: 'log'; readonly pattern: string | RegExp; readonly options: LogOptions }
   | { readonly kind: 'exec'; readonly command: Command; readonly options: ContainerCheckOptions }
   | { readonly kind: 'healthy'; readonly options: ContainerCheckOptions }
+  | { readonly kind: 'settled'; readonly options: ContainerCheckOptions }
   | { readonly kind: 'check'; readonly run: (context: never) => unknown; readonly options: Timing }
   | { readonly kind: 'all'; readonly checks: readonly CheckDefinition[]; readonly options: Timing };
 
@@ -90,6 +91,11 @@ export interface Checks {
   exec(command: Command, options?: ContainerCheckOptions): Check;
   /** Passes when the engine reports the container as healthy. */
   healthy(options?: ContainerCheckOptions): Check;
+  /**
+   * For a container of which little is known, as in a Compose file. It passes when the container is
+   * healthy, or without a health check when it listens, has gone quiet or has ended with 0.
+   */
+  settled(options?: ContainerCheckOptions): Check;
   /** Passes when the function neither throws nor returns `false`. */
   check<
     Ports = PortNumbers,
@@ -126,6 +132,7 @@ export const ready: Checks = Object.freeze({
   exec: (command: Command, options: ContainerCheckOptions = {}) =>
     make({ kind: 'exec', command, options }),
   healthy: (options: ContainerCheckOptions = {}) => make({ kind: 'healthy', options }),
+  settled: (options: ContainerCheckOptions = {}) => make({ kind: 'settled', options }),
   check: (run: (context: never) => unknown, options: Timing = {}) =>
     make({ kind: 'check', run, options }),
   all: (...items: readonly unknown[]) => {

@@ -36,16 +36,73 @@ export interface Build {
   readonly inline?: string;
   readonly args?: Env;
   readonly target?: string;
+  /** More folders or images, by the name that `FROM` or `--from` gives them. */
+  readonly contexts?: Readonly<Record<string, { readonly path: Path } | { readonly image: Image }>>;
+  /** What `RUN --mount=type=secret` reads, by id. No image holds them. */
+  readonly secrets?: Readonly<Record<string, { readonly from: Path } | { readonly content: string }>>;
 }
 
-/** An image reference, or an image to build. */
-export type Image = string | { readonly build: Build };
+/** An image reference, or an image to build. With `prefer`, it is built only where that one cannot be had. */
+export type Image = string | { readonly build: Build; readonly prefer?: string };
 
-/** A folder or file of the engine's machine, a folder in memory, or a volume private to the run. */
+/** How the engine makes a named volume. */
+export interface VolumeOptions {
+  readonly driver?: string;
+  readonly driverOptions?: Readonly<Record<string, string>>;
+}
+
+/** A named volume in a container. It is private to the run, unless it is `existing`. */
+export interface VolumeMount extends VolumeOptions {
+  readonly volume: string;
+  readonly to: string;
+  readonly readOnly?: boolean;
+  /** The engine has a volume of this name already. It is used, and never removed. */
+  readonly existing?: boolean;
+  /** A new volume otherwise starts with the image's files at that path. */
+  readonly empty?: boolean;
+  /** Mounts only this folder of the volume. */
+  readonly subpath?: string;
+}
+
+/** How the engine makes a network. */
+export interface NetworkOptions extends VolumeOptions {
+  /** Cuts it off from the outside, and so from published ports. */
+  readonly internal?: boolean;
+  readonly ipv6?: boolean;
+  /** In CIDR notation. Two runs cannot have the same subnet at once. */
+  readonly subnets?: readonly { readonly subnet: string; readonly gateway?: string; readonly range?: string }[];
+}
+
+/** A container's place on a network. The network is private to the run, unless it is `existing`. */
+export interface NetworkSpec extends NetworkOptions {
+  readonly aliases?: readonly string[];
+  /** Fixed IPv4 and IPv6 addresses, within its `subnets`. */
+  readonly addresses?: readonly string[];
+  /** The engine has a network of this name already. It is used, and never removed. */
+  readonly existing?: boolean;
+}
+
+/** What a container shares with those of its dependencies, each named by its service. */
+export interface Shares {
+  readonly network?: string;
+  readonly pid?: string;
+  readonly ipc?: string;
+  readonly volumes?: readonly { readonly of: string; readonly readOnly?: boolean }[];
+}
+
+/** A command that runs inside a container at a moment of its life. */
+export interface ContainerHook {
+  readonly command: Command;
+  readonly env?: Env;
+  readonly user?: string;
+  readonly workingDir?: string;
+}
+
+/** A folder or file of the engine's machine, a folder in memory, or a named volume. */
 export type Mount =
   | { readonly from: Path; readonly to: string; readonly readOnly?: boolean }
   | { readonly tmpfs: string; readonly size?: Size; readonly mode?: number }
-  | { readonly volume: string; readonly to: string; readonly readOnly?: boolean };
+  | VolumeMount;
 
 /** Text or bytes, or a file or folder of this machine, to copy into a container. */
 export type FileSpec = {
@@ -85,6 +142,8 @@ export interface ContainerSettings {
   readonly stopSignal?: string;
   /** Milliseconds from the stop signal to SIGKILL, in `stop` and `restart`. Default: 10 seconds. */
   readonly stopTimeout?: number;
+  /** Has the engine start it again when it exits, with `on-failure` at most so many `times`. */
+  readonly restart?: { readonly when: 'always' | 'on-failure'; readonly times?: number };
   /** Merged into the body of the Engine API's request to create the container. */
   readonly createOptions?: JsonObject;
 }
@@ -103,8 +162,15 @@ export interface ContainerSpec<Ports = unknown, Deps = unknown> extends Containe
   readonly files?: Wired<readonly FileSpec[], Deps, NumbersOf<Ports>>;
   /** When to pull the image. Default: `missing`. */
   readonly pull?: 'missing' | 'always' | 'never';
-  /** Networks private to the run, for containers that must meet without depending on each other. */
-  readonly networks?: Readonly<Record<string, { readonly aliases?: readonly string[] }>>;
+  /** Networks by name, for containers that must meet without depending on each other. */
+  readonly networks?: Readonly<Record<string, NetworkSpec>>;
+  /** More host names, on each of its networks. Among replicas, one that ends in `-1` is numbered. */
+  readonly aliases?: readonly string[];
+  readonly shares?: Shares;
+  /** Run in order after each start, before the ready check. */
+  readonly postStart?: readonly ContainerHook[];
+  /** Run in order before it is stopped or torn down. */
+  readonly preStop?: readonly ContainerHook[];
 }
 
 /**

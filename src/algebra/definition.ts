@@ -13,6 +13,9 @@ interface Common {
   readonly name: string;
   readonly dependsOn?: readonly Definition[];
   readonly waitFor?: Readonly<Record<string, 'ready' | 'started' | undefined>>;
+  readonly dependencyVariables?: boolean;
+  readonly optional?: boolean;
+  readonly replicas?: number;
   readonly provides?: (context: ProvidesContext) => unknown;
   readonly ready?: CheckDefinition | ((context: HookContext) => unknown);
   readonly init?: Init;

@@ -1,13 +1,14 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { Definition } from './definition.js';
 import { invalid, type ServiceboxError } from './errors.js';
-import { assignNetworks, type Memberships } from './networks.js';
+import { assignNetworks, type Memberships, networkSpecsOf } from './networks.js';
 import { type Node, nodeOf } from './node.js';
 import { isSpec } from './spec.js';
 import { relationProblems } from './validation/relations.js';
 import { list } from './validation/rules.js';
 import { fieldProblems, specReference } from './validation/spec-rules.js';
 import { walk } from './walk.js';
+import type { NetworkSpec } from './container.js';
 
 /** Valid specs, and how they hang together. */
 export interface Graph {
@@ -15,6 +16,8 @@ export interface Graph {
   readonly nodes: ReadonlyMap<string, Node>;
   /** The networks of each container, by its alias. */
   readonly networks: ReadonlyMap<string, Memberships>;
+  /** How each named network is made, or that it exists already. */
+  readonly networkSpecs: ReadonlyMap<string, NetworkSpec>;
 }
 
 /**
@@ -39,7 +42,7 @@ export function graphOf(
   ]);
   if (all.size > 0) return E.left(invalid([...all]));
   const byName = new Map(nodes.map((node) => [node.name, node]));
-  return E.right({ nodes: byName, networks: assignNetworks(byName) });
+  return E.right({ nodes: byName, networks: assignNetworks(byName), networkSpecs: networkSpecsOf(byName) });
 }
 
 // A spec with a bad field may still be sound enough to show its other problems in the same report.

@@ -32,6 +32,10 @@ export interface GraphFields<Name extends string, Dependency extends Spec> {
   readonly dependsOn?: readonly Dependency[];
   /** Dependencies that need only have started. */
   readonly waitFor?: { readonly [Each in NoInfer<Dependency['name']>]?: 'ready' | 'started' };
+  /** `false` leaves out the `<NAME>_HOST` and `<NAME>_HOSTPORT_FOR_…` variables of its dependencies. */
+  readonly dependencyVariables?: boolean;
+  /** `true` lets the set-up and its dependants go on, with a warning, when it does not get ready. */
+  readonly optional?: boolean;
 }
 
 /**
@@ -84,6 +88,11 @@ export function service<
        * restart. `files` says that it is all in this service's own containers, whatever it depends on.
        */
       readonly state?: 'files' | 'memory';
+      /**
+       * Runs its only container so many times, all under the service's name. The second one's port
+       * `http` is named `http-2`, and has a free host port. Default: 1.
+       */
+      readonly replicas?: number;
     },
 ): Spec<Name, PortsOfAll<Containers>, Provided, ShapesOf<Dependency>> {
   return makeSpec('service', fields);
@@ -114,6 +123,8 @@ type PortsOfAll<Containers extends readonly unknown[]> = {
 export function job<const Name extends string, Dependency extends Spec = never>(
   fields: GraphFields<Name, Dependency> & {
     readonly container: Omit<ContainerSpec<unknown, NoInfer<Deps<Dependency>>>, 'ports'>;
+    /** Runs its container so many times side by side. Default: 1. */
+    readonly replicas?: number;
     /** In milliseconds. Default: 10 minutes. */
     readonly timeout?: number;
   },

@@ -1,3 +1,4 @@
+import type { NetworkSpec } from './container.js';
 import { groupBy } from './data.js';
 import { type Member, memberNames, type Node } from './node.js';
 
@@ -17,6 +18,7 @@ export function assignNetworks(nodes: ReadonlyMap<string, Node>): Map<string, Me
     own.set(network, [...new Set([...(own.get(network) ?? [member.alias]), ...aliases])]);
   };
   const link = (a: Member, b: Member): void => {
+    if (a.definition.shares?.network ?? b.definition.shares?.network) return;
     if ([...joined.get(a)!.keys()].some((network) => joined.get(b)!.has(network))) return;
     const [named] = Object.keys(a.definition.networks ?? b.definition.networks ?? { [DEFAULT]: 0 });
     // A container that names its networks is kept to them.
@@ -45,7 +47,11 @@ export function assignNetworks(nodes: ReadonlyMap<string, Node>): Map<string, Me
 
   for (const node of nodes.values()) {
     for (const member of node.members) {
-      const { name } = member.definition;
+      const { name, aliases = [] } = member.definition;
+      const { replica } = member;
+      const numbered = aliases.map((alias) => alias.replace(/-1$/, `-${replica ?? 1}`));
+      for (const network of joined.get(member)!.keys())
+        join(member, network, replica ? [node.name, ...numbered] : numbered);
       if (name === undefined || node.members.length === 1) continue;
       // Where services use the same container name, it holds only on a network of their own.
       const shared = nameUses.get(name.toLowerCase())!.length > 1;
@@ -57,4 +63,16 @@ export function assignNetworks(nodes: ReadonlyMap<string, Node>): Map<string, Me
     }
   }
   return new Map([...joined].map(([member, networks]) => [member.alias, networks]));
+}
+
+/** What the containers on each named network say of it. Where two disagree, the first wins. */
+export function networkSpecsOf(nodes: ReadonlyMap<string, Node>): Map<string, NetworkSpec> {
+  const specs = new Map<string, NetworkSpec>();
+  for (const { definition } of [...nodes.values()].flatMap(({ members }) => members)) {
+    for (const [name, given] of Object.entries(definition.networks ?? {})) {
+      const { aliases: _aliases, addresses: _addresses, ...spec } = given;
+      specs.set(name, { ...spec, ...specs.get(name) });
+    }
+  }
+  return specs;
 }

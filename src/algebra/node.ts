@@ -10,6 +10,8 @@ export interface DeclaredPort {
   /** The host port that the spec insists on. */
   readonly fixed: number | undefined;
   readonly bind: string | undefined;
+  /** True when it is wanted on the loopback of both address families. */
+  readonly localhost?: boolean;
   /** The alias of the container that has this port, or the name of the host service. */
   readonly alias: string;
 }
@@ -20,6 +22,8 @@ export interface Member {
   /** The host name by which any container of the run reaches it. */
   readonly alias: string;
   readonly ports: readonly DeclaredPort[];
+  /** Its number, counted from 1, if the service has replicas. */
+  readonly replica?: number;
 }
 
 /** A service in a graph. */
@@ -40,11 +44,13 @@ export function nodeOf(definition: Definition): Node {
   const named = containers.findIndex((each) => each.name === name);
   const serving = containers.findIndex((each) => Object.keys(each.ports ?? {}).length > 0);
   const main = named >= 0 ? named : Math.max(serving, 0);
-  const members = containers.map((each, index): Member => {
+  const distinct = containers.map((each, index): Member => {
     const alias = index === main ? name : `${name}-${each.name ?? index + 1}`;
     const ports = Object.entries<PortSpec>(each.ports ?? {});
     return { definition: each, alias, ports: ports.map((port) => containerPort(alias, ...port)) };
   });
+  const { replicas = 1 } = definition;
+  const members = replicas > 1 && distinct.length === 1 ? replicasOf(distinct[0]!, replicas) : distinct;
   const onHost = definition.kind === 'hostProcess' || definition.kind === 'inProcess';
   return {
     name,
@@ -57,6 +63,26 @@ export function nodeOf(definition: Definition): Node {
   };
 }
 
+function replicasOf(first: Member, count: number): Member[] {
+  return Array.from({ length: count }, (_, index): Member => {
+    const replica = index + 1;
+    if (replica === 1) return { ...first, replica };
+    const alias = `${first.alias}-${replica}`;
+    const ports = first.ports.map((port) => ({ ...port, name: `${port.name}-${replica}`, fixed: undefined, alias }));
+    return { definition: { ...first.definition, name: undefined }, alias, ports, replica };
+  });
+}
+
+/** The name that a container's own spec has for one of its ports. */
+export const ownPortName = ({ replica = 1 }: Member, { name }: DeclaredPort): string =>
+  replica === 1 ? name : name.slice(0, name.lastIndexOf('-'));
+
+/** The services with which a container shares something. */
+export const sharedWith = ({ definition: { shares = {} } }: Member): string[] =>
+  [shares.network, shares.pid, shares.ipc, ...(shares.volumes ?? []).map(({ of }) => of)].filter(
+    (name) => name !== undefined,
+  );
+
 /** The container with this `name`, or the first one. */
 export const memberNamed = (node: Node, name: string | undefined): Member | undefined =>
   name === undefined ? node.members[0] : node.members.find((m) => m.definition.name === name);
@@ -67,7 +93,8 @@ export const memberNames = (node: Node): string[] =>
 
 function containerPort(alias: string, name: string, spec: PortSpec): DeclaredPort {
   const { port, protocol = 'tcp', host, bind } = typeof spec === 'number' ? { port: spec } : spec;
-  return { name, protocol, containerPort: port, fixed: host, bind, alias };
+  const place = bind === 'localhost' ? { bind: undefined, localhost: true } : { bind };
+  return { name, protocol, containerPort: port, fixed: host, ...place, alias };
 }
 
 function hostPort(alias: string, spec: HostPortSpec): DeclaredPort {

@@ -22,7 +22,10 @@ export type PortSpec =
   | number
   | (PortOptions & {
       readonly port: number;
-      /** The host address to publish on. Default: loopback for a local engine, else all. */
+      /**
+       * The host address to publish on. Default: 127.0.0.1 for a local engine, else all.
+       * `localhost` is that default, and `::1` too where the engine can.
+       */
       readonly bind?: string;
     });
 

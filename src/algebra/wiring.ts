@@ -78,7 +78,8 @@ export function launchOf(
           callStrictly(value as (wiring: Wiring) => A, wiring, ['deps', 'published']),
         )
       : value;
-  const given = deps.flatMap(({ address }) => Object.entries(variablesFor(address)));
+  const announced = node.definition.dependencyVariables === false ? [] : deps;
+  const given = announced.flatMap(({ address }) => Object.entries(variablesFor(address)));
   const commandRule = containerRules.command(node.members.length > 0 ? 0 : 1);
   return {
     env: textEnv({ ...Object.fromEntries(given), ...read('env', containerRules.env, fields.env) }),

@@ -59,10 +59,13 @@ export const file = variants({
 });
 export const files = is.list(file);
 
+const engineName = is.matching('a name of letters, digits, "_", "." and "-"', /^[a-zA-Z0-9][\w.-]*$/);
+const driverFields = { driver: is.text, driverOptions: is.record(is.text, is.text), existing: is.flag };
+
 const mount = variants({
   from: { from: is.path, to: target, readOnly: is.flag },
   tmpfs: { tmpfs: containerPath, size, mode },
-  volume: { volume: is.name, to: target, readOnly: is.flag },
+  volume: { volume: engineName, to: target, readOnly: is.flag, ...driverFields, empty: is.flag, subpath: is.text },
 });
 
 const buildFields = is.fields({
@@ -71,6 +74,8 @@ const buildFields = is.fields({
   inline: is.text,
   args: env,
   target: is.text,
+  contexts: is.record(is.text, variants({ path: { path: is.path }, image: { image: (value, at) => image(value, at) } })),
+  secrets: is.record(is.text, variants({ from: { from: is.path }, content: { content: is.text } })),
 });
 
 const build: is.Rule = (value, at) => {
@@ -89,12 +94,20 @@ const reference = is.must(
   true,
 );
 
+const image: is.Rule = is.depending((value) =>
+  isPlainObject(value) ? is.fields({ build: is.required(build), prefer: reference }) : reference,
+);
+
+const IP_ADDRESS = /^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F.]*:[\da-fA-F:.]+)$/;
+const address = is.matching('an IP address', IP_ADDRESS);
+const subnet = is.matching('a subnet such as "10.5.0.0/24"', /^[\da-fA-F:.]+\/\d{1,3}$/);
+
 const portSpec = is.depending((value) =>
   isPlainObject(value)
     ? is.fields({
         port: is.required(is.port),
         ...portOptions,
-        bind: is.matching('an IP address', /^(\d{1,3}(\.\d{1,3}){3}|[\da-fA-F.]*:[\da-fA-F:.]+)$/),
+        bind: is.depending((each) => (each === 'localhost' ? is.anything : address)),
       })
     : is.port,
 );
@@ -109,11 +122,22 @@ const healthcheck = is.fields({
 
 const hostName = is.matching('a host name', /^\w[\w.-]{0,252}$/);
 
+const network = is.fields({
+  aliases: is.list(hostName),
+  addresses: is.list(address),
+  ...driverFields,
+  internal: is.flag,
+  ipv6: is.flag,
+  subnets: is.list(is.fields({ subnet: is.required(subnet), gateway: address, range: subnet })),
+});
+
+const hooks = is.list(
+  is.fields({ command: is.required(command(1)), env, user: is.text, workingDir: containerPath }),
+);
+
 /** The fields of a job's container. */
 export const jobContainerFields = {
-  image: is.required(
-    is.depending((v) => (isPlainObject(v) ? is.fields({ build: is.required(build) }) : reference)),
-  ),
+  image: is.required(image),
   name: is.name,
   env: is.wired(env),
   command: is.wired(command(0)),
@@ -137,7 +161,17 @@ export const jobContainerFields = {
   }),
   shmSize: size,
   extraHosts: is.record(hostName, is.matching('an address', /^[\w.:[\]-]+$/)),
-  networks: is.record(is.name, is.fields({ aliases: is.list(hostName) })),
+  networks: is.record(engineName, network),
+  aliases: is.list(hostName),
+  shares: is.fields({
+    network: is.name,
+    pid: is.name,
+    ipc: is.name,
+    volumes: is.list(is.fields({ of: is.required(is.name), readOnly: is.flag })),
+  }),
+  restart: is.fields({ when: is.required(is.oneOf('always', 'on-failure')), times: count }),
+  postStart: hooks,
+  preStop: hooks,
   stopSignal: is.matching('a signal such as "SIGINT"', /^[\w+-]+$/),
   stopTimeout: is.delay,
   createOptions: is.object,

@@ -1,6 +1,7 @@
 import type { CheckDefinition } from '../checks.js';
 import { groupBy } from '../data.js';
-import { type DeclaredPort, memberNames, type Node } from '../node.js';
+import { containersOf } from '../definition.js';
+import { type DeclaredPort, type Member, memberNames, type Node, sharedWith } from '../node.js';
 import { suggestion } from '../suggestion.js';
 import { variablePart } from '../variables.js';
 import { subject } from './spec-rules.js';
@@ -32,7 +33,28 @@ function ownProblems(node: Node): string[] {
     ...Object.keys(waitFor)
       .filter((name) => !node.dependencies.includes(name))
       .map((name) => `waitFor names "${name}", which is not in dependsOn.`),
+    ...((node.definition.replicas ?? 1) > 1 && node.members[0]!.replica === undefined
+      ? ['replicas needs a service with one container.']
+      : []),
+    ...node.members.flatMap((member) => sharingProblems(node, member)),
     ...(typeof ready === 'object' ? checkProblems(node, ready) : []),
+  ];
+}
+
+function sharingProblems({ definition: { dependsOn = [] } }: Node, member: Member): string[] {
+  const { shares, networks = {}, hostname } = member.definition;
+  const hasContainer = (name: string): boolean =>
+    dependsOn.some((each) => each.name === name && containersOf(each).length > 0);
+  const ownNetwork = member.ports.length > 0 || Object.keys(networks).length > 0 || hostname !== undefined;
+  const fixed = Object.values(networks).some(({ addresses }) => addresses?.length);
+  return [
+    ...sharedWith(member)
+      .filter((name) => !hasContainer(name))
+      .map((name) => `shares names "${name}", which is not a service with a container in dependsOn.`),
+    ...(shares?.network !== undefined && ownNetwork
+      ? [`it shares the network of "${shares.network}", so its ports, networks and hostname belong there.`]
+      : []),
+    ...(fixed && member.replica === 2 ? ['its replicas cannot all have one address.'] : []),
   ];
 }
 
@@ -51,7 +73,7 @@ function checkProblems(node: Node, check: CheckDefinition): string[] {
   }
   const { kind } = node.definition;
   if (kind === 'inProcess' && check.kind === 'log') return [`${at} has no output to read here.`];
-  if (kind !== 'service' && check.kind === 'healthy') return [`${at} needs a container.`];
+  if (kind !== 'service' && (check.kind === 'healthy' || check.kind === 'settled')) return [`${at} needs a container.`];
   const { container } = check.options;
   const known = memberNames(node);
   if (container === undefined || known.includes(container)) return [];
@@ -78,7 +100,9 @@ function fixedPortProblems(nodes: readonly Node[]): string[] {
 function nameProblems(nodes: readonly Node[]): string[] {
   const owners = (group: readonly { name: string }[]): string =>
     group.map(({ name }) => `"${name}"`).join(' and ');
-  const variableClashes = repeated(nodes, ({ name }) => variablePart(name));
+  const variableClashes = repeated(nodes, ({ name }) => variablePart(name)).filter(([, group]) =>
+    group.some(({ definition }) => definition.dependencyVariables !== false),
+  );
   const aliases = nodes.flatMap(({ name, members }) =>
     (members.length > 0 ? members : [{ alias: name }]).map(({ alias }) => ({ name, alias })),
   );

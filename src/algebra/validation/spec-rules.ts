@@ -24,7 +24,11 @@ const graphFields = {
   name: is.required(is.name),
   dependsOn: is.list(specReference),
   waitFor: is.record(is.name, is.oneOf('ready', 'started')),
+  dependencyVariables: is.flag,
+  optional: is.flag,
 };
+
+const replicas = is.integer('a whole number from 1 to 1000', 1, 1000);
 
 const keyPart = is.depending((value) =>
   typeof value === 'string' ? is.anything : is.fields({ path: is.required(is.path) }),
@@ -63,10 +67,12 @@ const kinds: Record<Kind, is.Rule> = {
     ...runningFields,
     containers: is.required(is.list(container, { min: 1 })),
     state: is.oneOf('files', 'memory'),
+    replicas,
   }),
   job: is.fields({
     ...graphFields,
     container: is.required(is.fields(jobContainerFields)),
+    replicas,
     timeout: is.duration,
   }),
   hostProcess: is.fields({

@@ -1,4 +1,4 @@
-import type { FileSpec } from '../../algebra/container.js';
+import type { FileSpec, NetworkOptions, VolumeOptions } from '../../algebra/container.js';
 import type { Json } from '../../algebra/data.js';
 import type { ContainerDefinition } from '../../algebra/definition.js';
 import type { ExecOptions, ExecResult } from '../../algebra/hooks.js';
@@ -54,6 +54,12 @@ export interface Capabilities {
   readonly keepFiles: boolean;
   /** False when containers can never reach a service that runs on this machine. */
   readonly reachHost: boolean;
+  /** Whether it follows a container's `restart`. */
+  readonly restart?: boolean;
+  /** Whether it follows a container's `shares`. */
+  readonly share?: boolean;
+  /** Whether it has networks and volumes that exist already, or that are made with options. */
+  readonly customResources?: boolean;
   /** False when no program runs, so that nothing answers at a container's ports. */
   readonly serve: boolean;
 }
@@ -105,9 +111,11 @@ export interface Connection {
   snapshot(id: string, request: SnapshotRequest): Promise<string | undefined>;
 
   /** Makes a place in which containers find each other by their aliases. Returns its id. */
-  createNetwork(name: string, labels: Labels): Promise<string>;
+  createNetwork(name: string, labels: Labels, options?: NetworkOptions): Promise<string>;
   /** Makes storage that containers mount by its name. Returns its id. */
-  createVolume(name: string, labels: Labels): Promise<string>;
+  createVolume(name: string, labels: Labels, options?: VolumeOptions): Promise<string>;
+  /** Whether anyone has made a network or a volume of this name. Needs `can.customResources`. */
+  has?(type: 'network' | 'volume', name: string): Promise<boolean>;
   /**
    * Does all for a container that needs none of its dependencies to run, and returns its id. It
    * cannot be aborted, since the engine would go on regardless.

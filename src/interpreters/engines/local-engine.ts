@@ -1,6 +1,6 @@
 // What Docker and the memory engine share: a store of images, volumes and containers that can be renamed.
-import type { Build, FileSpec } from '../../algebra/container.js';
-import { failure } from '../../algebra/errors.js';
+import type { Build, FileSpec, VolumeOptions } from '../../algebra/container.js';
+import { failure, isServiceboxError } from '../../algebra/errors.js';
 import { isImageId } from '../../algebra/image.js';
 import { remembered } from '../system/lazy.js';
 import type { Connection, ImageInfo, ImageRequest, Labels, LocalImage } from './engine.js';
@@ -15,7 +15,7 @@ export interface LocalEngine extends Omit<Connection, Derived> {
   /** Returns a reference. Skips an unchanged build. */
   build(build: Build, labels: Labels, transfer: Transfer): Promise<string>;
   /** Returns the labels that the volume has, which are another's if it was there already. */
-  createVolume(name: string, labels: Labels): Promise<Labels>;
+  createVolume(name: string, labels: Labels, options?: VolumeOptions): Promise<Labels>;
   rename(id: string, name: string): Promise<void>;
 }
 
@@ -35,6 +35,9 @@ export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }
       disconnect: true,
       keepFiles: true,
       reachHost: true,
+      restart: true,
+      share: true,
+      customResources: true,
       serve,
     },
     claims: {
@@ -47,7 +50,7 @@ export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }
     },
     image: (request, transfer) =>
       imageFrom(local, pulls, request, { ...transfer, platform: request.platform }),
-    createVolume: (name, labels) => local.createVolume(name, labels).then(() => name),
+    createVolume: (name, labels, options) => local.createVolume(name, labels, options).then(() => name),
     async create(request) {
       const id = await local.create({ ...request, name: marked(request.name, request.mark) });
       if (request.files?.length) filesToCopy.set(id, request.files);
@@ -76,6 +79,13 @@ async function imageFrom(
   { source, platform, pull, labels }: ImageRequest,
   transfer: Transfer,
 ): Promise<LocalImage> {
+  if (typeof source !== 'string' && source.prefer !== undefined) {
+    const [preferred, built] = [source.prefer, { build: source.build }];
+    return imageFrom(local, pulls, { source: preferred, platform, pull, labels }, transfer).catch((error: unknown) => {
+      if (!isServiceboxError(error) || error.code !== 'IMAGE_UNAVAILABLE') throw error;
+      return imageFrom(local, pulls, { source: built, platform, pull, labels }, transfer);
+    });
+  }
   const built = typeof source !== 'string';
   const reference = built ? await local.build(source.build, labels, transfer) : source;
   const inspect = (): Promise<ImageInfo | undefined> => local.inspectImage(reference, platform);

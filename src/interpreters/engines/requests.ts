@@ -1,4 +1,4 @@
-import type { ContainerSettings, FileSpec, Image } from '../../algebra/container.js';
+import type { ContainerSettings, FileSpec, Image, Shares } from '../../algebra/container.js';
 import type { Protocol } from '../../algebra/ports.js';
 import type { StateToRestore } from './saved-state.js';
 
@@ -49,6 +49,8 @@ export interface PortBinding {
   readonly protocol: Protocol;
   readonly hostPort: number;
   readonly bind: string;
+  /** Asks for `::1` beside a `bind` of 127.0.0.1, where the engine can. */
+  readonly localhost?: boolean | undefined;
 }
 
 /** What a container has at a path. */
@@ -66,7 +68,10 @@ export type MountRequest =
       readonly to: string;
       readonly readOnly: boolean;
       /** A new volume otherwise starts with the image's files at that path. */
-      readonly empty?: boolean;
+      readonly empty?: boolean | undefined;
+      readonly subpath?: string | undefined;
+      /** True for a volume that is not ours. */
+      readonly existing?: boolean | undefined;
     }
   | { readonly type: 'tmpfs'; readonly to: string; readonly size?: number; readonly mode?: number };
 
@@ -74,6 +79,7 @@ export type MountRequest =
 export interface Attachment {
   readonly network: string;
   readonly aliases: readonly string[];
+  readonly addresses?: readonly string[] | undefined;
 }
 
 /** The container that is wanted, with nothing left to resolve. */
@@ -95,6 +101,8 @@ export interface ContainerRequest {
   readonly mounts: readonly MountRequest[];
   /** With none, it is on the engine's default network. */
   readonly networks: readonly Attachment[];
+  /** As in the spec, with a container's id in place of each service's name. Needs `can.share`. */
+  readonly shares?: Shares | undefined;
   readonly settings: ContainerSettings;
   /** To be in place before it first runs. Their sources are read at `start`, not before. */
   readonly files?: readonly FileSpec[];
@@ -117,7 +125,9 @@ export interface ContainerState {
   readonly status: 'created' | 'running' | 'paused' | 'exited';
   /** Differs for each start. */
   readonly startedAt: string;
-  /** Present when it has exited. */
+  /** True while the engine waits to start it again, by its `restart` setting. */
+  readonly restarting?: boolean;
+  /** Present when it has exited, or is restarting. */
   readonly exit?: Exit;
   /** The host ports that it publishes. */
   readonly ports: readonly PortBinding[];

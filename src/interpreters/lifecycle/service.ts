@@ -51,11 +51,19 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
       );
     });
 
+  let excused = false;
+  const excuse = ({ message }: ServiceboxError): void =>
+    run.log.warn({ service: node.name }, `going on without it, as it is optional. ${message}`);
+  const excuseIfOptional = (error: ServiceboxError): Step<void> => {
+    excused = node.definition.optional === true && !run.signal.aborted && ['EXITED', 'NOT_READY'].includes(error.code);
+    return excused ? TE.right(excuse(error)) : TE.left(error);
+  };
+
   const launch = (start: () => Promise<Instance>, attempt = 1): Step<Instance> =>
     pipe(
       step(start),
       TE.tap(announce),
-      TE.tap(becomeReady),
+      TE.tap((instance) => pipe(becomeReady(instance), TE.orElse(excuseIfOptional))),
       TE.orElse((error) => {
         // Dependants that have its address already could not follow it to another port.
         const movable = attempt < PORT_ATTEMPTS && gates.started === undefined && driver.retry;
@@ -69,7 +77,8 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
 
   const init = (instance: Instance): Step<void> =>
     step(async () => {
-      watchExits(instance, run.signal, gates.fail);
+      if (excused) return;
+      watchExits(instance, run.signal, node.definition.optional ? excuse : gates.fail);
       if (instance.initialised || !hasInit(node)) return;
       await progress.during('init', 'running init', () => initialise(instance, run.signal));
     });

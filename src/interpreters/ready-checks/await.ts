@@ -6,6 +6,8 @@ import type { Instance } from '../run/instance.js';
 import { poll, type Probe } from './poll.js';
 import { defaultProbes, probeFor } from './probes.js';
 import { addressProbes, portsOf } from './reachable.js';
+import { ownPortName } from '../../algebra/node.js';
+import { viewOf } from '../../algebra/wiring.js';
 
 const JOB_TIMEOUT = 600_000;
 
@@ -15,11 +17,14 @@ export async function awaitReady(
   signal?: AbortSignal,
   report: (text: string) => void = () => {},
 ): Promise<void> {
-  const { definition } = instance.node;
+  const { definition, members } = instance.node;
+  if (members.length > 1 && members[0]!.replica)
+    return void (await Promise.all(replicasOf(instance).map((each) => awaitReady(each, signal, report))));
   if (definition.kind === 'job') return awaitJob(instance, definition.timeout, signal);
+  const mayEnd = typeof definition.ready === 'object' && definition.ready.kind === 'settled' && !(await hasHealthCheck(instance));
   const waiting = new AbortController();
   const unlink = onAbort(signal, () => waiting.abort(signal?.reason));
-  watchExits(instance, waiting.signal, (error) => waiting.abort(error), { evenWithZero: true });
+  watchExits(instance, waiting.signal, (error) => waiting.abort(error), { evenWithZero: !mayEnd });
 
   const pass = async (probe: Probe, timing: Timing, latest: number): Promise<void> => {
     let said = '';
@@ -63,12 +68,32 @@ export async function awaitReady(
       Promise.all(probes.map((probe) => pass(probe, timing, Infinity)));
     const defaults = check ? [] : await defaultProbes(instance);
     await (check ? run(check, {}, Infinity) : passAll(defaults, {}));
+    if (mayEnd) return;
     const checked = check ? portsOf(check) : defaults.flatMap(({ port }) => port ?? []);
     await passAll(await addressProbes(instance, checked), { timeout: check?.options.timeout });
   } finally {
     unlink();
     waiting.abort();
   }
+}
+
+async function hasHealthCheck({ units: [unit] }: Instance): Promise<boolean> {
+  const container = unit?.container;
+  return (await (await container?.connection())?.inspect(container!.id))?.health !== undefined;
+}
+
+/** Each replica as a service of its own, with the spec's names for its ports. */
+function replicasOf(instance: Instance): Instance[] {
+  const { node, view, units } = instance;
+  return node.members.map((member, index) => {
+    const ports = member.ports.map((port) => ({ ...port, name: ownPortName(member, port) }));
+    const endpoints = member.ports.map(({ name }, at) => ({
+      ...view.address.endpoints.find((each) => each.name === name)!,
+      name: ports[at]!.name,
+    }));
+    const alone = { ...node, ports, members: [{ ...member, ports }] };
+    return { ...instance, node: alone, units: [units[index]!], view: viewOf(alone, { ...view.address, endpoints }, 'host') };
+  });
 }
 
 /** Reports a unit that exits before the signal aborts. A service that was ready may end with 0. */

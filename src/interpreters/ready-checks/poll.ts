@@ -26,6 +26,9 @@ export interface Timeout {
   readonly cause: unknown;
 }
 
+/** A probe rejects with this when no later attempt would pass. */
+export class FinalAnswer extends Error {}
+
 /** The default timeout of a check. */
 export const READY_TIMEOUT = 60_000;
 const ATTEMPT_TIMEOUT = 5_000;
@@ -61,6 +64,10 @@ export async function poll(
       return undefined;
     } catch (error) {
       signal.throwIfAborted();
+      if (error instanceof FinalAnswer) {
+        context.onFailure(error.message);
+        return { waited: now() - began, attempts, cause: error };
+      }
       if (isHopeless(error) || isUnreadableLog(error)) throw error;
       // An attempt that only ran into the deadline says less than the one before it.
       if (error !== cutOff || allowed === patience || attempts === 1) cause = error;

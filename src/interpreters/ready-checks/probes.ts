@@ -7,7 +7,8 @@ import type { Listeners } from '../engines/engine.js';
 import { callHook, type Instance, type Unit } from '../run/instance.js';
 import { askHttp } from './http.js';
 import { awaitLines } from './output.js';
-import { type Probe, READY_TIMEOUT } from './poll.js';
+import { FinalAnswer, type Probe, READY_TIMEOUT } from './poll.js';
+import { settledProbe } from './settled.js';
 import { converse } from './tcp.js';
 
 /** A check that is not made of others. */
@@ -123,6 +124,11 @@ async function builtInProbe(
       };
     case 'healthy':
       return (await healthProbe(unit)) ?? noHealthCheck(instance);
+    case 'settled': {
+      const ports = instance.node.ports.filter((p) => p.alias === unit.alias && p.protocol === 'tcp');
+      const listening = ports.map(({ name }) => tcpProbe(instance, unit, name, {}));
+      return (await healthProbe(unit, true)) ?? settledProbe(instance, unit, listening, check.options);
+    }
     case 'check':
       return {
         description: 'its ready function',
@@ -177,7 +183,8 @@ function whyDeaf(inside: Listeners | undefined, port: number): Error | undefined
 const diagnosis = (unit: Unit, port: number) => async (): Promise<Error | undefined> =>
   whyDeaf(await listenersOf(unit, port), port);
 
-async function healthProbe({ container }: Unit): Promise<Probe | undefined> {
+/** With `trustsVerdict`, a container that the engine calls unhealthy gets no further chance. */
+async function healthProbe({ container }: Unit, trustsVerdict = false): Promise<Probe | undefined> {
   const connection = await container?.connection();
   const declared = container && (await connection?.inspect(container.id))?.health;
   if (!connection || !declared) return undefined;
@@ -186,9 +193,10 @@ async function healthProbe({ container }: Unit): Promise<Probe | undefined> {
     timing: { timeout: Math.max(READY_TIMEOUT, declared.patience + 5_000) },
     pace: ENGINE_PACE,
     async attempt() {
-      const health = (await connection.inspect(container.id, { checkHealth: true }))?.health;
+      const { health, exit } = (await connection.inspect(container.id, { checkHealth: true })) ?? {};
       if (health?.status === 'healthy') return;
-      throw new Error(
+      const final = trustsVerdict && health?.status === 'unhealthy' && exit === undefined;
+      throw new (final ? FinalAnswer : Error)(
         `It is ${health?.status ?? 'gone'}. ${hidePasswords(health?.output ?? '').slice(-1000)}`.trim(),
       );
     },

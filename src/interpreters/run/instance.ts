@@ -10,6 +10,7 @@ import { execOnHost } from '../system/processes/programs.js';
 import { type Guard, noGuard } from '../system/processes/guard.js';
 import type { Fingerprint } from '../../algebra/diff.js';
 import type { Origin } from '../../algebra/origin.js';
+import type { Logger } from '../system/log.js';
 
 /** What another process needs in order to control a container. */
 export interface ContainerHandle {
@@ -62,6 +63,7 @@ export interface Instance {
   readonly losesInit: boolean;
   /** Ends what its hooks start on this machine, if this process dies. */
   readonly guard?: Guard;
+  readonly log?: Logger;
   /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */
   readonly keptSince?: number;
   /** What other processes compare before they attach to it. Present in a run that is shared. */

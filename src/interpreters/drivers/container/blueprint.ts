@@ -1,5 +1,5 @@
-import { bytesOf, type FileSpec, type Mount } from '../../../algebra/container.js';
-import type { Member, Node } from '../../../algebra/node.js';
+import { bytesOf, type FileSpec, type Mount, type Shares, type VolumeMount } from '../../../algebra/container.js';
+import { type Member, type Node, ownPortName } from '../../../algebra/node.js';
 import type { Endpoints } from '../../../algebra/ports.js';
 import { endpointsOf, launchOf, type View, wiringOf } from '../../../algebra/wiring.js';
 import type {
@@ -17,7 +17,7 @@ import {
   publishedEndpoints,
 } from '../../run/addresses.js';
 import type { ContainerRun } from './container-run.js';
-import { engineNameOf } from './resources.js';
+import { engineNameOf, networkNameOf } from './resources.js';
 
 /** A container with its wiring resolved, but without its name, labels and image. */
 export interface Blueprint extends Omit<ContainerRequest, 'name' | 'labels' | 'image' | 'restore'> {
@@ -34,7 +34,7 @@ export function evaluate(
   ports: Endpoints,
   dependencies: readonly View[],
 ): Evaluated {
-  const published = Object.fromEntries(member.ports.map(({ name }) => [name, ports[name]!]));
+  const published = Object.fromEntries(member.ports.map((port) => [ownPortName(member, port), ports[port.name]!]));
   const wiring = wiringOf(member.alias, published, dependencies);
   const {
     image: _image,
@@ -43,6 +43,10 @@ export function evaluate(
     pull: _pull,
     networks: _networks,
     mounts: _mounts,
+    aliases: _aliases,
+    shares: _shares,
+    postStart: _postStart,
+    preStop: _preStop,
     ...rest
   } = member.definition;
   const { env, command, files, entrypoint, ...settings } = rest;
@@ -69,18 +73,20 @@ export async function blueprintOf(
   const { settings, ...evaluated } = evaluate(node, member, published, dependencies);
   return {
     ...evaluated,
-    ports: member.ports.map(({ name, containerPort, protocol, bind = info.bind }) => ({
+    ports: member.ports.map(({ name, containerPort, protocol, bind = info.bind, localhost }) => ({
       containerPort: containerPort!,
       protocol,
       hostPort: hostPorts.get(name)!,
       bind,
+      localhost,
     })),
     mounts: (member.definition.mounts ?? []).map((mount) =>
       'volume' in mount && mount.volume !== undefined
-        ? { ...unnamedMountOf(mount), name: engineNameOf(run, mount.volume) }
+        ? { ...unnamedMountOf(mount), name: mount.existing ? mount.volume : engineNameOf(run, mount.volume) }
         : unnamedMountOf(mount),
     ),
     networks: attachmentsOf(run, member),
+    shares: sharesOf(run, member),
     settings: access
       ? { ...settings, extraHosts: { ...access.extraHosts, ...settings.extraHosts } }
       : settings,
@@ -96,9 +102,24 @@ export async function publishedHosts(run: ContainerRun): Promise<HostOf> {
 /** The networks that a container joins, by their names on the engine. */
 export const attachmentsOf = (run: ContainerRun, member: Member): Attachment[] =>
   [...run.graph.networks.get(member.alias)!].map(([name, aliases]) => ({
-    network: engineNameOf(run, name),
+    network: networkNameOf(run, name),
     aliases,
+    addresses: member.definition.networks?.[name]?.addresses,
   }));
+
+/** What a container shares, with the id of each dependency's main container in place of its name. */
+function sharesOf(run: ContainerRun, { definition: { shares } }: Member): Shares | undefined {
+  if (shares === undefined) return undefined;
+  const idOf = (service: string): string =>
+    run.instances.get(service)!.units.find(({ alias }) => alias === service)!.container!.id;
+  const { network, pid, ipc, volumes } = shares;
+  return {
+    network: network && idOf(network),
+    pid: pid && idOf(pid),
+    ipc: ipc && idOf(ipc),
+    volumes: volumes?.map((each) => ({ ...each, of: idOf(each.of) })),
+  };
+}
 
 /** A mount as the engine takes it, except that a volume has no name yet. */
 export function unnamedMountOf(mount: Mount): MountRequest {
@@ -106,9 +127,9 @@ export function unnamedMountOf(mount: Mount): MountRequest {
     const { tmpfs: to, size, mode } = mount;
     return { type: 'tmpfs', to, size: size === undefined ? undefined : bytesOf(size), mode };
   }
-  const { from, to, readOnly = false } = mount as { from?: string; to: string; readOnly?: boolean };
+  const { from, to, readOnly = false, empty, subpath, existing } = mount as VolumeMount & { from?: string };
   return from === undefined
-    ? { type: 'volume', to, readOnly }
+    ? { type: 'volume', to, readOnly, empty, subpath, existing }
     : { type: 'bind', from: pathOf(from), to, readOnly };
 }
 

@@ -8,7 +8,7 @@ import { type Candidate, startReused } from './reuse/start.js';
 import { imagesOf } from './images.js';
 import type { LocalImage } from '../../engines/engine.js';
 import { instanceOf, type Launch, launch } from './launch.js';
-import { ensureShared } from './resources.js';
+import { ensureNetworks } from './resources.js';
 
 /** Starts the containers of a service or a job: new ones, kept ones, or ones from the cache. */
 export function containerDriver(run: ContainerRun, node: Node): Driver {
@@ -31,14 +31,12 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
   return {
     async prepare() {
       // A network takes as long to make as a container does, so it is begun before the images.
-      const networks = run.reuse
-        ? []
-        : node.members.flatMap(({ alias }) => [...run.graph.networks.get(alias)!.keys()]);
-      for (const name of networks) ensureShared(run, 'network', name).catch(() => {});
+      if (!run.reuse) for (const member of node.members) ensureNetworks(run, member).catch(() => {});
       images = await imagesOf(run, node);
       cached = run.cache && (await isCacheable(run, node, images));
-      // A container dependency's address is known beforehand. That of a host service is not.
-      if (run.reuse || cached || hostDependencies(run, node).length > 0) return;
+      // A container dependency's address is known beforehand. Its id is not, nor is a host service's address.
+      const shares = node.members.some(({ definition }) => definition.shares);
+      if (run.reuse || cached || shares || hostDependencies(run, node).length > 0) return;
       early = launch(run, node, images, hostPorts);
       await early.create();
     },

@@ -8,8 +8,8 @@ import type { ContainerHandle, Instance } from '../../run/instance.js';
 import type { ContainerRun } from './container-run.js';
 import { type Blueprint, blueprintOf, publishedHosts, losesInitOnRestart } from './blueprint.js';
 import type { LocalImage } from '../../engines/engine.js';
-import { labelsOf, createOwned, engineNameOf, type Owned, ensureShared } from './resources.js';
-import { volumesOf } from './container-run.js';
+import { labelsOf, createOwned, engineNameOf, type Owned, ensureNetworks, ensureVolumes } from './resources.js';
+import { runHooks, runPreStop } from './hooks.js';
 import { containerUnit } from './unit.js';
 
 /** Changes the request for one container, which is how reuse and the cache have their say. */
@@ -67,10 +67,8 @@ export function launch(
       takePorts(run, member.ports, hostPorts, ({ bind }) =>
         info.sharesPorts ? (bind ?? info.bind) : undefined,
       ).then(() => blueprintOf(run, node, member, hostPorts)),
-      ...[...run.graph.networks.get(member.alias)!.keys()].map((name) =>
-        ensureShared(run, 'network', name),
-      ),
-      ...volumesOf(node).map((name) => ensureShared(run, 'volume', name)),
+      ensureNetworks(run, member),
+      ensureVolumes(run, member),
     ]);
     if (!info.sharesFiles && blueprint.mounts.some(({ type }) => type === 'bind')) {
       const advice =
@@ -92,7 +90,8 @@ export function launch(
       member,
       blueprint,
     );
-    const owned = await createOwned(run, { type: 'container', name: request.name, service }, () =>
+    const beforeRemoval = member.definition.preStop && ((id: string): Promise<void> => runPreStop(connection, id, member, run.log));
+    const owned = await createOwned(run, { type: 'container', name: request.name, service, beforeRemoval }, () =>
       connection.create(request),
     );
     return { id: owned.id, networks: request.networks, member, owned };
@@ -106,6 +105,7 @@ export function launch(
         await run.undoLog.track(
           connection.start(created.id, { signal: run.signal, onProgress: progress.detail }),
         );
+        await runHooks(connection, created.id, created.member, 'postStart', run.signal);
         return created;
       } catch (error) {
         if (!isPortTaken(error)) throw error;
@@ -182,6 +182,7 @@ export async function instanceOf(
       containerUnit(member, containers[index]!, run.connection),
     ),
     guard: run.guard,
+    log: run.log,
     initialised: state.initialised,
     losesInit: losesInitOnRestart(node, state.restored, (await run.connection()).can),
   };

@@ -1,3 +1,6 @@
+import type { NetworkSpec, VolumeMount } from '../../../algebra/container.js';
+import { failure } from '../../../algebra/errors.js';
+import type { Member } from '../../../algebra/node.js';
 import type { Labels, Resource } from '../../engines/engine.js';
 import { hashOf } from '../../system/files.js';
 import { FORMAT, isNamed, LABEL } from '../../engines/labels.js';
@@ -38,10 +41,17 @@ export const labelsOf = (run: ContainerRun, service?: string): Labels => ({
   ...(service !== undefined && { [LABEL.service]: service }),
 });
 
+interface Wanted {
+  readonly type: Resource['type'];
+  readonly name: string;
+  readonly service?: string;
+  readonly beforeRemoval?: ((id: string) => Promise<void>) | undefined;
+}
+
 /** Makes something on the engine in such a way that no failure, abort or crash leaves it behind. */
 export function createOwned(
   run: ContainerRun,
-  { type, name, service }: { type: Resource['type']; name: string; service?: string },
+  { type, name, service, beforeRemoval }: Wanted,
   create: () => Promise<string>,
 ): Promise<Owned> {
   const own = async (): Promise<Owned> => {
@@ -57,22 +67,57 @@ export function createOwned(
       });
       throw error;
     });
-    const undo = (): Promise<void> => connection.remove(type, id);
+    const undo = async (): Promise<void> => {
+      await beforeRemoval?.(id);
+      await connection.remove(type, id);
+    };
     const keep = undoLater(undo);
     return { id, keep, remove: () => undo().then(keep) };
   };
   return run.undoLog.track(own());
 }
 
-/** Makes sure, once in a run, that a network or a named volume exists. */
-export function ensureShared(
+/** The engine's name for a network of the run, or for one that exists already. */
+export const networkNameOf = (run: ContainerRun, name: string): string =>
+  run.graph.networkSpecs.get(name)?.existing ? name : engineNameOf(run, name);
+
+/** Makes sure that the networks of a container exist. */
+export const ensureNetworks = (run: ContainerRun, { alias }: Member): Promise<unknown> =>
+  Promise.all(
+    [...run.graph.networks.get(alias)!.keys()].map((name) =>
+      ensureShared(run, 'network', name, run.graph.networkSpecs.get(name) ?? {}),
+    ),
+  );
+
+/** Makes sure that the named volumes of a container exist. The first mount with options decides how. */
+export function ensureVolumes(run: ContainerRun, member: Member): Promise<unknown> {
+  const mountsOf = ({ definition }: Member): VolumeMount[] =>
+    (definition.mounts ?? []).filter((mount): mount is VolumeMount => 'volume' in mount && mount.volume !== undefined);
+  const ensure = (own: VolumeMount): Promise<void> => {
+    const all = own.existing ? [] : usersOf(run, own.volume).flatMap(({ members }) => members.flatMap(mountsOf));
+    const described = all.find((each) => each.volume === own.volume && (each.driver ?? each.driverOptions));
+    return ensureShared(run, 'volume', own.volume, described ?? own);
+  };
+  return Promise.all(mountsOf(member).map(ensure));
+}
+
+function ensureShared(
   run: ContainerRun,
   type: 'network' | 'volume',
   given: string,
+  options: NetworkSpec,
 ): Promise<void> {
-  const name = engineNameOf(run, given);
+  const name = options.existing ? given : engineNameOf(run, given);
   return remembered(run.sharedResources, `${type} ${name}`, async () => {
     const connection = await run.connection();
+    if (options.existing) {
+      if (await (connection.has?.(type, name) ?? true)) return;
+      throw failure('INVALID_SPEC', `The engine has no ${type} "${name}".`, {
+        hint: 'It is meant to exist already, so make it first.',
+      });
+    }
+    // A dead run's network may hold the one subnet that will do.
+    if (options.subnets) await run.swept();
     if (run.reuse) {
       // Only a container that is about to be made asks for these, and it needs the lock anyway.
       await run.lock();
@@ -86,8 +131,8 @@ export function ensureShared(
     };
     const owned = await createOwned(run, { type, name }, () =>
       type === 'network'
-        ? connection.createNetwork(name, labels)
-        : connection.createVolume(name, labels),
+        ? connection.createNetwork(name, labels, options)
+        : connection.createVolume(name, labels, options),
     );
     if (run.reuse) run.commits.unshift(async () => owned.keep());
   });

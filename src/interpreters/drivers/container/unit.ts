@@ -1,17 +1,19 @@
 import { failure } from '../../../algebra/errors.js';
 import type { Member } from '../../../algebra/node.js';
-import { scaled } from '../../system/clock.js';
-import type { Connection, ContainerState } from '../../engines/engine.js';
+import { now, scaled, sleep } from '../../system/clock.js';
+import type { Connection, ContainerState, Exit } from '../../engines/engine.js';
 import type { ContainerHandle, Unit } from '../../run/instance.js';
+import { runHooks } from './hooks.js';
 
 const STOP_TIMEOUT = 10_000;
 
 /** A container on an engine. A call that asks for the state it is in already does nothing. */
 export function containerUnit(
-  { alias, definition }: Member,
+  member: Member,
   { id, networks }: ContainerHandle,
   connection: () => Promise<Connection>,
 ): Unit {
+  const { alias, definition } = member;
   const inState = async (): Promise<[Connection, ContainerState | undefined]> => {
     const engine = await connection();
     return [engine, await engine.inspect(id)];
@@ -21,7 +23,17 @@ export function containerUnit(
     container: { id, networks, connection },
     exec: async (command, options) => (await connection()).exec(id, command, options),
     logs: async (request, onText) => (await connection()).logs(id, request, onText),
-    wait: async (signal) => (await connection()).wait(id, signal),
+    async wait(signal) {
+      const engine = await connection();
+      for (;;) {
+        const exit = await engine.wait(id, signal);
+        const { when } = definition.restart ?? {};
+        const mayReturn = when === 'always' || (when === 'on-failure' && exit.exitCode !== 0);
+        if (!mayReturn) return exit;
+        const last = await untilRestarted(engine, id, signal);
+        if (last !== 'running') return last ?? exit;
+      }
+    },
     copyIn: async (file) => (await connection()).copyIn(id, [file]),
     copyOut: async (from, to) => (await connection()).copyOut(id, from, to),
     async start() {
@@ -29,11 +41,13 @@ export function containerUnit(
       if (state?.status === 'paused') await engine.resume(id);
       if (state?.status === 'paused' || state?.status === 'running') return false;
       await engine.start(id);
+      await runHooks(engine, id, member, 'postStart');
       return true;
     },
     async stop() {
       const [engine, state] = await inState();
       if (state?.status === 'paused') await engine.resume(id);
+      if (state?.status !== 'exited' && !state?.restarting) await runHooks(engine, id, member, 'preStop');
       await engine.stop(id, scaled(definition.stopTimeout ?? STOP_TIMEOUT));
     },
     async pause() {
@@ -52,6 +66,7 @@ export function containerUnit(
       await engine.disconnect(id);
     },
     async reconnect() {
+      if (definition.shares?.network) return;
       const [engine, state] = await inState();
       const missing = networks.filter(({ network }) => !state?.networks.includes(network));
       if (missing.length > 0 || (engine.can.disconnect && !state?.networks.length))
@@ -65,4 +80,21 @@ function requireCapability({ can, info }: Connection, action: 'pause' | 'disconn
   throw failure('INVALID_SPEC', `${info.description} cannot ${action} a container.`, {
     hint: 'Use stop and start.',
   });
+}
+
+/** Some engines show a container as exited for a moment before they start it again. */
+const RESTART_PATIENCE = 1_500;
+
+/** Resolves once the engine has started a container again, or with its last exit if it has given up. */
+async function untilRestarted(engine: Connection, id: string, signal: AbortSignal): Promise<'running' | Exit | undefined> {
+  let [giveUp, lastStart] = [Infinity, ''];
+  for (;;) {
+    await sleep(50, signal);
+    const state = await engine.inspect(id);
+    if (state === undefined) return undefined;
+    if (state.status !== 'exited' && !state.restarting) return 'running';
+    if (state.restarting || state.startedAt !== lastStart) giveUp = now() + scaled(RESTART_PATIENCE);
+    if (now() > giveUp) return state.exit;
+    lastStart = state.startedAt;
+  }
 }

@@ -8,6 +8,7 @@ import { openTransport, textOf, type Call, type Chunks } from './transport.js';
 
 const OLDEST_API = 40;
 const NEWEST_API = 47;
+const DOCKER_26_API = 45;
 export const DOCKER_28_1_API = 49;
 const GREETING_PATIENCE = 20_000;
 
@@ -26,6 +27,7 @@ export interface Client {
   /** Such as `Docker 26.1.5`. */
   readonly product: string;
   readonly podman: boolean;
+  readonly mountsSubpaths: boolean;
   /** The newest minor version of the API that the engine speaks. */
   readonly newestApi: number;
   /** Whether the engine builds with BuildKit unless told otherwise. */
@@ -124,6 +126,7 @@ export async function greet(
     product: podman ? `Podman ${String(podman)}` : `Docker ${version ?? `API 1.${api}`}`,
     podman: podman !== undefined,
     newestApi: offered,
+    mountsSubpaths: podman === undefined && offered >= DOCKER_26_API,
     prefersBuildKit: headers['builder-version'] === '2',
     timeout,
     removals: miscountsEndpoints ? removalQueue() : NO_QUEUE,

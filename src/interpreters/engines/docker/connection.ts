@@ -1,3 +1,4 @@
+import { networkInterfaces } from 'node:os';
 import type { Json } from '../../../algebra/data.js';
 import type { Connection, HostAccess } from '../engine.js';
 import { connectionOver, type LocalEngine } from '../local-engine.js';
@@ -17,7 +18,7 @@ import type { Variables } from './discovery/config.js';
 import { hostAccess } from './discovery/host-access.js';
 import type { Location } from './discovery/location.js';
 import { proxyVariables } from './discovery/proxies.js';
-import { createNetwork, createVolume, list, remove } from './resources.js';
+import { createNetwork, createVolume, has, list, remove } from './resources.js';
 import { createRestored } from './snapshots/restore.js';
 import { snapshot } from './snapshots/snapshot.js';
 import { createForSnapshot } from './snapshots/volumes.js';
@@ -36,6 +37,11 @@ export function connectionTo(
   const lastEnds = new Map<string, RunEnd>();
   let proxies: Record<string, string> | undefined;
   let access: Promise<HostAccess> | undefined;
+  // Only a proxy on this machine can take IPv6 to a container that has none. Podman has no such proxy.
+  const servesIpv6 = (): boolean =>
+    location.sharesPorts &&
+    !client.podman &&
+    Object.values(networkInterfaces()).some((all) => all?.some(({ address }) => address === '::1'));
 
   const calls: LocalEngine = {
     info: { description: `${client.product} at ${urlOf(client.address)}`, ...reach, handle },
@@ -45,11 +51,15 @@ export function connectionTo(
     build: (spec, labels, transfer) => build(client, env, spec, labels, transfer),
     snapshot: (id, image) => snapshot(client, id, image),
 
-    createNetwork: (name, labels) => createNetwork(client, name, labels),
-    createVolume: (name, labels) => createVolume(client, name, labels),
+    createNetwork: (name, labels, options) => createNetwork(client, name, labels, options),
+    createVolume: (name, labels, options) => createVolume(client, name, labels, options),
+    has: (type, name) => has(client, type, name),
     async create(given) {
       proxies ??= proxyVariables(env, client.address);
-      const proxied = { ...given, env: { ...proxies, ...given.env } };
+      const ports = given.ports.flatMap((port) =>
+        port.localhost && port.bind === '127.0.0.1' && servesIpv6() ? [port, { ...port, bind: '::1' }] : port,
+      );
+      const proxied = { ...given, ports, env: { ...proxies, ...given.env } };
       const request = client.podman ? proxied : await withRoomForFiles(proxied);
       const fromNothing = request.forSnapshot ? createForSnapshot : containers.create;
       const id = await (request.restore ? createRestored : fromNothing)(client, request);

@@ -10,6 +10,7 @@ import {
   realTags,
 } from './ownership.js';
 import { ifMissing, refusalOf } from './refusal.js';
+import type { NetworkOptions, VolumeOptions } from '../../../algebra/container.js';
 
 /** The fields that the four kinds of list have between them. */
 interface Listed {
@@ -92,13 +93,41 @@ function resourceOf(type: Resource['type'], item: Listed): Resource {
   };
 }
 
-export async function createNetwork(client: Client, name: string, labels: Labels): Promise<string> {
-  const json = { Name: name, Labels: labels, Driver: 'bridge', CheckDuplicate: true };
+/** Whether anyone has made a network or a volume of this name. */
+export function has(client: Client, type: 'network' | 'volume', name: string): Promise<boolean> {
+  const call = { what: `look for ${type} ${name}` };
+  const resource = type === 'network' ? client.network(name, call) : client.docker(call).getVolume(inPath(name));
+  return resource.inspect().then(Boolean, (error: unknown) => Boolean(ifGone(error)));
+}
+
+export async function createNetwork(
+  client: Client,
+  name: string,
+  labels: Labels,
+  { driver = 'bridge', driverOptions, internal, ipv6, subnets }: NetworkOptions = {},
+): Promise<string> {
+  const Config = subnets?.map(({ subnet, gateway, range }) => ({ Subnet: subnet, Gateway: gateway, IPRange: range }));
+  const json = {
+    Name: name,
+    Labels: labels,
+    Driver: driver,
+    Options: driverOptions,
+    Internal: internal,
+    EnableIPv6: ipv6,
+    IPAM: Config && { Driver: 'default', Config },
+    CheckDuplicate: true,
+  };
   const docker = client.docker({ what: `create network ${name}` });
   try {
     return (await docker.createNetwork({ _body: json } as never)).id;
   } catch (error) {
     const said = refusalOf(error)?.said ?? '';
+    if (subnets && /overlaps|already used/i.test(said)) {
+      throw failure('ENGINE_ERROR', `The subnet of network ${name} is in use.`, {
+        evidence: { 'The engine said': said },
+        hint: 'Two runs cannot have one subnet at once. Wait for the other, or remove its network.',
+      });
+    }
     if (!/address pool|fully subnetted|free subnet/i.test(said)) throw error;
     throw failure('ENGINE_ERROR', `The engine has no addresses left for network ${name}.`, {
       evidence: { 'The engine said': said },
@@ -107,9 +136,9 @@ export async function createNetwork(client: Client, name: string, labels: Labels
   }
 }
 
-export async function createVolume(client: Client, name: string, labels: Labels): Promise<Labels> {
+export async function createVolume(client: Client, name: string, labels: Labels, { driver, driverOptions }: VolumeOptions = {}): Promise<Labels> {
   // dockerode's `createVolume` drops the reply, whose labels tell who made the volume first.
-  const options = { _body: { Name: name, Labels: labels } };
+  const options = { _body: { Name: name, Labels: labels, Driver: driver, DriverOpts: driverOptions } };
   const request = { method: 'POST', path: '/volumes/create', options };
   const docker = client.docker({ what: `create volume ${name}` });
   // When two callers make one volume at once, Podman refuses the later one.
@@ -176,7 +205,7 @@ async function removeContainer(client: Client, id: string, call: { what: string 
   const onPodman = {
     method: 'DELETE',
     path: `/libpod/containers/${inPath(id)}`,
-    options: { _query: { ...query, volumes: true, timeout: 0 } },
+    options: { _query: { ...query, volumes: true, timeout: 0, depend: true } },
   };
   const once = (): Promise<unknown> =>
     client.podman ? dial(client.docker(call), onPodman) : client.container(id, call).remove(query);

@@ -109,8 +109,10 @@ export async function containerFingerprint(
   member: Member,
   container: Evaluated & { readonly imageId: string; readonly host: string },
 ): Promise<UnitFingerprint> {
-  const { env, command, entrypoint, files, settings, imageId } = container;
-  const { name, networks, mounts = [] } = member.definition;
+  const { env, command, entrypoint, files, imageId } = container;
+  const { restart, ...settings } = container.settings;
+  const { name, networks, mounts = [], aliases, shares, postStart } = member.definition;
+  const localhost = member.ports.some((port) => port.localhost) || undefined;
   const copied = await Promise.all(files.map(fileFields));
   const mounted = await Promise.all(
     mounts.flatMap((mount) =>
@@ -135,6 +137,7 @@ export async function containerFingerprint(
   ]) as Fingerprint;
   const added = Object.fromEntries([
     ['kind', node.definition.kind],
+    ...hiddenFields({ restart, aliases, shares, postStart, localhost }),
     // Only `init` can turn a provided value into state.
     ...(node.definition.init ? [['provides', providedField(node, container.host)]] : []),
     ...(copied.length > 0 ? [['files', hidden(copied)]] : []),

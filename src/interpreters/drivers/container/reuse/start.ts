@@ -3,7 +3,7 @@ import type { Node } from '../../../../algebra/node.js';
 import { attachmentsOf, losesInitOnRestart } from '../blueprint.js';
 import type { LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, isPortTaken } from '../launch.js';
-import { engineNameOf, ensureShared } from '../resources.js';
+import { engineNameOf, ensureNetworks } from '../resources.js';
 import { usersOf, volumesOf } from '../container-run.js';
 import { containerUnit } from '../unit.js';
 import type { Resource } from '../../../engines/engine.js';
@@ -71,7 +71,7 @@ const missingNetworks = (
 function isUsable(run: ContainerRun, node: Node, match: Match): boolean {
   const { status, exit, networks } = match.state;
   if (node.definition.kind === 'job') return exit?.exitCode === 0;
-  const connected = networks.length > 0 && missingNetworks(run, match).length === 0;
+  const connected = (networks.length > 0 || match.member.definition.shares?.network !== undefined) && missingNetworks(run, match).length === 0;
   return status === 'running' && connected && !match.outlived && isInitialised(node, match);
 }
 
@@ -134,11 +134,7 @@ async function revive(
       );
       // An init that was cut off may have left half its work in the container's memory.
       if (!initialised || outlived) await unit.stop!();
-      await Promise.all(
-        [...run.graph.networks.get(member.alias)!.keys()].map((name) =>
-          ensureShared(run, 'network', name),
-        ),
-      );
+      await ensureNetworks(run, member);
       await unit.reconnect!();
       await unit.start!();
     }

@@ -2,7 +2,7 @@ import { groupBy, own } from '../../../../algebra/data.js';
 import { diff, type Fingerprint } from '../../../../algebra/diff.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import { type Blueprint, blueprintOf } from '../blueprint.js';
-import { containerFingerprint, type UnitFingerprint } from '../identity/fingerprint.js';
+import { containerFingerprint, hidden, type UnitFingerprint } from '../identity/fingerprint.js';
 import type { LocalImage } from '../../../engines/engine.js';
 import type { Capabilities, ContainerState, Resource } from '../../../engines/engine.js';
 import { isKept, LABEL } from '../../../engines/labels.js';
@@ -52,8 +52,18 @@ export async function reuseFingerprint(
   return {
     ...print,
     basic: { ...print.basic, ...(node.definition.kind === 'job' && fieldsOf(direct)) },
-    added: { ...print.added, ...fieldsOf(lives) },
+    added: { ...print.added, ...fieldsOf(lives), ...(await sharedStarts(run, blueprint)) },
   };
+}
+
+/** A container's namespaces are new at each start, so whoever shares them must start anew too. */
+async function sharedStarts(run: ContainerRun, { shares }: Blueprint): Promise<Fingerprint> {
+  if (shares === undefined) return {};
+  const connection = await run.connection();
+  const starts = [shares.network, shares.pid, shares.ipc].map(
+    async (id) => id && (await connection.inspect(id))?.startedAt,
+  );
+  return { shares: hidden([shares, await Promise.all(starts)]) };
 }
 
 /** True for a service whose work on its dependencies is not done again when it is started again. */

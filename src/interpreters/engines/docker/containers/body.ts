@@ -1,6 +1,6 @@
 import { bytesOf, type Healthcheck, type Size } from '../../../../algebra/container.js';
 import { isPlainObject, own } from '../../../../algebra/data.js';
-import type { ContainerRequest, PortBinding } from '../../engine.js';
+import type { Attachment, ContainerRequest, PortBinding } from '../../engine.js';
 import { LABEL } from '../../labels.js';
 
 type Body = Record<string, unknown>;
@@ -10,8 +10,8 @@ const bytes = (size: Size | undefined): number | undefined =>
 
 /** The body of the request that creates a container. It joins the first network only. */
 export function createBody(request: ContainerRequest, podman: boolean): Body {
-  const { settings, ports, entrypoint } = request;
-  const { limits = {}, stopTimeout } = settings;
+  const { settings, ports, entrypoint, shares = {} } = request;
+  const { limits = {}, stopTimeout, restart } = settings;
   const [first] = request.networks;
   const ours = {
     Image: request.image,
@@ -31,7 +31,15 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
       PortBindings: portBindings(ports),
       ...mounts(request, podman),
       // Podman's own default for a user other than root has no network to leave and join.
-      NetworkMode: first?.network ?? (podman ? 'bridge' : undefined),
+      NetworkMode: sharing(shares.network) ?? first?.network ?? (podman ? 'bridge' : undefined),
+      PidMode: sharing(shares.pid),
+      IpcMode: sharing(shares.ipc),
+      VolumesFrom: shares.volumes?.map(({ of, readOnly }) => (readOnly ? `${of}:ro` : of)),
+      // With Docker's own "always", what was stopped would come back when the engine restarts.
+      RestartPolicy: restart && {
+        Name: restart.when === 'always' ? 'unless-stopped' : restart.when,
+        MaximumRetryCount: restart.when === 'always' ? 0 : restart.times,
+      },
       CapAdd: settings.capAdd,
       CapDrop: settings.capDrop,
       Privileged: settings.privileged,
@@ -43,15 +51,26 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
       ShmSize: bytes(settings.shmSize),
       ExtraHosts: Object.entries(settings.extraHosts ?? {}).map((entry) => entry.join(':')),
     },
-    NetworkingConfig: first && { EndpointsConfig: { [first.network]: { Aliases: first.aliases } } },
+    NetworkingConfig: first && { EndpointsConfig: { [first.network]: endpointOf(first) } },
   };
   const body = merge(ours, settings.createOptions ?? {}) as Body;
   // An image that was committed from a reused container has its labels, and this container would seem reused too.
   return { ...body, Labels: { ...(body.Labels as object), [LABEL.reuse]: '', ...request.labels } };
 }
 
+const sharing = (id: string | undefined): string | undefined => id && `container:${id}`;
+
+/** A container's settings on one network. The engine's own networks have no host names. */
+export function endpointOf({ network, aliases, addresses = [] }: Attachment): Body {
+  const [v6, v4] = [true, false].map((wanted) => addresses.find((each) => each.includes(':') === wanted));
+  return {
+    Aliases: aliases.length === 0 || ['bridge', 'host', 'none'].includes(network) ? undefined : aliases,
+    IPAMConfig: (v4 ?? v6) && { IPv4Address: v4, IPv6Address: v6 },
+  };
+}
+
 /** Lists that hold a set, to which `createOptions` adds. Any other list is replaced. */
-const SETS = new Set(['Env', 'Binds', 'Mounts', 'ExtraHosts', 'CapAdd', 'CapDrop', 'Aliases']);
+const SETS = new Set(['Env', 'Binds', 'Mounts', 'ExtraHosts', 'CapAdd', 'CapDrop', 'Aliases', 'VolumesFrom']);
 
 function merge(ours: unknown, theirs: unknown, key = ''): unknown {
   if (theirs === undefined) return ours;
@@ -113,7 +132,7 @@ function mounts({ mounts: requests, labels }: ContainerRequest, podman: boolean)
         // The engine may finish a create after our process has died, and make a removed volume again. Labels let cleanup find it.
         VolumeOptions:
           mount.type === 'volume' && !podman
-            ? { Labels: source ? labels : undefined, NoCopy: mount.empty }
+            ? { Labels: source && !mount.existing ? labels : undefined, NoCopy: mount.empty, Subpath: mount.subpath }
             : undefined,
       });
     }

@@ -4,7 +4,7 @@ import type { Attachment, ContainerRequest, ContainerState, Exit } from '../../e
 import { type Client, dial, inPath } from '../client.js';
 import { ifMissing, ifSaid, refusalOf } from '../refusal.js';
 import { remove } from '../resources.js';
-import { createBody } from './body.js';
+import { createBody, endpointOf } from './body.js';
 import { detailsOf, healthTimes, named, stateOf } from './state.js';
 
 const KILLED = 137;
@@ -15,6 +15,12 @@ export async function create(
   request: ContainerRequest,
   prepare?: (id: string) => Promise<void>,
 ): Promise<string> {
+  // An engine that does not know the setting would mount the whole volume.
+  if (request.mounts.some((mount) => mount.type === 'volume' && mount.subpath) && !client.mountsSubpaths) {
+    throw failure('INVALID_SPEC', `${client.product} cannot mount a volume's subpath.`, {
+      hint: 'That needs Docker 26 or later. Mount the whole volume.',
+    });
+  }
   const query = { name: request.name, platform: request.settings.platform };
   const { id } = await client
     .docker({ what: `create container ${request.name}` })
@@ -94,10 +100,11 @@ export async function rename(client: Client, id: string, name: string): Promise<
   await client.container(id, { what: `rename ${named(id)} to ${name}` }).rename({ name });
 }
 
-async function join(client: Client, id: string, { network, aliases }: Attachment): Promise<void> {
+async function join(client: Client, id: string, attachment: Attachment): Promise<void> {
+  const { network } = attachment;
   await client
     .network(network, { what: `connect ${named(id)} to network ${network}` })
-    .connect({ Container: id, EndpointConfig: aliases.length > 0 ? { Aliases: [...aliases] } : {} })
+    .connect({ Container: id, EndpointConfig: endpointOf(attachment) })
     .catch(ifSaid(/already exists in network|already (connected|attached)/i))
     .catch(explainPorts);
 }

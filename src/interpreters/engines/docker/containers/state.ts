@@ -22,7 +22,8 @@ export function stateOf(details: Details): ContainerState {
     startedAt: State.StartedAt,
     ports: portsOf(details),
     networks: Object.keys(details.NetworkSettings.Networks ?? {}),
-    ...(status === 'exited' && {
+    ...(State.Restarting && { restarting: true }),
+    ...((status === 'exited' || State.Restarting) && {
       exit: { exitCode: State.ExitCode, outOfMemory: State.OOMKilled },
     }),
     ...(health && { health }),
@@ -40,7 +41,10 @@ function portsOf({ HostConfig }: Details): PortBinding[] {
   type Bindings = Record<string, { HostIp?: string; HostPort?: string }[] | null>;
   return Object.entries((HostConfig.PortBindings ?? {}) as Bindings).flatMap(([key, bindings]) => {
     const [port, protocol = 'tcp'] = key.split('/');
-    return (bindings ?? []).map(({ HostIp, HostPort }) => ({
+    // A port that is on both loopbacks counts once.
+    const twin = ({ HostIp, HostPort }: { HostIp?: string; HostPort?: string }): boolean =>
+      HostIp === '::1' && bindings!.some((each) => each.HostIp === '127.0.0.1' && each.HostPort === HostPort);
+    return (bindings ?? []).filter((each) => !twin(each)).map(({ HostIp, HostPort }) => ({
       containerPort: Number(port),
       protocol: protocol as Protocol,
       hostPort: Number(HostPort),
