@@ -2,7 +2,14 @@
 // what it takes from here, so nothing exported here may keep state that a runner shares.
 export type { CheckDefinition } from './algebra/checks.js';
 export { bytesOf } from './algebra/container.js';
-export type { Healthcheck } from './algebra/container.js';
+export type {
+  Build,
+  ContainerHook,
+  Healthcheck,
+  NetworkSpec,
+  Shares,
+  VolumeMount,
+} from './algebra/container.js';
 export { groupBy, isPlainObject, mapValues, own, sameData } from './algebra/data.js';
 export type { JsonObject } from './algebra/data.js';
 export { failure, hidePasswords, messageOf } from './algebra/errors.js';

@@ -41,6 +41,12 @@ export interface ContainerCheckOptions extends Timing {
   readonly container?: string;
 }
 
+/** Options of `ready.settled`. */
+export interface SettledOptions extends ContainerCheckOptions {
+  /** The name of the port that most likely matters. Default: the first. */
+  readonly port?: string;
+}
+
 /** Options of `ready.log`. */
 export interface LogOptions extends ContainerCheckOptions {
   /** How many lines must match. Default: 1. */
@@ -70,7 +76,7 @@ export type CheckDefinition =
   | { readonly kind: 'log'; readonly pattern: string | RegExp; readonly options: LogOptions }
   | { readonly kind: 'exec'; readonly command: Command; readonly options: ContainerCheckOptions }
   | { readonly kind: 'healthy'; readonly options: ContainerCheckOptions }
-  | { readonly kind: 'settled'; readonly options: ContainerCheckOptions }
+  | { readonly kind: 'settled'; readonly options: SettledOptions }
   | { readonly kind: 'check'; readonly run: (context: never) => unknown; readonly options: Timing }
   | { readonly kind: 'all'; readonly checks: readonly CheckDefinition[]; readonly options: Timing };
 
@@ -95,7 +101,7 @@ export interface Checks {
    * For a container of which little is known, as in a Compose file. It passes when the container is
    * healthy, or without a health check when it listens, has gone quiet or has ended with 0.
    */
-  settled(options?: ContainerCheckOptions): Check;
+  settled(options?: SettledOptions): Check;
   /** Passes when the function neither throws nor returns `false`. */
   check<
     Ports = PortNumbers,
@@ -132,7 +138,7 @@ export const ready: Checks = Object.freeze({
   exec: (command: Command, options: ContainerCheckOptions = {}) =>
     make({ kind: 'exec', command, options }),
   healthy: (options: ContainerCheckOptions = {}) => make({ kind: 'healthy', options }),
-  settled: (options: ContainerCheckOptions = {}) => make({ kind: 'settled', options }),
+  settled: (options: SettledOptions = {}) => make({ kind: 'settled', options }),
   check: (run: (context: never) => unknown, options: Timing = {}) =>
     make({ kind: 'check', run, options }),
   all: (...items: readonly unknown[]) => {

@@ -36,10 +36,16 @@ export interface Build {
   readonly inline?: string;
   readonly args?: Env;
   readonly target?: string;
+  /** The network of `RUN` steps, such as `host`. */
+  readonly network?: string;
+  /** Addresses by host name, for `RUN` steps. */
+  readonly extraHosts?: Readonly<Record<string, string>>;
   /** More folders or images, by the name that `FROM` or `--from` gives them. */
   readonly contexts?: Readonly<Record<string, { readonly path: Path } | { readonly image: Image }>>;
   /** What `RUN --mount=type=secret` reads, by id. No image holds them. */
-  readonly secrets?: Readonly<Record<string, { readonly from: Path } | { readonly content: string }>>;
+  readonly secrets?: Readonly<
+    Record<string, { readonly from: Path } | { readonly content: string }>
+  >;
 }
 
 /** An image reference, or an image to build. With `prefer`, it is built only where that one cannot be had. */
@@ -70,7 +76,11 @@ export interface NetworkOptions extends VolumeOptions {
   readonly internal?: boolean;
   readonly ipv6?: boolean;
   /** In CIDR notation. Two runs cannot have the same subnet at once. */
-  readonly subnets?: readonly { readonly subnet: string; readonly gateway?: string; readonly range?: string }[];
+  readonly subnets?: readonly {
+    readonly subnet: string;
+    readonly gateway?: string;
+    readonly range?: string;
+  }[];
 }
 
 /** A container's place on a network. The network is private to the run, unless it is `existing`. */

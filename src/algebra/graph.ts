@@ -42,7 +42,11 @@ export function graphOf(
   ]);
   if (all.size > 0) return E.left(invalid([...all]));
   const byName = new Map(nodes.map((node) => [node.name, node]));
-  return E.right({ nodes: byName, networks: assignNetworks(byName), networkSpecs: networkSpecsOf(byName) });
+  return E.right({
+    nodes: byName,
+    networks: assignNetworks(byName),
+    networkSpecs: networkSpecsOf(byName),
+  });
 }
 
 // A spec with a bad field may still be sound enough to show its other problems in the same report.

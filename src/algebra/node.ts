@@ -50,7 +50,8 @@ export function nodeOf(definition: Definition): Node {
     return { definition: each, alias, ports: ports.map((port) => containerPort(alias, ...port)) };
   });
   const { replicas = 1 } = definition;
-  const members = replicas > 1 && distinct.length === 1 ? replicasOf(distinct[0]!, replicas) : distinct;
+  const members =
+    replicas > 1 && distinct.length === 1 ? replicasOf(distinct[0]!, replicas) : distinct;
   const onHost = definition.kind === 'hostProcess' || definition.kind === 'inProcess';
   return {
     name,
@@ -68,7 +69,12 @@ function replicasOf(first: Member, count: number): Member[] {
     const replica = index + 1;
     if (replica === 1) return { ...first, replica };
     const alias = `${first.alias}-${replica}`;
-    const ports = first.ports.map((port) => ({ ...port, name: `${port.name}-${replica}`, fixed: undefined, alias }));
+    const ports = first.ports.map((port) => ({
+      ...port,
+      name: `${port.name}-${replica}`,
+      fixed: undefined,
+      alias,
+    }));
     return { definition: { ...first.definition, name: undefined }, alias, ports, replica };
   });
 }

@@ -12,6 +12,8 @@ import {
 import type { Logger, PortNumbers, Ready } from '../internal.js';
 import { loadProject } from './load/project.js';
 import { specsOf } from './translate/specs.js';
+import { migrationsRule } from '../services/imported.js';
+import type { ServerOptions, ServerValues } from './translate/servers.js';
 
 /** Services by name, or by name with the container port of each port name. */
 type Selection = readonly string[] | Readonly<Record<string, PortNumbers>>;
@@ -20,14 +22,21 @@ type PortsByService<Services> = Services extends readonly (infer Name extends st
   ? Record<Name, PortNumbers>
   : Services;
 
-type SpecOf<Services, Name extends keyof PortsByService<Services> & string> = Name extends unknown
-  ? Spec<Name, PortsByService<Services>[Name], unknown, never>
+type SpecOf<
+  Services,
+  Servers,
+  Name extends keyof PortsByService<Services> & string,
+> = Name extends unknown
+  ? Spec<Name, PortsByService<Services>[Name], Name extends Servers ? ServerValues : unknown, never>
   : never;
 
 type NameOf<Services> = keyof PortsByService<Services> & string;
 
 /** Options of `fromCompose`. */
-export interface FromComposeOptions<Services extends Selection = readonly string[]> {
+export interface FromComposeOptions<
+  Services extends Selection = readonly string[],
+  Servers extends string = string,
+> {
   /**
    * The services to run, beside what they depend on: `['db']`, or `{ db: { sql: 5432 } }` to name
    * their ports too. Default: all that the profiles enable.
@@ -41,6 +50,15 @@ export interface FromComposeOptions<Services extends Selection = readonly string
   readonly envFile?: Path | readonly Path[];
   /** `auto` puts free host ports in place of the file's. Default: `fixed`. */
   readonly ports?: 'fixed' | 'auto';
+  /** The host address of a port that names none. Default: `SERVICEBOX_BIND`, or else loopback. */
+  readonly bind?: string;
+  /** `true` builds a service that has `build` even where its `image` could be had. */
+  readonly build?: boolean;
+  /**
+   * Services whose image is Postgres, MySQL, MariaDB or Redis, by name. Each gets the `url`, the
+   * copies and the reset of the ready-made service, and may be given `migrations` and `init`.
+   */
+  readonly servers?: { readonly [Name in Servers]: ServerOptions };
   /** Services that run to their end, beside those awaited by `service_completed_successfully`. */
   readonly jobs?: readonly string[];
   /** Checks by service, each in place of the one that the file implies. */
@@ -52,12 +70,12 @@ export interface FromComposeOptions<Services extends Selection = readonly string
 }
 
 /** The specs of a Compose project, dependencies first. */
-export type ComposeSpecs<Services = readonly string[]> = readonly SpecOf<
-  Services,
-  NameOf<Services>
->[] & {
+export type ComposeSpecs<Services = readonly string[], Servers extends string = never> = readonly (
+  | SpecOf<Services, Servers, NameOf<Services>>
+  | SpecOf<Services, Servers, Servers & NameOf<Services>>
+)[] & {
   /** One of the specs, for `dependsOn` or `configure`. */
-  get<const Name extends NameOf<Services>>(name: Name): SpecOf<Services, Name>;
+  get<const Name extends NameOf<Services>>(name: Name): SpecOf<Services, Servers, Name>;
 };
 
 const paths = is.depending((value) => (Array.isArray(value) ? is.list(path, { min: 1 }) : path));
@@ -76,6 +94,12 @@ const optionRules = is.fields({
   ),
   envFile: paths,
   ports: is.oneOf('fixed', 'auto'),
+  bind: is.text,
+  build: is.flag,
+  servers: is.record(
+    is.text,
+    is.fields({ basedOn: is.text, migrations: migrationsRule, init: is.anything }),
+  ),
   jobs: is.list(is.text),
   ready: is.object,
   logger: is.must('a logger', (value) => typeof (value as Logger | null)?.warn === 'function'),
@@ -94,10 +118,13 @@ const optionRules = is.fields({
  * const box = runner({ app: 'com.example/shop', services });
  * ```
  */
-export async function fromCompose<const Services extends Selection = readonly string[]>(
+export async function fromCompose<
+  const Services extends Selection = readonly string[],
+  Servers extends string = never,
+>(
   files: Path | readonly Path[],
-  options: FromComposeOptions<Services> = {},
-): Promise<ComposeSpecs<NoInfer<Services>>> {
+  options: FromComposeOptions<Services, Servers> = {},
+): Promise<ComposeSpecs<NoInfer<Services>, NoInfer<Servers>>> {
   const problems = [...paths(files, 'files'), ...optionRules(options, 'options')];
   if (problems.length > 0) throw failure('INVALID_SPEC', 'Cannot call fromCompose:', { problems });
   const { services, profiles, env, envFile, ports, jobs = [], ready = {} } = options;
@@ -105,11 +132,24 @@ export async function fromCompose<const Services extends Selection = readonly st
   const project = await loadProject([files].flat().map(pathOf), {
     services: portNames ? Object.keys(portNames) : (services as readonly string[] | undefined),
     profiles,
-    env: textEnv({ ...process.env, ...env }),
+    env: textEnv({ PWD: process.cwd(), ...process.env, ...env }),
     envFiles: envFile === undefined ? undefined : [envFile].flat().map(pathOf),
   });
   const autoPorts = ports === 'auto';
-  const specs = specsOf(project, { portNames: portNames ?? {}, autoPorts, jobs, ready });
+  const {
+    bind = process.env.SERVICEBOX_BIND || 'localhost',
+    build = false,
+    servers = {},
+  } = options;
+  const specs = specsOf(project, {
+    portNames: portNames ?? {},
+    autoPorts,
+    bind,
+    build,
+    servers,
+    jobs,
+    ready,
+  });
 
   const logger = options.logger ? withoutPasswords(options.logger) : defaultLogger();
   for (const warning of project.report.warnings) logger.warn({}, warning);

@@ -8,8 +8,8 @@ import {
   rules as is,
   withoutPasswords,
 } from '../internal.js';
-import type { DeclaredPort, Graph, Logger, Node } from '../internal.js';
-import { ifSet } from './translate/subject.js';
+import type { DeclaredPort, Graph, Logger, NetworkSpec, Node } from '../internal.js';
+import { defined, ifSet } from './translate/subject.js';
 import { containerEntry, type Sections } from './write/container.js';
 import { healthcheckEntry, type Readiness, readinessOf } from './write/readiness.js';
 import { HOST, wiringFor } from './write/wiring.js';
@@ -84,14 +84,22 @@ function documentOf(graph: Graph, notes: string[]): object {
       const entry = containerEntry(member, launch, sections, lose);
       const joined = [...(entry.network_mode ? [] : graph.networks.get(member.alias)!)].map(
         ([network, names]) => {
-          if (network !== 'default') networks.set(network, {});
+          const definition = networkEntry(graph.networkSpecs.get(network) ?? {});
+          if (network !== 'default' || ifSet(definition)) networks.set(network, definition);
+          const addresses = member.definition.networks?.[network]?.addresses ?? [];
           return [
             network,
-            { aliases: ifSet(names.filter((name) => name !== member.alias)) },
+            defined({
+              aliases: ifSet(names.filter((name) => name !== member.alias)),
+              ipv4_address: addresses.find((each) => !each.includes(':')),
+              ipv6_address: addresses.find((each) => each.includes(':')),
+            }),
           ] as const;
         },
       );
-      const implied = joined.every(([network, { aliases }]) => network === 'default' && !aliases);
+      const implied = joined.every(
+        ([network, attachment]) => network === 'default' && !ifSet(attachment),
+      );
       const hosts = {
         ...(usesHost && { [HOST]: 'host-gateway' }),
         ...member.definition.extraHosts,
@@ -111,6 +119,25 @@ function documentOf(graph: Graph, notes: string[]): object {
   return { services: Object.fromEntries(services), ...optional };
 }
 
+const networkEntry = ({
+  existing,
+  driver,
+  driverOptions,
+  internal,
+  ipv6,
+  subnets,
+}: NetworkSpec): object =>
+  defined({
+    external: existing,
+    driver,
+    driver_opts: driverOptions,
+    internal,
+    enable_ipv6: ipv6,
+    ipam: subnets && {
+      config: subnets.map(({ subnet, gateway, range }) => ({ subnet, gateway, ip_range: range })),
+    },
+  });
+
 function portEntry(port: DeclaredPort, host: number | undefined): string {
   const { bind = '127.0.0.1', containerPort, protocol } = port;
   const address = bind.includes(':') ? `[${bind}]` : bind;
@@ -129,7 +156,7 @@ function dependsOnEntry(
         if (other.definition.kind === 'job') condition = 'service_completed_successfully';
         else if (readiness.get(other)!.healthy.has(member)) condition = 'service_healthy';
       }
-      return [member.alias, { condition }];
+      return [member.alias, { condition, required: other.definition.optional ? false : undefined }];
     }),
   );
   return Object.fromEntries(entries) as object;

@@ -53,7 +53,9 @@ describe('values', () => {
       ),
     );
     expect(container('a').env).toEqual({ A: 'no', B: '18', C: '22:22', D: '2001-12-14' });
-    expect(container('a').ports).toEqual({ 22: { port: 22, protocol: 'tcp', host: 22 } });
+    expect(container('a').ports).toEqual({
+      22: { port: 22, protocol: 'tcp', host: 22, bind: 'localhost' },
+    });
     expect(container('a').privileged).toBeUndefined();
   });
 
@@ -119,7 +121,7 @@ describe('files', () => {
       join(folder, 'two/b.yaml'),
     ]);
     expect(spec.containers[0]).toEqual({
-      image: { build: { context: join(folder, 'one/here'), target: 't' } },
+      image: { build: { context: join(folder, 'one/here'), target: 't' }, prefer: 'x' },
       hostname: 'a',
       env: { B: '1' },
       mounts: [

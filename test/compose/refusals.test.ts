@@ -9,7 +9,13 @@ describe('problems', () => {
   test('come all at once, with file, line and key', async () => {
     expect(
       await problemsOf({
-        'compose.yaml': serviceWith('enviroment: {}', 'ports:', '  - 80', '  - 70000', 'gpus: all'),
+        'compose.yaml': serviceWith(
+          'enviroment: {}',
+          'ports:',
+          '  - 80',
+          '  - 70000',
+          'use_api_socket: true',
+        ),
         'compose.override.yaml': serviceWith('working_dir: relative', 'depends_on: [b]'),
       }),
     ).toEqual([
@@ -18,7 +24,7 @@ describe('problems', () => {
       expect.stringMatching(
         /^compose.override.yaml:5: services.a.depends_on\[0\]: there is no service "b"/,
       ),
-      expect.stringMatching(/^compose.yaml:8: services.a.gpus: cannot be honoured/),
+      expect.stringMatching(/^compose.yaml:8: services.a.use_api_socket: cannot be honoured/),
       expect.stringMatching(
         /^compose.override.yaml:4: services.a.working_dir: must be an absolute/,
       ),

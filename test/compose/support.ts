@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
@@ -39,3 +39,11 @@ export async function problemsOf(files, options = {}) {
 /** A file with the one service `a`, which has an image and these lines, from line 4 on. */
 export const serviceWith = (...lines) =>
   ['services:', '  a:', '    image: x', ...lines.map((line) => `    ${line}`), ''].join('\n');
+
+/** A folder with a project that is given as data, and with files of these modes. */
+export function projectFolder({ compose, modes = {} }) {
+  const files = Object.fromEntries(Object.keys(modes).map((name) => [name, 'text']));
+  const folder = folderWith({ 'compose.yaml': JSON.stringify(compose), ...files });
+  for (const [name, mode] of Object.entries(modes)) chmodSync(join(folder, name), mode as number);
+  return folder;
+}

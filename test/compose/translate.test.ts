@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { ready } from 'servicebox';
 import { describe, expect, test } from 'vitest';
+import { toCompose } from '../../src/compose/index.js';
 import { imported, problemsOf, serviceWith } from './support.js';
 
 describe('dependencies', () => {
@@ -26,9 +27,14 @@ describe('dependencies', () => {
     expect(warnings).toContainEqual(expect.stringContaining('migrate.ports: is ignored: a job'));
   });
 
-  test('a service that counts on restarts waits until its dependencies are ready', async () => {
-    const { specs } = await imported(file);
-    expect(specs.get('patient').waitFor).toBeUndefined();
+  test('a service that counts on restarts gets them, and no variable that it did not ask for', async () => {
+    const { specs, container } = await imported(file);
+    expect(specs.get('patient')).toMatchObject({
+      waitFor: { cache: 'started' },
+      dependencyVariables: false,
+    });
+    expect(container('patient').restart).toEqual({ when: 'on-failure' });
+    expect(toCompose(specs, { logger: { warn() {} } })).not.toContain('_HOST');
   });
 
   test('a job that nothing waits for is named in the file or in the options', async () => {
@@ -53,12 +59,14 @@ describe('ports', () => {
     'ports: [8080:80, 8081:80, "0.0.0.0:53:53/udp", { target: 9, name: admin }]',
   );
 
+  const bind = 'localhost';
+
   test('keep their host ports', async () => {
     expect((await imported(file)).container('a').ports).toEqual({
-      80: { port: 80, protocol: 'tcp', host: 8080 },
-      '80-2': { port: 80, protocol: 'tcp', host: 8081 },
+      80: { port: 80, protocol: 'tcp', host: 8080, bind },
+      '80-2': { port: 80, protocol: 'tcp', host: 8081, bind },
       '53-udp': { port: 53, protocol: 'udp', host: 53, bind: '0.0.0.0' },
-      admin: { port: 9, protocol: 'tcp' },
+      admin: { port: 9, protocol: 'tcp', bind },
     });
   });
 
@@ -66,34 +74,42 @@ describe('ports', () => {
     const services = { a: { http: 80, dns: 53, extra: 7 } };
     const { container, specs } = await imported(file, { ports: 'auto', services });
     expect(container('a').ports).toEqual({
-      http: { port: 80, protocol: 'tcp' },
+      http: { port: 80, protocol: 'tcp', bind },
       dns: { port: 53, protocol: 'udp', bind: '0.0.0.0' },
       extra: { port: 7, protocol: 'tcp' },
-      admin: { port: 9, protocol: 'tcp' },
+      admin: { port: 9, protocol: 'tcp', bind },
     });
     expect(specs.get('a').ready).toEqual(ready.all(ready.tcp('http'), ready.tcp('extra')));
   });
 
-  test('a clash says how to get out of it', async () => {
-    expect(
-      await problemsOf(`${serviceWith('ports: [80:80]')}  b: { image: x, ports: [80:81] }`),
-    ).toEqual([
-      expect.stringMatching(
-        /^compose.yaml:4: services.a.ports: Host port 80\/tcp .*"b".*ports: 'auto'\.$/,
-      ),
-    ]);
+  test('are opened by bind', async () => {
+    expect((await imported(file, { bind: '0.0.0.0' })).container('a').ports[80].bind).toBe(
+      '0.0.0.0',
+    );
+  });
+
+  test.each([
+    ['[80:80]', '[80:81]', [80, undefined], 1],
+    ['[80:80, "127.0.0.1:80:80"]', '[80-81:80]', [80, 81], 0],
+    ['["0.0.0.0:80:80", "[::]:80:80"]', '[]', [80, 80], 0],
+  ])('%s beside %s', async (a, b, hostPorts, warningCount) => {
+    const { container, warnings } = await imported(
+      `${serviceWith(`ports: ${a}`)}  b: { image: x, ports: ${b} }`,
+    );
+    const ports = ['a', 'b'].flatMap((name) => Object.values(container(name).ports ?? {}));
+    expect([ports.map(({ host }) => host), warnings.length]).toEqual([hostPorts, warningCount]);
   });
 });
 
 describe('readiness', () => {
   test.each([
-    ['ports: [80]', undefined],
-    ['ports: [8080, 443]', ready.tcp('8080')],
+    ['ports: [80]', ready.settled({ port: '80' })],
+    ['ports: [8080, 443]', ready.settled({ port: '8080' })],
     [
       'healthcheck: { test: a, interval: 1m, timeout: 1s, retries: 2 }',
-      ready.healthy({ timeout: 122_000 }),
+      ready.settled({ timeout: 122_000 }),
     ],
-    ['healthcheck: { test: a, disable: true }', undefined],
+    ['healthcheck: { test: a, disable: true }', ready.settled()],
   ])('%s', async (line, check) => {
     expect((await imported(serviceWith(line))).specs.get('a').ready).toEqual(check);
   });
@@ -127,6 +143,15 @@ describe('containers', () => {
       { limits: { cpus: 0.5, memory: 1024 } },
     ],
     ['pids_limit: -1', {}],
+    ['restart: unless-stopped', { restart: { when: 'always' } }],
+    ['restart: on-failure:3', { restart: { when: 'on-failure', times: 3 } }],
+    ['deploy: { restart_policy: { condition: none } }', {}],
+    ['logging: { driver: none }', {}],
+    ['deploy: { placement: { constraints: [a] } }', {}],
+    ['network_mode: bridge', {}],
+    ['pre_stop: [{ command: a b, user: c }]', { preStop: [{ command: ['a', 'b'], user: 'c' }] }],
+    ['gpus: all', host({ DeviceRequests: [{ Count: -1, Capabilities: [['gpu']] }] })],
+    ['volumes_from: ["container:c:ro"]', host({ VolumesFrom: ['c:ro'] })],
     ['stop_grace_period: 1m1s', { stopTimeout: 61_000 }],
     ['extra_hosts: ["a=[::1]", "b:host-gateway"]', { extraHosts: { a: '::1', b: 'host-gateway' } }],
     ['tmpfs: /a:size=1k,mode=755', { mounts: [{ tmpfs: '/a', size: 1024, mode: 0o755 }] }],
@@ -150,10 +175,10 @@ describe('containers', () => {
     expect(warnings).toEqual([]);
   });
 
-  test('a missing bind source is left to the engine, with a warning', async () => {
+  test('a missing bind source is left to the engine', async () => {
     const { container, warnings, folder } = await imported(serviceWith('volumes: [./data:/data]'));
     expect(container('a')).toMatchObject(host({ Binds: [`${join(folder, 'data')}:/data:rw`] }));
-    expect(warnings).toEqual([expect.stringContaining('volumes[0]: data does not exist')]);
+    expect(warnings).toEqual([]);
   });
 
   test('a service that uses the image of another shares its build', async () => {
@@ -161,7 +186,20 @@ describe('containers', () => {
       'services: { a: { image: app, build: { args: [A=1, UNSET] } }, b: { image: "app:latest" } }',
       { services: ['b'] },
     );
-    expect(container('b').image).toEqual({ build: { context: folder, args: { A: '1' } } });
+    expect(container('b').image).toEqual({
+      build: { context: folder, args: { A: '1' } },
+      prefer: 'app',
+    });
+  });
+
+  test.each([
+    ['', {}, 'x'],
+    ['pull_policy: build', {}, undefined],
+    ['', { build: true }, undefined],
+  ])('beside build, with "%s" and %j, the preferred image is %s', async (line, options, prefer) => {
+    expect(
+      (await imported(serviceWith('build: .', line), options)).container('a').image.prefer,
+    ).toBe(prefer);
   });
 
   test('aliases, container names and links are host names', async () => {
@@ -189,7 +227,7 @@ ${serviceWith('secrets: [key, { source: token, target: t, uid: "7", mode: 0400 }
     const key = { from: join(folder, 'key.txt'), to: '/run/secrets/key' };
     expect(container('a').files).toEqual([
       { content: 'hello', to: '/motd', mode: 0o444 },
-      { ...key, mode: 0o444 },
+      key,
       { content: 'abc', to: '/run/secrets/t', mode: 0o400, uid: 7 },
     ]);
     expect(container('b').mounts).toEqual([{ ...key, readOnly: true }]);
@@ -199,19 +237,15 @@ ${serviceWith('secrets: [key, { source: token, target: t, uid: "7", mode: 0400 }
 
 describe('keys that cannot be honoured', () => {
   test.each([
-    ['restart: always', 'restart'],
-    ['container_name: b', 'container_name'],
-    ['logging: { driver: none }', 'logging'],
-    ['deploy: { placement: { constraints: [a] } }', 'deploy.placement'],
-    ['network_mode: bridge', 'network_mode'],
-    ['ports: [8000-8010:80]', 'ports[0]'],
+    ['pull_policy: daily', 'pull_policy'],
+    ['build: { no_cache: true }', 'build.no_cache'],
   ])('%s is a warning', async (line, key) => {
     const { warnings } = await imported(serviceWith(line));
     expect(warnings).toEqual([expect.stringContaining(`compose.yaml:4: services.a.${key}: `)]);
   });
 
   test.each([
-    ['scale: 2', '', '4: services.a.scale'],
+    ['restart: sometimes', '', '4: services.a.restart'],
     ['volumes_from: [b]', '', '4: services.a.volumes_from'],
     ['network_mode: service:b', '', '4: services.a.network_mode'],
     ['pid: service:b', '', '4: services.a.pid'],
@@ -220,21 +254,39 @@ describe('keys that cannot be honoured', () => {
     ['build: https://example.com/a.git', '', '4: services.a.build'],
     ['labels: { servicebox.app: other }', '', '4: services.a.labels'],
     ['healthcheck: { test: [curl] }', '', '4: services.a.healthcheck.test'],
-    [
-      'networks: { default: { ipv4_address: 10.0.0.2 } }',
-      '',
-      '4: services.a.networks.default.ipv4_address',
-    ],
     ['networks: [n]', '', '4: services.a.networks[0]'],
-    ['networks: [n]', 'networks: { n: { internal: true } }', '5: networks.n.internal'],
     ['volumes: [v:/v]', '', '4: services.a.volumes[0]'],
-    ['volumes: [v:/v]', 'volumes: { v: { external: { name: old } } }', '5: volumes.v.external'],
     ['secrets: [s]', 'secrets: { s: { external: true } }', '5: secrets.s.external'],
     ['secrets: [s]', 'secrets: { s: { environment: UNSET } }', '5: secrets.s.environment'],
     ['secrets: [s]', 'secrets: { s: }', '5: secrets.s'],
   ])('%s %s is an error', async (line, top, place) => {
     expect(await problemsOf(serviceWith(line) + top)).toEqual([
       expect.stringContaining(`compose.yaml:${place}: `),
+    ]);
+  });
+});
+
+describe('servers', () => {
+  test('take their login from a secret, and their port from the file', async () => {
+    const { specs, container } = await imported(
+      {
+        'compose.yaml': `secrets: { p: { file: password } }\n${serviceWith('environment: [POSTGRES_PASSWORD_FILE=/run/secrets/p]', 'secrets: [p]', 'ports: [15432:5432]')}`,
+        password: 'p@ss\n',
+      },
+      { servers: { a: { basedOn: 'postgres' } } },
+    );
+    expect(Object.values(container('a').ports)).toMatchObject([{ port: 5432, host: 15432 }]);
+    const ports = { postgres: { host: 'h', port: 1 } };
+    expect(specs.get('a').provides({ ports }).url).toBe('postgres://postgres:p%40ss@h:1/postgres');
+  });
+
+  test.each([
+    [{}, /is not Postgres, MySQL, MariaDB or Redis/],
+    [{ basedOn: 'redis', migrations: { from: '.' } }, /which Redis does not have/],
+    [{ basedOn: 'mysql' }, /MYSQL_DATABASE/],
+  ])('%j is refused', async (a, problem) => {
+    expect(await problemsOf(serviceWith(), { servers: { a } })).toEqual([
+      expect.stringMatching(problem),
     ]);
   });
 });

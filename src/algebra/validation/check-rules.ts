@@ -40,7 +40,7 @@ const checks: Record<CheckDefinition['kind'], is.Rule> = {
   ),
   exec: shape({ command: is.required(command(1)) }, inContainer),
   healthy: shape({}, inContainer),
-  settled: shape({}, inContainer),
+  settled: shape({}, { ...inContainer, port: is.name }),
   check: shape({ run: is.required(is.callback) }, timing),
   all: shape({ checks: is.list(check) }, timing),
 };

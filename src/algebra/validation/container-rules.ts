@@ -59,13 +59,27 @@ export const file = variants({
 });
 export const files = is.list(file);
 
-const engineName = is.matching('a name of letters, digits, "_", "." and "-"', /^[a-zA-Z0-9][\w.-]*$/);
-const driverFields = { driver: is.text, driverOptions: is.record(is.text, is.text), existing: is.flag };
+const engineName = is.matching(
+  'a name of letters, digits, "_", "." and "-"',
+  /^[a-zA-Z0-9][\w.-]*$/,
+);
+const driverFields = {
+  driver: is.text,
+  driverOptions: is.record(is.text, is.text),
+  existing: is.flag,
+};
 
 const mount = variants({
   from: { from: is.path, to: target, readOnly: is.flag },
   tmpfs: { tmpfs: containerPath, size, mode },
-  volume: { volume: engineName, to: target, readOnly: is.flag, ...driverFields, empty: is.flag, subpath: is.text },
+  volume: {
+    volume: engineName,
+    to: target,
+    readOnly: is.flag,
+    ...driverFields,
+    empty: is.flag,
+    subpath: is.text,
+  },
 });
 
 const buildFields = is.fields({
@@ -74,7 +88,12 @@ const buildFields = is.fields({
   inline: is.text,
   args: env,
   target: is.text,
-  contexts: is.record(is.text, variants({ path: { path: is.path }, image: { image: (value, at) => image(value, at) } })),
+  network: is.text,
+  extraHosts: is.record(is.text, is.text),
+  contexts: is.record(
+    is.text,
+    variants({ path: { path: is.path }, image: { image: (value, at) => image(value, at) } }),
+  ),
   secrets: is.record(is.text, variants({ from: { from: is.path }, content: { content: is.text } })),
 });
 

@@ -45,14 +45,19 @@ function sharingProblems({ definition: { dependsOn = [] } }: Node, member: Membe
   const { shares, networks = {}, hostname } = member.definition;
   const hasContainer = (name: string): boolean =>
     dependsOn.some((each) => each.name === name && containersOf(each).length > 0);
-  const ownNetwork = member.ports.length > 0 || Object.keys(networks).length > 0 || hostname !== undefined;
+  const ownNetwork =
+    member.ports.length > 0 || Object.keys(networks).length > 0 || hostname !== undefined;
   const fixed = Object.values(networks).some(({ addresses }) => addresses?.length);
   return [
     ...sharedWith(member)
       .filter((name) => !hasContainer(name))
-      .map((name) => `shares names "${name}", which is not a service with a container in dependsOn.`),
+      .map(
+        (name) => `shares names "${name}", which is not a service with a container in dependsOn.`,
+      ),
     ...(shares?.network !== undefined && ownNetwork
-      ? [`it shares the network of "${shares.network}", so its ports, networks and hostname belong there.`]
+      ? [
+          `it shares the network of "${shares.network}", so its ports, networks and hostname belong there.`,
+        ]
       : []),
     ...(fixed && member.replica === 2 ? ['its replicas cannot all have one address.'] : []),
   ];
@@ -73,7 +78,8 @@ function checkProblems(node: Node, check: CheckDefinition): string[] {
   }
   const { kind } = node.definition;
   if (kind === 'inProcess' && check.kind === 'log') return [`${at} has no output to read here.`];
-  if (kind !== 'service' && (check.kind === 'healthy' || check.kind === 'settled')) return [`${at} needs a container.`];
+  if (kind !== 'service' && (check.kind === 'healthy' || check.kind === 'settled'))
+    return [`${at} needs a container.`];
   const { container } = check.options;
   const known = memberNames(node);
   if (container === undefined || known.includes(container)) return [];
@@ -88,7 +94,15 @@ function fixedPortProblems(nodes: readonly Node[]): string[] {
   );
   const apart = (ports: readonly DeclaredPort[]): boolean =>
     new Set(ports.map(({ bind }) => bind)).size === ports.length &&
-    ports.every(({ bind }) => bind !== undefined && bind !== '0.0.0.0');
+    ports.every(({ bind }) => bind !== undefined) &&
+    // An address that stands for all covers the others of its family.
+    !ports.some(
+      (all) =>
+        ['0.0.0.0', '::'].includes(all.bind!) &&
+        ports.some(
+          (other) => other !== all && other.bind!.includes(':') === all.bind!.includes(':'),
+        ),
+    );
   return repeated(claims, ({ fixed, protocol }) => `${fixed}/${protocol}`)
     .filter(([, group]) => !apart(group))
     .map(([port, group]) => {

@@ -21,6 +21,7 @@ export interface LoadOptions {
 
 /** What `docker compose config` would print, and where each part of it was written. */
 export interface Project {
+  readonly name: string;
   /** It has every service of the files, chosen or not. */
   readonly model: Model;
   /** The chosen services, dependencies first, with their env files read. */
@@ -62,7 +63,14 @@ export async function loadProject(
   }
   const services = select(all, { services: options.services, profiles }, at, report);
   const lookupAt = ({ file }: Place): Lookup => documents.lookups.get(file) ?? lookup;
-  const project = { model, services, at, lookupAt, report };
+  const project = {
+    name: given('COMPOSE_PROJECT_NAME') || normalised(model.name || name),
+    model,
+    services,
+    at,
+    lookupAt,
+    report,
+  };
   for (const [key, service] of services) {
     services.set(key, await withFiles(key, service, project, documents));
   }
@@ -92,12 +100,14 @@ async function projectName(
     const [line] = /^name:.*/m.exec((await documents.text(file)) ?? '') ?? [];
     if (line) name = fieldsOf(parseYaml(file, line, lookup, new Report())[0]).get('name')?.value;
   }
-  const chosen = String(name || basename(dirname(files[0]!)));
-  return chosen
+  return normalised(String(name || basename(dirname(files[0]!))));
+}
+
+const normalised = (name: string): string =>
+  name
     .toLowerCase()
     .replace(/[^\w-]/g, '')
     .replace(/^[_-]+/, '');
-}
 
 /** A service with its `env_file` and `label_file` folded into `environment` and `labels`. */
 async function withFiles(

@@ -22,19 +22,6 @@ const source = read.scalar('a path', (value, scope) =>
   isRemote(value) ? value : read.absolute(value, scope),
 );
 
-const build = short(
-  (context) => ({ context }),
-  fields({
-    context: source,
-    args: variables,
-    ...all(text, 'dockerfile', 'dockerfile_inline', 'target', 'network', 'isolation'),
-    ...all(flag, 'no_cache', 'pull', 'privileged'),
-    ...all(texts, 'cache_from', 'cache_to', 'tags', 'platforms', 'entitlements'),
-    ...all(anything, 'additional_contexts', 'extra_hosts', 'labels', 'no_cache_filter', 'ssh'),
-    ...all(anything, 'provenance', 'sbom', 'secrets', 'shm_size', 'ulimits'),
-  }),
-);
-
 const dependency = fields({
   condition: read.oneOf('service_started', 'service_healthy', 'service_completed_successfully'),
   ...all(flag, 'required', 'restart'),
@@ -90,6 +77,46 @@ const extraHosts: typeof addresses = (tree, scope) => {
   return addresses({ at: tree.at, value }, scope);
 };
 
+const build = short(
+  (context) => ({ context }),
+  fields({
+    context: source,
+    args: variables,
+    additional_contexts: read.listOrNamed(
+      (item) => cut(item, '='),
+      read.scalar('a path', (value, scope) =>
+        /^[\w-]{2,}:/.test(value) || isRemote(value) ? value : read.absolute(value, scope),
+      ),
+    ),
+    secrets: list(grant),
+    extra_hosts: extraHosts,
+    ...all(text, 'dockerfile', 'dockerfile_inline', 'target', 'network', 'isolation'),
+    ...all(flag, 'no_cache', 'pull', 'privileged'),
+    ...all(texts, 'cache_from', 'cache_to', 'tags', 'platforms', 'entitlements'),
+    ...all(
+      anything,
+      'labels',
+      'no_cache_filter',
+      'ssh',
+      'provenance',
+      'sbom',
+      'shm_size',
+      'ulimits',
+    ),
+  }),
+);
+
+const hook = fields(
+  { command, environment: variables, privileged: flag, ...all(text, 'user', 'working_dir') },
+  'command',
+);
+
+const deviceRequest = fields({
+  ...all(text, 'driver', 'count'),
+  ...all(texts, 'capabilities', 'device_ids'),
+  options: pairs,
+});
+
 const envFile = short(
   (file) => ({ path: file }),
   fields({ path, required: flag, format: read.oneOf('raw') }, 'path'),
@@ -99,13 +126,18 @@ const resources = fields({
   cpus: decimal,
   memory: size,
   pids: integer,
-  ...all(anything, 'devices', 'generic_resources'),
+  devices: list(deviceRequest),
+  generic_resources: anything,
 });
 
 const deploy = fields({
   replicas: integer,
   resources: fields({ limits: resources, reservations: resources }),
-  restart_policy: fields({ condition: text, ...all(anything, 'delay', 'max_attempts', 'window') }),
+  restart_policy: fields({
+    condition: text,
+    max_attempts: integer,
+    ...all(anything, 'delay', 'window'),
+  }),
   ...all(anything, 'mode', 'endpoint_mode', 'labels', 'placement'),
   ...all(anything, 'rollback_config', 'update_config'),
 });
@@ -154,14 +186,22 @@ const service = fields({
   ...all(integer, 'mem_swappiness', 'oom_score_adj', 'pids_limit', 'scale'),
   ...all(size, 'mem_limit', 'mem_reservation', 'memswap_limit', 'shm_size'),
   ...all(anything, 'blkio_config', 'cpu_rt_period', 'cpu_rt_runtime', 'credential_spec'),
-  ...all(anything, 'develop', 'gpus', 'logging', 'models', 'provider'),
-  ...all(anything, 'post_start', 'pre_start', 'pre_stop'),
+  ...all(anything, 'develop', 'logging', 'models', 'provider'),
+  gpus: oneOrMore(list(short((count) => ({ count }), deviceRequest))),
+  ...all(list(hook), 'post_start', 'pre_stop'),
+  pre_start: anything,
   'x-servicebox': fields({ job: flag }),
 });
 
 // Old files write `external: { name }`.
-const external: read.Reader<boolean> = (tree, scope) =>
-  typeof tree.value === 'object' ? treeOf(true, tree.at) : flag(tree, scope);
+const external: read.Reader<boolean | { name?: string }> = (tree, scope) =>
+  (typeof tree.value === 'object' ? fields({ name: text }) : flag)(tree, scope);
+
+const ipam = fields({
+  driver: text,
+  options: pairs,
+  config: list(fields({ ...all(text, 'subnet', 'gateway', 'ip_range'), aux_addresses: pairs })),
+});
 
 const resource = {
   ...all(text, 'name', 'driver'),
@@ -185,7 +225,7 @@ export const document = fields({
     fields({
       ...resource,
       ...all(flag, 'internal', 'attachable', 'enable_ipv4', 'enable_ipv6'),
-      ipam: anything,
+      ipam,
     }),
   ),
   volumes: named(fields(resource)),

@@ -13,7 +13,7 @@ export interface Choice {
 
 /**
  * The chosen services and all that they need, dependencies first. In the result, `depends_on` also
- * holds what `links` implies, and nothing that does not run.
+ * holds what `links` and shared namespaces imply, and nothing that does not run.
  */
 export function select(
   all: ReadonlyMap<string, Service>,
@@ -42,7 +42,11 @@ export function select(
       if (named?.includes(name)) report.error(at('services', name), 'has 0 replicas. Give it one.');
       continue;
     }
-    const linked = (service.links ?? []).map((link) => [cut(link, ':')[0], {}]);
+    const implied = [
+      ...(service.links ?? []).map((link) => cut(link, ':')[0]),
+      ...sharedServices(service, all),
+    ];
+    const linked = implied.map((other) => [other, {}]);
     const edges: Service['depends_on'] = { ...Object.fromEntries(linked), ...service.depends_on };
     const kept = Object.entries(edges!).filter(([other, { required = true }]) => {
       const target = all.get(other);
@@ -50,7 +54,7 @@ export function select(
       if (!required) return false;
       const place = Object.hasOwn(service.depends_on ?? {}, other)
         ? at('services', name, 'depends_on', other)
-        : at('services', name, 'links');
+        : at('services', name, ...keyThatNames(service, other));
       const off = `"${other}" needs the profile ${target?.profiles?.join(' or ')}. Add it to the option "profiles".`;
       return report.error(place, target ? off : unknown(other));
     });
@@ -65,6 +69,37 @@ export function select(
     ),
   );
 }
+
+const SHARING_KEYS = ['network_mode', 'pid', 'ipc'] as const;
+
+/** The service that `service:NAME` names, or `container:NAME` by its `container_name`. */
+export function serviceIn(
+  reference: string | undefined,
+  all: ReadonlyMap<string, Service>,
+): string | undefined {
+  const [kind, name] = cut(reference ?? '', ':');
+  if (kind === 'service') return name ?? undefined;
+  return kind === 'container'
+    ? [...all].find(([, each]) => each.container_name === name)?.[0]
+    : undefined;
+}
+
+/** An item of `volumes_from` in the form that `serviceIn` takes, and whether it is read-only. */
+export function volumeSource(item: string): [reference: string, readOnly: boolean] {
+  const name = item.replace(/:r[ow]$/, '');
+  return [/^(container|service):/.test(name) ? name : `service:${name}`, item.endsWith(':ro')];
+}
+
+const sharedServices = (service: Service, all: ReadonlyMap<string, Service>): string[] =>
+  [
+    ...SHARING_KEYS.map((key) => service[key]),
+    ...(service.volumes_from ?? []).map((item) => volumeSource(item)[0]),
+  ].flatMap((reference) => serviceIn(reference, all) ?? []);
+
+const keyThatNames = (service: Service, other: string): string[] =>
+  [...SHARING_KEYS, 'volumes_from' as const, 'links' as const]
+    .filter((key) => [service[key]].flat().some((text) => text?.split(':').includes(other)))
+    .slice(0, 1);
 
 // With a stack of its own, since a chain of services may be longer than the call stack.
 function inOrder(

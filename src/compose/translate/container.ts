@@ -5,7 +5,7 @@ import { type JsonObject, mapValues, messageOf } from '../../internal.js';
 import { CONFIG_KEYS, FIELD_KEYS, HOST_KEYS } from '../engine-keys.js';
 import type { Service } from '../load/schema.js';
 import { healthcheckOf } from './health.js';
-import { isUnattached } from './networks.js';
+import { sharingOf } from './sharing.js';
 import { type Storage, storageOf } from './storage.js';
 import { defined, filled, ifSet, type Subject } from './subject.js';
 
@@ -25,6 +25,7 @@ const positive = (amount: number | undefined): number | undefined =>
 export function settingsOf(subject: Subject): Omit<ContainerSpec, 'image' | 'ports'> {
   const { service } = subject;
   const storage = storageOf(subject);
+  const { shares, host } = sharingOf(subject);
   const limits = service.deploy?.resources?.limits;
   const hosts = mapValues(service.extra_hosts ?? {}, (all) =>
     all.map((address) => address.replace(/^\[(.*)\]$/, '$1')),
@@ -51,11 +52,16 @@ export function settingsOf(subject: Subject): Omit<ContainerSpec, 'image' | 'por
     shmSize: positive(service.shm_size),
     extraHosts: ifSet(mapValues(hosts, (all) => all[0] ?? '')),
     stopTimeout: service.stop_grace_period,
-    createOptions: ifSet(createOptionsOf(subject, storage)),
+    shares,
+    createOptions: ifSet(createOptionsOf(subject, storage, host)),
   };
 }
 
-function createOptionsOf(subject: Subject, { binds, tmpfs }: Storage): JsonObject {
+function createOptionsOf(
+  subject: Subject,
+  { binds, tmpfs, anonymous }: Storage,
+  sharing: JsonObject,
+): JsonObject {
   const { service } = subject;
   const { ulimits = {}, devices = [], expose = [] } = service;
   const host = {
@@ -64,7 +70,8 @@ function createOptionsOf(subject: Subject, { binds, tmpfs }: Storage): JsonObjec
     Sysctls: ifSet(filled(service.sysctls)),
     SecurityOpt: ifSet(securityOptions(subject)),
     MemoryReservation: service.deploy?.resources?.reservations?.memory ?? service.mem_reservation,
-    NetworkMode: isUnattached(service) ? service.network_mode : undefined,
+    ...sharing,
+    DeviceRequests: ifSet(deviceRequests(service)),
     Binds: ifSet(binds),
     Tmpfs: ifSet(tmpfs),
     Ulimits: ifSet(
@@ -80,9 +87,31 @@ function createOptionsOf(subject: Subject, { binds, tmpfs }: Storage): JsonObjec
   const exposed = expose.map(({ target, protocol = 'tcp' }) => [`${target}/${protocol}`, {}]);
   return defined({
     ...renamed(service, CONFIG_KEYS),
+    MacAddress:
+      service.mac_address ||
+      Object.values(service.networks ?? {}).find((each) => each.mac_address)?.mac_address,
+    Volumes: ifSet(Object.fromEntries(anonymous.map((path) => [path, {}]))),
     ExposedPorts: ifSet(Object.fromEntries(exposed) as JsonObject),
     HostConfig: ifSet(defined(host)),
   });
+}
+
+function deviceRequests({ gpus = [], deploy }: Service): JsonObject[] {
+  const reserved = deploy?.resources?.reservations?.devices ?? [];
+  const asked = gpus.map((each) => ({
+    ...each,
+    capabilities: [...(each.capabilities ?? []), 'gpu'],
+  }));
+  return [...reserved, ...asked].map(({ driver, count, device_ids, capabilities = [], options }) =>
+    defined({
+      Driver: driver,
+      // The engine's word for all is -1.
+      Count: Number(count) || (device_ids?.length ? undefined : -1),
+      DeviceIDs: device_ids,
+      Capabilities: [capabilities],
+      Options: ifSet(filled(options)),
+    }),
+  );
 }
 
 // The engine takes a seccomp profile's text, where the file names its path.

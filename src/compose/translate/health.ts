@@ -42,14 +42,13 @@ export interface Signs {
   readonly mustBeHealthy: boolean;
 }
 
-/** When a service counts as ready. Nothing stands for the default of every spec. */
-export function readinessOf(subject: Subject, signs: Signs): Check<string> | undefined {
+/** When a service counts as ready. */
+export function readinessOf(subject: Subject, signs: Signs): Check<string> {
   const { service } = subject;
   const { ports, named, mustBeHealthy } = signs;
   if (mustBeHealthy && isOff(service)) {
     subject.error(['healthcheck'], 'is turned off, but a dependant waits for service_healthy.');
   }
-  const tcp = Object.keys(ports).filter((name) => ports[name]!.protocol === 'tcp');
   const asked = named.filter((name) => ports[name]?.protocol === 'tcp');
   const listening = asked.map((name) => ready.tcp(name));
   if (mustBeHealthy || (service.healthcheck?.test?.length && !isOff(service))) {
@@ -58,12 +57,20 @@ export function readinessOf(subject: Subject, signs: Signs): Check<string> | und
     const longest =
       start_period + (retries || RETRIES) * ((interval || INTERVAL) + (timeout || TIMEOUT));
     const timing = { timeout: Math.max(longest, 60_000) };
-    const healthy = ready.healthy(timing);
-    return asked.length === 0 ? healthy : ready.all<string>(healthy, ...listening, timing);
+    // Where only the image can have the health check, `healthy` is the one to say that it has none.
+    const checks = [
+      ...(mustBeHealthy && !service.healthcheck?.test?.length
+        ? [ready.healthy(timing)]
+        : [ready.settled(timing)]),
+      ...listening,
+    ];
+    return checks.length === 1 ? checks[0]! : ready.all<string>(...checks, timing);
   }
   if (asked.length > 0) return ready.all<string>(...listening);
-  if (tcp.length <= 1) return undefined;
   // Files often publish a debug or TLS port that nothing listens on, but seldom list it first.
-  const first = service.ports!.find(({ protocol = 'tcp' }) => protocol === 'tcp');
-  return ready.tcp(tcp.find((name) => ports[name]!.port === first?.target) ?? tcp[0]!);
+  const first = service.ports?.find(({ protocol = 'tcp' }) => protocol === 'tcp');
+  const port = Object.keys(ports).find(
+    (name) => ports[name]!.port === first?.target && ports[name]!.protocol === 'tcp',
+  );
+  return ready.settled(defined({ port }));
 }

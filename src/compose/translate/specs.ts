@@ -1,20 +1,24 @@
-import { job, service as serviceSpec, type Spec } from '../../index.js';
-import { graphOf, own, type PortNumbers, type Ready, suggestion } from '../../internal.js';
+import { type Check, job, ready, service as serviceSpec, type Spec } from '../../index.js';
+import { graphOf, groupBy, own, type PortNumbers, type Ready, suggestion } from '../../internal.js';
 import { FIELD_KEYS } from '../engine-keys.js';
 import type { Project } from '../load/project.js';
-import type { Service } from '../load/schema.js';
 import { settingsOf } from './container.js';
 import { readinessOf } from './health.js';
 import { buildersOf, imageOf } from './image.js';
 import { linkAliases, networkingOf } from './networks.js';
-import { portsOf } from './ports.js';
-import { defined, ifSet, subjectOf } from './subject.js';
-import { reportUnsupportedKeys } from './unsupported.js';
+import { lifecycleOf } from './lifecycle.js';
+import { portsOf, type Publishing } from './ports.js';
+import { serverFields, serverOf, type ServerOptions } from './servers.js';
+import { defined, ifSet, replicasOf, subjectOf } from './subject.js';
+import { reportUnsupported } from './unsupported.js';
 
 /** What the user adds to the files. */
 export interface Wishes {
   readonly portNames: Readonly<Record<string, PortNumbers>>;
   readonly autoPorts: boolean;
+  readonly bind: string;
+  readonly build: boolean;
+  readonly servers: Readonly<Record<string, ServerOptions | undefined>>;
   readonly jobs: readonly string[];
   readonly ready: Readonly<Record<string, Ready<PortNumbers, unknown> | undefined>>;
 }
@@ -26,6 +30,7 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
   for (const [option, names] of Object.entries({
     jobs: wishes.jobs,
     ready: Object.keys(wishes.ready),
+    servers: Object.keys(wishes.servers),
   })) {
     for (const name of names.filter((each) => !Object.hasOwn(model.services ?? {}, each))) {
       const problem = `the option "${option}" names the unknown service "${name}".`;
@@ -41,28 +46,41 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
     edges.filter(([, edge]) => edge.condition === condition).map(([name]) => name);
   const healthy = new Set(awaited('service_healthy'));
   const jobs = new Set([...awaited('service_completed_successfully'), ...wishes.jobs]);
-  const builders = buildersOf(model.services ?? {});
+  const awaiters = groupBy(edges, ([name]) => name);
+  const building = { builders: buildersOf(model.services ?? {}), always: wishes.build };
+  const publishing: Publishing = { auto: wishes.autoPorts, bind: wishes.bind, claimed: [] };
   const aliases = linkAliases(services.values());
 
   const specs = new Map<string, Spec>();
   for (const [name, service] of services) {
     const subject = subjectOf(name, service, project);
-    reportUnsupportedKeys(subject);
+    reportUnsupported(project, 'service', service, ['services', name]);
     const isJob = jobs.has(name) || service['x-servicebox']?.job === true;
     if (isJob) jobs.add(name);
-    const portNames = own(wishes.portNames, name) ?? {};
-    const ports = portsOf(subject, portNames, wishes.autoPorts, isJob);
     const container = defined({
-      ...imageOf(subject, builders),
+      ...imageOf(subject, building),
       ...settingsOf(subject),
+      ...lifecycleOf(subject, isJob),
       ...networkingOf(subject, aliases.get(name)),
     });
+    const serverOptions = own(wishes.servers, name);
+    const server = serverOptions && serverOf(subject, container, serverOptions);
+    const named = own(wishes.portNames, name) ?? {};
+    const unnamed = server && !Object.values(named).includes(server.port);
+    const portNames = unnamed ? { ...named, [server.kind]: server.port } : named;
+    const ports = portsOf(subject, portNames, publishing, isJob);
     const dependsOn = Object.keys(service.depends_on ?? {}).flatMap(
       (each) => specs.get(each) ?? [],
     );
-    const started = dependsOn.filter((each) => !waitsFor(service, each.name, jobs.has(each.name)));
+    const started = dependsOn.filter(
+      (each) =>
+        (service.depends_on![each.name]!.condition ?? 'service_started') === 'service_started',
+    );
     const graph = defined({
       name,
+      dependencyVariables: false,
+      optional: awaiters.get(name)?.every(([, edge]) => edge.required === false) || undefined,
+      replicas: replicasOf(service) > 1 ? replicasOf(service) : undefined,
       dependsOn: ifSet(dependsOn),
       waitFor: ifSet(Object.fromEntries(started.map((each) => [each.name, 'started' as const]))),
     });
@@ -74,9 +92,24 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
       specs.set(name, job({ ...graph, container }));
     } else {
       const signs = { ports, named: Object.keys(portNames), mustBeHealthy: healthy.has(name) };
-      const containers = [defined({ ...container, ports: ifSet(ports) })];
-      const ready = check ?? readinessOf(subject, signs);
-      specs.set(name, serviceSpec(defined({ ...graph, containers, ready: ready as never })));
+      const containers = [
+        defined({
+          ...container,
+          ports: ifSet(ports),
+          ...(server?.command && { command: server.command }),
+        }),
+      ];
+      const fields = server ? serverFields(server, ports, serverOptions) : undefined;
+      // A dependant that waits for a server's health check gets that too.
+      const implied = fields && !signs.mustBeHealthy ? fields.ready : readinessOf(subject, signs);
+      const both =
+        fields && signs.mustBeHealthy
+          ? ready.all(implied as Check, fields.ready as Check)
+          : implied;
+      specs.set(
+        name,
+        serviceSpec(defined({ ...graph, ...fields, containers, ready: (check ?? both) as never })),
+      );
     }
   }
   reportSpecProblems(project, [...specs.values()]);
@@ -84,19 +117,13 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
   return specs;
 }
 
-// A service with a restart policy may count on crashing until its dependencies are up. Nothing
-// restarts it here, so it waits for them instead.
-function waitsFor(service: Service, dependency: string, isJob: boolean): boolean {
-  const { condition = 'service_started' } = service.depends_on![dependency]!;
-  const policy = service.deploy?.restart_policy?.condition ?? service.restart;
-  return condition !== 'service_started' || (!isJob && !['no', 'none'].includes(policy || 'no'));
-}
-
 const KEY_OF_FIELD: Readonly<Record<string, string>> = {
   ...Object.fromEntries(Object.entries(FIELD_KEYS).map(([key, field]) => [field, key])),
   env: 'environment',
   mounts: 'volumes',
   extraHosts: 'extra_hosts',
+  postStart: 'post_start',
+  preStop: 'pre_stop',
   'image.build': 'build',
 };
 
@@ -109,9 +136,6 @@ function reportSpecProblems({ at, report }: Project, specs: readonly Spec[]): vo
       /^Service "[^"]*": container(?:s\[0\])?\.(image\.build|\w+)\S* (.*)/s.exec(problem) ?? [];
     if (field !== undefined) {
       report.error(at('services', name, own(KEY_OF_FIELD, field) ?? field), rest!);
-    } else if (problem.startsWith('Host port')) {
-      const cure = "Change one, or pass ports: 'auto'.";
-      report.error(at('services', name, 'ports'), problem.replace(/Leave .*/, cure));
     } else {
       report.error(at('services', name), problem.replace(/^Service "[^"]*": /, ''));
     }

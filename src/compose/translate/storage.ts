@@ -1,12 +1,11 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import type { FileSpec, Mount } from '../../index.js';
 import { hashOf } from '../../internal.js';
 import { cut } from '../load/readers.js';
-import { shown } from '../load/report.js';
-import { targetOf } from '../load/schema.js';
+import { type Grant, targetOf } from '../load/schema.js';
 import { bytesIn } from '../load/units.js';
 import type { Volume } from '../load/volumes.js';
-import { declared, defined, type Subject } from './subject.js';
+import { declared, defined, driverOf, externalName, replicasOf, type Subject } from './subject.js';
 import { reportUnsupported } from './unsupported.js';
 
 /** All that a service mounts or is given. What a `Mount` cannot say is in the Engine API's terms. */
@@ -14,12 +13,13 @@ export interface Storage {
   readonly mounts: Mount[];
   readonly files: FileSpec[];
   readonly binds: string[];
+  readonly anonymous: string[];
   readonly tmpfs: Record<string, string>;
 }
 
 /** Translates `volumes`, `tmpfs`, `secrets` and `configs`. */
 export function storageOf(subject: Subject): Storage {
-  const storage: Storage = { mounts: [], files: [], binds: [], tmpfs: {} };
+  const storage: Storage = { mounts: [], files: [], binds: [], anonymous: [], tmpfs: {} };
   subject.service.volumes?.forEach((volume, index) => addVolume(subject, volume, index, storage));
   for (const mount of subject.service.tmpfs ?? []) {
     const [target, options] = cut(mount, ':');
@@ -48,18 +48,23 @@ function addVolume(subject: Subject, volume: Volume, index: number, into: Storag
   if (type === 'tmpfs') {
     if (readOnly) into.tmpfs[to] = 'ro';
     else into.mounts.push({ tmpfs: to, size: tmpfs.size || undefined, mode: tmpfs.mode });
-  } else if (type === 'volume' && !source) {
-    into.mounts.push({ volume: `anonymous-${hashOf([name, to], 12)}`, to, readOnly });
+  } else if (type === 'volume' && !source && replicasOf(subject.service) > 1) {
+    // Each replica has a volume of its own.
+    into.anonymous.push(to);
   } else if (type === 'volume') {
-    const definition = declared(subject, 'volumes', source!, path);
-    reportUnsupported(project, 'volumes', definition, ['volumes', source!]);
-    into.mounts.push({ volume: source!, to, readOnly });
+    const definition = source ? (declared(subject, 'volumes', source, path) ?? {}) : {};
+    const existing = externalName(source ?? '', definition);
+    into.mounts.push({
+      volume: existing ?? (source || `anonymous-${hashOf([name, to], 12)}`),
+      to,
+      readOnly,
+      ...(existing ? { existing: true } : driverOf(definition, 'local')),
+      empty: volume.volume?.nocopy || undefined,
+      subpath: volume.volume?.subpath || undefined,
+    });
   } else if (type === 'bind') {
+    // As with Compose, the engine makes a folder where the source is missing.
     const create = bind.create_host_path === true && !existsSync(source!);
-    if (create) {
-      const outcome = 'As with Compose, the engine makes a folder there, which outlives the run.';
-      subject.warn(path, `${shown(source!)} does not exist. ${outcome}`);
-    }
     const options = [bind.selinux, bind.propagation].filter(Boolean);
     if (!create && options.length === 0) into.mounts.push({ from: source!, to, readOnly });
     else if (`${source!.slice(2)}${to}`.includes(':')) subject.error(path, 'has a ":" in a path.');
@@ -72,9 +77,9 @@ function addVolume(subject: Subject, volume: Volume, index: number, into: Storag
 function addGrants(subject: Subject, kind: 'secrets' | 'configs', into: Storage): void {
   const { project, service } = subject;
   for (const [index, grant] of (service[kind] ?? []).entries()) {
-    const { source, mode = 0o444, uid, gid } = grant;
+    const { source, mode, uid, gid } = grant;
     const definition:
-      { file?: string; content?: string; environment?: string; external?: boolean } | undefined =
+      { file?: string; content?: string; environment?: string; external?: unknown } | undefined =
       declared(subject, kind, source, [kind, index]);
     reportUnsupported(project, 'content', definition, [kind, source]);
     if (definition === undefined || definition.external) continue;
@@ -85,12 +90,11 @@ function addGrants(subject: Subject, kind: 'secrets' | 'configs', into: Storage)
       const keys = kind === 'configs' ? 'file, content and environment' : 'file and environment';
       project.report.error(place, `needs exactly one of ${keys}.`);
     } else if (file !== undefined) {
-      if (canCopy(subject, to))
-        into.files.push({ from: file, to, mode: modeFor(file, mode), uid, gid });
+      if (canCopy(subject, to)) into.files.push({ from: file, to, ...accessOf(file, grant) });
       else into.mounts.push({ from: file, to, readOnly: true });
     } else if (canCopy(subject, to)) {
       const text = content ?? project.lookupAt(place)(environment!);
-      if (text !== undefined) into.files.push({ content: text, to, mode, uid, gid });
+      if (text !== undefined) into.files.push({ content: text, to, mode: mode ?? 0o444, uid, gid });
       else
         project.report.error(
           project.at(kind, source, 'environment'),
@@ -103,9 +107,16 @@ function addGrants(subject: Subject, kind: 'secrets' | 'configs', into: Storage)
   }
 }
 
-// A folder keeps its own modes, since one meant for a file would lock it.
-const modeFor = (path: string, mode: number): number | undefined =>
-  existsSync(`${path}/.`) ? undefined : mode;
+/** Compose mounts a file, which on Linux keeps its mode and owner. A folder's files keep their modes. */
+function accessOf(path: string, { mode, uid, gid }: Grant): Pick<FileSpec, 'mode' | 'uid' | 'gid'> {
+  const info = existsSync(path) ? statSync(path) : undefined;
+  const own = process.platform === 'linux' ? info : undefined;
+  return {
+    mode: info?.isDirectory() ? undefined : (mode ?? (own && own.mode & 0o7777)),
+    uid: uid ?? own?.uid,
+    gid: gid ?? own?.gid,
+  };
+}
 
 // A copy would be refused by a read-only place, hidden by a tmpfs, and written to the host by a bind.
 function canCopy({ service }: Subject, path: string): boolean {

@@ -55,3 +55,23 @@ export const ifSet = <A>(value: A): NonNullable<A> | undefined =>
 export const filled = (
   pairs: Readonly<Record<string, string | null>> = {},
 ): Record<string, string> => mapValues(pairs, (value) => value ?? '');
+
+/** How many containers a service has. */
+export const replicasOf = (service: Service): number =>
+  service.scale ?? service.deploy?.replicas ?? 1;
+
+type Resource = NonNullable<Model['volumes']>[string];
+
+/** The engine's name for a network or volume that is `external`. */
+export const externalName = (key: string, { external, name }: Resource = {}): string | undefined =>
+  external ? (typeof external === 'object' && external.name) || name || key : undefined;
+
+/** The driver of a network or volume, unless it is the usual one, and its options. */
+export const driverOf = (
+  { driver, driver_opts }: Resource,
+  usual: string,
+): { driver?: string; driverOptions?: Record<string, string> } =>
+  defined({
+    driver: driver === usual ? undefined : driver || undefined,
+    driverOptions: ifSet(filled(driver_opts)),
+  });

@@ -2,9 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import type { FileSpec, Image, Mount } from '../../index.js';
 import { bytesOf, type Launch, type Member, pathOf, textEnv } from '../../internal.js';
 import { FIELD_KEYS } from '../engine-keys.js';
-import { ifSet } from '../translate/subject.js';
+import { defined, ifSet } from '../translate/subject.js';
 import { createOptionsEntry } from './create-options.js';
 import { durationText } from './readiness.js';
+import type { ContainerHook } from '../../internal.js';
 
 /** The top-level sections that containers add to. */
 export interface Sections {
@@ -23,7 +24,8 @@ export function containerEntry(
   const { volumes: binds = [], ...options } = createOptionsEntry(createOptions, lose);
   const fields = Object.entries(FIELD_KEYS).map(([key, field]) => [key, definition[field]]);
   return {
-    ...imageEntry(image),
+    ...imageEntry(image, lose),
+    ...lifecycleEntry(definition),
     pull_policy: definition.pull,
     entrypoint: definition.entrypoint?.map(String),
     command,
@@ -43,30 +45,73 @@ export function containerEntry(
   };
 }
 
-function imageEntry(image: Image): object {
-  if (typeof image === 'string') return { image };
-  const { context, dockerfile, inline, args, target } = image.build;
+function lifecycleEntry({
+  restart,
+  postStart,
+  preStop,
+  shares = {},
+}: Member['definition']): object {
+  const hooks = (all: readonly ContainerHook[] = []): object[] | undefined =>
+    ifSet(
+      all.map(({ command, env, user, workingDir }) => ({
+        command: command.map(String),
+        environment: ifSet(textEnv(env)),
+        user,
+        working_dir: workingDir,
+      })),
+    );
   return {
+    restart:
+      restart &&
+      (restart.when === 'always'
+        ? 'unless-stopped'
+        : [restart.when, restart.times].filter(Boolean).join(':')),
+    post_start: hooks(postStart),
+    pre_stop: hooks(preStop),
+    network_mode: shares.network && `service:${shares.network}`,
+    pid: shares.pid && `service:${shares.pid}`,
+    ipc: shares.ipc && `service:${shares.ipc}`,
+    volumes_from: shares.volumes?.map(({ of, readOnly }) => (readOnly ? `${of}:ro` : of)),
+  };
+}
+
+function imageEntry(image: Image, lose: (what: string) => void): object {
+  if (typeof image === 'string') return { image };
+  const { context, dockerfile, inline, args, target, network, extraHosts } = image.build;
+  for (const field of ['contexts', 'secrets'] as const)
+    if (image.build[field]) lose(`image.build.${field}`);
+  return {
+    image: image.prefer,
     build: {
       context: context && pathOf(context),
       dockerfile,
       dockerfile_inline: inline,
       args: ifSet(textEnv(args)),
       target,
+      network,
+      extra_hosts: extraHosts,
     },
   };
 }
 
 function mountEntry(mount: Mount, { volumes }: Sections): object {
-  const { from, to, readOnly, volume, tmpfs, size, mode } = mount as AnyMount;
+  const { from, to, readOnly, volume, tmpfs, size, mode, ...named } = mount as AnyMount;
   if (tmpfs !== undefined) {
     const options =
       size === undefined && mode === undefined ? undefined : { size: size && bytesOf(size), mode };
     return { type: 'tmpfs', target: tmpfs, tmpfs: options };
   }
-  if (volume !== undefined) volumes.set(volume, {});
+  const { existing: external, driver, driverOptions: driver_opts, empty: nocopy, subpath } = named;
+  if (volume !== undefined)
+    volumes.set(volume, { ...defined({ external, driver, driver_opts }), ...volumes.get(volume) });
   const type = volume === undefined ? 'bind' : 'volume';
-  return { type, source: volume ?? pathOf(from!), target: to, read_only: readOnly };
+  return {
+    type,
+    source: volume ?? pathOf(from!),
+    target: to,
+    read_only: readOnly,
+    volume: ifSet(defined({ nocopy, subpath })),
+  };
 }
 
 // A key of another variant may be present and `undefined`, so `in` does not tell them apart.

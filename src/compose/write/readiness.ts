@@ -14,6 +14,9 @@ export function readinessOf({ definition: { ready }, members, ports }: Node): Re
   const lost: string[] = [];
   const add = (check: CheckDefinition): void => {
     if (check.kind === 'all') return check.checks.forEach(add);
+    // It stands for what Compose does by itself.
+    if (check.kind === 'settled')
+      return members.forEach((each) => each.definition.healthcheck && healthy.set(each, undefined));
     if (check.kind !== 'exec' && check.kind !== 'healthy')
       return void lost.push(`ready.${check.kind}`);
     const { container, timeout = 60_000, attemptTimeout = 5000, interval = 1000 } = check.options;

@@ -50,7 +50,8 @@ export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }
     },
     image: (request, transfer) =>
       imageFrom(local, pulls, request, { ...transfer, platform: request.platform }),
-    createVolume: (name, labels, options) => local.createVolume(name, labels, options).then(() => name),
+    createVolume: (name, labels, options) =>
+      local.createVolume(name, labels, options).then(() => name),
     async create(request) {
       const id = await local.create({ ...request, name: marked(request.name, request.mark) });
       if (request.files?.length) filesToCopy.set(id, request.files);
@@ -81,10 +82,12 @@ async function imageFrom(
 ): Promise<LocalImage> {
   if (typeof source !== 'string' && source.prefer !== undefined) {
     const [preferred, built] = [source.prefer, { build: source.build }];
-    return imageFrom(local, pulls, { source: preferred, platform, pull, labels }, transfer).catch((error: unknown) => {
-      if (!isServiceboxError(error) || error.code !== 'IMAGE_UNAVAILABLE') throw error;
-      return imageFrom(local, pulls, { source: built, platform, pull, labels }, transfer);
-    });
+    return imageFrom(local, pulls, { source: preferred, platform, pull, labels }, transfer).catch(
+      (error: unknown) => {
+        if (!isServiceboxError(error) || error.code !== 'IMAGE_UNAVAILABLE') throw error;
+        return imageFrom(local, pulls, { source: built, platform, pull, labels }, transfer);
+      },
+    );
   }
   const built = typeof source !== 'string';
   const reference = built ? await local.build(source.build, labels, transfer) : source;

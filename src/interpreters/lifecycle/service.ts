@@ -55,7 +55,10 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
   const excuse = ({ message }: ServiceboxError): void =>
     run.log.warn({ service: node.name }, `going on without it, as it is optional. ${message}`);
   const excuseIfOptional = (error: ServiceboxError): Step<void> => {
-    excused = node.definition.optional === true && !run.signal.aborted && ['EXITED', 'NOT_READY'].includes(error.code);
+    excused =
+      node.definition.optional === true &&
+      !run.signal.aborted &&
+      ['EXITED', 'NOT_READY'].includes(error.code);
     return excused ? TE.right(excuse(error)) : TE.left(error);
   };
 

@@ -19,9 +19,14 @@ export async function awaitReady(
 ): Promise<void> {
   const { definition, members } = instance.node;
   if (members.length > 1 && members[0]!.replica)
-    return void (await Promise.all(replicasOf(instance).map((each) => awaitReady(each, signal, report))));
+    return void (await Promise.all(
+      replicasOf(instance).map((each) => awaitReady(each, signal, report)),
+    ));
   if (definition.kind === 'job') return awaitJob(instance, definition.timeout, signal);
-  const mayEnd = typeof definition.ready === 'object' && definition.ready.kind === 'settled' && !(await hasHealthCheck(instance));
+  const mayEnd =
+    typeof definition.ready === 'object' &&
+    definition.ready.kind === 'settled' &&
+    !(await hasHealthCheck(instance));
   const waiting = new AbortController();
   const unlink = onAbort(signal, () => waiting.abort(signal?.reason));
   watchExits(instance, waiting.signal, (error) => waiting.abort(error), { evenWithZero: !mayEnd });
@@ -92,7 +97,12 @@ function replicasOf(instance: Instance): Instance[] {
       name: ports[at]!.name,
     }));
     const alone = { ...node, ports, members: [{ ...member, ports }] };
-    return { ...instance, node: alone, units: [units[index]!], view: viewOf(alone, { ...view.address, endpoints }, 'host') };
+    return {
+      ...instance,
+      node: alone,
+      units: [units[index]!],
+      view: viewOf(alone, { ...view.address, endpoints }, 'host'),
+    };
   });
 }
 

@@ -125,9 +125,16 @@ async function builtInProbe(
     case 'healthy':
       return (await healthProbe(unit)) ?? noHealthCheck(instance);
     case 'settled': {
-      const ports = instance.node.ports.filter((p) => p.alias === unit.alias && p.protocol === 'tcp');
-      const listening = ports.map(({ name }) => tcpProbe(instance, unit, name, {}));
-      return (await healthProbe(unit, true)) ?? settledProbe(instance, unit, listening, check.options);
+      const ports = instance.node.ports.filter(
+        (p) => p.alias === unit.alias && p.protocol === 'tcp',
+      );
+      const rank = ({ name }: { name: string }): number => (name === check.options.port ? 0 : 1);
+      const listening = ports
+        .sort((a, b) => rank(a) - rank(b))
+        .map(({ name }) => tcpProbe(instance, unit, name, {}));
+      return (
+        (await healthProbe(unit, true)) ?? settledProbe(instance, unit, listening, check.options)
+      );
     }
     case 'check':
       return {
@@ -193,7 +200,8 @@ async function healthProbe({ container }: Unit, trustsVerdict = false): Promise<
     timing: { timeout: Math.max(READY_TIMEOUT, declared.patience + 5_000) },
     pace: ENGINE_PACE,
     async attempt() {
-      const { health, exit } = (await connection.inspect(container.id, { checkHealth: true })) ?? {};
+      const { health, exit } =
+        (await connection.inspect(container.id, { checkHealth: true })) ?? {};
       if (health?.status === 'healthy') return;
       const final = trustsVerdict && health?.status === 'unhealthy' && exit === undefined;
       throw new (final ? FinalAnswer : Error)(

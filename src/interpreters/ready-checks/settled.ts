@@ -14,8 +14,13 @@ const QUIET = { deaf: 10_000, listening: 2_000 };
 const FIRST_PORT_PATIENCE = 10_000;
 const LOG_INTERVAL = 500;
 
-/** The probe of `ready.settled` for a container without a health check. `ports` are in the spec's order. */
-export function settledProbe({ node, log }: Instance, unit: Unit, ports: readonly Probe[], timing: Timing): Probe {
+/** The probe of `ready.settled` for a container without a health check. The first of `ports` matters most. */
+export function settledProbe(
+  { node, log }: Instance,
+  unit: Unit,
+  ports: readonly Probe[],
+  timing: Timing,
+): Probe {
   const began = now();
   const lastChance = began + scaled(timing.timeout ?? READY_TIMEOUT) * 0.9;
   let start = { id: '', seen: began };
@@ -47,14 +52,18 @@ export function settledProbe({ node, log }: Instance, unit: Unit, ports: readonl
         return;
       }
 
-      const [first, ...others] = await Promise.allSettled(ports.map((port) => port.attempt(signal)));
+      const [first, ...others] = await Promise.allSettled(
+        ports.map((port) => port.attempt(signal)),
+      );
       if (first!.status === 'fulfilled') return;
-      if (others.some(({ status }) => status === 'fulfilled')) otherListens = Math.min(otherListens, now());
+      if (others.some(({ status }) => status === 'fulfilled'))
+        otherListens = Math.min(otherListens, now());
       const listening = otherListens < Infinity;
       const quiet = (await silence(signal)) > scaled(listening ? QUIET.listening : QUIET.deaf);
       const longEnough = now() > Math.min(lastChance, otherListens + scaled(FIRST_PORT_PATIENCE));
       if (!quiet && !(longEnough && running > scaled(QUIET.listening))) throw first!.reason;
-      if (!listening) log?.warn({ service: node.name }, 'it runs, but nothing answers on its published ports');
+      if (!listening)
+        log?.warn({ service: node.name }, 'it runs, but nothing answers on its published ports');
     },
   };
 }

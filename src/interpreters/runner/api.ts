@@ -9,7 +9,7 @@ import type { Logger } from '../system/log.js';
 
 /** Each service as `registry.get` gives it, by name. */
 type ResolvedByName<All extends Shape> = {
-  readonly [Name in All['name']]: ResolvedShape<ShapeFor<All, Name>>;
+  readonly [Each in All as Each['name']]: ResolvedShape<ShapeFor<All, Each['name']>>;
 };
 
 /** What `runner` takes. */

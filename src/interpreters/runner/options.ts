@@ -65,7 +65,9 @@ function missingPaths({ name, definition, members }: Node): string[] {
     ...members.flatMap(({ definition: { image, mounts, files } }) => [
       ...paths(mounts, 'from').flatMap((path) => check('the mount source', path)),
       ...paths(files, 'from').flatMap((path) => check('the file to copy', path)),
-      ...(typeof image === 'object' && !image?.prefer ? check('the build context', image?.build?.context) : []),
+      ...(typeof image === 'object' && !image?.prefer
+        ? check('the build context', image?.build?.context)
+        : []),
     ]),
     ...paths(definition.init?.key, 'path').flatMap((path) => check('the init key', path)),
   ];

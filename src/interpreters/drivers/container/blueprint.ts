@@ -1,4 +1,10 @@
-import { bytesOf, type FileSpec, type Mount, type Shares, type VolumeMount } from '../../../algebra/container.js';
+import {
+  bytesOf,
+  type FileSpec,
+  type Mount,
+  type Shares,
+  type VolumeMount,
+} from '../../../algebra/container.js';
 import { type Member, type Node, ownPortName } from '../../../algebra/node.js';
 import type { Endpoints } from '../../../algebra/ports.js';
 import { endpointsOf, launchOf, type View, wiringOf } from '../../../algebra/wiring.js';
@@ -34,7 +40,9 @@ export function evaluate(
   ports: Endpoints,
   dependencies: readonly View[],
 ): Evaluated {
-  const published = Object.fromEntries(member.ports.map((port) => [ownPortName(member, port), ports[port.name]!]));
+  const published = Object.fromEntries(
+    member.ports.map((port) => [ownPortName(member, port), ports[port.name]!]),
+  );
   const wiring = wiringOf(member.alias, published, dependencies);
   const {
     image: _image,
@@ -82,7 +90,10 @@ export async function blueprintOf(
     })),
     mounts: (member.definition.mounts ?? []).map((mount) =>
       'volume' in mount && mount.volume !== undefined
-        ? { ...unnamedMountOf(mount), name: mount.existing ? mount.volume : engineNameOf(run, mount.volume) }
+        ? {
+            ...unnamedMountOf(mount),
+            name: mount.existing ? mount.volume : engineNameOf(run, mount.volume),
+          }
         : unnamedMountOf(mount),
     ),
     networks: attachmentsOf(run, member),
@@ -127,7 +138,14 @@ export function unnamedMountOf(mount: Mount): MountRequest {
     const { tmpfs: to, size, mode } = mount;
     return { type: 'tmpfs', to, size: size === undefined ? undefined : bytesOf(size), mode };
   }
-  const { from, to, readOnly = false, empty, subpath, existing } = mount as VolumeMount & { from?: string };
+  const {
+    from,
+    to,
+    readOnly = false,
+    empty,
+    subpath,
+    existing,
+  } = mount as VolumeMount & { from?: string };
   return from === undefined
     ? { type: 'volume', to, readOnly, empty, subpath, existing }
     : { type: 'bind', from: pathOf(from), to, readOnly };

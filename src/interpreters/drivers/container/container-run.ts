@@ -28,7 +28,9 @@ export interface ContainerRun extends Run {
 /** The run's own named volumes that a service mounts, once for each mount. */
 export const volumesOf = (node: Node): string[] =>
   node.members.flatMap(({ definition }) =>
-    (definition.mounts ?? []).flatMap((mount) => ('volume' in mount && !mount.existing ? mount.volume : [])),
+    (definition.mounts ?? []).flatMap((mount) =>
+      'volume' in mount && !mount.existing ? mount.volume : [],
+    ),
   );
 
 /** The services that mount a named volume. */

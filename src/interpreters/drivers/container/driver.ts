@@ -31,7 +31,8 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
   return {
     async prepare() {
       // A network takes as long to make as a container does, so it is begun before the images.
-      if (!run.reuse) for (const member of node.members) ensureNetworks(run, member).catch(() => {});
+      if (!run.reuse)
+        for (const member of node.members) ensureNetworks(run, member).catch(() => {});
       images = await imagesOf(run, node);
       cached = run.cache && (await isCacheable(run, node, images));
       // A container dependency's address is known beforehand. Its id is not, nor is a host service's address.

@@ -32,9 +32,15 @@ export async function runHooks(
 }
 
 /** Runs the `preStop` hooks of a container that is to be removed whatever they do. */
-export async function runPreStop(connection: Connection, id: string, member: Member, log: Logger): Promise<void> {
+export async function runPreStop(
+  connection: Connection,
+  id: string,
+  member: Member,
+  log: Logger,
+): Promise<void> {
   try {
-    if ((await connection.inspect(id))?.status === 'running') await runHooks(connection, id, member, 'preStop');
+    if ((await connection.inspect(id))?.status === 'running')
+      await runHooks(connection, id, member, 'preStop');
   } catch (error) {
     log.warn({ service: member.alias }, messageOf(error));
   }

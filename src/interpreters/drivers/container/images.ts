@@ -14,7 +14,10 @@ export const imageRequestOf = (
   node: Node,
   { definition: { image, platform, pull = 'missing' } }: Member,
 ): ImageRequest => ({
-  source: typeof image === 'string' ? withPrefix(image, imagePrefix) : { ...image, prefer: image.prefer && withPrefix(image.prefer, imagePrefix) },
+  source:
+    typeof image === 'string'
+      ? withPrefix(image, imagePrefix)
+      : { ...image, prefer: image.prefer && withPrefix(image.prefer, imagePrefix) },
   platform,
   pull,
   labels: { [LABEL.app]: app, [LABEL.service]: node.name, [LABEL.format]: FORMAT },

@@ -8,7 +8,14 @@ import type { ContainerHandle, Instance } from '../../run/instance.js';
 import type { ContainerRun } from './container-run.js';
 import { type Blueprint, blueprintOf, publishedHosts, losesInitOnRestart } from './blueprint.js';
 import type { LocalImage } from '../../engines/engine.js';
-import { labelsOf, createOwned, engineNameOf, type Owned, ensureNetworks, ensureVolumes } from './resources.js';
+import {
+  labelsOf,
+  createOwned,
+  engineNameOf,
+  type Owned,
+  ensureNetworks,
+  ensureVolumes,
+} from './resources.js';
 import { runHooks, runPreStop } from './hooks.js';
 import { containerUnit } from './unit.js';
 
@@ -75,6 +82,8 @@ export function launch(
         "a mount's source is a path on the engine's machine. Use files to copy from this one";
       run.log.warn({ service }, `the engine does not see this machine's files, and ${advice}`);
     }
+    if (blueprint.settings.restart && !connection.can.restart)
+      run.log.info({ service }, 'this engine does not start it again if it exits');
     const request = await adjust(
       {
         ...blueprint,
@@ -90,9 +99,13 @@ export function launch(
       member,
       blueprint,
     );
-    const beforeRemoval = member.definition.preStop && ((id: string): Promise<void> => runPreStop(connection, id, member, run.log));
-    const owned = await createOwned(run, { type: 'container', name: request.name, service, beforeRemoval }, () =>
-      connection.create(request),
+    const beforeRemoval =
+      member.definition.preStop &&
+      ((id: string): Promise<void> => runPreStop(connection, id, member, run.log));
+    const owned = await createOwned(
+      run,
+      { type: 'container', name: request.name, service, beforeRemoval },
+      () => connection.create(request),
     );
     return { id: owned.id, networks: request.networks, member, owned };
   }

@@ -13,14 +13,15 @@ export function refusalsOf(connection: Connection, graph: Graph): string[] {
     ...(!can.bindMounts && definition.mounts?.some((mount) => 'from' in mount)
       ? ["mounts.from cannot reach this machine's folders from this engine. Copy them with files."]
       : []),
-    ...(!can.restart && definition.restart
-      ? ['restart is not followed by this engine. Remove it, and let the service wait for what it needs.']
-      : []),
     ...(!can.share && definition.shares
-      ? ['shares is not followed by this engine. Reach the other service by its name, or mount a named volume in both.']
+      ? [
+          'shares is not followed by this engine. Reach the other service by its name, or mount a named volume in both.',
+        ]
       : []),
     ...(!can.customResources && hasCustomResources(definition)
-      ? ['its networks and volumes cannot be existing ones, or have options or addresses, on this engine. Use plain ones.']
+      ? [
+          'its networks and volumes cannot be existing ones, or have options or addresses, on this engine. Use plain ones.',
+        ]
       : []),
     ...(connection.refusals?.(definition) ?? []),
   ];

@@ -92,10 +92,16 @@ export const ensureNetworks = (run: ContainerRun, { alias }: Member): Promise<un
 /** Makes sure that the named volumes of a container exist. The first mount with options decides how. */
 export function ensureVolumes(run: ContainerRun, member: Member): Promise<unknown> {
   const mountsOf = ({ definition }: Member): VolumeMount[] =>
-    (definition.mounts ?? []).filter((mount): mount is VolumeMount => 'volume' in mount && mount.volume !== undefined);
+    (definition.mounts ?? []).filter(
+      (mount): mount is VolumeMount => 'volume' in mount && mount.volume !== undefined,
+    );
   const ensure = (own: VolumeMount): Promise<void> => {
-    const all = own.existing ? [] : usersOf(run, own.volume).flatMap(({ members }) => members.flatMap(mountsOf));
-    const described = all.find((each) => each.volume === own.volume && (each.driver ?? each.driverOptions));
+    const all = own.existing
+      ? []
+      : usersOf(run, own.volume).flatMap(({ members }) => members.flatMap(mountsOf));
+    const described = all.find(
+      (each) => each.volume === own.volume && (each.driver ?? each.driverOptions),
+    );
     return ensureShared(run, 'volume', own.volume, described ?? own);
   };
   return Promise.all(mountsOf(member).map(ensure));

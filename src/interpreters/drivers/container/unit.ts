@@ -29,7 +29,7 @@ export function containerUnit(
         const exit = await engine.wait(id, signal);
         const { when } = definition.restart ?? {};
         const mayReturn = when === 'always' || (when === 'on-failure' && exit.exitCode !== 0);
-        if (!mayReturn) return exit;
+        if (!mayReturn || !engine.can.restart) return exit;
         const last = await untilRestarted(engine, id, signal);
         if (last !== 'running') return last ?? exit;
       }
@@ -47,7 +47,8 @@ export function containerUnit(
     async stop() {
       const [engine, state] = await inState();
       if (state?.status === 'paused') await engine.resume(id);
-      if (state?.status !== 'exited' && !state?.restarting) await runHooks(engine, id, member, 'preStop');
+      if (state?.status !== 'exited' && !state?.restarting)
+        await runHooks(engine, id, member, 'preStop');
       await engine.stop(id, scaled(definition.stopTimeout ?? STOP_TIMEOUT));
     },
     async pause() {
@@ -86,14 +87,19 @@ function requireCapability({ can, info }: Connection, action: 'pause' | 'disconn
 const RESTART_PATIENCE = 1_500;
 
 /** Resolves once the engine has started a container again, or with its last exit if it has given up. */
-async function untilRestarted(engine: Connection, id: string, signal: AbortSignal): Promise<'running' | Exit | undefined> {
+async function untilRestarted(
+  engine: Connection,
+  id: string,
+  signal: AbortSignal,
+): Promise<'running' | Exit | undefined> {
   let [giveUp, lastStart] = [Infinity, ''];
   for (;;) {
     await sleep(50, signal);
     const state = await engine.inspect(id);
     if (state === undefined) return undefined;
     if (state.status !== 'exited' && !state.restarting) return 'running';
-    if (state.restarting || state.startedAt !== lastStart) giveUp = now() + scaled(RESTART_PATIENCE);
+    if (state.restarting || state.startedAt !== lastStart)
+      giveUp = now() + scaled(RESTART_PATIENCE);
     if (now() > giveUp) return state.exit;
     lastStart = state.startedAt;
   }

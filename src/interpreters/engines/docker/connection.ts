@@ -57,7 +57,9 @@ export function connectionTo(
     async create(given) {
       proxies ??= proxyVariables(env, client.address);
       const ports = given.ports.flatMap((port) =>
-        port.localhost && port.bind === '127.0.0.1' && servesIpv6() ? [port, { ...port, bind: '::1' }] : port,
+        port.localhost && port.bind === '127.0.0.1' && servesIpv6()
+          ? [port, { ...port, bind: '::1' }]
+          : port,
       );
       const proxied = { ...given, ports, env: { ...proxies, ...given.env } };
       const request = client.podman ? proxied : await withRoomForFiles(proxied);

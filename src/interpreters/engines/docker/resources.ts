@@ -96,7 +96,8 @@ function resourceOf(type: Resource['type'], item: Listed): Resource {
 /** Whether anyone has made a network or a volume of this name. */
 export function has(client: Client, type: 'network' | 'volume', name: string): Promise<boolean> {
   const call = { what: `look for ${type} ${name}` };
-  const resource = type === 'network' ? client.network(name, call) : client.docker(call).getVolume(inPath(name));
+  const resource =
+    type === 'network' ? client.network(name, call) : client.docker(call).getVolume(inPath(name));
   return resource.inspect().then(Boolean, (error: unknown) => Boolean(ifGone(error)));
 }
 
@@ -106,7 +107,11 @@ export async function createNetwork(
   labels: Labels,
   { driver = 'bridge', driverOptions, internal, ipv6, subnets }: NetworkOptions = {},
 ): Promise<string> {
-  const Config = subnets?.map(({ subnet, gateway, range }) => ({ Subnet: subnet, Gateway: gateway, IPRange: range }));
+  const Config = subnets?.map(({ subnet, gateway, range }) => ({
+    Subnet: subnet,
+    Gateway: gateway,
+    IPRange: range,
+  }));
   const json = {
     Name: name,
     Labels: labels,
@@ -136,9 +141,16 @@ export async function createNetwork(
   }
 }
 
-export async function createVolume(client: Client, name: string, labels: Labels, { driver, driverOptions }: VolumeOptions = {}): Promise<Labels> {
+export async function createVolume(
+  client: Client,
+  name: string,
+  labels: Labels,
+  { driver, driverOptions }: VolumeOptions = {},
+): Promise<Labels> {
   // dockerode's `createVolume` drops the reply, whose labels tell who made the volume first.
-  const options = { _body: { Name: name, Labels: labels, Driver: driver, DriverOpts: driverOptions } };
+  const options = {
+    _body: { Name: name, Labels: labels, Driver: driver, DriverOpts: driverOptions },
+  };
   const request = { method: 'POST', path: '/volumes/create', options };
   const docker = client.docker({ what: `create volume ${name}` });
   // When two callers make one volume at once, Podman refuses the later one.

@@ -98,6 +98,9 @@ async function imageIdOf(
   const request = imageRequestOf(comparer, node, member);
   const image = await (typeof request.source === 'string'
     ? connection.inspectImage(request.source, request.platform)
-    : connection.image({ ...request, pull: 'never' }, { signal: comparer.signal, onProgress() {} }));
+    : connection.image(
+        { ...request, pull: 'never' },
+        { signal: comparer.signal, onProgress() {} },
+      ));
   return image?.id ?? 'another';
 }

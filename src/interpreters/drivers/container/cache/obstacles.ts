@@ -77,7 +77,13 @@ function obstacleInSpec(
     volumes.some((volume) => usersOf(run, volume).length > 1)
   )
     return 'it shares a volume';
-  if (mounts.some((mount) => 'volume' in mount && (mount.existing || mount.subpath || (mount.driver ?? mount.driverOptions))))
+  if (
+    mounts.some(
+      (mount) =>
+        'volume' in mount &&
+        (mount.existing || mount.subpath || (mount.driver ?? mount.driverOptions)),
+    )
+  )
     return 'it mounts a volume that is not plain and its own';
   if (members.some(({ definition: { shares, postStart } }) => shares ?? postStart))
     return 'it has shares or postStart';

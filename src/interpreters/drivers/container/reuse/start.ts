@@ -71,7 +71,9 @@ const missingNetworks = (
 function isUsable(run: ContainerRun, node: Node, match: Match): boolean {
   const { status, exit, networks } = match.state;
   if (node.definition.kind === 'job') return exit?.exitCode === 0;
-  const connected = (networks.length > 0 || match.member.definition.shares?.network !== undefined) && missingNetworks(run, match).length === 0;
+  const connected =
+    (networks.length > 0 || match.member.definition.shares?.network !== undefined) &&
+    missingNetworks(run, match).length === 0;
   return status === 'running' && connected && !match.outlived && isInitialised(node, match);
 }
 

@@ -62,15 +62,27 @@ const sharing = (id: string | undefined): string | undefined => id && `container
 
 /** A container's settings on one network. The engine's own networks have no host names. */
 export function endpointOf({ network, aliases, addresses = [] }: Attachment): Body {
-  const [v6, v4] = [true, false].map((wanted) => addresses.find((each) => each.includes(':') === wanted));
+  const [v6, v4] = [true, false].map((wanted) =>
+    addresses.find((each) => each.includes(':') === wanted),
+  );
   return {
-    Aliases: aliases.length === 0 || ['bridge', 'host', 'none'].includes(network) ? undefined : aliases,
+    Aliases:
+      aliases.length === 0 || ['bridge', 'host', 'none'].includes(network) ? undefined : aliases,
     IPAMConfig: (v4 ?? v6) && { IPv4Address: v4, IPv6Address: v6 },
   };
 }
 
 /** Lists that hold a set, to which `createOptions` adds. Any other list is replaced. */
-const SETS = new Set(['Env', 'Binds', 'Mounts', 'ExtraHosts', 'CapAdd', 'CapDrop', 'Aliases', 'VolumesFrom']);
+const SETS = new Set([
+  'Env',
+  'Binds',
+  'Mounts',
+  'ExtraHosts',
+  'CapAdd',
+  'CapDrop',
+  'Aliases',
+  'VolumesFrom',
+]);
 
 function merge(ours: unknown, theirs: unknown, key = ''): unknown {
   if (theirs === undefined) return ours;
@@ -132,7 +144,11 @@ function mounts({ mounts: requests, labels }: ContainerRequest, podman: boolean)
         // The engine may finish a create after our process has died, and make a removed volume again. Labels let cleanup find it.
         VolumeOptions:
           mount.type === 'volume' && !podman
-            ? { Labels: source && !mount.existing ? labels : undefined, NoCopy: mount.empty, Subpath: mount.subpath }
+            ? {
+                Labels: source && !mount.existing ? labels : undefined,
+                NoCopy: mount.empty,
+                Subpath: mount.subpath,
+              }
             : undefined,
       });
     }

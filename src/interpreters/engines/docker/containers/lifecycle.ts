@@ -16,7 +16,10 @@ export async function create(
   prepare?: (id: string) => Promise<void>,
 ): Promise<string> {
   // An engine that does not know the setting would mount the whole volume.
-  if (request.mounts.some((mount) => mount.type === 'volume' && mount.subpath) && !client.mountsSubpaths) {
+  if (
+    request.mounts.some((mount) => mount.type === 'volume' && mount.subpath) &&
+    !client.mountsSubpaths
+  ) {
     throw failure('INVALID_SPEC', `${client.product} cannot mount a volume's subpath.`, {
       hint: 'That needs Docker 26 or later. Mount the whole volume.',
     });

@@ -43,13 +43,16 @@ function portsOf({ HostConfig }: Details): PortBinding[] {
     const [port, protocol = 'tcp'] = key.split('/');
     // A port that is on both loopbacks counts once.
     const twin = ({ HostIp, HostPort }: { HostIp?: string; HostPort?: string }): boolean =>
-      HostIp === '::1' && bindings!.some((each) => each.HostIp === '127.0.0.1' && each.HostPort === HostPort);
-    return (bindings ?? []).filter((each) => !twin(each)).map(({ HostIp, HostPort }) => ({
-      containerPort: Number(port),
-      protocol: protocol as Protocol,
-      hostPort: Number(HostPort),
-      bind: HostIp || '0.0.0.0',
-    }));
+      HostIp === '::1' &&
+      bindings!.some((each) => each.HostIp === '127.0.0.1' && each.HostPort === HostPort);
+    return (bindings ?? [])
+      .filter((each) => !twin(each))
+      .map(({ HostIp, HostPort }) => ({
+        containerPort: Number(port),
+        protocol: protocol as Protocol,
+        hostPort: Number(HostPort),
+        bind: HostIp || '0.0.0.0',
+      }));
   });
 }
 
