@@ -17,7 +17,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: [...skipped, '**/*.{engine,lab}.test.ts'],
+          exclude: [...skipped, '**/*.{engine,lab,cluster,slow}.test.ts'],
         },
       },
       // These need any engine.
@@ -29,6 +29,19 @@ export default defineConfig({
       {
         extends: true,
         test: { name: 'lab', include: ['test/**/*.lab.test.ts'], exclude: skipped },
+      },
+      // These need scripts/with-engine kubernetes.
+      {
+        extends: true,
+        test: {
+          name: 'cluster',
+          include: ['test/**/*.cluster.test.ts', 'test/conformance/*.engine.test.ts'],
+          exclude: skipped,
+        },
+      },
+      {
+        extends: true,
+        test: { name: 'cluster-slow', include: ['test/**/kubernetes/*.slow.test.ts'] },
       },
       // These need the projects that scripts/test-examples installs.
       { extends: true, test: { name: 'examples', include: ['test/examples/*.test.ts'] } },

@@ -2,9 +2,16 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { USUAL_NAMES } from '../compose/load/names.js';
 import { configIn, loadConfig } from '../config/load.js';
-import { dockerEngine, type Runner, runner } from '../index.js';
+import { type Runner, runner } from '../index.js';
 import type { Engine } from '../index.js';
-import { type Connection, defaultLogger, failure, hashOf, internalsOf } from '../internal.js';
+import {
+  type Connection,
+  defaultEngine,
+  defaultLogger,
+  failure,
+  hashOf,
+  internalsOf,
+} from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 
 /** The runner that the flags name, or else that of the working directory. */
@@ -25,8 +32,8 @@ export interface Place {
 /** Where a project's containers are. `--app` alone is enough, so a broken config blocks nothing. */
 export async function placeOf(given: Arguments): Promise<Place> {
   if (given.app !== undefined && !given.config && !given.file)
-    return { app: given.app, engine: dockerEngine() };
-  const { app, engine = dockerEngine() } = internalsOf(await projectOf(given)).options;
+    return { app: given.app, engine: defaultEngine() };
+  const { app, engine = defaultEngine() } = internalsOf(await projectOf(given)).options;
   // A missing name would match every app.
   if (typeof app !== 'string' || app === '')
     throw failure('INVALID_SPEC', 'The runner has no app.');

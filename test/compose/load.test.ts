@@ -149,7 +149,7 @@ describe('choosing services', () => {
     mail: { image: x, profiles: [mail] }
     tool: { image: x, profiles: [tools], depends_on: [helper] }
     helper: { image: x, profiles: [tools] }
-    gpu: { image: x, profiles: [gpu], gpus: all }`;
+    gpu: { image: x, profiles: [gpu], use_api_socket: true }`;
   test.each([
     [{}, 'db web'],
     [{ services: ['db'] }, 'db'],
@@ -162,6 +162,6 @@ describe('choosing services', () => {
   });
 
   test('* enables every profile', async () => {
-    expect(await problemsOf(file, { profiles: ['*'] })).toEqual([expect.stringContaining('gpus')]);
+    expect(await problemsOf(file, { profiles: ['*'] })).toEqual([expect.stringContaining('use_api_socket')]);
   });
 });

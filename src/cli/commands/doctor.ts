@@ -1,10 +1,23 @@
-import { searchEngine } from '../../internal.js';
+import { defaultEngine, defaultLogger, searchEngine } from '../../internal.js';
+import type { ServiceboxError } from '../../index.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, table, version } from '../output.js';
 
-/** Looks for an engine as `dockerEngine()` does. Exits with 1 when there is none. */
+/** Connects to a cluster as a run does, so that its rights are checked too. */
+async function search(): ReturnType<typeof searchEngine> {
+  const engine = defaultEngine();
+  if (engine.kind === 'docker') return searchEngine();
+  const run = { id: 'doctor', app: 'doctor', reuse: false };
+  const attempt = { source: 'SERVICEBOX_ENGINE', address: engine.kind };
+  return engine.connect({ log: defaultLogger(), run }).then(
+    (connection) => ({ attempts: [attempt], connection }),
+    (error: ServiceboxError) => ({ attempts: [{ ...attempt, problem: error.message }], error }),
+  );
+}
+
+/** Looks for an engine as a runner does. Exits with 1 when there is none. */
 export async function doctor(given: Arguments): Promise<number> {
-  const { attempts, connection, error } = await searchEngine();
+  const { attempts, connection, error } = await search();
   await connection?.close();
   const info = connection?.info;
   const imagePrefix = process.env.SERVICEBOX_IMAGE_PREFIX || undefined;
@@ -20,14 +33,25 @@ export async function doctor(given: Arguments): Promise<number> {
     });
   } else {
     print(`servicebox ${version()} on Node ${process.versions.node} (${process.platform})`);
-    const rows = info && [
-      ...attempts.slice(0, -1).map((a) => ['Tried', `${a.source}, ${a.address}: ${a.problem}`]),
-      ['Engine', info.description],
-      ['Found by', attempts.at(-1)!.source],
-      ['Ports', `published on ${info.bind}, reached at ${info.host}`],
-      ['Mounts', info.sharesFiles ? "are this machine's paths" : "are the engine machine's paths"],
-      ...(imagePrefix ? [['Mirror', imagePrefix]] : []),
-    ];
+    const rows = connection &&
+      info && [
+        ...attempts.slice(0, -1).map((a) => ['Tried', `${a.source}, ${a.address}: ${a.problem}`]),
+        ['Engine', info.description],
+        ['Found by', attempts.at(-1)!.source],
+        [
+          'Ports',
+          `${info.forwardsPorts ? 'forwarded to' : 'published on'} ${info.bind}, reached at ${info.host}`,
+        ],
+        [
+          'Mounts',
+          !connection.can.bindMounts
+            ? 'of folders are refused'
+            : info.sharesFiles
+              ? "are this machine's paths"
+              : "are the engine machine's paths",
+        ],
+        ...(imagePrefix ? [['Mirror', imagePrefix]] : []),
+      ];
     print(rows ? table(rows) : error!.message);
   }
   return info ? 0 : 1;

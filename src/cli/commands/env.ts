@@ -25,8 +25,12 @@ export async function env(given: Arguments): Promise<void> {
 
   const views = await connected(engine, async (connection) => {
     const kept = (await containersOf(connection, app)).filter(isKept);
+    const hostOf = (alias: string): string => {
+      const name = kept.find((each) => each.alias === alias)?.name;
+      return (name && connection.hostOf?.(name)) || connection.info.host;
+    };
     return [...graph.right.nodes.values()].flatMap((node) => {
-      if (node.members.length > 0) return viewOf(node, kept, connection.info.host);
+      if (node.members.length > 0) return viewOf(node, kept, hostOf);
       say(`"${node.name}" runs on the host, so only "servicebox run" can export its variables.`);
       return [];
     });
@@ -41,7 +45,7 @@ export async function env(given: Arguments): Promise<void> {
   }
 }
 
-function viewOf(node: Node, kept: readonly Listed[], host: string): View {
+function viewOf(node: Node, kept: readonly Listed[], host: (alias: string) => string): View {
   const notUp = (why: string): Error =>
     failure('NOT_READY', `Service "${node.name}" ${why}.`, {
       service: node.name,

@@ -13,7 +13,7 @@ export async function ps(given: Arguments): Promise<void> {
       const state = await connection.inspect(id);
       if (state === undefined) return [];
       const ports = state.ports.map(({ hostPort, containerPort, protocol }) => ({
-        host: connection.info.host,
+        host: connection.hostOf?.(name) ?? connection.info.host,
         port: hostPort,
         containerPort,
         protocol,

@@ -1,8 +1,8 @@
-import { internalsOf, sleep } from '../../internal.js';
+import { defaultEngine, internalsOf, sleep } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { endpointTable } from '../display/endpoints.js';
 import { print, printJson, say } from '../output.js';
-import { projectOf } from '../project.js';
+import { connected, projectOf } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { allVariablesOf, servicesOf, viewsOf } from '../variables.js';
@@ -30,8 +30,13 @@ export async function up(given: Arguments): Promise<number> {
   }
 
   const local = views.filter(({ address }) => address.onHost).map(({ address }) => address.name);
-  if (local.length > 0) {
-    say(`This command keeps ${local.join(', ')} running until Ctrl-C. Containers stay after it.`);
+  const { engine = defaultEngine() } = internalsOf(box).options;
+  const forwards =
+    engine.kind === 'kubernetes' &&
+    (await connected(engine, async ({ info }) => info.forwardsPorts));
+  if (local.length > 0 || forwards) {
+    const kept = [...local, ...(forwards ? ['the forwarding of ports'] : [])].join(', ');
+    say(`This command keeps ${kept} running until Ctrl-C. Containers stay after it.`);
     await sleep(Infinity, signal).catch(() => {});
   }
   await box.tearDown();
