@@ -80,7 +80,9 @@ export function runner<Service extends Spec>(
           ) as never;
       return {
         exec: call('exec'),
+        id: call('id'),
         logs: call('logs'),
+        followLogs: call('followLogs'),
         copyIn: call('copyIn'),
         copyOut: call('copyOut'),
         pause: call('pause'),

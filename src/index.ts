@@ -19,7 +19,7 @@ export { hostProcess, inProcess, job, service } from './algebra/kinds.js';
 export type { Plan } from './algebra/plan.js';
 export type { Endpoint } from './algebra/ports.js';
 export type { Deps, Resolved, Shape, Spec } from './algebra/spec.js';
-export type { Control, Copy, Runner, RunnerOptions } from './interpreters/runner/api.js';
+export type { Control, Copy, Link, Runner, RunnerOptions } from './interpreters/runner/api.js';
 export { dockerEngine } from './interpreters/engines/docker/index.js';
 export type { Engine } from './interpreters/engines/engine.js';
 export { memoryEngine } from './interpreters/engines/memory/index.js';

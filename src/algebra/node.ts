@@ -12,6 +12,8 @@ export interface DeclaredPort {
   readonly bind: string | undefined;
   /** True when it is wanted on the loopback of both address families. */
   readonly localhost?: boolean;
+  /** True when something that is not ours listens on `fixed`. */
+  readonly existing?: boolean | undefined;
   /** The alias of the container that has this port, or the name of the host service. */
   readonly alias: string;
 }
@@ -104,6 +106,19 @@ function containerPort(alias: string, name: string, spec: PortSpec): DeclaredPor
 }
 
 function hostPort(alias: string, spec: HostPortSpec): DeclaredPort {
-  const { name, protocol = 'tcp', host } = typeof spec === 'string' ? { name: spec } : spec;
-  return { name, protocol, containerPort: undefined, fixed: host, bind: undefined, alias };
+  const {
+    name,
+    protocol = 'tcp',
+    host,
+    existing,
+  } = typeof spec === 'string' ? { name: spec } : spec;
+  return {
+    name,
+    protocol,
+    containerPort: undefined,
+    fixed: host,
+    bind: undefined,
+    existing,
+    alias,
+  };
 }

@@ -30,7 +30,13 @@ export type PortSpec =
     });
 
 /** A port of something that runs on the host: its name, or its name with options. */
-export type HostPortSpec = string | (PortOptions & { readonly name: string });
+export type HostPortSpec =
+  | string
+  | (PortOptions & {
+      readonly name: string;
+      /** Says that something listens on `host` already, so that it need not be free. */
+      readonly existing?: boolean;
+    });
 
 /** The container port of each port name. */
 export type PortNumbers = Readonly<Record<string, number>>;

@@ -30,6 +30,7 @@ const runner = is.fields({
   env: is.callback,
   logger: is.must('a pino logger', (value) => hasMethods(value, 'debug', 'info', 'warn')),
   shutdownHooks: is.flag,
+  keepOnFailure: is.flag,
 });
 
 const execOptions = is.fields({
@@ -52,6 +53,13 @@ export const argumentProblems = {
   ],
   logs: (options: unknown): string[] =>
     is.fields({ tail: is.integer('a number of lines', 0) })(options, 'logs: options'),
+  followLogs: (onText: unknown, options: unknown): string[] => [
+    ...is.callback(onText, 'followLogs: its first argument'),
+    ...is.fields({ tail: is.integer('a number of lines', 0), signal })(
+      options,
+      'followLogs: options',
+    ),
+  ],
   copyIn: (value: unknown): string[] => file(value, 'copyIn: file'),
   copyOut: (paths: unknown): string[] => copyOut(paths, 'copyOut: paths'),
 };

@@ -58,7 +58,14 @@ const runningFields = {
 
 const hostPorts = is.list(
   is.depending((value) =>
-    isPlainObject(value) ? is.fields({ name: is.required(is.name), ...portOptions }) : is.name,
+    isPlainObject(value)
+      ? is.fields({
+          name: is.required(is.name),
+          ...portOptions,
+          existing: is.flag,
+          ...(value.existing === true && { host: is.required(is.port) }),
+        })
+      : is.name,
   ),
 );
 

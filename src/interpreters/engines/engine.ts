@@ -165,6 +165,8 @@ export interface Connection {
   probe(id: string, attempt: () => Promise<void>): Promise<void>;
   /** What listens inside, where the engine can tell. The search may stop at `wanted`. */
   listeners(id: string, wanted: number): Promise<Wanted.Listeners | undefined>;
+  /** The command with which a person gets a shell in a container. */
+  howToEnter?(id: string): string;
   /** What the engine has to say about a container, to be quoted when it fails. */
   events?(id: string): Promise<string>;
   /** Streams both outputs as text, without holding them. */

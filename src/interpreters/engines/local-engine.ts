@@ -64,6 +64,7 @@ export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }
       transfer?.signal.throwIfAborted();
       await local.start(id);
     },
+    howToEnter: (id) => `docker exec -it ${id.slice(0, 12)} sh`,
     setMark: ({ id, name }, mark) => rename(id, marked(name, mark)),
     list: async (type, labels) =>
       (await local.list(type, labels)).map((each) => ({ ...each, mark: markOf(each) })),

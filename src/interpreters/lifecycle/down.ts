@@ -5,9 +5,10 @@ import { listAll, removeAll } from '../crash-cleanup/sweep.js';
 import type { Settings } from '../run/run.js';
 import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
 
-/** Undoes a run, and returns what failed. It tries everything. */
-export async function down(run: ContainerRun): Promise<string[]> {
+/** Undoes a run, and returns what failed. It tries everything. `keep` leaves what is on the engine. */
+export async function down(run: ContainerRun, { keep }: { keep: boolean }): Promise<string[]> {
   await run.background.finish();
+  if (keep) await keepForInspection(run);
   const failures = await run.undoLog.undoAll();
   const attempt = (
     what: string,
@@ -21,6 +22,23 @@ export async function down(run: ContainerRun): Promise<string[]> {
   await attempt('close the connection', connection?.close());
   await attempt('stop the watchdog', run.guard.release({ clean: failures.length === 0 }));
   return failures;
+}
+
+/** The containers still belong to this process, so the sweep removes them once it has ended. */
+async function keepForInspection(run: ContainerRun): Promise<void> {
+  const containers = (await run.undoLog.spareEngine()).filter(
+    ({ removes }) => removes?.type === 'container',
+  );
+  if (containers.length === 0) return;
+  const connection = await run.connection();
+  for (const { service, removes } of containers) {
+    const command = connection.howToEnter?.(removes!.id);
+    run.log.warn(
+      { service },
+      `kept as ${removes!.name}${command ? `. Look inside with: ${command}` : ''}`,
+    );
+  }
+  run.log.warn({}, 'The next run removes what was kept, and so does: servicebox prune');
 }
 
 /** Removes what earlier runs failed to remove, and with `kept` what reuse kept. Returns what failed. */

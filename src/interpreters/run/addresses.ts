@@ -21,6 +21,10 @@ export async function takePorts(
 ): Promise<void> {
   for (const port of ports.filter(({ name }) => !hostPorts.has(name))) {
     const { name, protocol, fixed } = port;
+    if (port.existing) {
+      hostPorts.set(name, fixed!);
+      continue;
+    }
     // A dead run's container may hold the one port that will do.
     if (fixed !== undefined || run.portRange !== undefined) await run.swept();
     const take = run.ports.take({ protocol, fixed, probe: probe(port) });

@@ -32,6 +32,7 @@ export interface Settings extends Variation {
   readonly cacheDir: string | undefined;
   readonly log: Logger;
   readonly shutdownHooks: boolean;
+  readonly keepOnFailure: boolean;
   readonly imagePrefix: string | undefined;
 }
 

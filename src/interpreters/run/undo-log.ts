@@ -8,6 +8,8 @@ export interface UndoStep {
   /** Completes the sentence "Could not …". */
   readonly what: string;
   readonly undo: () => Promise<unknown>;
+  /** What it removes from the engine, if anything. */
+  readonly removes?: { readonly type: string; readonly id: string; readonly name: string };
 }
 
 /** All that a run must undo. */
@@ -16,6 +18,8 @@ export interface UndoLog {
   add(step: UndoStep): () => void;
   /** Makes teardown wait for work that cannot be stopped, and that may yet add a step. */
   track<A>(work: Promise<A>): Promise<A>;
+  /** Takes out the steps that remove something from the engine, and returns them. */
+  spareEngine(): Promise<UndoStep[]>;
   /** Undoes everything, dependants first and otherwise side by side. Returns what failed. */
   undoAll(): Promise<string[]>;
 }
@@ -67,6 +71,12 @@ export function undoLogFor(graph: Graph): UndoLog {
       pending.add(work);
       work.then(forget, forget);
       return work;
+    },
+    async spareEngine() {
+      while (pending.size > 0) await Promise.allSettled(pending);
+      return [...steps.values()].flatMap((own) =>
+        [...own].filter((step) => step.removes && own.delete(step)),
+      );
     },
     undoAll,
   };

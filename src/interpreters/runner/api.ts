@@ -34,6 +34,11 @@ export interface RunnerOptions<Service extends Spec = Spec> {
    * `servicebox run` and `servicebox env` set them, over any that the process has.
    */
   env?(services: NoInfer<ResolvedByName<ShapesOf<Service>>>): Env;
+  /**
+   * Leaves the containers of a failed `setUp`, `use` or `servicebox run` for a look inside, until the
+   * next run. Default: whether `SERVICEBOX_KEEP_ON_FAILURE` is 1.
+   */
+  readonly keepOnFailure?: boolean;
   /** A pino logger. Default: lines on standard error, at the level of `SERVICEBOX_LOG`. */
   readonly logger?: Logger;
   /** Cleans up when the process ends without `tearDown`, however it ends. Default: `true`. */
@@ -50,13 +55,22 @@ export interface SetUpOptions {
 export interface TearDownOptions {
   /** Also removes the containers that `reuse` kept for this app. */
   readonly remove?: boolean;
+  /** Says that the tests failed, for `keepOnFailure`. */
+  readonly failed?: boolean;
 }
 
 /** A handle on one running container, host process or in-process service. Its ports never change. */
 export interface Control {
   readonly exec: Exec;
+  /** The container's id on its engine. */
+  id(): Promise<string>;
   /** Both outputs, as text. Of a long log it gives the last 8 MB. */
   logs(options?: { readonly tail?: number }): Promise<string>;
+  /** Passes on what it has written and goes on writing, until it stops, is torn down or the signal aborts. */
+  followLogs(
+    onText: (text: string) => void,
+    options?: { readonly tail?: number; readonly signal?: AbortSignal },
+  ): Promise<void>;
   copyIn(file: FileSpec): Promise<void>;
   /** Copies a file or folder out, which then has the path `to`. */
   copyOut(paths: { readonly from: string; readonly to: Path }): Promise<void>;
@@ -82,6 +96,23 @@ export type Copy<Resolved> = Resolved &
         reset(): Promise<void>;
       });
 
+/** A service or a copy as it is seen through a proxy, whose network can be made bad. */
+export type Link<Resolved> = Resolved &
+  AsyncDisposable & {
+    /** Adds so many milliseconds to each reply. */
+    delay(milliseconds: number): void;
+    /** Limits each direction of each connection. */
+    throttle(bytesPerSecond: number): void;
+    /** Connections stay open, and nothing passes. */
+    stall(): void;
+    /** Connections are reset, and new ones refused. */
+    cut(): void;
+    /** Ends every fault. What a stall held back then passes. */
+    heal(): void;
+    /** Closes the proxy and its connections. A teardown does that too. */
+    close(): Promise<void>;
+  };
+
 /** Runs a graph of services. `All` is the union of their shapes. */
 export interface Runner<All extends Shape = Shape> extends AsyncDisposable {
   /** Resolves when all is ready. A second call gives the same registry. On failure nothing is left. */
@@ -98,4 +129,12 @@ export interface Runner<All extends Shape = Shape> extends AsyncDisposable {
   isolate<const Key extends ServiceKey<All>>(
     service: Key,
   ): Promise<Copy<ResolvedShape<ShapeFor<All, Key>>>>;
+  /** Opens a proxy before the TCP ports of a running service. */
+  proxy<const Key extends ServiceKey<All>>(
+    service: Key,
+  ): Promise<Link<ResolvedShape<ShapeFor<All, Key>>>>;
+  /** Opens a proxy before a private copy. */
+  proxy<Values extends { release(): Promise<void> }>(
+    copy: Values,
+  ): Promise<Link<Omit<Values, 'release' | 'reset' | typeof Symbol.asyncDispose>>>;
 }

@@ -11,6 +11,7 @@ import { initialise } from '../run/init.js';
 import { execIn, type Instance, type Unit } from '../run/instance.js';
 import { awaitReady } from '../ready-checks/await.js';
 import type { Session } from './session.js';
+import { onAbort } from '../system/clock.js';
 
 type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
 
@@ -80,6 +81,31 @@ export function controlOf(
         const tail = textTail(LOG_LIMIT);
         await able('logs')[0]!.logs({ tail: options.tail, signal: session().signal }, tail.add);
         return tail.text();
+      }),
+    id: () =>
+      call([], async () => {
+        const id = chosen()[0]!.container?.id;
+        if (id !== undefined) return id;
+        throw failure(
+          'INVALID_SPEC',
+          `Service "${service}" runs on the host, and has no container.`,
+          { service },
+        );
+      }),
+    followLogs: (onText, options = {}) =>
+      call(argumentProblems.followLogs(onText, options), async () => {
+        const following = new AbortController();
+        const [unit] = able('logs');
+        const unlinks = [options.signal, session().signal].map((each) =>
+          onAbort(each, () => following.abort()),
+        );
+        try {
+          await unit!.logs({ follow: true, tail: options.tail, signal: following.signal }, onText);
+        } catch (error) {
+          if (!following.signal.aborted) throw error;
+        } finally {
+          unlinks.forEach((unlink) => unlink());
+        }
       }),
     copyIn: (file) =>
       call(argumentProblems.copyIn(frozenCopy(file)), () =>

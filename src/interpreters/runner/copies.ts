@@ -31,6 +31,12 @@ const RESET_HOOKS = {
   dropCheckpoint: 'take a private copy back to an earlier checkpoint',
 } as const;
 
+const sources = new WeakMap<object, { service: string; values: View['resolved'] }>();
+
+/** The service and the values of what `take` gave. Anything else has none. */
+export const sourceOfCopy = (copy: unknown): ReturnType<typeof sources.get> =>
+  sources.get(copy as object);
+
 /** Hands out the private copies of a service. */
 export function copiesOf(instance: Instance, log: Logger): Copies {
   const { name: service, definition } = instance.node;
@@ -150,6 +156,7 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
       const copy = { ...values, release, [ASYNC_DISPOSE]: release };
       // A provided value may have this name. The method stays out of a copy that is spread or compared.
       if (!('reset' in copy)) Object.defineProperty(copy, 'reset', { value: checkpoints.reset });
+      sources.set(copy, { service, values });
       return Object.freeze(Object.defineProperty(copy, CHECKPOINTS, { value: checkpoints }));
     },
     async restarted(survived) {

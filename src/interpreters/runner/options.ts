@@ -31,6 +31,8 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
     cacheDir: dir && pathOf(dir),
     log: logger ? withoutPasswords(logger) : defaultLogger(),
     shutdownHooks: options.shutdownHooks ?? true,
+    keepOnFailure:
+      options.keepOnFailure ?? /^(1|true)$/.test(process.env.SERVICEBOX_KEEP_ON_FAILURE ?? ''),
     imagePrefix: process.env.SERVICEBOX_IMAGE_PREFIX,
   };
 }

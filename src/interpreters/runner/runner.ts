@@ -13,6 +13,7 @@ import { attach } from './shared-run/attach.js';
 import { type States, statesOf } from './states.js';
 import type { Variation } from '../run/run.js';
 import { lazy, remembered } from '../system/lazy.js';
+import { sourceOfCopy } from './copies.js';
 
 /**
  * Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake.
@@ -60,19 +61,20 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
 
   const use: Runner['use'] = async (body, given) => {
     // Calls that overlap share the services, and the last one to leave tears them down.
-    const leave = async (): Promise<void> => (--users === 0 ? tearDown() : undefined);
+    const leave = async (failed: boolean): Promise<void> =>
+      --users === 0 ? tearDown({ failed }) : undefined;
     users++;
     const registry = await setUp(given).catch((error: unknown) => (users--, Promise.reject(error)));
     let result;
     try {
       result = await body(registry);
     } catch (error) {
-      throw await leave().then(
+      throw await leave(true).then(
         () => error,
         (cleanup: ServiceboxError) => withCleanupFailure(error, cleanup),
       );
     }
-    await leave();
+    await leave(false);
     return result;
   };
 
@@ -116,6 +118,14 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       };
       // An undefined `url` would send a driver to its default server.
       return withAwaitReminder(take(), fields, 'box.isolate(…)');
+    },
+    proxy(target: unknown) {
+      const open = async (): Promise<never> => {
+        const copy = sourceOfCopy(target);
+        const name = copy?.service ?? nameOf(target);
+        return (await session(name).proxy(name, copy?.values)) as never;
+      };
+      return withAwaitReminder(open(), ['url', 'host', 'port', 'ports'], 'box.proxy(…)');
     },
     [ASYNC_DISPOSE]: dispose,
   };

@@ -16,6 +16,11 @@ import { remembered } from '../system/lazy.js';
 import { type Copies, copiesOf } from './copies.js';
 import { warnOfOpenClients } from './open-clients.js';
 import { attach } from './shared-run/attach.js';
+import type { View } from '../../algebra/wiring.js';
+import { onAbort } from '../system/clock.js';
+import type { Link } from './api.js';
+import { ASYNC_DISPOSE } from './disposal.js';
+import { openLink } from './proxy.js';
 
 /** A runner's services from the end of `setUp` to `tearDown`, whether it started them or attached. */
 export interface Session {
@@ -26,8 +31,10 @@ export interface Session {
   copies(service: string): Copies;
   /** To be called when a service has started anew. `survived` says that its data is still there. */
   restarted(service: string, survived: boolean): Promise<void>;
-  /** Returns what failed. */
-  close(): Promise<string[]>;
+  /** Opens a proxy that the teardown closes. `copy` holds the values of one of the service's copies. */
+  proxy(service: string, copy: View['resolved'] | undefined): Promise<Link<View['resolved']>>;
+  /** Returns what could not be undone. `failed` says that the tests failed. */
+  close(failed: boolean): Promise<string[]>;
 }
 
 /** What a session needs from its runner. */
@@ -51,8 +58,8 @@ export async function openSession(
   if (attached) return sessionOf(attached, settings, true, () => attached.letGo().then(() => []));
 
   const run = openRun(settings, graph, starting.signal, owner.tearDown);
-  const takeDown = async (): Promise<string[]> => {
-    const failures = await down(run);
+  const takeDown = async (failed: boolean): Promise<string[]> => {
+    const failures = await down(run, { keep: failed && settings.keepOnFailure });
     if (failures.length > 0 && run.connection.peek()) owner.leftBehind.add(run.id);
     return failures;
   };
@@ -60,7 +67,7 @@ export async function openSession(
   if (E.isLeft(outcome)) {
     starting.abort(outcome.left);
     run.background.cancel(outcome.left);
-    const failures = await takeDown();
+    const failures = await takeDown(outcome.left.code !== 'ABORTED');
     if (failures.length === 0) throw outcome.left;
     throw withCleanupFailure(
       outcome.left,
@@ -81,10 +88,11 @@ export async function openSession(
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */
 function sessionOf(
   { registry, instances }: Pick<Session, 'registry' | 'instances'>,
-  { log }: Settings,
+  settings: Settings,
   livesOn: boolean,
-  end: () => Promise<string[]>,
+  end: (failed: boolean) => Promise<string[]>,
 ): Session {
+  const { log } = settings;
   const life = new AbortController();
   const copies = new Map<string, Copies>();
   return {
@@ -93,7 +101,13 @@ function sessionOf(
     signal: life.signal,
     copies: (service) => remembered(copies, service, () => copiesOf(instances.get(service)!, log)),
     restarted: async (service, survived) => copies.get(service)?.restarted(survived),
-    async close() {
+    async proxy(service, copy) {
+      const link = await openLink(instances.get(service)!, copy, settings);
+      const unlink = onAbort(life.signal, () => void link.close());
+      const close = (): Promise<void> => (unlink(), link.close());
+      return Object.freeze({ ...link, close, [ASYNC_DISPOSE]: close });
+    },
+    async close(failed) {
       life.abort(failure('ABORTED', 'The services were torn down.'));
       const closing = await Promise.allSettled(
         [...copies.values()].map((each) => each.close({ drop: livesOn })),
@@ -102,7 +116,7 @@ function sessionOf(
         each.status === 'rejected' ? messageOf(each.reason) : [],
       );
       if (!livesOn) await warnOfOpenClients([...instances.values()], log);
-      return [...failures, ...(await end())];
+      return [...failures, ...(await end(failed))];
     },
   };
 }

@@ -64,10 +64,14 @@ export function statesOf(options: RunnerOptions, variation: Variation): States {
     });
   }
 
-  async function end(opening: Promise<Session> | undefined, remove: boolean): Promise<string[]> {
+  async function end(
+    opening: Promise<Session> | undefined,
+    remove: boolean,
+    failed: boolean,
+  ): Promise<string[]> {
     const session = await opening?.catch(() => undefined);
     const earlier = new Set(leftBehind);
-    const failures = (await session?.close()) ?? [];
+    const failures = (await session?.close(failed)) ?? [];
     if (earlier.size === 0 && !remove) return failures;
     const remains = await removeRemains(settingsOf(options, variation), earlier, remove);
     if (remains.length === 0) earlier.forEach((run) => leftBehind.delete(run));
@@ -78,8 +82,8 @@ export function statesOf(options: RunnerOptions, variation: Variation): States {
     const { starting, opening } = current ?? {};
     current = undefined;
     starting?.abort(failure('ABORTED', 'The set-up was aborted by tearDown.'));
-    // Test runners pass their own argument to a hook, so only `remove: true` counts.
-    const ending = idle.then(() => end(opening, given?.remove === true));
+    // Test runners pass their own argument to a hook, so only `true` counts.
+    const ending = idle.then(() => end(opening, given?.remove === true, given?.failed === true));
     idle = ending.catch(() => {});
     const failures = await ending.catch((error: unknown) => [messageOf(error)]);
     if (failures.length > 0) throw teardownFailure(options.app, failures);

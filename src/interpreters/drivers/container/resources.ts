@@ -57,8 +57,13 @@ export function createOwned(
   const own = async (): Promise<Owned> => {
     run.signal.throwIfAborted();
     const connection = await run.guardedConnection();
-    const undoLater = (undo: () => Promise<void>): (() => void) =>
-      run.undoLog.add({ service, what: `remove the ${type} ${name}`, undo });
+    const undoLater = (undo: () => Promise<void>, id?: string): (() => void) =>
+      run.undoLog.add({
+        service,
+        what: `remove the ${type} ${name}`,
+        undo,
+        removes: id === undefined ? undefined : { type, id, name },
+      });
     const id = await run.guard.creating(name, create).catch((error: unknown) => {
       // The engine may have made it all the same.
       undoLater(async () => {
@@ -71,7 +76,7 @@ export function createOwned(
       await beforeRemoval?.(id);
       await connection.remove(type, id);
     };
-    const keep = undoLater(undo);
+    const keep = undoLater(undo, id);
     return { id, keep, remove: () => undo().then(keep) };
   };
   return run.undoLog.track(own());

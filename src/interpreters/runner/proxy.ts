@@ -1,0 +1,106 @@
+import { frozenCopy, isPlainObject, mapValues, sameData } from '../../algebra/data.js';
+import { failure, invalid, messageOf } from '../../algebra/errors.js';
+import * as is from '../../algebra/validation/rules.js';
+import { type View, viewOf } from '../../algebra/wiring.js';
+import { portRegistry } from '../../registry/port-registry.js';
+import type { Instance } from '../run/instance.js';
+import type { Settings } from '../run/run.js';
+import { type Faults, type Relay, relay } from '../system/sockets/bad-network.js';
+import type { Link } from './api.js';
+import { ASYNC_DISPOSE } from './disposal.js';
+
+const LOOPBACK = '127.0.0.1';
+const NO_FAULTS: Faults = { delay: 0, bytesPerSecond: Infinity, stalled: false, cut: false };
+const rate = is.must(
+  'a number of bytes a second above 0',
+  (n) => typeof n === 'number' && n > 0,
+  true,
+);
+
+type Values = View['resolved'];
+
+/** Opens a proxy before each TCP port of a service. `copy` holds the values of one of its copies. */
+export async function openLink(
+  { node, view }: Instance,
+  copy: Values | undefined,
+  { portRange, log }: Settings,
+): Promise<Link<Values>> {
+  const service = node.name;
+  if (!view.address.endpoints.some(({ protocol }) => protocol === 'tcp'))
+    throw invalid([`Service "${service}" has no TCP port to put a proxy before.`], service);
+  const faults = { ...NO_FAULTS };
+  const ports = portRegistry(portRange);
+  const relays: Relay[] = [];
+  const warn = (error: Error): void =>
+    log.warn({ service }, `its proxy cannot listen again: ${messageOf(error)}`);
+  const close = async (): Promise<void> => {
+    await Promise.all(relays.splice(0).map((each) => each.close()));
+    ports.release();
+  };
+  const set = (changes: Partial<Faults>, problems: readonly string[] = []): void => {
+    if (problems.length > 0) throw invalid(problems, service);
+    Object.assign(faults, changes);
+    for (const each of relays) each.changed();
+  };
+
+  try {
+    const endpoints = [];
+    for (const endpoint of view.address.endpoints) {
+      const port =
+        endpoint.protocol === 'tcp' &&
+        (await ports.take({ protocol: 'tcp', fixed: undefined, probe: LOOPBACK }));
+      if (port) relays.push(await relay(port, endpoint, faults, warn));
+      endpoints.push(port ? { ...endpoint, host: LOOPBACK, port } : endpoint);
+    }
+    const proxied = viewOf(node, { ...view.address, host: LOOPBACK, endpoints }, 'host');
+    const calls: Link<object> = {
+      delay: (delay) => set({ delay }, is.delay(delay, 'delay: its argument')),
+      throttle: (bytesPerSecond) =>
+        set({ bytesPerSecond }, rate(bytesPerSecond, 'throttle: its argument')),
+      stall: () => set({ stalled: true }),
+      cut: () => set({ cut: true }),
+      heal: () => set(NO_FAULTS),
+      close,
+      [ASYNC_DISPOSE]: close,
+    };
+    return Object.freeze({
+      ...(copy ? throughProxy(copy, view, proxied) : proxied.resolved),
+      ...calls,
+    });
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** A copy's own values come from no function of the endpoints, so their addresses are replaced. */
+function throughProxy(copy: Values, direct: View, proxied: View): Values {
+  const moves = direct.address.endpoints.map((from, index) => ({
+    from,
+    to: proxied.address.endpoints[index]!,
+  }));
+  const moved = (value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map(moved);
+    if (isPlainObject(value)) return mapValues(value, moved);
+    if (typeof value !== 'string') return value;
+    return moves.reduce((text, { from, to }) => {
+      const address = `${from.host.includes(':') ? `[${from.host}]` : from.host}:${from.port}`;
+      return text.replaceAll(address, `${to.host}:${to.port}`);
+    }, value);
+  };
+  const values = mapValues(copy, (value, key) => {
+    if (sameData(value, direct.resolved[key])) return proxied.resolved[key];
+    if (!sameData(moved(value), value) || sameData(direct.resolved[key], proxied.resolved[key]))
+      return moved(value);
+    const { name: service } = direct.address;
+    throw failure(
+      'INVALID_SPEC',
+      `Service "${service}": the value "${key}" of its copy would bypass the proxy.`,
+      {
+        service,
+        hint: 'Write the address in it as host:port, or provide the host and the port on their own.',
+      },
+    );
+  });
+  return frozenCopy(values) as Values;
+}
