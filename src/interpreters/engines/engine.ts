@@ -22,7 +22,13 @@ export interface ConnectContext {
   readonly signal?: AbortSignal;
   readonly log: Logger;
   /** Present when the connection belongs to a `setUp`, and lasts until its teardown. */
-  readonly run?: { readonly id: string; readonly app: string; readonly reuse: boolean };
+  readonly run?: {
+    readonly id: string;
+    readonly app: string;
+    readonly reuse: boolean;
+    /** True when a container of the run publishes a UDP port. */
+    readonly udp?: boolean;
+  };
 }
 
 /** What a run must know about an engine. */

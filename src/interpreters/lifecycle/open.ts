@@ -41,7 +41,11 @@ export function openRun(
   const progress = new Map<string, Progress>();
 
   async function connect(): Promise<Connection> {
-    const opened = await engine.connect({ signal, log, run: { id, app, reuse } });
+    const udp = [...graph.nodes.values()].some(
+      ({ members, ports }) =>
+        members.length > 0 && ports.some(({ protocol }) => protocol === 'udp'),
+    );
+    const opened = await engine.connect({ signal, log, run: { id, app, reuse, udp } });
     log.debug({}, `using ${opened.info.description}`);
     const refusals = refusalsOf(opened, graph);
     if (refusals.length > 0) throw (await opened.close(), invalid(refusals));
