@@ -38,13 +38,18 @@ export function watchPods(api: Api, labelSelector: string, closed: AbortSignal):
   const wake = (name: string): void => waiters.get(name)?.forEach((call) => call());
   const wakeAll = (): void => [...waiters.keys()].forEach(wake);
 
+  function forget(pod: Pod): void {
+    pods.delete(pod.metadata.name);
+    deleted.set(pod.metadata.name, pod);
+  }
+
   function apply({ type, object }: Change): void {
     if (type === 'ERROR' || type === 'BOOKMARK') return;
     const { name, uid } = object.metadata;
     // After a restart, late news of the old pod must not pass for news of the new one.
     const known = pods.get(name)?.metadata;
     if (known && known.uid !== uid && (type !== 'ADDED' || recent.has(name))) return;
-    if (type === 'DELETED') (pods.delete(name), deleted.set(name, object));
+    if (type === 'DELETED') forget(object);
     else pods.set(name, object);
     recent.delete(name);
     wake(name);
@@ -57,8 +62,7 @@ export function watchPods(api: Api, labelSelector: string, closed: AbortSignal):
       { labelSelector },
       { unref: true, signal: closed },
     );
-    for (const [name, pod] of pods)
-      if (!recent.has(name)) (pods.delete(name), deleted.set(name, pod));
+    for (const [name, pod] of pods) if (!recent.has(name)) forget(pod);
     for (const pod of items) {
       const newer = pods.get(pod.metadata.name);
       if (!newer || newer.metadata.uid === pod.metadata.uid) pods.set(pod.metadata.name, pod);

@@ -22,6 +22,10 @@ const NOT_FOUND = 127;
 /** Runs the shell code in the first line of its input, which sets the command's words and variables. */
 const FROM_INPUT = 'n="\n"; IFS= read -r line && eval "$line" && exec "$@"';
 
+/** containerd never reports the end of a command that leaves more than a pipe's worth of input unread. */
+const PIPE_BYTES = 1 << 16;
+const DRAINING = '"$@"; code=$?; cat >/dev/null; exit $code';
+
 /** A text as one word of shell code, on one line. */
 const quoted = (text: string): string =>
   `'${text.replaceAll("'", "'\\''").replaceAll('\n', `'"$n"'`)}'`;
@@ -50,9 +54,10 @@ export async function exec(
       ? new Uint8Array(Buffer.concat(pieces.map((piece) => Buffer.from(piece))))
       : undefined;
 
+  const program = throughShell ? ['sh', '-c', FROM_INPUT] : command;
   const query = {
     container: MAIN,
-    command: throughShell ? ['sh', '-c', FROM_INPUT] : command,
+    command: (bytes?.length ?? 0) > PIPE_BYTES ? ['sh', '-c', DRAINING, 'sh', ...program] : program,
     stdin: bytes !== undefined,
     stdout: true,
     stderr: true,

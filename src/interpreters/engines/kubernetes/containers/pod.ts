@@ -1,45 +1,34 @@
-import { posix } from 'node:path';
 import { bytesOf, type ContainerSettings } from '../../../../algebra/container.js';
-import { groupBy } from '../../../../algebra/data.js';
 import { hashOf } from '../../../system/files.js';
 import { wallTime } from '../../../system/clock.js';
 import { LABEL } from '../../labels.js';
-import { isDnsLabel, KEY, objectName, validLabels } from '../objects.js';
-import { fileSecret } from './files.js';
+import { isDnsLabel, KEY, validLabels } from '../objects.js';
 import type { ContainerRecord } from './record.js';
+import { filesOf, storageOf } from './volumes.js';
 
 /** The name of the user's container in its pod. */
 export const MAIN = 'main';
-/** The name of the container that unpacks its files. */
-export const UNPACKER = 'files';
 /** An annotation with the time of a start. Kubernetes' own has whole seconds, and is by another clock. */
 export const STARTED = 'servicebox.started';
 
+/** An annotation with the text of /etc/hosts, which the pod mounts. */
+const HOSTS = 'servicebox.hosts';
+const HOSTS_VOLUME = {
+  name: 'hosts',
+  downwardAPI: {
+    items: [{ path: 'hosts', fieldRef: { fieldPath: `metadata.annotations['${HOSTS}']` } }],
+  },
+};
+const HOSTS_MOUNT = { name: 'hosts', mountPath: '/etc/hosts', subPath: 'hosts' };
+
 const STOP_TIMEOUT = 10_000;
 const PULL_POLICY = { missing: 'IfNotPresent', always: 'Always', never: 'Never' } as const;
-
-/** Copies the image's own content of each folder in its arguments, and unpacks the archive over it. */
-const UNPACK = `set -e; to=/.servicebox/files
-for folder; do
-  mkdir -p "$to\${folder%/*}"
-  if [ -d "$folder" ]; then cp -a "$folder/." "$to$folder"; else mkdir -p "$to$folder"; fi
-done
-cat /.servicebox/parts/* | tar -xpf - -C "$to"`;
-
-/** Kubernetes expands `$(NAME)` in commands, and reads `$$` as one dollar sign. */
-const literal = (text: string): string => text.split('$').join('$$');
 
 /** What a pod needs to know of its surroundings. */
 export interface Surroundings {
   readonly searches: readonly string[];
   /** Addresses by host name. */
   readonly hosts: Readonly<Record<string, string>>;
-}
-
-interface Storage {
-  readonly volumes: object[];
-  readonly mounts: object[];
-  readonly initContainers?: object[];
 }
 
 /** The manifest of the pod for one start of a container. */
@@ -59,12 +48,13 @@ export function podOf(
   );
   const volumeLabels = [...new Set(claims)].map((name) => `servicebox.volume-${hashOf(name, 12)}`);
   const alias = labels[LABEL.alias]?.toLowerCase() ?? '';
+  const hostname = settings.hostname ?? (isDnsLabel(alias) ? alias : undefined);
   const [os, architecture] = settings.platform?.includes('/')
     ? settings.platform.split('/')
     : ['linux', settings.platform];
   const [uid, gid] =
     settings.user?.split(':').map((part) => (part === 'root' ? 0 : Number(part))) ?? [];
-  const addresses = groupBy(Object.entries({ ...hosts, ...settings.extraHosts }), ([, ip]) => ip);
+  const { hostAliases, hostsFile } = hostsOf({ ...hosts, ...settings.extraHosts }, hostname);
   const { grace, lifecycle } = stoppingOf(settings);
 
   return {
@@ -80,21 +70,19 @@ export function podOf(
         [STARTED]: new Date(wallTime()).toISOString(),
         'cluster-autoscaler.kubernetes.io/safe-to-evict': 'false',
         'karpenter.sh/do-not-disrupt': 'true',
+        [HOSTS]: hostsFile,
       },
       ownerReferences: [record.owner],
     },
     spec: {
       restartPolicy: 'Never',
-      hostname: settings.hostname ?? (isDnsLabel(alias) ? alias : undefined),
+      hostname,
       // A container gets nothing of the namespace that it would not get from Docker.
       enableServiceLinks: false,
       automountServiceAccountToken: false,
       terminationGracePeriodSeconds: grace,
       dnsConfig: { searches },
-      hostAliases: [...addresses].map(([ip, all]) => ({
-        ip,
-        hostnames: all.map(([name]) => name.toLowerCase()),
-      })),
+      hostAliases,
       nodeSelector: {
         'kubernetes.io/os': os,
         'kubernetes.io/arch': architecture === 'linux' ? undefined : architecture,
@@ -119,7 +107,7 @@ export function podOf(
         claims.length > 0 && uid
           ? { fsGroup: gid ?? uid, fsGroupChangePolicy: 'OnRootMismatch' }
           : undefined,
-      volumes: [...mounted.volumes, ...files.volumes],
+      volumes: [...mounted.volumes, ...files.volumes, ...(hostsFile ? [HOSTS_VOLUME] : [])],
       initContainers: files.initContainers,
       containers: [
         {
@@ -127,7 +115,7 @@ export function podOf(
           ...image,
           ...programOf(record),
           workingDir: settings.workingDir,
-          volumeMounts: [...mounted.mounts, ...files.mounts],
+          volumeMounts: [...mounted.mounts, ...files.mounts, ...(hostsFile ? [HOSTS_MOUNT] : [])],
           resources: resourcesOf(settings),
           lifecycle,
           securityContext: {
@@ -142,6 +130,29 @@ export function podOf(
         },
       ],
     },
+  };
+}
+
+/** Kubernetes refuses a name with an underscore in `hostAliases`. Then the pod gets a whole file of ours. */
+function hostsOf(
+  given: Readonly<Record<string, string>>,
+  hostname = '',
+): { hostAliases?: object[]; hostsFile?: string } {
+  const hosts = Object.entries(given).map(([name, ip]) => ({
+    ip,
+    hostnames: [name.toLowerCase()],
+  }));
+  if (hosts.every(({ hostnames: [name] }) => name!.split('.').every(isDnsLabel)))
+    return { hostAliases: hosts };
+  const own = [
+    '127.0.0.1 localhost',
+    '::1 localhost',
+    ...(hostname ? [`127.0.1.1 ${hostname}`] : []),
+  ];
+  return {
+    hostsFile: [...own, ...hosts.map(({ ip, hostnames }) => `${ip} ${hostnames[0]}`), ''].join(
+      '\n',
+    ),
   };
 }
 
@@ -182,72 +193,4 @@ function stoppingOf({ stopSignal, stopTimeout = STOP_TIMEOUT }: ContainerSetting
   if (signal === undefined || signal === 'KILL' || signal === '9') return { grace };
   const command = ['sh', '-c', 'kill "-$0" 1 && sleep "$1"', signal, String(grace)];
   return { grace, lifecycle: { preStop: { exec: { command } } } };
-}
-
-function storageOf({ request: { mounts, settings } }: ContainerRecord): Storage {
-  const shared =
-    settings.shmSize === undefined
-      ? []
-      : [{ type: 'tmpfs', to: '/dev/shm', size: bytesOf(settings.shmSize) } as const];
-  const volumes = new Map<string, object>();
-  const mounted = [...mounts, ...shared].map((mount, index) => {
-    const claimName = mount.type === 'volume' && mount.name ? objectName(mount.name) : undefined;
-    // A pod can name a claim only once.
-    const name = claimName ? `volume-${hashOf(claimName, 8)}` : `mount-${index}`;
-    const emptyDir =
-      mount.type === 'tmpfs' ? { medium: 'Memory', sizeLimit: mount.size?.toString() } : {};
-    volumes.set(
-      name,
-      claimName ? { name, persistentVolumeClaim: { claimName } } : { name, emptyDir },
-    );
-    // The top of a disk has a lost+found, and databases refuse a folder that is not empty.
-    const subPath = claimName && 'data';
-    return { name, mountPath: mount.to, subPath, readOnly: 'readOnly' in mount && mount.readOnly };
-  });
-  return { volumes: [...volumes.values()], mounts: mounted };
-}
-
-function filesOf({ id, files }: ContainerRecord, likeMain: object): Storage {
-  if (files === undefined) return { volumes: [], mounts: [] };
-  if ('plain' in files) {
-    const items = files.plain.map(({ mode }, index) => ({
-      key: `file-${index}`,
-      path: `file-${index}`,
-      mode,
-    }));
-    return {
-      volumes: [{ name: 'files', secret: { secretName: fileSecret(id, 0), items } }],
-      mounts: files.plain.map(({ to }, index) => ({
-        name: 'files',
-        mountPath: to,
-        subPath: `file-${index}`,
-      })),
-    };
-  }
-  const sources = Array.from({ length: files.parts }, (_, index) => ({
-    secret: {
-      name: fileSecret(id, index),
-      items: [{ key: 'part', path: String(index).padStart(3, '0') }],
-    },
-  }));
-  const unpacker = {
-    name: UNPACKER,
-    ...likeMain,
-    command: ['sh', '-c', UNPACK, 'sh', ...files.folders].map(literal),
-    securityContext: { runAsUser: 0 },
-    terminationMessagePolicy: 'FallbackToLogsOnError',
-    volumeMounts: ['files', 'parts'].map((name) => ({ name, mountPath: `/.servicebox/${name}` })),
-  };
-  return {
-    volumes: [
-      { name: 'files', emptyDir: {} },
-      { name: 'parts', projected: { sources } },
-    ],
-    mounts: files.paths.map((path) => ({
-      name: 'files',
-      mountPath: path,
-      subPath: posix.relative('/', path),
-    })),
-    initContainers: [unpacker],
-  };
 }

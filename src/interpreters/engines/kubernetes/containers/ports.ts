@@ -1,4 +1,4 @@
-import { failure } from '../../../../algebra/errors.js';
+import { failure, messageOf } from '../../../../algebra/errors.js';
 import { within } from '../../../system/clock.js';
 import { listenersIn } from '../../docker/containers/listeners.js';
 import type { Listeners } from '../../engine.js';
@@ -49,11 +49,20 @@ export function stopForwarding({ forwards }: Context, id: string): void {
   forwards.delete(id);
 }
 
-/** What listens in a container, if it has `cat` to tell. */
-async function readListeners(context: Context, id: string): Promise<Listeners | undefined> {
-  const command = ['cat', '/proc/net/tcp', '/proc/net/tcp6'];
-  const { stdout = '' } = (await exec(context, id, command, {}).catch(() => undefined)) ?? {};
-  return stdout.includes('local_address') ? listenersIn(stdout) : undefined;
+const NOT_RUNNING =
+  /CONTAINER_EXITED|(stopped|deleted) (state|container)|container not (found|running)|no running task|completed pod|task \S+ not found/i;
+
+/** What listens in a container, if it has `cat` to tell. Asking also shows an exit before the pod's status does. */
+async function readListeners(
+  context: Context,
+  id: string,
+): Promise<Listeners | 'stopped' | undefined> {
+  try {
+    const { stdout } = await exec(context, id, ['cat', '/proc/net/tcp', '/proc/net/tcp6'], {});
+    return stdout.includes('local_address') ? listenersIn(stdout) : undefined;
+  } catch (error) {
+    return NOT_RUNNING.test(messageOf(error)) ? 'stopped' : undefined;
+  }
 }
 
 /** A tunnel takes an unknown time to fail, so a connection that stays open proves nothing. */
@@ -64,6 +73,7 @@ export async function listeners(
 ): Promise<Listeners | undefined> {
   const { api } = context;
   const read = await readListeners(context, id);
+  if (read === 'stopped') return { open: [], loopback: [] };
   if (read || context.direct) return read;
   const knock = {
     path: api.pathOf('pods', `${id}/portforward`),
@@ -84,12 +94,18 @@ export async function probe(
   attempt: () => Promise<void>,
 ): Promise<void> {
   await attempt();
-  if (context.direct) return;
-  const ports = (await recordOf(context, id)).request.ports.map(
-    ({ containerPort }) => containerPort,
-  );
-  const inside = ports.length > 0 ? await readListeners(context, id) : undefined;
-  if (inside === undefined || ports.some((port) => inside.open.includes(port))) return;
+  const [{ request }, inside] = await Promise.all([
+    recordOf(context, id),
+    readListeners(context, id),
+  ]);
+  if (inside === 'stopped') throw new Error('It has stopped.');
+  const ports = context.direct ? [] : request.ports.map(({ containerPort }) => containerPort);
+  if (
+    inside === undefined ||
+    ports.length === 0 ||
+    ports.some((port) => inside.open.includes(port))
+  )
+    return;
   const hidden = ports.find((port) => inside.loopback.includes(port));
   // The server that answered may have just ended.
   if (hidden === undefined) return attempt();

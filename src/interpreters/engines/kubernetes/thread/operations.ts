@@ -52,7 +52,11 @@ export const operations = {
     const socket = await openSocket(session, request, 'v5.channel.k8s.io', signal);
     const received: Buffer[][] = [[], [], [], []];
     const closed = new Promise<void>((resolve) => socket.on('close', resolve));
-    socket.on('message', (data) => void received[data[0]!]?.push(data.subarray(1)));
+    socket.on('message', (data) => {
+      received[data[0]!]?.push(data.subarray(1));
+      // The status comes last. The server does not close while input is left unread.
+      if (data[0] === STATUS && data.length > 1) socket.terminate();
+    });
     socket.resume();
     const unlink = onAbort(signal, () => socket.terminate());
     let cancelPing = (): void => {};

@@ -49,11 +49,12 @@ export function tunnel(
     let complaint = '';
     let cancelPing = (): void => {};
     let pings = 0;
+    const ended = new Set<number>();
 
     function finish(failure?: string): void {
       cancelPing();
       remote.terminate();
-      resolve(complaint || failure);
+      resolve(complaint || (ended.has(DATA_STREAM) ? undefined : failure));
     }
     function pingLater(): void {
       cancelPing = after(PING_INTERVAL, () => {
@@ -73,10 +74,12 @@ export function tunnel(
     }
     function receive(head: number, flags: number, body: Buffer): void {
       const stream = body.length >= 4 ? body.readUInt32BE() : 0;
-      if (head === ERROR_STREAM) complaint += body.toString();
-      else if (head === DATA_STREAM) {
-        if (body.length > 0 && !local.write(body)) remote.pause();
-        if (flags & FIN) finish();
+      if (head === ERROR_STREAM || head === DATA_STREAM) {
+        if (head === ERROR_STREAM) complaint += body.toString();
+        else if (body.length > 0 && !local.write(body)) remote.pause();
+        if (flags & FIN) ended.add(head);
+        // The reason for a refused connection comes after the end of its data.
+        if (ended.size === 2) finish();
       } else if (head === CONTROL + SYN_REPLY) {
         if (stream === ERROR_STREAM) remote.send(openStream(DATA_STREAM, port));
         else startSending();
