@@ -4,13 +4,16 @@ import { createServer } from 'node:http';
 import { createServer as createTcpServer } from 'node:net';
 import { join } from 'node:path';
 import { createClient } from 'redis';
-import { dockerEngine, inProcess, ready, service } from 'servicebox';
+import { inProcess, ready, service, type Spec } from 'servicebox';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { defaultEngine } from '../../src/interpreters/engines/choose.js';
 import { rejection, tempFolder, testRunner } from '../support/harness.js';
 import { BUSYBOX, idle, SERVE, sh, site, web } from '../support/specs.js';
 import { cachingApp } from './keeping.js';
+import { capabilitiesOf } from './subject.js';
 
-const engine = dockerEngine();
+const engine = defaultEngine();
+const can = await capabilitiesOf(engine);
 
 test('a container reaches its dependencies and siblings, and the test reaches it on loopback', async () => {
   const db = site('my-db');
@@ -24,25 +27,31 @@ test('a container reaches its dependencies and siblings, and the test reaches it
       return () => server.close();
     },
   });
-  const app = service({
-    name: 'app',
-    dependsOn: [db, fake],
-    containers: [
-      {
-        ...idle,
-        name: 'main',
-        env: ({ deps }) => ({ DB: deps['my-db'].url, FAKE: deps.fake.url, N: 1, ON: true }),
-      },
-      { ...web, name: 'side' },
-    ],
-  });
+  const appWith = (dependency: Spec & { name: 'fake' }) =>
+    service({
+      name: 'app',
+      dependsOn: [db, dependency as typeof fake],
+      containers: [
+        {
+          ...idle,
+          name: 'main',
+          env: ({ deps }) => ({ DB: deps['my-db'].url, FAKE: deps.fake.url, N: 1, ON: true }),
+        },
+        { ...web, name: 'side' },
+      ],
+    });
+  if (!can.reachHost) {
+    const { message } = await rejection(testRunner(engine, [appWith(fake)]).setUp());
+    expect(message).toContain('dependsOn "fake" runs on this machine');
+  }
+  const app = appWith(can.reachHost ? fake : site('fake'));
   const box = testRunner(engine, [app]);
   const registry = await box.setUp();
   const script =
     'for u in $DB $MY_DB_HOST:$MY_DB_HOSTPORT_FOR_8080 side:8080 $FAKE; do wget -qO- $u; done; echo $DB $N $ON';
   expect(await box.control(app, 'main').exec(sh(script))).toEqual({
     exitCode: 0,
-    stdout: 'hello\nhello\nhello\nfrom the host\nhttp://my-db:8080 1 true\n',
+    stdout: `hello\nhello\nhello\n${can.reachHost ? 'from the host' : 'hello'}\nhttp://my-db:8080 1 true\n`,
     stderr: '',
   });
   expect(registry.get(db).ports.http.host).toBe('127.0.0.1');
@@ -75,6 +84,10 @@ test('mounts, files and settings arrive as written, and a read-only mount is rea
     ready: ready.exec(['/etc/tool/run.sh']),
   });
   const box = testRunner(engine, [tool]);
+  if (!can.bindMounts) {
+    expect((await rejection(box.setUp())).message).toMatch(/mounts\.from .* Copy them with files/);
+    return;
+  }
   await box.setUp();
   const { exec } = box.control(tool);
   const { stdout } = await exec(
@@ -157,6 +170,10 @@ test('a real client sees each fault, and recovers on the same port', async () =>
     ['disconnect', 'reconnect'],
     ['stop', 'start'],
   ] as const) {
+    if (fault !== 'stop' && !can[fault]) {
+      expect((await rejection(control[fault]())).message).toContain(`cannot ${fault}`);
+      continue;
+    }
     await control[fault]();
     expect(await answers(), fault).not.toBe('PONG');
     await control[cure]();
@@ -187,12 +204,12 @@ test('cached state holds tmpfs, volume and layer, and never what a test wrote', 
   ]);
   run.mockClear();
   expect(await useOnce()).toBe('seed\nseed\nseed\n');
-  expect(run).not.toHaveBeenCalled();
+  expect(run).toHaveBeenCalledTimes(can.snapshot ? 0 : 1);
 });
 
 test('a program that the image lacks is named', async () => {
   const app = service({ name: 'app', containers: [{ image: BUSYBOX, command: ['npm start'] }] });
-  const { message } = await rejection(testRunner(dockerEngine(), [app]).setUp());
+  const { message } = await rejection(testRunner(engine, [app]).setUp());
   expect(message).toContain('Service "app": Its image has no program "npm start".');
 });
 
@@ -206,7 +223,7 @@ test('a wrong port is told from the one that listens', async (context) => {
     containers: [{ ...web, ports: { http: 3000 } }],
     ready: ready.http('http', { timeout: 3000 }),
   });
-  const { message } = await rejection(testRunner(dockerEngine(), [app]).setUp());
+  const { message } = await rejection(testRunner(engine, [app]).setUp());
   expect(message).toContain(
     'Nothing listens on port 3000 inside the container. It listens on 8080.',
   );

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { failure } from '../../src/algebra/errors.js';
 import { intercepted, rejection, testRunner } from '../support/harness.js';
 import { idle, site } from '../support/specs.js';
-import type { EngineFor } from './subject.js';
+import { type EngineFor, madeBy } from './subject.js';
 
 const app = service({
   name: 'app',
@@ -83,6 +83,6 @@ export const failures = (engineFor: EngineFor) =>
       const { port } = (await box.setUp()).get(kafka).ports.own;
       expect(sent.map(Number)).toEqual([...refused, port]);
       expect(new Set(sent).size).toBe(3);
-      expect(await box.resources()).toHaveLength(1);
+      expect(await madeBy(box)).toHaveLength(1);
     });
   });

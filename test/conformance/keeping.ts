@@ -11,7 +11,7 @@ import {
   uniqueApp,
 } from '../support/harness.js';
 import { BUSYBOX, idle, web } from '../support/specs.js';
-import type { EngineFor } from './subject.js';
+import { capabilitiesOf, type EngineFor } from './subject.js';
 
 type Box = { resources(): Promise<{ type: string; id: string; labels: Record<string, string> }[]> };
 
@@ -74,15 +74,21 @@ export const keeping = (engineFor: EngineFor) =>
 
       const second = boxWith('secret-one');
       expect((await second.setUp()).get('db').ports).toEqual(ports);
-      expect(await containerIds(second)).toEqual(ids);
-      expect(init).toHaveBeenCalledTimes(1);
+      const adopted = await containerIds(second);
+      // Where a restart begins from the image again, the result of init went with the stop.
+      const lost = (await capabilitiesOf(engine)).keepFiles ? 0 : 1;
+      expect(init).toHaveBeenCalledTimes(1 + lost);
+      expect(adopted).toEqual({
+        ...ids,
+        ...(lost && { seed: expect.not.stringMatching(ids.seed!) }),
+      });
       await second.tearDown();
 
       const third = boxWith('secret-two');
       expect((await third.setUp()).get('db').ports).toEqual(ports);
       const after = await containerIds(third);
       expect(Object.keys(ids).filter((name) => ids[name] === after[name])).toEqual(['aloof']);
-      expect(init).toHaveBeenCalledTimes(2);
+      expect(init).toHaveBeenCalledTimes(2 + lost);
       expect(logger.lines.info).toContain(
         'replacing it, because it differs: env.PASSWORD: changed',
       );
@@ -141,9 +147,15 @@ export const keeping = (engineFor: EngineFor) =>
         containers: [{ ...web, mounts: [{ tmpfs: '/data' }] }],
         init: { run: init, key: [{ path: folder }] },
       });
-      const box = testRunner(engine, [db], { app, cache: true });
+      const logger = recordingLogger();
+      const box = testRunner(engine, [db], { app, cache: true, logger });
       await box.use(() => {});
       await box.use(() => {});
+      if (!(await capabilitiesOf(engine)).snapshot) {
+        expect(init).toHaveBeenCalledTimes(2);
+        expect([...logger.lines.info, ...logger.lines.warn].join()).toMatch(/cache/);
+        return;
+      }
       expect(init).toHaveBeenCalledTimes(1);
       writeFileSync(join(folder, '001.sql'), 'two');
       await box.use(() => {});

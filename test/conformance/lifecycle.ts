@@ -4,7 +4,7 @@ import { job, ready, service } from 'servicebox';
 import { describe, expect, test } from 'vitest';
 import { rejection, tempFolder, testRunner } from '../support/harness.js';
 import { BUSYBOX, idle, SERVE, sh, site, web } from '../support/specs.js';
-import type { EngineFor } from './subject.js';
+import { capabilitiesOf, type EngineFor, madeBy } from './subject.js';
 
 export const lifecycle = (engineFor: EngineFor) =>
   describe('lifecycle', () => {
@@ -15,7 +15,7 @@ export const lifecycle = (engineFor: EngineFor) =>
       expect(same).toBe(registry);
       const { host, port } = registry.locationFor('site', 8080);
       expect(registry.get('site').url).toBe(`http://${host}:${port}`);
-      expect(await box.resources()).toMatchObject([
+      expect(await madeBy(box)).toMatchObject([
         { type: 'container', labels: { 'servicebox.app': box.app, 'servicebox.service': 'site' } },
       ]);
 
@@ -50,7 +50,7 @@ export const lifecycle = (engineFor: EngineFor) =>
       await box.setUp();
       expect(order).toEqual(['db ready', 'db init', 'app ready']);
       expect(await box.control(migrate).logs()).toBe('hello\n');
-      expect((await box.resources()).filter(({ type }) => type === 'network')).toHaveLength(1);
+      expect((await madeBy(box)).filter(({ type }) => type === 'network')).toHaveLength(1);
     });
 
     test('a check that fails and then recovers passes', async () => {
@@ -159,6 +159,7 @@ export const lifecycle = (engineFor: EngineFor) =>
       await control.copyOut({ from: '/data/a b.txt', to });
       expect(readFileSync(to, 'utf8')).toBe('héllo');
 
+      const can = await capabilitiesOf(engineFor());
       for (const fault of [
         'pause',
         'pause',
@@ -169,7 +170,9 @@ export const lifecycle = (engineFor: EngineFor) =>
         'pause',
         'stop',
       ] as const) {
-        await control[fault]();
+        const needs = /pause|resume/.test(fault) ? 'pause' : fault === 'disconnect' && fault;
+        if (!needs || can[needs]) await control[fault]();
+        else expect((await rejection(control[fault]())).message).toContain(`cannot ${needs}`);
       }
       expect(await rejection(control.exec(['true']))).toMatchObject({
         code: 'ENGINE_ERROR',
@@ -178,6 +181,6 @@ export const lifecycle = (engineFor: EngineFor) =>
       await control.start();
       await control.restart();
       expect(await box.setUp()).toBe(registry);
-      expect(await box.resources()).toMatchObject([{ running: true }]);
+      expect(await madeBy(box)).toMatchObject([{ running: true }]);
     });
   });
