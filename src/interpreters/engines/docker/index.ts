@@ -3,7 +3,7 @@ import type { Json } from '../../../algebra/data.js';
 import { failure, type ServiceboxError } from '../../../algebra/errors.js';
 import { duration, fields, list, matching, path } from '../../../algebra/validation/rules.js';
 import { orAbort } from '../../system/clock.js';
-import type { Connection, Engine } from '../engine.js';
+import type { ConnectContext, Connection, Engine } from '../engine.js';
 import { pathOf } from '../../system/files.js';
 import type { Client } from './client.js';
 import { connectionTo } from './connection.js';
@@ -11,7 +11,8 @@ import type { Address } from './discovery/address.js';
 import { candidates } from './discovery/candidates.js';
 import type { Variables } from './discovery/config.js';
 import { discover, type Attempt } from './discovery/discovery.js';
-import { locate, type Location } from './discovery/location.js';
+import { locate, locateThroughTunnels, type Location } from './discovery/location.js';
+import { withTunnels } from './discovery/tunnels.js';
 
 /** Options of `dockerEngine`. With none, it finds the engine that the docker CLI would use. */
 export interface DockerEngineOptions {
@@ -65,8 +66,8 @@ export function dockerEngine(options: DockerEngineOptions = {}): Engine {
   }
   return {
     kind: 'docker',
-    connect: ({ signal, log }) =>
-      connect(options, process.env, signal, (attempt) =>
+    connect: ({ signal, log, run }) =>
+      connect(options, process.env, { signal, run }, (attempt) =>
         log.debug(attempt, `${attempt.source}, ${attempt.address}: ${attempt.problem ?? 'found'}`),
       ),
   };
@@ -75,13 +76,18 @@ export function dockerEngine(options: DockerEngineOptions = {}): Engine {
 async function connect(
   options: DockerEngineOptions,
   env: Variables,
-  signal: AbortSignal | undefined,
+  { signal, run }: Pick<ConnectContext, 'signal' | 'run'>,
   onAttempt: (attempt: Attempt) => void,
 ): Promise<Connection> {
   const { timeout = DEFAULT_TIMEOUT, certPath, publishedHost = env.SERVICEBOX_HOST } = options;
   const choice = { ...options, certPath: certPath === undefined ? undefined : pathOf(certPath) };
   const client = await discover(candidates(choice, env), { timeout, signal, onAttempt });
   try {
+    // A tunnel ends with its process, and carries only TCP.
+    const mayTunnel = run !== undefined && !run.reuse && !run.udp && !publishedHost;
+    const tunnelled = mayTunnel ? await orAbort(locateThroughTunnels(client), signal) : undefined;
+    if (tunnelled && client.address.type === 'ssh')
+      return withTunnels(connected(client, tunnelled, env), client.address);
     return connected(client, await orAbort(locate(client, publishedHost), signal), env);
   } catch (error) {
     client.close();
@@ -130,7 +136,7 @@ export async function searchEngine(
   env: Variables = process.env,
 ): Promise<EngineSearch> {
   const attempts: Attempt[] = [];
-  return connect(options, env, undefined, (attempt) => attempts.push(attempt)).then(
+  return connect(options, env, {}, (attempt) => attempts.push(attempt)).then(
     (connection) => ({ attempts, connection }),
     (error: ServiceboxError) => ({ attempts, error }),
   );

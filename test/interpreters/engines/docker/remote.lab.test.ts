@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { dockerEngine, inProcess, ready, service } from 'servicebox';
+import { dockerEngine, type Engine, inProcess, ready, service, type Spec } from 'servicebox';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { newApp, owner } from '../../crash-cleanup/children.js';
 import { rejection, resourcesOf, tempFolder, testRunner } from '../../../support/harness.js';
@@ -44,7 +44,8 @@ beforeAll(async () => {
     ip addr add 192.0.2.1/24 dev near && ip link set near up
     ${enter.join(' ')} sh -ec 'ip addr add ${REMOTE}/24 dev far; ip link set far up; mkdir -p /run/sshd'`);
   const sshd = [
-    `ListenAddress ${REMOTE}`,
+    `ListenAddress ${REMOTE}:22`,
+    `ListenAddress ${REMOTE}:2222`,
     `HostKey ${folder}/host`,
     `AuthorizedKeysFile ${folder}/user.pub`,
     `SetEnv DOCKER_HOST=${await shell('cat address')}`,
@@ -52,6 +53,8 @@ beforeAll(async () => {
     'PidFile none',
     'UsePAM no',
     'PasswordAuthentication no',
+    'Match LocalPort 2222',
+    'AllowTcpForwarding no',
   ];
   writeFileSync(join(folder, 'sshd_config'), sshd.join('\n'));
   await daemon(
@@ -64,9 +67,9 @@ afterEach(() => void vi.unstubAllEnvs());
 const stub = (env: object) => Object.entries(env).forEach(([key, value]) => vi.stubEnv(key, value));
 
 describe.each([
-  ['TLS', TLS],
-  ['ssh', SSH],
-])('over %s', (_, env) => {
+  ['TLS', TLS, REMOTE],
+  ['ssh', SSH, '127.0.0.1'],
+])('over %s', (_, env, expectedHost) => {
   test('a stack runs there, with its endpoints, files and commands', async () => {
     stub(env);
     const from = join(tempFolder(), 'page.txt');
@@ -88,12 +91,12 @@ describe.each([
     });
     const box = testRunner(dockerEngine(), [front]);
     const { host, port } = (await box.setUp()).get(front).ports.http;
-    expect(host).toBe(REMOTE);
+    expect(host).toBe(expectedHost);
     const get = async (path: string) => (await fetch(`http://${host}:${port}/${path}`)).text();
     expect(await Promise.all(['file', 'back', 'me'].map(get))).toEqual([
       'from here\n',
       'hello\n',
-      `${REMOTE}\n`,
+      `${expectedHost}\n`,
     ]);
     expect((await box.control(front).exec(['cat'], { input: 'é' })).stdout).toBe('é');
     await box.tearDown();
@@ -107,9 +110,45 @@ describe.each([
     await child.said('up');
     expect(await resourcesOf(dockerEngine(), app)).toHaveLength(1);
     child.kill('SIGKILL');
+    await expect.poll(() => shell('ss -Hltnp'), { timeout: 60_000 }).not.toContain('"ssh"');
     await expect
       .poll(() => resourcesOf(dockerEngine(), app), { timeout: 60_000, interval: 500 })
       .toEqual([]);
+  });
+});
+
+describe('tunnels', () => {
+  const urlWith = (engine: Engine, options = {}, spec: Spec = site('a')) =>
+    testRunner(engine, [spec], options).use((registry) => registry.locationFor('a', 8080).host);
+
+  test("keep a port off the other machine's interfaces, and open again after ssh has died", async () => {
+    stub(SSH);
+    const box = testRunner(dockerEngine(), [site('a')]);
+    const { url, ports } = (await box.setUp()).get('a');
+    const page = async () => (await fetch(url, { headers: { connection: 'close' } })).text();
+    await expect(fetch(`http://${REMOTE}:${ports.http.port}`)).rejects.toThrow();
+    const listener = await shell(`ss -Hltnp sport = ${ports.http.port}`);
+    process.kill(Number(/"ssh",pid=(\d+)/.exec(listener)![1]), 'SIGKILL');
+    await box.control('a').restart();
+    expect(await page()).toBe('hello\n');
+    await box.tearDown();
+    await expect.poll(() => shell(`ss -Hltn sport = ${ports.http.port}`)).toBe('');
+  });
+
+  test('are not used with publishedHost, reuse or UDP', async () => {
+    stub(SSH);
+    const ports = { ...web.ports, dns: { port: 53, protocol: 'udp' } } as const;
+    const udp = service({ name: 'a', containers: [{ ...web, ports }] });
+    expect(await urlWith(dockerEngine({ publishedHost: REMOTE }))).toBe(REMOTE);
+    expect(await urlWith(dockerEngine(), { reuse: true })).toBe(REMOTE);
+    expect(await urlWith(dockerEngine(), {}, udp)).toBe(REMOTE);
+  });
+
+  test('that sshd forbids are explained', async () => {
+    stub({ ...SSH, DOCKER_HOST: 'ssh://root@far:2222' });
+    expect((await rejection(urlWith(dockerEngine()))).message).toMatch(
+      /does not forward ports[^]*SERVICEBOX_HOST/,
+    );
   });
 });
 

@@ -45,6 +45,13 @@ export async function locate(client: Client, override: string | undefined): Prom
   return { ...found, host, bind: local ? host : everywhere(host), sharesPorts: local };
 }
 
+/** For an ssh:// engine on another machine, the location of ports that are tunnelled to this one. */
+export async function locateThroughTunnels(client: Client): Promise<Location | undefined> {
+  if (client.address.type !== 'ssh') return undefined;
+  const { place, sharesFiles } = await detect(client, false);
+  return place === 'remote' ? { ...LOCAL, place, sharesFiles } : undefined;
+}
+
 async function detect(client: Client, needsHost: boolean): Promise<Location> {
   const { address } = client;
   if (address.type !== 'socket') {

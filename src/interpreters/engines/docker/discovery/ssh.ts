@@ -5,10 +5,11 @@ import { after, scaled } from '../../../system/clock.js';
 import type { SshAddress } from './address.js';
 
 // By default, sshd starts to drop connections when ten are logging in at once.
-const LOGINS_AT_ONCE = 4;
+export const LOGINS_AT_ONCE = 4;
 const LONGEST_LOGIN = 3000;
 
-const destination = ({ user, port, host }: SshAddress): string[] => [
+/** The words of an `ssh` command that name the machine. */
+export const destination = ({ user, port, host }: SshAddress): string[] => [
   ...(user ? ['-l', user] : []),
   ...(port ? ['-p', String(port)] : []),
   '--',
