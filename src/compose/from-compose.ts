@@ -10,7 +10,7 @@ import {
   textEnv,
 } from '../internal.js';
 import type { Logger, PortNumbers, Ready } from '../internal.js';
-import { loadProject } from './load/project.js';
+import { type LoadOptions, loadProject, type Project } from './load/project.js';
 import { specsOf } from './translate/specs.js';
 import { migrationsRule } from '../services/imported.js';
 import type { ServerOptions, ServerValues } from './translate/servers.js';
@@ -107,7 +107,8 @@ const optionRules = is.fields({
 
 /**
  * Reads Compose files, each laid over those before it, into specs for `runner`. A folder stands for
- * the `compose.yaml` in it, with its override file. It needs no Compose binary and no engine.
+ * the `compose.yaml` in it, with its override file, or for what `COMPOSE_FILE` names there.
+ * It needs no Compose binary and no engine.
  *
  * @example
  * ```ts
@@ -127,9 +128,26 @@ export async function fromCompose<
 ): Promise<ComposeSpecs<NoInfer<Services>, NoInfer<Servers>>> {
   const problems = [...paths(files, 'files'), ...optionRules(options, 'options')];
   if (problems.length > 0) throw failure('INVALID_SPEC', 'Cannot call fromCompose:', { problems });
+  const { specs } = await importProject([files].flat().map(pathOf), options as FromComposeOptions);
+  const get = (name: string): Spec => {
+    const spec = specs.get(name);
+    if (spec) return spec;
+    const hint = suggestion(String(name), [...specs.keys()], 'services');
+    throw failure('INVALID_SPEC', `No service "${name}" was imported. ${hint}`);
+  };
+  return Object.freeze(Object.defineProperty([...specs.values()], 'get', { value: get })) as never;
+}
+
+/** Does the work of `fromCompose` with valid options. `more` is for the command line. */
+export async function importProject(
+  paths: readonly string[],
+  options: FromComposeOptions,
+  more: LoadOptions = {},
+): Promise<{ project: Project; specs: Map<string, Spec> }> {
   const { services, profiles, env, envFile, ports, jobs = [], ready = {} } = options;
   const portNames = isPlainObject(services) ? (services as Record<string, PortNumbers>) : undefined;
-  const project = await loadProject([files].flat().map(pathOf), {
+  const project = await loadProject(paths, {
+    ...more,
     services: portNames ? Object.keys(portNames) : (services as readonly string[] | undefined),
     profiles,
     env: textEnv({ PWD: process.cwd(), ...process.env, ...env }),
@@ -154,11 +172,5 @@ export async function fromCompose<
   const logger = options.logger ? withoutPasswords(options.logger) : defaultLogger();
   for (const warning of project.report.warnings) logger.warn({}, warning);
 
-  const get = (name: string): Spec => {
-    const spec = specs.get(name);
-    if (spec) return spec;
-    const hint = suggestion(String(name), [...specs.keys()], 'services');
-    throw failure('INVALID_SPEC', `No service "${name}" was imported. ${hint}`);
-  };
-  return Object.freeze(Object.defineProperty([...specs.values()], 'get', { value: get })) as never;
+  return { project, specs };
 }

@@ -25,6 +25,8 @@ export class Documents {
   readonly lookups = new Map<string, Lookup>();
   /** True when a file gave no document, so that what it defines may seem to be missing. */
   incomplete = false;
+  /** The first env file that sets each variable. */
+  readonly envFileOf = new Map<string, string>();
   readonly #texts = new Map<string, string | undefined>();
 
   constructor(readonly report: Report) {}
@@ -44,6 +46,8 @@ export class Documents {
     for (const file of envFiles ?? ((await kindAt(usual)) === 'file' ? [usual] : [])) {
       const text = (await this.text(file, from)) ?? '';
       parseDotenv({ file, text }, found, outer, this.report);
+      for (const name of found.keys())
+        if (!this.envFileOf.has(name)) this.envFileOf.set(name, file);
     }
     return (name) => outer(name) ?? found.get(name);
   }

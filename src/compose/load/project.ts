@@ -1,27 +1,33 @@
-import { basename, dirname, join } from 'node:path';
+import { basename } from 'node:path';
 import { mapValues, own } from '../../internal.js';
-import { Documents } from './documents.js';
+import { Documents, type Sources } from './documents.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';
-import { USUAL_NAMES } from './names.js';
+import { locate, type Whereabouts } from './locate.js';
 import { type Place, Report } from './report.js';
 import type { Model, Service } from './schema.js';
 import { select } from './select.js';
 import { kindAt } from './text.js';
-import { fieldsOf, type KeyPath, placeOf, plain, type Tree } from './tree.js';
+import { fieldsOf, type KeyPath, placeOf, plain } from './tree.js';
 import { parseYaml } from './yaml.js';
 
 /** What decides how files are read. Paths are absolute. */
-export interface LoadOptions {
+export interface LoadOptions extends Whereabouts {
   readonly services?: readonly string[] | undefined;
   readonly profiles?: readonly string[] | undefined;
-  readonly env?: Readonly<Record<string, string | undefined>>;
-  readonly envFiles?: readonly string[] | undefined;
+  /** Words that may name services. Those that do are taken beside all that the profiles enable. */
+  readonly beside?: readonly string[] | undefined;
+  /** The `COMPOSE_*` variables that the caller follows. */
+  readonly followed?: readonly string[];
 }
 
 /** What `docker compose config` would print, and where each part of it was written. */
 export interface Project {
   readonly name: string;
+  /** Where its relative paths start. */
+  readonly folder: string;
+  /** True when a later command may start more of its services beside the chosen ones. */
+  readonly mayGrow: boolean;
   /** It has every service of the files, chosen or not. */
   readonly model: Model;
   /** The chosen services, dependencies first, with their env files read. */
@@ -39,13 +45,15 @@ export async function loadProject(
   options: LoadOptions,
 ): Promise<Project> {
   const report = new Report();
-  const files = (await Promise.all(paths.map((path) => filesAt(path, report)))).flat();
-  report.check();
   const documents = new Documents(report);
-  const sources = { files, folder: dirname(files[0]!), envFiles: options.envFiles };
-  const given = await documents.variables(sources, (name) => own(options.env ?? {}, name));
-  const name = given('COMPOSE_PROJECT_NAME') || (await projectName(documents, files, given));
-  const lookup: Lookup = (key) => (key === 'COMPOSE_PROJECT_NAME' ? name : given(key));
+  const { sources, variables: given } = await locate(paths, options, documents);
+  const { files, folder } = sources;
+  const name = await nameReader(documents, sources, given);
+  const used = new Set<string>();
+  const lookup: Lookup = (key) => {
+    if (key.startsWith('COMPOSE_')) used.add(key);
+    return key === 'COMPOSE_PROJECT_NAME' ? name() : given(key);
+  };
   const tree = await documents.project(sources, lookup);
   if (documents.incomplete) report.check();
 
@@ -61,10 +69,12 @@ export async function loadProject(
   for (const profile of profiles.filter((each) => !known.has(each))) {
     report.warn({ file: files[0]! }, `no service has the profile "${profile}".`);
   }
-  const services = select(all, { services: options.services, profiles }, at, report);
+  const services = select(all, { ...options, profiles }, at, report);
   const lookupAt = ({ file }: Place): Lookup => documents.lookups.get(file) ?? lookup;
   const project = {
-    name: given('COMPOSE_PROJECT_NAME') || normalised(model.name || name),
+    name: given('COMPOSE_PROJECT_NAME') || normalised(model.name || basename(folder)),
+    folder,
+    mayGrow: options.beside !== undefined && all.size > 1,
     model,
     services,
     at,
@@ -74,33 +84,49 @@ export async function loadProject(
   for (const [key, service] of services) {
     services.set(key, await withFiles(key, service, project, documents));
   }
+  reportIgnored(options, documents, used, files[0]!);
   return project;
 }
 
-/** A file, or the files that Compose would pick in a folder. */
-async function filesAt(path: string, report: Report): Promise<string[]> {
-  if ((await kindAt(path)) !== 'folder') return [path];
-  const first = async (names: readonly string[]): Promise<string[]> => {
-    for (const name of names) if (await kindAt(join(path, name))) return [join(path, name)];
-    return [];
-  };
-  const main = await first(USUAL_NAMES);
-  if (!main[0]) report.error({ file: path }, `the folder has none of ${USUAL_NAMES.join(', ')}.`);
-  return [...main, ...(await first(USUAL_NAMES.map((name) => name.replace('.', '.override.'))))];
+/** The variables that say how to read a project. */
+const FOLLOWED = ['FILE', 'PATH_SEPARATOR', 'PROJECT_NAME', 'PROFILES'].map((x) => `COMPOSE_${x}`);
+/** These choose the env files, and so count only outside them. */
+const FOLLOWED_OUTSIDE = ['COMPOSE_ENV_FILES', 'COMPOSE_DISABLE_ENV_FILE'];
+
+/** Warns of each `COMPOSE_*` variable that neither we nor the files have a use for. */
+function reportIgnored(
+  { env = {}, followed = [] }: LoadOptions,
+  { envFileOf, report }: Documents,
+  used: ReadonlySet<string>,
+  main: string,
+): void {
+  const outside = Object.keys(env).filter((name) => env[name]);
+  const known = new Set([...FOLLOWED, ...followed, ...used]);
+  for (const name of new Set([...outside, ...envFileOf.keys()])) {
+    const isOutside = outside.includes(name);
+    if (!name.startsWith('COMPOSE_') || known.has(name)) continue;
+    if (isOutside && FOLLOWED_OUTSIDE.includes(name)) continue;
+    report.warn({ file: isOutside ? main : envFileOf.get(name)! }, `${name} is ignored.`);
+  }
 }
 
-// Files may use the name as a variable, so it is needed before they are read in full.
-async function projectName(
+/** Files may use the name as a variable. So it is read by itself, if one of them does. */
+async function nameReader(
   documents: Documents,
-  files: readonly string[],
+  { files, folder }: Sources,
   lookup: Lookup,
-): Promise<string> {
-  let name: Tree['value'] | undefined;
-  for (const file of files) {
-    const [line] = /^name:.*/m.exec((await documents.text(file)) ?? '') ?? [];
-    if (line) name = fieldsOf(parseYaml(file, line, lookup, new Report())[0]).get('name')?.value;
-  }
-  return normalised(String(name || basename(dirname(files[0]!))));
+): Promise<() => string> {
+  const texts: string[] = [];
+  for (const file of files) texts.push((await documents.text(file)) ?? '');
+  let name: string | undefined;
+  const read = (): string => {
+    const written = files
+      .flatMap((file, index) => parseYaml(file, texts[index]!, lookup, new Report(), 'name'))
+      .map((tree) => fieldsOf(tree).get('name')?.value)
+      .findLast((value) => value && typeof value !== 'object');
+    return normalised(String(written || basename(folder)));
+  };
+  return () => (name ??= lookup('COMPOSE_PROJECT_NAME') || read());
 }
 
 const normalised = (name: string): string =>

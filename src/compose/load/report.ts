@@ -11,6 +11,8 @@ export interface Place {
 /** How much one import may use. Each is far above real use. */
 export const LIMITS = {
   fileBytes: 4 * 1024 * 1024,
+  /** The words, signs and gaps of one YAML file. The parser needs about 500 bytes for each. */
+  tokens: 500_000,
   /** Levels of YAML, and of `${…}` inside `${…}`. */
   nesting: 64,
   /** Levels of `include`, and of `extends`. */

@@ -7,7 +7,9 @@ import type { KeyPath } from './tree.js';
 /** Which services to take. */
 export interface Choice {
   /** Default: all that the profiles enable. */
-  readonly services: readonly string[] | undefined;
+  readonly services?: readonly string[] | undefined;
+  /** Taken too, as far as they are services, whatever their profiles. */
+  readonly beside?: readonly string[] | undefined;
   readonly profiles: readonly string[];
 }
 
@@ -26,16 +28,17 @@ export function select(
   const named = choice.services?.filter(
     (name) => all.has(name) || report.error({ file: at().file, key: 'services' }, unknown(name)),
   );
-  const profiles = new Set([
-    ...choice.profiles,
-    ...(named ?? []).flatMap((name) => all.get(name)!.profiles ?? []),
-  ]);
+  const profiles = new Set(choice.profiles);
   const enabled = ({ profiles: own = [] }: Service): boolean =>
     own.length === 0 || profiles.has('*') || own.some((profile) => profiles.has(profile));
   const runs = (service: Service): boolean => (service.scale ?? service.deploy?.replicas) !== 0;
 
   const chosen = new Map<string, Service>();
   const wanted = new Set(named ?? [...all.keys()].filter((name) => enabled(all.get(name)!)));
+  for (const name of [...(named ?? []), ...(choice.beside ?? [])].filter((each) => all.has(each))) {
+    wanted.add(name);
+    for (const profile of all.get(name)!.profiles ?? []) profiles.add(profile);
+  }
   for (const name of wanted) {
     const service = all.get(name)!;
     if (!runs(service)) {

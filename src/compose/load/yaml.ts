@@ -1,18 +1,25 @@
-import { isAlias, isMap, isScalar, isSeq, LineCounter, parseAllDocuments, visit } from 'yaml';
-import type { Alias, Document, ParsedNode, YAMLError, YAMLMap } from 'yaml';
+import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, visit } from 'yaml';
+import type { Alias, CST, Document, ParsedNode, YAMLError, YAMLMap } from 'yaml';
 import { interpolate, type Lookup } from './interpolate.js';
 import { LIMITS, type Place, type Report } from './report.js';
 import { scalarOf } from './scalar.js';
 import { isList, isMapping, type Tree } from './tree.js';
 
-/** The documents of a YAML file, with aliases, merge keys and variables resolved. */
-export function parseYaml(file: string, text: string, lookup: Lookup, report: Report): Tree[] {
+/** The documents of a YAML file, with aliases, merge keys and variables resolved. `only` picks one top-level key. */
+export function parseYaml(
+  file: string,
+  text: string,
+  lookup: Lookup,
+  report: Report,
+  only?: string,
+): Tree[] {
   const lineCounter = new LineCounter();
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
   // The library's own checks of keys and aliases take quadratic time, and its scalars are not
   // Compose's. Its pretty errors quote the source, which may hold secrets.
-  const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter };
-  return parseAllDocuments(text, options).flatMap((document) => {
+  const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false };
+  const tokens = tokensOf(file, text, lineCounter, report);
+  return [...new Composer(options).compose(tokens)].flatMap((document) => {
     const [error] = document.errors;
     if (error) return report.error({ file, line: lineAt(error.pos[0]) }, explain(error)) ?? [];
     const targets = aliasTargets(document);
@@ -66,6 +73,8 @@ export function parseYaml(file: string, text: string, lookup: Lookup, report: Re
           continue;
         }
         const key = String(keyNode.value ?? '');
+        if (only !== undefined && node === document.contents && key !== only && key !== '<<')
+          continue;
         if (key === '<<' && keyNode.type === 'PLAIN') {
           const merged = convert(pair.value, inside(at, pair.key, at.key ?? ''));
           for (const { value, at: from } of isList(merged.value) ? merged.value : [merged]) {
@@ -84,6 +93,29 @@ export function parseYaml(file: string, text: string, lookup: Lookup, report: Re
 
     return convert(document.contents, { file, line: 1 });
   });
+}
+
+/** Runs the library's parser step by step, since it has no limits of its own on size and depth. */
+function* tokensOf(
+  file: string,
+  text: string,
+  lines: LineCounter,
+  report: Report,
+): Generator<CST.Token> {
+  const pieces: string[] = [];
+  for (const piece of new Lexer().lex(text)) {
+    if (pieces.push(piece) <= LIMITS.tokens) continue;
+    const limit = LIMITS.tokens.toLocaleString('en-US');
+    report.stop({ file }, `the YAML is longer than the limit of ${limit} words and signs.`);
+  }
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  for (const piece of pieces) {
+    yield* parser.next(piece);
+    if (parser.stack.length > 2 * LIMITS.nesting)
+      report.stop({ file, line: lines.linePos(parser.offset).line }, TOO_DEEP);
+  }
+  yield* parser.end();
 }
 
 const TOO_DEEP = `the YAML is nested past the limit of ${LIMITS.nesting} levels.`;
