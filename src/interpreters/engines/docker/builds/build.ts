@@ -40,6 +40,12 @@ export async function build(
       value === undefined ? [] : [[key, String(value)]],
     ),
   );
+  for (const field of ['contexts', 'secrets', 'network', 'extraHosts'] as const) {
+    if (spec[field] === undefined) continue;
+    throw failure('BUILD_FAILED', `Could not build ${subject}: build.${field} is not supported.`, {
+      hint: 'Build the image with "docker build", and name it.',
+    });
+  }
   try {
     const source = spec.inline ?? (await readFile(file!, 'utf8'));
     const dockerfile = readDockerfile(source, {
