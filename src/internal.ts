@@ -36,7 +36,14 @@ export { appEnvOf } from './interpreters/runner/app-env.js';
 export { after, now, scaled, sleep, spoken, within } from './interpreters/system/clock.js';
 export { defaultEngine } from './interpreters/engines/choose.js';
 export { searchEngine } from './interpreters/engines/docker/index.js';
-export type { Connection, Resource } from './interpreters/engines/engine.js';
+export type {
+  Connection,
+  ContainerRequest,
+  PortBinding,
+  Resource,
+  Terminal,
+  TerminalRequest,
+} from './interpreters/engines/engine.js';
 export { hashOf, pathOf } from './interpreters/system/files.js';
 export { spawner } from './interpreters/system/processes/spawner.js';
 export { checkpointsOf, internalsOf } from './interpreters/runner/internals.js';
@@ -46,6 +53,7 @@ export type { Phase, ProgressEvent } from './interpreters/run/progress.js';
 export { listAll, removeAll, sweep } from './interpreters/crash-cleanup/sweep.js';
 export { defaultLogger, withoutPasswords } from './interpreters/system/log.js';
 export type { Logger } from './interpreters/system/log.js';
+export { runHooks, runPreStop } from './interpreters/drivers/container/hooks.js';
 export { readReuseLabel } from './interpreters/drivers/container/reuse/label.js';
 export { entriesOf, viewOfEntry } from './registry/registry.js';
 export { type Channel, openChannel } from './interpreters/system/sockets/channel.js';

@@ -86,6 +86,23 @@ export interface HostAccess {
   expose(port: number, protocol: Protocol): Promise<number>;
 }
 
+/** What to join to a program in a container. */
+export interface TerminalRequest extends Omit<ExecOptions, 'input'> {
+  readonly command?: readonly string[];
+  /** Whether the program has a terminal, which merges its outputs. */
+  readonly tty: boolean;
+  readonly input: AsyncIterable<Uint8Array> | undefined;
+  /** No more output is read until the result has resolved. */
+  write(bytes: Uint8Array, to: 'stdout' | 'stderr'): Promise<void>;
+}
+
+/** A program whose streams are joined. */
+export interface Terminal {
+  /** Resolves at the end of its output, for a command with its exit code. */
+  readonly ended: Promise<number | undefined>;
+  resize(columns: number, rows: number): Promise<void>;
+}
+
 /** Names that only one process can hold. `list` shows each as a resource with its labels. */
 export interface Claims {
   /** Takes a name if it is free, in one step. Returns the labels of whoever then holds it. */
@@ -179,6 +196,11 @@ export interface Connection {
   logs(id: string, request: Wanted.LogRequest, onText: (text: string) => void): Promise<void>;
   /** Runs a command in a running container. An exit code other than 0 is a result. */
   exec(id: string, command: readonly string[], options: ExecOptions): Promise<ExecResult>;
+  /**
+   * Joins streams to a new command in a running container, or else to the program of a container
+   * that is about to start. Resolves once they are joined.
+   */
+  terminal?(id: string, request: TerminalRequest): Promise<Terminal>;
   /** Makes missing parent folders, and leaves those that exist as they are. */
   copyIn(id: string, files: readonly FileSpec[]): Promise<void>;
   /** Copies a file or folder, which then has the path `to`. */

@@ -9,6 +9,7 @@ import * as containers from './containers/lifecycle.js';
 import { listenerFinder } from './containers/listeners.js';
 import { endOfRun, logs, NO_RUN, type RunEnd } from './containers/logs.js';
 import { detailsOf } from './containers/state.js';
+import { terminal } from './containers/terminal.js';
 import { copyIn } from './files/copy-in.js';
 import { copyOut } from './files/copy-out.js';
 import { withRoomForFiles } from './files/read-only.js';
@@ -91,6 +92,7 @@ export function connectionTo(
     logs: (id, request, onText) =>
       logs(client, id, { ...request, lastEnd: lastEnds.get(id) }, onText),
     exec: (id, command, options) => exec(client, id, command, options),
+    terminal: (id, request) => terminal(client, id, request),
     copyIn: (id, files) => copyIn(client, id, files),
     copyOut: (id, from, to) => copyOut(client, id, from, to),
 
