@@ -1,4 +1,5 @@
-import { type Connection, LABEL, type Resource } from '../internal.js';
+import { type Connection, defaultLogger, failure, groupBy, isKept, LABEL } from '../internal.js';
+import { type Node, type Resource, runPreStop, suggestion } from '../internal.js';
 
 /** One of an app's containers. */
 export interface Listed extends Resource {
@@ -15,4 +16,57 @@ export async function containersOf(connection: Connection, app: string): Promise
       alias: each.labels[LABEL.alias]!,
     }))
     .sort((a, b) => a.alias.localeCompare(b.alias) || a.created - b.created);
+}
+
+/** The running container of a service. One that `up` kept goes before those of runs under way. */
+export async function runningContainer(
+  connection: Connection,
+  app: string,
+  service: string,
+  index = '1',
+): Promise<Listed> {
+  const all = await containersOf(connection, app);
+  const alias = index === '1' ? service : `${service}-${index}`;
+  const running = all.filter((each) => each.alias === alias && each.running);
+  const found = running.find(isKept) ?? running[0];
+  if (found) return found;
+  const known = [...new Set(all.map((each) => each.service))];
+  const isKnown = known.length === 0 || known.includes(service);
+  throw failure('NOT_READY', `"${app}" has no running container of "${alias}".`, {
+    hint: isKnown ? 'Run "servicebox up" first.' : suggestion(service, known, 'services'),
+  });
+}
+
+const STOP_TIMEOUT = 10_000;
+
+/**
+ * Runs the `preStop` hooks of these containers, dependants first. With `stop`, each is then stopped
+ * too, within `seconds` or else its own grace period.
+ */
+export async function windDown(
+  connection: Connection,
+  containers: readonly Listed[],
+  nodes: ReadonlyMap<string, Node>,
+  { stop, seconds }: { readonly stop: boolean; readonly seconds: string | undefined },
+): Promise<void> {
+  const ends = new Map<string, Promise<unknown>>();
+  const end = async ({ id, alias, service }: Listed): Promise<void> => {
+    const member = nodes.get(service)?.members.find((each) => each.alias === alias);
+    if (member?.definition.preStop) await runPreStop(connection, id, member, defaultLogger());
+    const grace = member?.definition.stopTimeout ?? STOP_TIMEOUT;
+    if (stop) await connection.stop(id, seconds === undefined ? grace : Number(seconds) * 1000);
+  };
+  const running = groupBy(
+    containers.filter((each) => each.running),
+    (each) => each.service,
+  );
+  for (const name of [...new Set([...nodes.keys(), ...running.keys()])].reverse()) {
+    const dependants = [...nodes.values()].filter((node) => node.dependencies.includes(name));
+    const before = Promise.all(dependants.map(async (node) => ends.get(node.name)));
+    ends.set(
+      name,
+      before.then(() => Promise.all((running.get(name) ?? []).map(end))),
+    );
+  }
+  await Promise.all(ends.values());
 }

@@ -1,16 +1,19 @@
 #!/usr/bin/env node
 import { isServiceboxError } from '../index.js';
 import { hidePasswords } from '../internal.js';
-import { type Arguments, type CommandName, HELP, parse, UsageError } from './arguments.js';
+import { type Arguments, parse, UsageError } from './arguments.js';
 import { doctor } from './commands/doctor.js';
 import { down } from './commands/down.js';
 import { env } from './commands/env.js';
+import { exec } from './commands/exec.js';
 import { logs } from './commands/logs.js';
 import { plan } from './commands/plan.js';
+import { port } from './commands/port.js';
 import { prune } from './commands/prune.js';
 import { ps } from './commands/ps.js';
 import { run } from './commands/run.js';
 import { up } from './commands/up.js';
+import { type CommandName, HELP } from './flags.js';
 import { print, say, version } from './output.js';
 
 /** Each resolves with the exit status, or with nothing for 0. */
@@ -19,6 +22,8 @@ const commands: Record<CommandName, (given: Arguments) => Promise<number | void>
   down,
   ps,
   logs,
+  exec,
+  port,
   env,
   run,
   plan,

@@ -1,26 +1,79 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import * as E from 'fp-ts/lib/Either.js';
 import { USUAL_NAMES } from '../compose/load/names.js';
 import { configIn, loadConfig } from '../config/load.js';
-import { type Runner, runner } from '../index.js';
-import type { Engine } from '../index.js';
-import {
-  type Connection,
-  defaultEngine,
-  defaultLogger,
-  failure,
-  hashOf,
-  internalsOf,
-} from '../internal.js';
+import type { Engine, Runner } from '../index.js';
+import { type Connection, defaultEngine, defaultLogger, failure } from '../internal.js';
+import { graphOf, internalsOf, type Node, suggestion } from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 
-/** The runner that the flags name, or else that of the working directory. */
-export async function projectOf(given: Arguments): Promise<Runner> {
+/** A config file's runner, or a Compose project. */
+export interface Project {
+  readonly box: Runner;
+  /** All the services of a Compose project, with those that no profile enables. */
+  readonly declared?: readonly string[];
+  /** What becomes of kept containers whose service the project no longer has. */
+  readonly orphans: 'remove' | 'report' | 'ignore';
+}
+
+/** How to load a Compose project. */
+export interface Loading {
+  /** Words that may name services, which are then taken whatever their profiles. */
+  readonly beside?: readonly string[];
+  /** `true` drops the warnings. */
+  readonly quiet?: boolean;
+}
+
+const COMPOSE_FLAGS = [
+  'profile',
+  'ports',
+  'project-name',
+  'project-directory',
+  'env-file',
+] as const;
+
+/** The config file that the flags name or the working directory has. */
+function configOf(given: Arguments): string | undefined {
   const config = given.file ? undefined : (given.config ?? configIn('.'));
-  if (config !== undefined && (given.profile || given.ports))
-    throw new UsageError(`--profile and --ports are for Compose files, not for ${config}.`);
-  const box = await (config === undefined ? fromComposeFiles(given) : fromConfig(resolve(config)));
-  return given.app === undefined ? box : internalsOf(box).derive({ app: given.app });
+  const flag = COMPOSE_FLAGS.find((each) => given[each]);
+  if (config !== undefined && flag)
+    throw new UsageError(`--${flag} is for Compose files, not for ${config}. Name one with -f.`);
+  return config;
+}
+
+/** The project that the flags name, or else that of the working directory. */
+export async function loadProject(given: Arguments, loading: Loading = {}): Promise<Project> {
+  const config = configOf(given);
+  const project: Project =
+    config === undefined
+      ? await (await compose(given)).composeProject(given, loading)
+      : { box: await fromConfig(resolve(config)), orphans: 'ignore' };
+  const { app } = given;
+  return app === undefined
+    ? project
+    : { ...project, box: internalsOf(project.box).derive({ app }) };
+}
+
+/** The runner of that project. */
+export const projectOf = async (given: Arguments): Promise<Runner> =>
+  (await loadProject(given)).box;
+
+/** A runner's services by name, dependencies first. */
+export function nodesOf(box: Runner): ReadonlyMap<string, Node> {
+  const graph = graphOf(internalsOf(box).options.services);
+  if (E.isLeft(graph)) throw graph.left;
+  return graph.right.nodes;
+}
+
+/** The service of this name. Throws if the project has none, with `advice` at the message's end. */
+export function nodeNamed({ box, declared }: Project, name: string, advice = ''): Node {
+  const nodes = nodesOf(box);
+  const node = nodes.get(name);
+  if (node) return node;
+  if (declared?.includes(name)) throw new UsageError(`The service "${name}" has 0 replicas.`);
+  const hint = suggestion(name, declared ?? [...nodes.keys()], 'services');
+  throw new UsageError(`There is no service "${name}". ${hint}${advice}`);
 }
 
 /** An app on an engine. */
@@ -29,15 +82,22 @@ export interface Place {
   readonly engine: Engine;
 }
 
-/** Where a project's containers are. `--app` alone is enough, so a broken config blocks nothing. */
-export async function placeOf(given: Arguments): Promise<Place> {
-  if (given.app !== undefined && !given.config && !given.file)
-    return { app: given.app, engine: defaultEngine() };
-  const { app, engine = defaultEngine() } = internalsOf(await projectOf(given)).options;
+/** Where a runner's containers are. */
+export function placeOfRunner(box: Runner): Place {
+  const { app, engine = defaultEngine() } = internalsOf(box).options;
   // A missing name would match every app.
   if (typeof app !== 'string' || app === '')
     throw failure('INVALID_SPEC', 'The runner has no app.');
   return { app, engine };
+}
+
+/** Where a project's containers are. `--app` or `-p` alone is enough, so a broken project blocks nothing. */
+export async function placeOf(given: Arguments): Promise<Place> {
+  const on = (app: string): Place => ({ app, engine: defaultEngine() });
+  if (given.app !== undefined && !given.config) return on(given.app);
+  if (configOf(given) !== undefined) return placeOfRunner(await projectOf(given));
+  const name = given['project-name'];
+  return on(name ? `compose/${name}` : await (await compose(given)).composeApp(given));
 }
 
 /** Calls a function with a connection to an engine. */
@@ -55,23 +115,25 @@ function fromConfig(path: string): Promise<Runner> {
   return loadConfig(path);
 }
 
-async function fromComposeFiles({ file, profile, ports }: Arguments): Promise<Runner> {
-  if (file === undefined && !USUAL_NAMES.some((name) => existsSync(name))) {
+/** Loads the Compose reader, unless there is plainly nothing for it to read. */
+async function compose(given: Arguments): Promise<typeof import('./compose.js')> {
+  const named = given.file ?? given['project-directory'] ?? given['env-file'];
+  const { COMPOSE_FILE, COMPOSE_ENV_FILES } = process.env;
+  const mayBeNamed = named || COMPOSE_FILE || COMPOSE_ENV_FILES || envFileNamesOne();
+  for (let folder = process.cwd(); !mayBeNamed; folder = dirname(folder)) {
+    // A config file's relative paths start at the working directory, so it is not used from below.
+    const above = configIn(folder);
+    if (!above && USUAL_NAMES.some((name) => existsSync(join(folder, name)))) break;
+    if (!above && dirname(folder) !== folder) continue;
     throw failure('INVALID_SPEC', `There is no servicebox.config.ts in ${process.cwd()}.`, {
-      hint: 'Write one that ends in "export default runner({ app, services })", or name a config file with -c or a Compose file with -f.',
+      hint: above
+        ? `Run this command in ${folder}, which has one.`
+        : 'Write one that ends in "export default runner({ app, services })", or name a config file with -c or a Compose file with -f.',
     });
   }
-  const { fromCompose } = await import('../compose/index.js');
-  const files = file ?? ['.'];
-  const services = await fromCompose(files, {
-    profiles: profile,
-    ports: ports as 'auto' | 'fixed',
-  });
-  const first = resolve(files[0]!);
-  const folder = realpathSync(statSync(first).isDirectory() ? first : dirname(first));
-  // Two checkouts of one project must not share containers.
-  const name = basename(folder)
-    .replace(/\p{Cc}/gu, '')
-    .slice(0, 100);
-  return runner({ app: `compose/${name}-${hashOf(folder, 6)}`, services });
+  return import('./compose.js');
 }
+
+const envFileNamesOne = (): boolean =>
+  statSync('.env', { throwIfNoEntry: false })?.isFile() === true &&
+  readFileSync('.env', 'utf8').includes('COMPOSE_FILE');

@@ -53,6 +53,12 @@ describe('run', () => {
     expect(existsSync(join(folder, 'stopped'))).toBe(true);
   });
 
+  test('never runs a mistyped service on this machine', async () => {
+    const { status, stdout, stderr } = await withConfig().cli('run', 'echo', 'ran');
+    expect([status, stdout]).toEqual([2, '']);
+    expect(stderr).toMatch(/no service "echo".*servicebox run -- echo/);
+  });
+
   test('passes arguments as they are, and lets the command attach', async () => {
     const code = `import('./servicebox.config.mjs').then(async ({ default: box }) => {
       const { url } = (await box.setUp()).get('my-fake');
@@ -147,11 +153,11 @@ test('doctor says what it tried', async () => {
 test.each([
   [['pss'], 'Did you mean "ps"?'],
   [['up', '--jsno'], 'Did you mean "--json"?'],
-  [['run', 'npm', 'test', '--help'], 'Put "--" before the command'],
+  [['exec', 'db'], 'Name a service and a command'],
   [['run'], 'Name a command'],
-  [['logs', '-f'], 'write --follow'],
+  [['up', '-d', '--exit-code-from', 'a'], 'not both'],
   [['logs', '--tail', 'ten'], '--tail must be a number'],
-  [['down', 'db'], 'down takes no argument'],
+  [['plan', 'db'], 'plan takes no argument'],
   [['prune', '--app='], '--app needs a value'],
 ])('%j is a mistake in usage', async (args, message) => {
   const { status, stderr } = await project().cli(...args);

@@ -1,27 +1,16 @@
-import * as E from 'fp-ts/lib/Either.js';
-import {
-  defaultEngine,
-  failure,
-  graphOf,
-  hostView,
-  internalsOf,
-  isKept,
-  own,
-} from '../../internal.js';
+import { defaultEngine, failure, hostView, internalsOf, isKept, own } from '../../internal.js';
 import { type Node, readReuseLabel, type View } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { containersOf, type Listed } from '../containers.js';
 import { print, printJson, say } from '../output.js';
-import { connected, projectOf } from '../project.js';
+import { connected, nodesOf, projectOf } from '../project.js';
 import { allVariablesOf } from '../variables.js';
 
 /** Prints the variables of what `up` left running. It starts nothing. */
 export async function env(given: Arguments): Promise<void> {
   const project = await projectOf(given);
   const { app } = project.plan();
-  const { services, engine = defaultEngine() } = internalsOf(project).options;
-  const graph = graphOf(services);
-  if (E.isLeft(graph)) throw graph.left;
+  const { engine = defaultEngine() } = internalsOf(project).options;
 
   const views = await connected(engine, async (connection) => {
     const kept = (await containersOf(connection, app)).filter(isKept);
@@ -29,7 +18,7 @@ export async function env(given: Arguments): Promise<void> {
       const name = kept.find((each) => each.alias === alias)?.name;
       return (name && connection.hostOf?.(name)) || connection.info.host;
     };
-    return [...graph.right.nodes.values()].flatMap((node) => {
+    return [...nodesOf(project).values()].flatMap((node) => {
       if (node.members.length > 0) return viewOf(node, kept, hostOf);
       say(`"${node.name}" runs on the host, so only "servicebox run" can export its variables.`);
       return [];

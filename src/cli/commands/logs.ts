@@ -1,6 +1,6 @@
-import { failure, suggestion } from '../../internal.js';
+import { type Connection, failure, suggestion } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
-import { containersOf } from '../containers.js';
+import { containersOf, type Listed } from '../containers.js';
 import { connected, placeOf } from '../project.js';
 
 /** A line is held back until it ends, so that those of several containers never mix. */
@@ -10,7 +10,7 @@ const LONGEST_LINE = 1 << 16;
 export async function logs(given: Arguments): Promise<void> {
   const { app, engine } = await placeOf(given);
   const { rest: wanted, follow } = given;
-  const tail = given.tail === undefined ? undefined : Number(given.tail);
+  const tail = (given.tail ?? 'all') === 'all' ? undefined : Number(given.tail);
   const reader = new AbortController();
   process.stdout.on('error', () => reader.abort());
 
@@ -24,15 +24,25 @@ export async function logs(given: Arguments): Promise<void> {
       throw failure('UNKNOWN_ENDPOINT', `"${app}" has no container of "${name}". ${hint}`);
     }
     const chosen = all.filter(({ service }) => wanted.length === 0 || wanted.includes(service));
-    const width = chosen.reduce((max, { alias }) => Math.max(max, alias.length), 0);
-    const show = async ({ id, alias }: (typeof all)[number]): Promise<void> => {
-      const lines = prefixed(chosen.length > 1 ? `${alias.padEnd(width)} | ` : '');
-      await connection.logs(id, { follow, tail, signal: reader.signal }, lines.add);
-      lines.end();
-    };
-    if (follow) await Promise.all(chosen.map(show));
-    else for (const container of chosen) await show(container);
+    await showLogs(connection, chosen, { follow, tail, signal: reader.signal });
   }).catch((error: unknown) => (reader.signal.aborted ? undefined : Promise.reject(error)));
+}
+
+/** Prints the output of containers, by default with their names before each line if there are several. */
+export async function showLogs(
+  connection: Connection,
+  containers: readonly Listed[],
+  request: Parameters<Connection['logs']>[1],
+  withNames = containers.length > 1,
+): Promise<void> {
+  const width = containers.reduce((max, { alias }) => Math.max(max, alias.length), 0);
+  const show = async ({ id, alias }: Listed): Promise<void> => {
+    const lines = prefixed(withNames ? `${alias.padEnd(width)} | ` : '');
+    await connection.logs(id, request, lines.add);
+    lines.end();
+  };
+  if (request.follow) await Promise.all(containers.map(show));
+  else for (const container of containers) await show(container);
 }
 
 function prefixed(prefix: string): { add(text: string): void; end(): void } {

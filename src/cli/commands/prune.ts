@@ -9,7 +9,13 @@ const OUR_NAME = /^$|^(localhost\/|docker\.io\/)?servicebox-(cache\/|build:)/;
 
 /** Removes what no live run needs, of every app unless the flags name one. */
 export async function prune(given: Arguments): Promise<void> {
-  const named = given.app ?? given.config ?? given.file;
+  const named =
+    given.app ??
+    given.config ??
+    given.file ??
+    given['project-name'] ??
+    given['project-directory'] ??
+    given['env-file'];
   const { app, engine } = named
     ? await placeOf(given)
     : { app: undefined, engine: defaultEngine() };

@@ -8,7 +8,10 @@ import { connected, placeOf } from '../project.js';
 export async function ps(given: Arguments): Promise<void> {
   const { app, engine } = await placeOf(given);
   const rows = await connected(engine, async (connection) => {
-    const each = (await containersOf(connection, app)).map(async (container) => {
+    const chosen = (await containersOf(connection, app)).filter(
+      ({ service }) => given.rest.length === 0 || given.rest.includes(service),
+    );
+    const each = chosen.map(async (container) => {
       const { service, id, name } = container;
       const state = await connection.inspect(id);
       if (state === undefined) return [];
@@ -32,7 +35,13 @@ export async function ps(given: Arguments): Promise<void> {
     return (await Promise.all(each)).flat();
   });
   if (given.json) return printJson(rows);
-  if (rows.length === 0) return say(`"${app}" has no containers.`);
+  // A script that asks for ids tests with them whether a service is up.
+  const listed = rows.filter(
+    ({ status }) => given.all || status === 'running' || status === 'paused',
+  );
+  if (given.quiet) return listed.forEach(({ id }) => print(id));
+  if (rows.length === 0)
+    return say(`"${app}" has no ${given.rest.length > 0 ? 'such ' : ''}containers.`);
   const lines = rows.map(({ service, name, status, exitCode, ports }) => [
     service,
     exitCode === undefined ? status : `${status} (${exitCode})`,

@@ -1,16 +1,28 @@
 import { closeSync, openSync } from 'node:fs';
+import type { Runner } from '../../index.js';
 import { internalsOf, messageOf, spawner } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
+import { clearTheWay } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
+import { ONE_OFF } from '../flags.js';
 import { say } from '../output.js';
-import { projectOf } from '../project.js';
+import { loadProject } from '../project.js';
 import { type Interrupts, interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { allVariablesOf, viewsOf } from '../variables.js';
+import { runService } from './run-service.js';
+
+/** Runs a command on the host if it follows `--`, and otherwise in a container of the service named first. */
+export async function run(given: Arguments): Promise<number> {
+  if (!given.separated || ONE_OFF.some((flag) => given[flag] !== undefined))
+    return runService(given);
+  const project = await loadProject(given);
+  if (given['remove-orphans']) await clearTheWay(given, project);
+  return runOnHost(given, project.box);
+}
 
 /** Runs a command between set-up and teardown. Standard output is the command's alone. */
-export async function run(given: Arguments): Promise<number> {
-  const project = await projectOf(given);
+async function runOnHost(given: Arguments, project: Runner): Promise<number> {
   const signals = interrupts();
   const changes = {
     ...(given.reuse && { reuse: true }),
@@ -31,7 +43,7 @@ export async function run(given: Arguments): Promise<number> {
     throw error;
   }
   const status = signals.signal.aborted ? interrupted() : await execute(given.rest, env, signals);
-  return box.tearDown().then(
+  return box.tearDown({ failed: status !== 0 && !signals.signal.aborted }).then(
     () => status,
     (error: unknown) => (say(`servicebox: ${messageOf(error)}`), status || 1),
   );

@@ -1,22 +1,34 @@
-import { defaultEngine, internalsOf, sleep } from '../../internal.js';
+import { after, defaultEngine, internalsOf, sleep } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
+import { clearTheWay, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
 import { print, printJson, say } from '../output.js';
-import { connected, projectOf } from '../project.js';
+import { connected, loadProject, nodesOf } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { allVariablesOf, servicesOf, viewsOf } from '../variables.js';
+import { upAttached } from './up-attached.js';
 
 /** Starts the services with reuse, so that their containers outlive this process. */
 export async function up(given: Arguments): Promise<number> {
-  const project = await projectOf(given);
+  const { rest, 'exit-code-from': target, 'wait-timeout': seconds } = given;
+  const project = await loadProject(given, { beside: [...rest, ...(target ? [target] : [])] });
+  const chosen = rest.length > 0 ? specsNamed(project, rest) : undefined;
+  const names = chosen ? rest : [...nodesOf(project.box).keys()];
+  if (target || given['abort-on-container-exit']) return upAttached(given, project, names);
+  await clearTheWay(given, project, given['force-recreate'] ? names : []);
+
   const { signal } = interrupts();
-  const changes = {
-    reuse: true,
-    ...(given.cache && { cache: internalsOf(project).options.cache || true }),
-  };
-  const started = await start(project, changes, signal);
-  if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
+  const setUp = new AbortController();
+  signal.addEventListener('abort', () => setUp.abort(signal.reason));
+  if (Number(seconds) > 0)
+    after(
+      Number(seconds) * 1000,
+      () => setUp.abort(new Error(`--wait-timeout ${seconds} has passed`)),
+      { unref: true },
+    );
+  const started = await start(project.box, keeping(given, project, chosen), setUp.signal);
+  if (started === undefined) return signal.aborted ? statusOf(signal.reason as NodeJS.Signals) : 1;
   const { box, registry, timeline } = started;
 
   const views = viewsOf(registry);

@@ -1,0 +1,174 @@
+import { randomBytes } from 'node:crypto';
+import { homedir } from 'node:os';
+import { resolve } from 'node:path';
+import { splitWords } from '../compose/load/command.js';
+import { type Engine, job, type Mount, type Spec } from '../index.js';
+import type { Connection, ContainerRequest, Member, Node, PortBinding } from '../internal.js';
+import { defaultLogger, LABEL, mapValues, messageOf, runHooks, sleep } from '../internal.js';
+import { type Arguments, UsageError } from './arguments.js';
+import { commandOf, streamsOf, untilEnded, variablesOf, wantsTty } from './terminal.js';
+
+/**
+ * A container of a service that runs once, joined to this process. A set-up makes it like any job,
+ * with its image, files, networks and volumes, but holds its start back. So the services stay up
+ * whatever its status, and the app's lock is free while it runs.
+ */
+export interface OneOff {
+  readonly spec: Spec;
+  /** The engine for that set-up. */
+  readonly engine: Engine;
+  /** Runs it after the set-up and before the teardown. An abort stops it. Resolves with its status. */
+  run(signal: AbortSignal): Promise<number>;
+  remove(): Promise<void>;
+}
+
+/** Describes a one-off container of a service, as the flags of `run` change it. */
+export function oneOffOf(given: Arguments, node: Node, engine: Engine): OneOff {
+  const member = node.members.find(({ alias }) => alias === node.name);
+  if (member === undefined)
+    throw new UsageError(`"${node.name}" runs on the host, so it has no container to run.`);
+  const name = `${node.name.slice(0, 45)}-run-${randomBytes(4).toString('hex')}`;
+  const change = changeOf(given, member);
+  let made: { connection: Connection; id: string } | undefined;
+
+  const holdingBack = (connection: Connection): Connection => ({
+    ...connection,
+    async create(request) {
+      if (request.labels[LABEL.service] !== name) return connection.create(request);
+      // Without the reuse label, it is cleaned up if this process dies.
+      const { [LABEL.reuse]: _, ...labels } = request.labels;
+      const id = await connection.create({
+        ...change(request, connection),
+        labels,
+        mark: undefined,
+      });
+      made = { connection, id };
+      return id;
+    },
+    start: async (id, transfer) => (id === made?.id ? undefined : connection.start(id, transfer)),
+    wait: async (id, signal) =>
+      id === made?.id ? { exitCode: 0, outOfMemory: false } : connection.wait(id, signal),
+    setMark: async (container, mark) =>
+      container.id === made?.id ? undefined : connection.setMark(container, mark),
+  });
+
+  return {
+    spec: specOf(given, node, member, name),
+    engine: { ...engine, connect: async (context) => holdingBack(await engine.connect(context)) },
+    run: (signal) => runJoined(given, made!.connection, made!.id, member, signal),
+    remove: async () => made?.connection.remove('container', made.id),
+  };
+}
+
+function specOf(given: Arguments, node: Node, { definition }: Member, name: string): Spec {
+  const { dependsOn, waitFor, dependencyVariables } = node.definition;
+  const { networks, aliases, mounts = [] } = definition;
+  const added = (given.volume ?? []).map(mountOf);
+  const targetOf = (mount: Mount): string => ('tmpfs' in mount ? mount.tmpfs : mount.to);
+  const named = given['use-aliases'];
+  const container = {
+    ...definition,
+    ...{ name: undefined, ports: undefined, restart: undefined },
+    ...{ postStart: undefined, preStop: undefined },
+    mounts: [...mounts.filter((old) => !added.map(targetOf).includes(targetOf(old))), ...added],
+    // The service's own container may be running, with these names and addresses.
+    aliases: named ? aliases : undefined,
+    networks: named
+      ? networks
+      : networks && mapValues(networks, ({ aliases: _, addresses: __, ...network }) => network),
+  };
+  // A container cannot do without those whose namespaces it shares.
+  const graph = given['no-deps'] && !definition.shares ? {} : { dependsOn, waitFor };
+  return job({ name, ...graph, dependencyVariables, container } as never) as Spec;
+}
+
+function mountOf(text: string): Mount {
+  const [, source = '', to = '', mode] = /^(.+):(\/[^:]*)(?::(r[ow]))?$/.exec(text)!;
+  const readOnly = mode === 'ro';
+  if (/^\w[\w.-]*$/.test(source)) return { volume: source, to, readOnly };
+  return { from: resolve(source.replace(/^~(?=$|\/)/, homedir)), to, readOnly };
+}
+
+/** What the flags change in the request for the container. */
+function changeOf(
+  given: Arguments,
+  member: Member,
+): (request: ContainerRequest, connection: Connection) => ContainerRequest {
+  const command = commandOf(given);
+  const entrypoint =
+    given.entrypoint === undefined ? undefined : splitWords(given.entrypoint)?.words;
+  if (given.entrypoint !== undefined && entrypoint === undefined)
+    throw new UsageError('--entrypoint has an open quote or a bare parenthesis.');
+  const input = given.interactive !== false;
+  return ({ settings, ...request }, { info, terminal }) => ({
+    ...request,
+    env: { ...request.env, ...variablesOf(given) },
+    // As in Compose, another entrypoint drops the service's command.
+    command: command.length > 0 ? command : entrypoint ? undefined : request.command,
+    entrypoint: entrypoint ?? request.entrypoint,
+    ports: portsOf(given, member, info.bind),
+    networks: request.networks.map((each) =>
+      given['use-aliases'] ? { ...each, aliases: [...each.aliases, member.alias] } : each,
+    ),
+    settings: {
+      ...settings,
+      user: given.user ?? settings.user,
+      workingDir: given.workdir ?? settings.workingDir,
+      createOptions: terminal
+        ? {
+            ...settings.createOptions,
+            Tty: wantsTty(given),
+            OpenStdin: input,
+            StdinOnce: input,
+            AttachStdin: input,
+          }
+        : settings.createOptions,
+    },
+  });
+}
+
+/** For a host port of 0, the engine picks a free one. */
+const portsOf = (given: Arguments, { ports }: Member, usual: string): PortBinding[] => [
+  ...(given['service-ports'] ? ports : []).map(({ fixed = 0, bind = usual, ...port }) => ({
+    ...{ containerPort: port.containerPort!, protocol: port.protocol, localhost: port.localhost },
+    ...{ hostPort: fixed, bind },
+  })),
+  ...(given.publish ?? []).map((text): PortBinding => {
+    const [port, host = '', bind = usual] = text.split('/')[0]!.split(':').reverse();
+    const protocol = text.endsWith('/udp') ? 'udp' : 'tcp';
+    return { containerPort: Number(port), hostPort: Number(host), bind, protocol };
+  }),
+];
+
+async function runJoined(
+  given: Arguments,
+  connection: Connection,
+  id: string,
+  member: Member,
+  interrupt: AbortSignal,
+): Promise<number> {
+  const over = new AbortController();
+  const { signal } = over;
+  const streams = streamsOf(given);
+  const warn = (error: unknown): void => {
+    if (!signal.aborted) defaultLogger().warn({ service: member.alias }, messageOf(error));
+  };
+  const { stopTimeout = 10_000 } = member.definition;
+  const stop = (): void => void connection.stop(id, stopTimeout).catch(warn);
+  // A pending `wait` does not keep the process alive.
+  sleep(Infinity, signal).catch(() => {});
+  try {
+    const terminal = await connection.terminal?.(id, { ...streams, signal });
+    terminal?.ended.catch(() => {});
+    await connection.start(id);
+    if (interrupt.aborted) stop();
+    interrupt.addEventListener('abort', stop, { signal });
+    process.stdout.once('error', stop);
+    runHooks(connection, id, member, 'postStart', signal).catch(warn);
+    if (terminal) await untilEnded(terminal, streams.tty);
+    else await connection.logs(id, { follow: true }, (text) => void process.stdout.write(text));
+    return (await connection.wait(id, signal)).exitCode;
+  } finally {
+    over.abort();
+  }
+}
