@@ -1,5 +1,6 @@
-// Compiles each TypeScript block of the README and the docs against the built package, and follows
-// each relative link. A block that opens with `// name.ts` can be imported by the others of its page.
+// Compiles each TypeScript block of the README, the docs and the source's JSDoc against the built
+// package, and follows each relative link. A block that opens with `// name.ts` can be imported by
+// the others of its page.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -30,17 +31,28 @@ const broken = pages.flatMap(({ page, text }) =>
 );
 broken.forEach((line) => console.error(line));
 
+const sources = fs
+  .readdirSync('src', { recursive: true })
+  .filter((name) => name.endsWith('.ts'))
+  .map((name) => ({
+    page: `src/${name}`,
+    text: fs.readFileSync(`src/${name}`, 'utf8').replace(/^ +\*( |$)/gm, ''),
+  }));
+const unfenced = sources.filter(({ text }) => /^@example\n(?!```ts)/m.test(text));
+unfenced.forEach(({ page }) => console.error(`${page}: an @example needs a \`\`\`ts block.`));
+
 // Inside the package, so that `servicebox` resolves to it by its own exports.
 const folder = fs.mkdtempSync('.snippets-');
 let count = 0;
-for (const { page, text } of pages) {
+for (const { page, text } of [...pages, ...sources]) {
+  const place = path.join(folder, page.replaceAll(/[/\\]/g, '_'));
   for (const { 1: code, index } of text.matchAll(/^ *```(?:ts|typescript)\n([^]*?)^ *```/gm)) {
     // Blank lines keep the compiler's line numbers equal to the page's.
     const above = '\n'.repeat(text.slice(0, index).split('\n').length);
     count += 1;
     const name = /^\/\/ ([\w.-]+\.ts)\n/.exec(code)?.[1] ?? `${count}.ts`;
-    fs.mkdirSync(path.join(folder, path.basename(page)), { recursive: true });
-    fs.writeFileSync(path.join(folder, path.basename(page), name), `${above}${code}\nexport {};\n`);
+    fs.mkdirSync(place, { recursive: true });
+    fs.writeFileSync(path.join(place, name), `${above}${code}\nexport {};\n`);
   }
 }
 const config = { extends: '../tsconfig.json', include: ['*/*.ts'] };
@@ -50,5 +62,5 @@ const { status } = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc
 });
 fs.rmSync(folder, { recursive: true });
 
-if (status !== 0 || broken.length > 0) process.exit(1);
-console.log(`${count} TypeScript blocks in ${pages.length} pages compile.`);
+if (status !== 0 || broken.length + unfenced.length > 0) process.exit(1);
+console.log(`${count} TypeScript blocks compile.`);

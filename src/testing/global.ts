@@ -21,6 +21,15 @@ function keyOf<All extends Shape>(box: Runner<All>): string {
 /**
  * Makes a global set-up function. It starts the services once for all workers, and resolves to its
  * own teardown, which Vitest and Playwright call. Other test runners need `globalTeardown`.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { redis } from 'servicebox/services';
+ * import { globalSetup } from 'servicebox/testing';
+ *
+ * export default globalSetup(runner({ app: 'com.example/shop', services: [redis()] }));
+ * ```
  */
 export function globalSetup<All extends Shape>(
   box: Runner<All>,
@@ -35,14 +44,25 @@ export function globalSetup<All extends Shape>(
     const teardown: Teardown = async () => {
       runs().delete(teardown);
       for (const name of names.splice(0)) delete process.env[name];
-      await owner.tearDown();
+      await owner.tearDown({ failed: Boolean(process.exitCode) });
     };
     runs().set(teardown, key);
     return teardown;
   };
 }
 
-/** Makes a global teardown function, which ends what `globalSetup` started for this runner. */
+/**
+ * Makes a global teardown function, which ends what `globalSetup` started for this runner.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { redis } from 'servicebox/services';
+ * import { globalTeardown } from 'servicebox/testing';
+ *
+ * export default globalTeardown(runner({ app: 'com.example/shop', services: [redis()] }));
+ * ```
+ */
 export function globalTeardown<All extends Shape>(box: Runner<All>): () => Promise<void> {
   internalsOf(box);
   return async () => {

@@ -6,7 +6,19 @@ import { freshScope, sharedScope } from './scope.js';
 // timeout off, so this is the longest that a timer takes.
 const NO_TIMEOUT = 2 ** 31 - 1;
 
-/** Has the services up for all tests of this file or suite. Call the result for the registry. */
+/**
+ * Has the services up for all tests of this file or suite. Call the result for the registry.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { forAll } from 'servicebox/jest';
+ * import { redis } from 'servicebox/services';
+ *
+ * const services = forAll(runner({ app: 'com.example/shop', services: [redis()] }));
+ * const url = () => services().get('redis').url; // Call it inside a test.
+ * ```
+ */
 export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = sharedScope(box);
   beforeAll(() => enter(), NO_TIMEOUT);
@@ -14,7 +26,19 @@ export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All>
   return services;
 }
 
-/** Gives each test of this file or suite fresh services. Call the result for the registry. */
+/**
+ * Gives each test of this file or suite fresh services. Call the result for the registry.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { forEach } from 'servicebox/jest';
+ * import { redis } from 'servicebox/services';
+ *
+ * const services = forEach(runner({ app: 'com.example/shop', services: [redis()] }));
+ * const url = () => services().get('redis').url; // Call it inside a test.
+ * ```
+ */
 export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = freshScope(box);
   beforeEach(() => enter(), NO_TIMEOUT);

@@ -10,7 +10,19 @@ interface Context {
   readonly test: { readonly parent: Record<'afterAll' | 'afterEach', AddHook> };
 }
 
-/** Has the services up for all tests of this file or suite. Call the result for the registry. */
+/**
+ * Has the services up for all tests of this file or suite. Call the result for the registry.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { forAll } from 'servicebox/mocha';
+ * import { redis } from 'servicebox/services';
+ *
+ * const services = forAll(runner({ app: 'com.example/shop', services: [redis()] }));
+ * const url = () => services().get('redis').url; // Call it inside a test.
+ * ```
+ */
 export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = sharedScope(box);
   mochaGlobal('before', 'suiteSetup')('servicebox', function () {
@@ -21,7 +33,19 @@ export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All>
   return services;
 }
 
-/** Gives each test of this file or suite fresh services. Call the result for the registry. */
+/**
+ * Gives each test of this file or suite fresh services. Call the result for the registry.
+ *
+ * @example
+ * ```ts
+ * import { runner } from 'servicebox';
+ * import { forEach } from 'servicebox/mocha';
+ * import { redis } from 'servicebox/services';
+ *
+ * const services = forEach(runner({ app: 'com.example/shop', services: [redis()] }));
+ * const url = () => services().get('redis').url; // Call it inside a test.
+ * ```
+ */
 export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = freshScope(box);
   mochaGlobal('beforeEach', 'setup')('servicebox', untimed(enter));

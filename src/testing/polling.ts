@@ -23,7 +23,18 @@ interface ConsistentlyOptions {
 const TIMEOUT = 4000;
 const INTERVAL = 50;
 
-/** Retries an assertion until it passes, and returns its value. Rethrows its last failure. */
+/**
+ * Retries an assertion until it passes, and returns its value. Rethrows its last failure.
+ *
+ * @example
+ * ```ts
+ * import assert from 'node:assert/strict';
+ * import { eventually } from 'servicebox/testing';
+ *
+ * declare function balance(): Promise<number>;
+ * await eventually(async () => assert.equal(await balance(), 30), { timeout: 2000 });
+ * ```
+ */
 export async function eventually<A>(
   assertion: Assertion<A>,
   options: EventuallyOptions = {},
@@ -51,7 +62,18 @@ export async function eventually<A>(
   });
 }
 
-/** Repeats an assertion for a while, and returns its last value. Rethrows its first failure. */
+/**
+ * Repeats an assertion for a while, and returns its last value. Rethrows its first failure.
+ *
+ * @example
+ * ```ts
+ * import assert from 'node:assert/strict';
+ * import { consistently } from 'servicebox/testing';
+ *
+ * declare function balance(): Promise<number>;
+ * await consistently(async () => assert.equal(await balance(), 30), { duration: 500 });
+ * ```
+ */
 export async function consistently<A>(
   assertion: Assertion<A>,
   options: ConsistentlyOptions = {},

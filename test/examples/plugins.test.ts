@@ -32,3 +32,13 @@ test('a failing Drizzle migration is named, with what went wrong', async () => {
   expect(child.output()).toContain('0000_shop.sql');
   expect(await drizzle.resources()).toEqual([]);
 });
+
+test('a failed Vitest run keeps its containers on request, until they are pruned', async () => {
+  const keep = { SERVICEBOX_KEEP_ON_FAILURE: '1' };
+  drizzle.add('test/fails.test.ts', `(await import('vitest')).test('fails', () => { throw 1; });`);
+  const child = drizzle.start('vitest run fails', keep);
+  expect(await child.ended).toBe(1);
+  expect(child.output()).toMatch(/kept as .*Look inside with: docker exec/);
+  expect(await drizzle.resources()).not.toEqual([]);
+  await drizzle.passes('servicebox prune --app com.example/shop');
+});

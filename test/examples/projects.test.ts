@@ -11,7 +11,7 @@ test.each([
   ['node-test', 'npm test', passed(3)],
   ['node-test', 'node --test', passed(3)],
   ['playwright', 'npm test', /2 passed/],
-  ['consumer', 'npm test', passed(1)],
+  ['consumer', 'npm test', passed(3)],
   ['shop', 'npm test', passed(1)],
   ['shop', 'npm run test:compose', passed(1)],
 ])('%s passes `%s`', async (name, command, summary) => {

@@ -35,8 +35,8 @@ export interface RunnerOptions<Service extends Spec = Spec> {
    */
   env?(services: NoInfer<ResolvedByName<ShapesOf<Service>>>): Env;
   /**
-   * Leaves the containers of a failed `setUp`, `use` or `servicebox run` for a look inside, until the
-   * next run. Default: whether `SERVICEBOX_KEEP_ON_FAILURE` is 1.
+   * Leaves the containers of a failed `setUp`, `use`, Vitest run or `servicebox run` for a look inside,
+   * until the next run. Default: whether `SERVICEBOX_KEEP_ON_FAILURE` is 1.
    */
   readonly keepOnFailure?: boolean;
   /** A pino logger. Default: lines on standard error, at the level of `SERVICEBOX_LOG`. */

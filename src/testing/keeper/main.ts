@@ -3,7 +3,8 @@ import { rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { isServiceboxError } from '../../index.js';
 import { messageOf, scaled, within } from '../../internal.js';
-import { type Failure, receive, type Reply, type Report, type Request, send } from './protocol.js';
+import type { Failure, Question, Reply, Report, Request } from './protocol.js';
+import { receive, send } from './protocol.js';
 import { type Lease, projectAt } from './services.js';
 import type { Launch } from './start.js';
 
@@ -48,12 +49,12 @@ function serve(socket: Socket): void {
   });
 }
 
-async function stop(): Promise<void> {
+async function stop(failed = false): Promise<void> {
   const gone = [...sockets].map((each) => new Promise((resolve) => each.on('close', resolve)));
   for (const socket of sockets) send(socket, { closing: true });
   await within(scaled(PATIENCE), Error, () => Promise.all(gone)).catch(() => {});
   const loaded = await project.catch(() => undefined);
-  const failure = await loaded?.stop().then(() => undefined, failureOf);
+  const failure = await loaded?.stop(failed).then(() => undefined, failureOf);
   if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
   await report(failure ? { failure } : {});
   process.exit(0);
@@ -64,8 +65,8 @@ process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 // The parent may have ended while this program was loading.
 if (!process.connected) stopping = stop();
 process.on('disconnect', () => void (stopping ??= stop()));
-process.on('message', (message) => {
-  if (message === 'stop') return void (stopping ??= stop());
+process.on('message', (question: Question) => {
+  if (question !== 'check') return void (stopping ??= stop(question === 'stop after failure'));
   void services
     .then((running) => running.areOutdated())
     .catch(() => true)

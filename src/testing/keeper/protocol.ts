@@ -46,6 +46,9 @@ export interface Reply {
   readonly closing?: true;
 }
 
+/** What the process that started the keeper asks of it. */
+export type Question = 'stop' | 'stop after failure' | 'check';
+
 /** What the keeper tells the process that started it. */
 export interface Report {
   readonly failure?: Failure;

@@ -24,7 +24,7 @@ export interface Services {
 export interface Project {
   readonly inputs: readonly string[];
   start(workers: number): Promise<Services>;
-  stop(): Promise<void>;
+  stop(failed: boolean): Promise<void>;
 }
 
 /** Loads the config at a path, or else that of the working directory. */
@@ -46,7 +46,7 @@ export async function projectAt(given: string | undefined): Promise<Project> {
   const copied = nodes.filter(({ definition }) => definition.isolate).map(({ name }) => name);
   return {
     inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
-    stop: () => box.tearDown(),
+    stop: (failed) => box.tearDown({ failed }),
     async start(workers) {
       const services = await startLending(box, copied, workers);
       // The comparison looks for the run where a worker would.

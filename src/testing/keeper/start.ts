@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { type Contact, errorOf, IN_KEEPER, type Report } from './protocol.js';
+import { type Contact, errorOf, IN_KEEPER, type Question, type Report } from './protocol.js';
 
 /** Where a project is. */
 export interface Place {
@@ -72,7 +72,7 @@ export function startKeeper({ root, config }: Place, workers = 1): Keeper {
     if (--waiting === 0) [child, child.channel].forEach((each) => each?.unref?.());
     return result;
   }
-  function nextReport(question?: 'stop' | 'check'): Promise<Report> {
+  function nextReport(question?: Question): Promise<Report> {
     const answer = new Promise<Report>((resolve) => child.once('message', resolve));
     if (question && child.connected) child.send(question, () => {});
     return holdingOn(Promise.race([answer, ended]));
@@ -80,7 +80,8 @@ export function startKeeper({ root, config }: Place, workers = 1): Keeper {
 
   let stopping: Promise<void> | undefined;
   async function stop(): Promise<void> {
-    const { failure } = await nextReport('stop');
+    // Vitest and node:test have set the exit code by now, if a test failed.
+    const { failure } = await nextReport(process.exitCode ? 'stop after failure' : 'stop');
     await holdingOn(ended);
     if (failure) throw errorOf(failure);
   }

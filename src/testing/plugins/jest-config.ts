@@ -27,7 +27,11 @@ const EXTENSIONS = ['js', 'mjs', 'cjs', 'jsx', 'ts', 'mts', 'cts', 'tsx', 'json'
  * test clean.
  *
  * @example
- * module.exports = withServicebox({ testEnvironment: 'node' });
+ * ```ts
+ * import { withServicebox } from 'servicebox/jest/config';
+ *
+ * export default withServicebox({ testEnvironment: 'node' });
+ * ```
  */
 export function withServicebox<Config extends object>(
   config: Config = {} as Config,

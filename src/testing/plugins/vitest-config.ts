@@ -17,7 +17,12 @@ interface TestConfig {
  * `env`, and starts each test clean.
  *
  * @example
+ * ```ts
+ * import { servicebox } from 'servicebox/vitest/config';
+ * import { defineConfig } from 'vitest/config';
+ *
  * export default defineConfig({ plugins: [servicebox()] });
+ * ```
  */
 export function servicebox(options: PluginOptions = {}): Plugin {
   checkOptions('servicebox()', options);
