@@ -33,7 +33,7 @@ export {
 export type { Launch, View } from './algebra/wiring.js';
 export { load } from './installation.js';
 export { appEnvOf } from './interpreters/runner/app-env.js';
-export { after, now, scaled, sleep, spoken, within } from './interpreters/system/clock.js';
+export { after, now, scaled, sleep, formatDuration, within } from './interpreters/system/clock.js';
 export { defaultEngine } from './interpreters/engines/choose.js';
 export { searchEngine } from './interpreters/engines/docker/index.js';
 export type {

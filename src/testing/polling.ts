@@ -1,4 +1,4 @@
-import { failure, now, rules, scaled, sleep, spoken, within } from '../internal.js';
+import { failure, now, rules, scaled, sleep, formatDuration, within } from '../internal.js';
 
 /** Passes unless it throws or rejects. The signal aborts when nobody waits for it any more. */
 type Assertion<A> = (context: { readonly signal: AbortSignal }) => A | PromiseLike<A>;
@@ -97,9 +97,13 @@ export async function consistently<A>(
 }
 
 const hung = (call: string, limit: number, option: string): Error =>
-  failure('NOT_READY', `The assertion given to ${call} did not finish in ${spoken(limit)}.`, {
-    hint: `Look for a call in it that hangs, or raise "${option}".`,
-  });
+  failure(
+    'NOT_READY',
+    `The assertion given to ${call} did not finish in ${formatDuration(limit)}.`,
+    {
+      hint: `Look for a call in it that hangs, or raise "${option}".`,
+    },
+  );
 
 function validate(
   call: string,

@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { after, type Logger, now, type Phase, spoken } from '../../internal.js';
+import { after, type Logger, now, type Phase, formatDuration } from '../../internal.js';
 import { table } from '../output.js';
 import type { Display } from './display.js';
 
@@ -29,8 +29,8 @@ export function liveDisplay(names: readonly string[], log: Logger): Display {
   let cancel = (): void => {};
 
   function cells(name: string, { phase, detail = '', outcome }: Row): string[] {
-    if (outcome?.type === 'done') return ['✓', name, `ready after ${spoken(outcome.at)}`];
-    if (outcome) return ['✗', name, `failed after ${spoken(outcome.at)}`];
+    if (outcome?.type === 'done') return ['✓', name, `ready after ${formatDuration(outcome.at)}`];
+    if (outcome) return ['✗', name, `failed after ${formatDuration(outcome.at)}`];
     if (!open) return ['·', name, 'not ready'];
     if (phase === undefined) return ['·', name, 'waiting'];
     const mark = SPINNER[Math.floor((now() - began) / FRAME) % SPINNER.length]!;

@@ -1,4 +1,4 @@
-import { type Logger, spoken } from '../../internal.js';
+import { type Logger, formatDuration } from '../../internal.js';
 import { say } from '../output.js';
 import type { Display } from './display.js';
 
@@ -6,8 +6,8 @@ import type { Display } from './display.js';
 export const plainDisplay = (logger: Logger): Display => ({
   logger,
   show({ type, service, at }) {
-    if (type === 'done') say(`${service}: ready after ${spoken(at)}`);
-    if (type === 'failed') say(`${service}: failed after ${spoken(at)}`);
+    if (type === 'done') say(`${service}: ready after ${formatDuration(at)}`);
+    if (type === 'failed') say(`${service}: failed after ${formatDuration(at)}`);
   },
   close() {},
 });

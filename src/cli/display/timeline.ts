@@ -1,4 +1,4 @@
-import { groupBy, type Phase, type ProgressEvent, spoken } from '../../internal.js';
+import { groupBy, type Phase, type ProgressEvent, formatDuration } from '../../internal.js';
 import { table } from '../output.js';
 
 const MARKS: Record<Phase, string> = { pull: '▁', create: '░', start: '▒', ready: '▓', init: '█' };
@@ -22,7 +22,7 @@ export function timeline(
       const last = own.filter(({ at }) => at <= time).at(-1);
       return last?.type === 'begin' ? MARKS[last.phase] : time < end ? IDLE : ' ';
     });
-    return [name, bar.join(''), spoken(end)];
+    return [name, bar.join(''), formatDuration(end)];
   });
   const legend = Object.entries(MARKS).map(([phase, mark]) => `${mark} ${phase}`);
   return `${table(rows)}\n${[...legend, `${IDLE} waiting`].join('  ')}`;

@@ -1,5 +1,5 @@
 import { failure, isServiceboxError } from '../../algebra/errors.js';
-import { now, scaled, sleep, spoken } from '../system/clock.js';
+import { now, scaled, sleep, formatDuration } from '../system/clock.js';
 import type { Connection, Labels } from '../engines/engine.js';
 import { hashOf } from '../system/files.js';
 import { FORMAT, LABEL } from '../engines/labels.js';
@@ -40,7 +40,7 @@ export async function lockApp(
     if (waited > scaled(PATIENCE[verdict.state])) {
       throw failure(
         'NOT_READY',
-        `Waited ${spoken(waited)} for ${who}, which holds the lock on the reused containers of "${app}".`,
+        `Waited ${formatDuration(waited)} for ${who}, which holds the lock on the reused containers of "${app}".`,
         { hint },
       );
     }

@@ -1,6 +1,6 @@
 import type { CheckDefinition, Timing } from '../../algebra/checks.js';
 import { asFailure, failure, messageOf, type ServiceboxError } from '../../algebra/errors.js';
-import { now, onAbort, scaled, spoken, within } from '../system/clock.js';
+import { now, onAbort, scaled, formatDuration, within } from '../system/clock.js';
 import { exited, logEvidence } from '../run/evidence.js';
 import type { Instance } from '../run/instance.js';
 import { poll, type Probe } from './poll.js';
@@ -40,7 +40,7 @@ export async function awaitReady(
     const tries = timeout.attempts === 1 ? '1 attempt' : `${timeout.attempts} attempts`;
     throw failure(
       'NOT_READY',
-      `Service "${service}" was not ready after ${spoken(timeout.waited)} and ${tries}. It waited for ${probe.description}.`,
+      `Service "${service}" was not ready after ${formatDuration(timeout.waited)} and ${tries}. It waited for ${probe.description}.`,
       {
         service,
         cause: timeout.cause,
@@ -143,7 +143,7 @@ async function awaitJob(
   ).catch(async (error: unknown) => {
     signal?.throwIfAborted();
     if (error !== LATE) throw error;
-    throw failure('NOT_READY', `Job "${service}" did not end within ${spoken(timeout)}.`, {
+    throw failure('NOT_READY', `Job "${service}" did not end within ${formatDuration(timeout)}.`, {
       service,
       evidence: await logEvidence([unit]),
       hint: 'Raise its timeout, or define it with service() if it is meant to keep running.',

@@ -1,6 +1,6 @@
 import type { Timing } from '../../algebra/checks.js';
 import { isServiceboxError, messageOf } from '../../algebra/errors.js';
-import { now, scaled, sleep, spoken, within } from '../system/clock.js';
+import { now, scaled, sleep, formatDuration, within } from '../system/clock.js';
 import { isUnreadableLog } from '../engines/unreadable-log.js';
 
 /** One way to ask whether a service is ready. */
@@ -58,7 +58,7 @@ export async function poll(
   };
   for (let attempts = 1; ; attempts++) {
     const allowed = Math.max(1, Math.min(patience, deadline - now()));
-    const cutOff = new Error(`No answer within ${spoken(allowed)}.`);
+    const cutOff = new Error(`No answer within ${formatDuration(allowed)}.`);
     try {
       await within(allowed, () => cutOff, probe.attempt, signal);
       return undefined;

@@ -5,7 +5,7 @@ import {
   type ServiceboxError,
 } from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
-import { scaled, spoken, within } from '../system/clock.js';
+import { scaled, formatDuration, within } from '../system/clock.js';
 import { logEvidence, logEvidenceFromNow } from './evidence.js';
 import { callHook, type Instance } from './instance.js';
 import { quotedFile } from './quoted-file.js';
@@ -31,7 +31,9 @@ export async function initialise(instance: Instance, signal?: AbortSignal): Prom
   ): Promise<ServiceboxError | undefined> => {
     const timeout = scaled(limit);
     const late = (): Error =>
-      new Error(`It did not end within ${spoken(timeout)}. Raise its timeout if it needs longer.`);
+      new Error(
+        `It did not end within ${formatDuration(timeout)}. Raise its timeout if it needs longer.`,
+      );
     try {
       await within(timeout, late, (own) => callHook(hook, instance, own), signal);
       return undefined;

@@ -1,6 +1,6 @@
 import { hidePasswords } from '../../algebra/errors.js';
 import type { Timings } from '../../registry/registry.js';
-import { after, now, spoken } from '../system/clock.js';
+import { after, now, formatDuration } from '../system/clock.js';
 import type { Logger } from '../system/log.js';
 
 /** A stage of one service's start-up. */
@@ -41,7 +41,10 @@ export function progressOf(
         const began = now();
         const report = (): void => {
           const state = latest === '' ? '' : `: ${latest}`;
-          log.info({ service, phase }, `still ${doing} after ${spoken(now() - began)}${state}`);
+          log.info(
+            { service, phase },
+            `still ${doing} after ${formatDuration(now() - began)}${state}`,
+          );
           cancel = after(NEXT_REPORT, report, { unref: true });
         };
         let cancel = after(FIRST_REPORT, report, { unref: true });
@@ -65,7 +68,7 @@ export function progressOf(
         observe({ ...stamp(), type: 'detail', text: line });
       },
       finish(type) {
-        log.debug({ service }, `${type} after ${spoken(now() - origin)}`);
+        log.debug({ service }, `${type} after ${formatDuration(now() - origin)}`);
         observe({ ...stamp(), type });
       },
       timings: () => ({

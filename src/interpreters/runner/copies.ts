@@ -3,7 +3,7 @@ import { type ErrorCode, failure, isServiceboxError, messageOf } from '../../alg
 import type { Isolator } from '../../algebra/hooks.js';
 import type { View } from '../../algebra/wiring.js';
 import type { Copy } from './api.js';
-import { scaled, spoken, within } from '../system/clock.js';
+import { scaled, formatDuration, within } from '../system/clock.js';
 import { ASYNC_DISPOSE } from './disposal.js';
 import { CHECKPOINTS, type Checkpoints } from './internals.js';
 import { ISOLATE_TIMEOUT } from '../run/init.js';
@@ -62,7 +62,7 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
     work: (signal: AbortSignal) => A | Promise<A>,
   ): Promise<A> {
     const late = (): Error =>
-      new Error(`It took more than ${spoken(timeout)}, which isolate.timeout allows.`);
+      new Error(`It took more than ${formatDuration(timeout)}, which isolate.timeout allows.`);
     return within(timeout, late, work, life.signal).catch((cause: unknown) => {
       if (isServiceboxError(cause) && cause.service !== undefined) throw cause;
       throw failure(code, `Service "${service}": could not ${what}. ${messageOf(cause)}`, {

@@ -113,7 +113,7 @@ export async function within<A>(
 }
 
 /** A duration for people: `250 ms`, `1.5 s`. */
-export const spoken = (milliseconds: number): string =>
+export const formatDuration = (milliseconds: number): string =>
   milliseconds < 1000
     ? `${Math.round(milliseconds)} ms`
     : `${Number((milliseconds / 1000).toFixed(1))} s`;

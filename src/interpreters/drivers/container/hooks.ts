@@ -1,7 +1,7 @@
 import { failure, messageOf } from '../../../algebra/errors.js';
 import type { Member } from '../../../algebra/node.js';
 import type { Connection } from '../../engines/engine.js';
-import { scaled, spoken, within } from '../../system/clock.js';
+import { scaled, formatDuration, within } from '../../system/clock.js';
 import type { Logger } from '../../system/log.js';
 
 const TIMEOUT = { postStart: 600_000, preStop: 60_000 };
@@ -20,7 +20,7 @@ export async function runHooks(
     const timeout = scaled(TIMEOUT[kind]);
     const { exitCode, stdout, stderr } = await within(
       timeout,
-      () => failure('INIT_FAILED', `${subject} did not end within ${spoken(timeout)}.`),
+      () => failure('INIT_FAILED', `${subject} did not end within ${formatDuration(timeout)}.`),
       (signal) => connection.exec(id, command.map(String), { ...options, signal }),
       parent,
     );

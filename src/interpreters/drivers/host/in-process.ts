@@ -4,7 +4,7 @@ import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.j
 import type { Stop } from '../../../algebra/kinds.js';
 import { callStrictly } from '../../../algebra/strict.js';
 import { describe } from '../../../algebra/validation/rules.js';
-import { scaled, spoken, within } from '../../system/clock.js';
+import { scaled, formatDuration, within } from '../../system/clock.js';
 import type { Unit } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
 import { execOnHost } from '../../system/processes/programs.js';
@@ -29,10 +29,14 @@ export function inProcessUnit(
     const starting = (async () =>
       callStrictly(definition.start, { ...wiring, signal: life.signal }, ['deps', 'published']))();
     const late = (): Error =>
-      failure('NOT_READY', `Service "${service}": start did not end within ${spoken(timeout)}.`, {
-        service,
-        hint: 'Let it return its stop function as soon as it listens, or raise its timeout.',
-      });
+      failure(
+        'NOT_READY',
+        `Service "${service}": start did not end within ${formatDuration(timeout)}.`,
+        {
+          service,
+          hint: 'Let it return its stop function as soon as it listens, or raise its timeout.',
+        },
+      );
     const cancelled = first ? run.signal : undefined;
     first = false;
     try {
@@ -58,7 +62,8 @@ export function inProcessUnit(
   async function stop(): Promise<void> {
     const stopping = current;
     current = undefined;
-    const late = (): Error => new Error(`Its stop function did not end within ${spoken(timeout)}.`);
+    const late = (): Error =>
+      new Error(`Its stop function did not end within ${formatDuration(timeout)}.`);
     await within(timeout, late, () => stopping?.stop?.()).finally(() => stopping?.life.abort());
   }
 

@@ -1,5 +1,5 @@
 import { failure, messageOf } from '../../../algebra/errors.js';
-import { after, onAbort, scaled, spoken } from '../../system/clock.js';
+import { after, onAbort, scaled, formatDuration } from '../../system/clock.js';
 import type { Channel } from '../../system/sockets/channel.js';
 import {
   chunked,
@@ -205,10 +205,10 @@ async function upload(start: Buffer, body: Chunks, to: Channel, onSent: () => vo
 const silence = (address: Address, what: string, patience: number): Error =>
   failure(
     'ENGINE_UNAVAILABLE',
-    `The engine at ${urlOf(address)} was asked to ${what}, and was silent for ${spoken(patience)}.`,
+    `The engine at ${urlOf(address)} was asked to ${what}, and was silent for ${formatDuration(patience)}.`,
     {
       hint: 'Restart it if it hangs. If it is only slow, raise SERVICEBOX_TIME_FACTOR or the timeout of dockerEngine().',
-      cause: new Error(`it gave no answer in ${spoken(patience)}`),
+      cause: new Error(`it gave no answer in ${formatDuration(patience)}`),
     },
   );
 

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { isPlainObject } from '../../../../algebra/data.js';
 import { messageOf } from '../../../../algebra/errors.js';
-import { onAbort, scaled, spoken, within } from '../../../system/clock.js';
+import { onAbort, scaled, formatDuration, within } from '../../../system/clock.js';
 import { parseSettings, readConfig, type Settings, type Variables } from '../discovery/config.js';
 
 const HUB = 'https://index.docker.io/v1/';
@@ -93,7 +93,7 @@ async function askHelper(
 ): Promise<Auth | undefined> {
   if (/[\\/]/.test(program)) throw new Error('its name cannot hold a slash');
   const patience = scaled(HELPER_PATIENCE);
-  const late = (): Error => new Error(`it gave no answer in ${spoken(patience)}`);
+  const late = (): Error => new Error(`it gave no answer in ${formatDuration(patience)}`);
   const ask = (signal: AbortSignal): ReturnType<typeof run> =>
     run(program, serveraddress, env, signal);
   const { code, output, complaint } = await within(patience, late, ask, parent);

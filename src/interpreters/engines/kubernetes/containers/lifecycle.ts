@@ -1,5 +1,5 @@
 import { failure } from '../../../../algebra/errors.js';
-import { now, spoken, within } from '../../../system/clock.js';
+import { now, formatDuration, within } from '../../../system/clock.js';
 import type { Attachment, Connection, ContainerState, Exit, LogRequest } from '../../engine.js';
 import { ifStatus } from '../api.js';
 import type { Context } from '../context.js';
@@ -35,7 +35,7 @@ export async function stop(context: Context, id: string, timeout: number): Promi
   await api.patch('pods', id, { spec: { activeDeadlineSeconds: 1 } }).catch(ifStatus(404));
   const limit = timeout + api.patience;
   const late = (): Error =>
-    failure('ENGINE_ERROR', `The cluster did not stop ${id} within ${spoken(limit)}.`);
+    failure('ENGINE_ERROR', `The cluster did not stop ${id} within ${formatDuration(limit)}.`);
   await within(limit, late, (signal) => wait(context, id, signal));
 }
 
@@ -113,7 +113,7 @@ export function inspector(context: Context): Connection['inspect'] {
     if (command === undefined) return undefined;
     const { uid } = pod.metadata;
     if (run && isRunning(pod) && now() >= (checks.get(uid)?.due ?? 0)) {
-      const late = (): Error => new Error(`The check took more than ${spoken(timeout)}.`);
+      const late = (): Error => new Error(`The check took more than ${formatDuration(timeout)}.`);
       const { exitCode, stdout, stderr } = await within(timeout, late, (signal) =>
         exec(context, id, command.map(String), { signal }),
       ).catch((error: Error) => ({ exitCode: 1, stdout: '', stderr: error.message }));

@@ -1,5 +1,5 @@
 import { failure } from '../../../../algebra/errors.js';
-import { after, now, onAbort, scaled, sleep, spoken } from '../../../system/clock.js';
+import { after, now, onAbort, scaled, sleep, formatDuration } from '../../../system/clock.js';
 import type { Transfer } from '../../engine.js';
 import { LABEL } from '../../labels.js';
 import type { Context } from '../context.js';
@@ -150,7 +150,7 @@ async function untilBegun(
       if (now() > deadline) {
         giveUp({
           code: 'ENGINE_ERROR',
-          reason: `Its pod did not start within ${spoken(api.patience)}.`,
+          reason: `Its pod did not start within ${formatDuration(api.patience)}.`,
           hint: 'If the cluster is only slow, raise SERVICEBOX_TIME_FACTOR or the timeout of kubernetesEngine().',
         });
       }
