@@ -118,7 +118,7 @@ export interface Checks {
   all<Never extends never>(this: Never): () => never;
 }
 
-const make = (definition: CheckDefinition): never => frozenCopy(definition) as never;
+const makeCheck = (definition: CheckDefinition): never => frozenCopy(definition) as never;
 
 /**
  * The ready checks. The last argument of each takes a `Timing`.
@@ -131,20 +131,20 @@ const make = (definition: CheckDefinition): never => frozenCopy(definition) as n
  * ```
  */
 export const ready: Checks = Object.freeze({
-  tcp: (port: string, options: TcpOptions = {}) => make({ kind: 'tcp', port, options }),
-  http: (port: string, options: HttpOptions = {}) => make({ kind: 'http', port, options }),
+  tcp: (port: string, options: TcpOptions = {}) => makeCheck({ kind: 'tcp', port, options }),
+  http: (port: string, options: HttpOptions = {}) => makeCheck({ kind: 'http', port, options }),
   log: (pattern: string | RegExp, options: LogOptions = {}) =>
-    make({ kind: 'log', pattern, options }),
+    makeCheck({ kind: 'log', pattern, options }),
   exec: (command: Command, options: ContainerCheckOptions = {}) =>
-    make({ kind: 'exec', command, options }),
-  healthy: (options: ContainerCheckOptions = {}) => make({ kind: 'healthy', options }),
-  settled: (options: SettledOptions = {}) => make({ kind: 'settled', options }),
+    makeCheck({ kind: 'exec', command, options }),
+  healthy: (options: ContainerCheckOptions = {}) => makeCheck({ kind: 'healthy', options }),
+  settled: (options: SettledOptions = {}) => makeCheck({ kind: 'settled', options }),
   check: (run: (context: never) => unknown, options: Timing = {}) =>
-    make({ kind: 'check', run, options }),
+    makeCheck({ kind: 'check', run, options }),
   all: (...items: readonly unknown[]) => {
     const last = items.at(-1);
     const timed = isPlainObject(last) && !('kind' in last);
     const checks = (timed ? items.slice(0, -1) : items) as CheckDefinition[];
-    return make({ kind: 'all', checks, options: timed ? last : {} });
+    return makeCheck({ kind: 'all', checks, options: timed ? last : {} });
   },
 });

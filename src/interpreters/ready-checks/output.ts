@@ -21,7 +21,7 @@ export async function awaitLines(
     const lines = (partial + text).split('\n');
     partial = lines.pop()!.slice(-LINE_LIMIT);
     whole += lines.filter((line) => matches(line.replace(/\r$/, ''), pattern)).length;
-    // A prompt may never get its line end.
+    // An unfinished line counts too, since a prompt may never get its line end.
     count = whole + Number(partial !== '' && matches(partial, pattern));
     if (count > 0) onCount(count);
     if (count >= times) reading.abort();

@@ -76,7 +76,7 @@ export async function poll(
       if (now() - diagnosed > DIAGNOSIS_INTERVAL) await diagnose();
       context.onFailure(messageOf(diagnosis ?? cause));
     }
-    // Quick at first, then slower, so that probing never starves a slow starter.
+    // Probes are quick at first and then slower, so that they never starve a slow server.
     const eager = Math.min(Math.max(probe.pace ?? 5, (now() - began) / 40), 250);
     await sleep(Math.max(0, Math.min(timing.interval ?? eager, deadline - now())), signal);
     if (now() < deadline - 1) continue;

@@ -87,7 +87,7 @@ async function builtInProbe(
       const endpoint = instance.view.resolved.ports[check.port]!;
       const { method = 'GET', path = '/' } = check.options;
       return {
-        // A query may hold a token.
+        // The URL's query is left out, since it may hold a token.
         description: `${method} ${path.split('?')[0]} on port "${check.port}" (${endpoint.containerPort})`,
         attempt: (signal) => askHttp(endpoint, check.options, signal),
         diagnose: diagnosis(unit, endpoint.containerPort),
@@ -109,7 +109,7 @@ async function builtInProbe(
     }
     case 'exec':
       return {
-        // Its arguments may hold a password.
+        // Only the program is named, since its arguments may hold a password.
         description: `the command ${check.command[0]}`,
         pace: ENGINE_PACE,
         async attempt(signal) {
@@ -164,7 +164,7 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
       if (deaf) throw deaf;
       const hold = unit.container && inside === undefined ? PROXY_HOLD : 0;
       await converse(endpoint, options, hold, signal).catch((error: NodeJS.ErrnoException) => {
-        // A server that hangs up on strangers does listen.
+        // A server that accepts a connection and then hangs up counts as listening.
         if (!bare || hold > 0 || error.syscall === 'connect') throw error;
       });
     },

@@ -25,7 +25,7 @@ export async function takePorts(
       hostPorts.set(name, fixed!);
       continue;
     }
-    // A dead run's container may hold the one port that will do.
+    // The sweep comes first where ports are scarce, since a dead run may still hold one.
     if (fixed !== undefined || run.portRange !== undefined) await run.swept();
     const take = run.ports.take({ protocol, fixed, probe: probe(port) });
     hostPorts.set(name, await run.undoLog.track(take));

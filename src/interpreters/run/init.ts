@@ -61,7 +61,7 @@ export async function initialise(instance: Instance, signal?: AbortSignal): Prom
     const error = await call('init', init.run, init.timeout ?? INIT_TIMEOUT, evidence);
     if (error) throw error;
   }
-  // A template needs a real server.
+  // The memory engine has no server from which a template could be taken.
   const connection = isolate?.prepare && (await instance.units[0]!.container?.connection());
   if (isolate?.prepare && (connection?.can.serve ?? true)) {
     instance.templateFailure = await call(

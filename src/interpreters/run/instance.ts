@@ -61,7 +61,7 @@ export interface Instance {
   readonly initialised: boolean;
   /** True when a restart loses the result of `init`. */
   readonly losesInit: boolean;
-  /** Ends what its hooks start on this machine, if this process dies. */
+  /** Ends the programs that the service's hooks start on this machine, if this process dies. */
   readonly guard?: Guard;
   readonly log?: Logger;
   /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */

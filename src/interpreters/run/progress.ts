@@ -60,7 +60,7 @@ export function progressOf(
         }
       },
       detail(text) {
-        // A cut through a URL would leave its password unrecognised.
+        // Passwords are hidden before the line is cut, since half a URL would not be recognised.
         const line = hidePasswords(text.trim().split('\n')[0]!).slice(0, 160);
         if (line === latest) return;
         latest = line;

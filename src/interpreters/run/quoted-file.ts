@@ -23,7 +23,7 @@ export async function quotedFile(key: Init['key'], output: string): Promise<stri
     for (const text of (await readFile(path, 'utf8')).split(/[\n;]/)) {
       const line = text.trim();
       if (line.length < SHORTEST_LINE || !output.includes(line)) continue;
-      // A line that several files have says nothing.
+      // A line that several files have cannot point to one of them.
       files.set(line, files.has(line) && files.get(line) !== path ? undefined : path);
     }
   }

@@ -3,12 +3,12 @@ import type { Graph } from '../../algebra/graph.js';
 
 /** Something to undo at teardown. */
 export interface UndoStep {
-  /** Without one, it is shared, and undone after every service. */
+  /** A step without a service is shared by all, and is undone after theirs. */
   readonly service: string | undefined;
   /** Completes the sentence "Could not …". */
   readonly what: string;
   readonly undo: () => Promise<unknown>;
-  /** What it removes from the engine, if anything. */
+  /** What the step removes from the engine, if anything. */
   readonly removes?: { readonly type: string; readonly id: string; readonly name: string };
 }
 

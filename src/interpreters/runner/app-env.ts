@@ -30,7 +30,7 @@ export function appEnvOf(
   return mapValues(variables, (value) => (value === undefined ? undefined : String(value)));
 }
 
-/** Gives JavaScript users the error that the compiler gives the others. */
+/** Throws for an unknown service or value, which in TypeScript is a compile error. */
 const refusingUnknown = (values: object, what: string, isSure: (hint: string) => boolean): object =>
   new Proxy(values, {
     get(target, key) {

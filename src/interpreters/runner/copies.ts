@@ -147,7 +147,7 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
   return {
     async take() {
       const spare = spares.shift();
-      // Tests that are quicker than a copy are served by making two side by side.
+      // When a test had to wait for its copy, two copies are made ahead from then on.
       if (spare && working.has(spare)) wantedSpares = 2;
       // A spare that failed some time ago is tried again, since the cause may have passed.
       const { values, release, checkpoints } = await tracked(spare?.catch(create) ?? create());

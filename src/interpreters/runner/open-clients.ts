@@ -3,7 +3,7 @@ import { now, sleep } from '../system/clock.js';
 import type { Instance } from '../run/instance.js';
 import type { Logger } from '../system/log.js';
 
-/** Drivers report that they have closed a moment before their sockets have. */
+/** Milliseconds to wait, since a client library reports its close just before its socket closes. */
 const CLOSING_TIME = 100;
 
 /** The sockets that keep this process alive. Idle keep-alive ones do not, and so are not among them. */

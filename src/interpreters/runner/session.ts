@@ -74,7 +74,7 @@ export async function openSession(
       teardownFailure(settings.app, failures),
     ) as ServiceboxError;
   }
-  // This ends the watch for exits.
+  // The abort ends the set-up's watch for containers that exit.
   starting.abort(failure('ABORTED', 'The set-up is over.'));
   run.background.schedule();
   return sessionOf(

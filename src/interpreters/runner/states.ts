@@ -47,7 +47,7 @@ export function statesOf(options: RunnerOptions, variation: Variation): States {
   async function setUp(given: SetUpOptions = {}): Promise<Session> {
     const problems = argumentProblems.setUp(given);
     if (problems.length > 0) throw invalid(problems);
-    // A set-up that its last caller has given up is of no use to a new one.
+    // A new caller cannot join a set-up that is being cancelled, and waits for it to end.
     if (current && !current.session && callers === 0) void tearDown().catch(() => {});
     const mine = (current ??= begin());
     callers++;

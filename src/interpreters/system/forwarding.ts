@@ -36,7 +36,7 @@ export async function forwardPort(
         const takeOver = (): Promise<void> => forwardPort(forward, carry, signal).catch(() => {});
         return void holder.resume().on('close', () => (unlink(), void takeOver()));
       }
-      // The holder opens its beacon a moment after the port.
+      // The process that holds the port opens its beacon a moment later, so this is retried.
       if (attempt === 4) throw error;
       await sleep(25, signal);
     }

@@ -28,7 +28,7 @@ export class Wire {
     this.#channel.startTls();
   }
 
-  /** False once it is closed, or the server has formatDuration unasked, as it does before it hangs up. */
+  /** False once it is closed, or the server has spoken unasked, as it does before it hangs up. */
   get reusable(): boolean {
     return this.#channel.idle && this.#received.length === 0;
   }

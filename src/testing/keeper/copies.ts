@@ -24,7 +24,7 @@ export interface Lender {
 /** Lends the copies of a service. */
 export function lenderOf(box: Runner, service: string): Lender {
   const idle: Promise<Loan | undefined>[] = [];
-  const make = async (): Promise<Loan> => ({
+  const newLoan = async (): Promise<Loan> => ({
     service,
     copy: await box.isolate(service),
     depth: 0,
@@ -46,10 +46,10 @@ export function lenderOf(box: Runner, service: string): Lender {
     checkpointsOf(loan.copy).canReset ? clean(loan) : loan;
 
   return {
-    lend: async () => (await idle.shift()) ?? make(),
+    lend: async () => (await idle.shift()) ?? newLoan(),
     takeBack: (loan) => void idle.push(clean(loan)),
     // A failure shows when a worker asks for a copy.
-    prepare: () => void idle.push(make().then(warmUp, () => undefined)),
+    prepare: () => void idle.push(newLoan().then(warmUp, () => undefined)),
   };
 }
 

@@ -15,7 +15,7 @@ export async function runHooks(
   parent?: AbortSignal,
 ): Promise<void> {
   for (const { command, ...options } of definition[kind] ?? []) {
-    // Its arguments may hold a password.
+    // Only the program is named, since its arguments may hold a password.
     const subject = `Its ${kind} command ${command[0]}`;
     const timeout = scaled(TIMEOUT[kind]);
     const { exitCode, stdout, stderr } = await within(

@@ -34,9 +34,9 @@ export interface Created extends ContainerHandle {
 
 /** The new containers of one service. */
 export interface Launch {
-  /** Creates them side by side, once. */
+  /** Creates the service's containers side by side, once. */
   create(): Promise<Created[]>;
-  /** Creates them if need be, and starts them in their order. */
+  /** Creates the containers if need be, and starts them in their order. */
   start(): Promise<Created[]>;
   /** Removes all that was created, also after a failure. */
   remove(): Promise<void>;

@@ -65,7 +65,7 @@ export function createOwned(
         removes: id === undefined ? undefined : { type, id, name },
       });
     const id = await run.guard.creating(name, create).catch((error: unknown) => {
-      // The engine may have made it all the same.
+      // The engine may have made the resource although the request failed.
       undoLater(async () => {
         const found = await connection.list(type, { [LABEL.run]: run.id });
         for (const each of found) if (isNamed(each, name)) await connection.remove(type, each.id);
@@ -127,7 +127,7 @@ function ensureShared(
         hint: 'It is meant to exist already, so make it first.',
       });
     }
-    // A dead run's network may hold the one subnet that will do.
+    // The sweep comes first, since a dead run's network may still hold this subnet.
     if (options.subnets) await run.swept();
     if (run.reuse) {
       // Only a container that is about to be made asks for these, and it needs the lock anyway.

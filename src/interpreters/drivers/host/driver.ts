@@ -20,7 +20,7 @@ export function hostDriver(run: Run, node: Node): Driver {
     prepare: async () => {},
 
     async start() {
-      // Nothing binds them until it starts, so they are taken as late as possible.
+      // Nothing binds the ports until the service starts, so they are taken as late as possible.
       await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
       const view = hostView(node, hostPorts, LOOPBACK);
       const deps = await dependencyViews(run, node, 'host');

@@ -49,7 +49,7 @@ export function inProcessUnit(
       return true;
     } catch (cause) {
       life.abort(cause);
-      // It may still come up after we have given up on it.
+      // A `start` that finishes after its timeout still needs to be stopped.
       starting.then((stop) => typeof stop === 'function' && stop()).catch(() => {});
       if (isServiceboxError(cause)) throw cause;
       throw failure('EXITED', `Service "${service}": start failed. ${messageOf(cause)}`, {

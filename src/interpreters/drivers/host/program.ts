@@ -53,7 +53,7 @@ export function programUnit(
     wait: async (signal) => ({ ...(await orAbort(group!.exited, signal)), outOfMemory: false }),
     async start() {
       if (running) return false;
-      // Its children may have outlived it.
+      // The program's children may have outlived it, and must end too.
       await stop();
       sinceStart = textTail(KEPT_OUTPUT);
       const started = await spawnGroup({

@@ -67,7 +67,7 @@ export async function execOnHost(
       else if (!flood.signal.aborted) flood.abort(tooMuchOutput(command));
     },
   });
-  // Unlike a service, a command is waited for.
+  // This timer keeps the process alive until the command has ended.
   const letGo = after(Infinity, () => {});
   try {
     const { exitCode } = await orAbort(orAbort(running.exited, flood.signal), signal);

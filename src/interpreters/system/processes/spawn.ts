@@ -44,7 +44,7 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
   const { guard, onOutput } = program;
   const grace = scaled(ORPHAN_GRACE);
   const marker = `SERVICEBOX_TREE_${randomBytes(8).toString('hex').toUpperCase()}`;
-  // Noted first, since this process may be killed before it learns the pid.
+  // The marker is noted first, since this process may be killed before it learns the pid.
   const forgetMarker = guard.process({ marker, start: processTable().one(process.pid)?.start });
   let child: ChildProcessWithoutNullStreams;
   try {

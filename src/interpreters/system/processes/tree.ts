@@ -24,7 +24,7 @@ const KILL_PATIENCE = 5000;
  */
 export function follow(tree: Tree, table = processTable()): () => number[] {
   const seen = new Map<number, number>();
-  // 0 and -1 would mean our own group, and every process.
+  // As a target of `kill`, 0 would mean our own group, and -1 every process.
   const leader = tree.pid !== undefined && tree.pid > 1 ? tree.pid : undefined;
   return () => {
     const all = table.all();
@@ -63,7 +63,7 @@ export async function endTree(tree: Tree, grace: number, targets = follow(tree))
   if (process.platform === 'win32') return endOnWindows(tree);
   let left = targets();
   signalAll(left, 'SIGTERM');
-  // A paused process handles nothing.
+  // A paused process cannot handle a signal until it is resumed.
   signalAll(left, 'SIGCONT');
   const killAt = now() + grace;
   let firstKill: number | undefined;

@@ -50,7 +50,7 @@ export async function relay(
     };
     open.add(connection);
     for (const socket of [client, upstream]) {
-      // The other end's own sockets keep the process alive, if it cares.
+      // Only the client's own socket keeps the process alive, and the proxy's do not.
       socket.unref().on('error', connection.reset);
       socket.on('close', () => client.destroyed && upstream.destroyed && connection.reset());
     }

@@ -82,7 +82,7 @@ export function linkThroughThread(destination: Destination, events: LinkEvents):
   return {
     write(data, done) {
       writes.push(done);
-      // A view would take the whole of its buffer along.
+      // The bytes are copied, since posting a view would send the whole of its buffer.
       ask('write', typeof data === 'string' ? data : new Uint8Array(data));
     },
     end: () => ask('end'),

@@ -38,7 +38,7 @@ const DRAFT_AGE = 3_600_000;
 interface Header {
   readonly key: string;
   readonly index: number;
-  /** The run that wrote it. The files of one entry must all come from the same. */
+  /** The run that wrote the file. All files of one entry must come from the same run. */
   readonly fill: string;
   readonly manifest: Json;
 }

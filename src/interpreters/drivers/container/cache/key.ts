@@ -28,7 +28,7 @@ export async function keyInFormat1(
   node: Node,
   { identity, host }: Identified,
 ): Promise<string | undefined> {
-  // Its key knows nothing of dependencies.
+  // A key of format 1 leaves out the service's dependencies.
   if (node.dependencies.length > 0) return undefined;
   const members = [];
   for (const [index, member] of node.members.entries()) {
@@ -37,7 +37,7 @@ export async function keyInFormat1(
     if (inMemory.some((path) => UNSAVED_IN_FORMAT_1.test(path))) return undefined;
     for (const file of evaluate(node, member, standInView(node, host).resolved.ports, []).files) {
       if (!('from' in file)) continue;
-      // Its entries have these files under another name, or with another mode.
+      // An entry of format 1 has these files under another name, or with another mode.
       const content = await contentOf(pathOf(file.from));
       if (file.to.endsWith('/') || !('hash' in content) || content.private) return undefined;
     }

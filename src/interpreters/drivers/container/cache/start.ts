@@ -40,7 +40,7 @@ export async function startCached(
     const restored =
       (await fromEngine(entry, start)) ??
       (inFolder ? await fromFolder(entry, start) : undefined) ??
-      // A file that was there and is of no use must be written again.
+      // A file in the cache folder that could not be used must be written again.
       (inFolder ? undefined : await fromFormat1(entry, start));
     if (restored && wantsFile) fillLater(entry, images);
     if (restored) return restored;
@@ -68,7 +68,7 @@ function fillLater(entry: Entry, images: readonly LocalImage[]): void {
   const apart: Adjust = (request) => ({
     ...request,
     name: `${request.name}.cache`,
-    // Without an alias, it is not listed as one of the service's containers.
+    // Without an alias, this container is not listed as one of the service's own.
     labels: { ...request.labels, [LABEL.alias]: '' },
     networks: [],
     mounts: request.mounts.map((each) =>

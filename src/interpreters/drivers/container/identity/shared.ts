@@ -27,7 +27,7 @@ const LIBRARY = randomBytes(6).toString('hex');
 function codeOriginOf({ definition }: Node): CodeOrigin | undefined {
   const { init } = definition;
   if (init && !init.key) return { ...originOf(init.run), library: LIBRARY };
-  // No key can be asked for here, so only the file is compared.
+  // A `start` function has no key, so only the file that defines it is compared.
   if (definition.kind === 'inProcess')
     return { ...originOf(definition.start), serial: 0, library: LIBRARY };
   return undefined;

@@ -25,7 +25,7 @@ export interface Match {
 
 /** What the engine holds of one service. */
 export interface Survey {
-  /** All its containers from runs with reuse, finished or not. */
+  /** All of the service's containers from runs with reuse, finished or not. */
   readonly found: readonly Resource[];
   /** Present when every container matches its spec. */
   readonly matches?: readonly Match[];
@@ -88,7 +88,7 @@ async function changesOf(
   );
   if (plain.length > 0) return plain;
   if (format > 1) return diff(fields, { ...basic, ...added });
-  // Format 1 does not record these, so the times must tell.
+  // Format 1 records neither mounts nor dependencies, so they are judged by their times.
   const made = created + CREATED_SLACK;
   const lives = runsOnce(node) ? await livesBelow(run, node) : [];
   return [
@@ -106,7 +106,7 @@ function keptContainers(
     const connection = await run.connection();
     const listed = await connection.list('container', { [LABEL.app]: run.app, [LABEL.reuse]: '' });
     const kept = listed.filter(({ labels }) => labels[LABEL.reuse]);
-    // A stopped container's ports look free, but it will want them back.
+    // A stopped container's ports look free, but it needs them when it starts again.
     for (const { labels } of kept) {
       for (const { port, protocol } of Object.values(readReuseLabel(labels)?.ports ?? {}))
         run.ports.hold(port, protocol);
