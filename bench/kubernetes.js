@@ -147,7 +147,7 @@ else {
     );
     const [ours, plain] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
     console.log(
-      `${work}: ${ours} ms, kubectl ${plain} ms, ratio ${(ours / plain).toFixed(2)} (target 0.8). All: ${pairs.join(' ')}`,
+      `${work}: ${ours} ms, kubectl ${plain} ms, ratio ${(ours / plain).toFixed(2)}. All: ${pairs.join(' ')}`,
     );
   }
   for (const name of words.includes('speed') ? [] : Object.keys(CASES).slice(4)) {

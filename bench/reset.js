@@ -1,7 +1,6 @@
 // Measures a test and its reset against other ways to get a clean Postgres database.
 //
-//   node scripts/build.js --no-types
-//   scripts/with-engine docker --images postgres node --expose-gc bench/reset.js [ROUNDS] [RESETS]
+//   npm run bench:reset -- [ROUNDS] [RESETS]
 //
 // Contenders take turns in short rounds, so that load on the machine falls on all alike.
 import pg from 'pg';
@@ -61,12 +60,12 @@ async function race(contenders) {
   return Object.fromEntries(Object.entries(times).map(([name, all]) => [name, median(all)]));
 }
 
-function report(work, ours, other, theirs, goal) {
+function report(work, ours, other, theirs) {
   const figures = `${ours.toFixed(2)} ms, ${(ours / theirs).toFixed(2)} of ${other}`;
-  console.log(`${work}: ${figures} (${theirs.toFixed(2)} ms). Goal: ${goal}.`);
+  console.log(`${work}: ${figures} (${theirs.toFixed(2)} ms).`);
 }
 
-async function measure(tables, deleteGoal) {
+async function measure(tables) {
   const [plain, seeded] = [database('plain', tables), database('seeded', tables, true)];
   const box = runner({ app: 'servicebox/bench-reset', services: [plain, seeded] });
   await box.use(async () => {
@@ -114,11 +113,11 @@ async function measure(tables, deleteGoal) {
         await copy.release();
       },
     });
-    report(`${tables} tables`, time.reset, 'ROLLBACK', time.rollback, 2);
-    report(`${tables} tables`, time.reset, 'DELETE', time.delete, deleteGoal);
-    report('  undone by hand', time.floor, 'DELETE', time.delete, 'none, as this is the floor');
-    report('  100,000 rows left alone', time.alone, 'the same without them', time.reset, 1);
-    report('  one of them changed', time.oneRow, 'a fresh clone', clone, 'below 1');
+    report(`${tables} tables`, time.reset, 'ROLLBACK', time.rollback);
+    report(`${tables} tables`, time.reset, 'DELETE', time.delete);
+    report('  undone by hand', time.floor, 'DELETE', time.delete);
+    report('  100,000 rows left alone', time.alone, 'the same without them', time.reset);
+    report('  one of them changed', time.oneRow, 'a fresh clone', clone);
     await Promise.all(clients.map((client) => client.end()));
   });
 }
@@ -149,5 +148,5 @@ async function measureMemory() {
   });
 }
 
-if (ROUNDS > 0) await measure(120, 0.6).then(() => measure(1200, 0.15));
+if (ROUNDS > 0) await measure(120).then(() => measure(1200));
 if (RESETS > 0) await measureMemory();

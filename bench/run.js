@@ -2,8 +2,9 @@
 //
 //   npm run bench -- [--rounds 7] [--chart docs/performance.svg] [WORK…]
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
-import { cpus, totalmem } from 'node:os';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpus, tmpdir, totalmem } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { chart } from './chart.js';
@@ -20,23 +21,27 @@ if (!names.every((name) => name in WORKS) || !(values.rounds > 0)) {
   process.exit(2);
 }
 
+const BENCH_CACHE_DIR = mkdtempSync(join(tmpdir(), 'servicebox-bench-'));
+process.on('exit', () => rmSync(BENCH_CACHE_DIR, { recursive: true }));
 // Without its cleanup container the peer starts sooner. Our watchdog stays on.
-const env = { ...process.env, TESTCONTAINERS_RYUK_DISABLED: 'true' };
+const env = { ...process.env, BENCH_CACHE_DIR, TESTCONTAINERS_RYUK_DISABLED: 'true' };
 const node = (file, ...args) =>
   execFileSync(process.execPath, [fileURLToPath(new URL(file, import.meta.url)), ...args], {
     env,
     stdio: ['ignore', 'pipe', 'inherit'],
   });
 const sample = (...args) => JSON.parse(node('sample.js', ...args));
+const prune = () => node('../dist/cli.js', 'prune', '--app', 'servicebox/bench');
 
 function measure(name) {
-  const { contenders, keeps } = WORKS[name];
+  const { contenders, keeps, emptyEngine } = WORKS[name];
   const samples = Object.fromEntries(contenders.map((contender) => [contender, []]));
   // Round 0 pulls images, fills the cache and starts what is reused. It does not count.
   for (let round = 0; round <= values.rounds; round++) {
     console.error(`${name}: round ${round} of ${values.rounds}`);
     const turn = round % contenders.length;
     for (const contender of [...contenders.slice(turn), ...contenders.slice(0, turn)]) {
+      if (emptyEngine) prune();
       const times = sample(name, contender);
       if (round > 0) samples[contender].push(times);
     }
@@ -46,32 +51,32 @@ function measure(name) {
 }
 
 const measured = Object.fromEntries(names.map((name) => [name, measure(name)]));
-node('../dist/cli.js', 'prune', '--app', 'servicebox/bench');
+prune();
 
 const rows = names.flatMap((name) =>
   WORKS[name].rows.map((title, index) => {
-    const { target, borrows } = WORKS[name];
+    const { against = 'testcontainers', borrows } = WORKS[name];
     const { servicebox, testcontainers } = measured[borrows] ?? {};
     const samples = { servicebox, testcontainers, ...measured[name] };
     const times = Object.entries(samples)
       .filter(([, all]) => all)
       .map(([contender, all]) => [contender, summary(all.map((each) => each[index]))]);
-    return { title, target, times: Object.fromEntries(times) };
+    return { title, against, times: Object.fromEntries(times) };
   }),
 );
 
-const COLUMNS = ['servicebox', 'testcontainers', 'dockerode', 'checked', 'compose'];
-const lines = rows.map(({ title, times, target: [limit, against = 'testcontainers'] = [] }) => {
+const COLUMNS = ['servicebox', 'testcontainers', 'dockerode', 'compose'];
+const SIDES = { testcontainers: 'peer', dockerode: 'floor', uncached: 'no cache' };
+const lines = rows.map(({ title, times, against }) => {
   const ratio = times.servicebox?.median / times[against]?.median;
   return [
     title,
     ...COLUMNS.map((name) => (times[name] ? cell(times[name]) : '')),
-    ratio ? `${ratio.toFixed(2)} × ${against === 'dockerode' ? 'floor' : 'peer'}` : '',
-    limit ? `${limit}, ${ratio <= limit ? 'met' : 'missed'}` : '',
+    ratio ? `${ratio.toFixed(2)} × ${SIDES[against]}` : '',
   ];
 });
 const { engine } = JSON.parse(node('../dist/cli.js', 'doctor', '--json'));
-console.log(table(['Work', ...COLUMNS, 'Ratio', 'Target'], lines));
+console.log(table(['Work', ...COLUMNS, 'Ratio'], lines));
 console.log(
   `\nMilliseconds: median (least–greatest) of ${values.rounds}. ${engine}, Node ${process.version},`,
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB.`,

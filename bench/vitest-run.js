@@ -1,7 +1,7 @@
 // Times a whole Vitest run, from its start to its exit: 120 migrations, 500 tests with three inserts
-// each, 20 files and 2 workers. It needs an engine, Node 22, a build and `npm ci --prefix bench`.
+// each, 20 files and 2 workers.
 //
-//   scripts/ensure-engine --images postgres node bench/vitest-run.js [--rounds 3] [--no-isolate] [CONTENDER…]
+//   npm run bench:vitest -- [--rounds 3] [--no-isolate] [CONTENDER…]
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';

@@ -64,63 +64,70 @@ async function copies(start) {
 }
 
 /**
- * `rows` name the times that `run` returns. `target` is a factor and a contender.
+ * `rows` name the times that `run` returns. `against` names the other side, if not the peer.
  * `borrows` names the work that has the other side's figure. `keeps` says that it leaves a container.
+ * `emptyEngine` clears the engine's cache before each sample.
  */
 export const WORKS = {
   redis: {
     rows: ['Redis up', 'Redis down'],
-    target: [1.1, 'dockerode'],
-    contenders: [...ALL, 'checked'],
+    against: 'dockerode',
+    contenders: ALL,
     run: upAndDown({ redises: 1 }),
   },
   'redis-warm': {
     rows: ['Redis up, warm process'],
-    target: [1.1, 'dockerode'],
+    against: 'dockerode',
     contenders: LIBRARIES,
     run: warm(upAndDown({ redises: 1 })),
   },
   cold: {
     rows: ['Postgres, cold'],
-    target: [0.6, 'testcontainers'],
     contenders: ALL,
     run: upAndDown({ database: true }),
   },
   migrated: {
     rows: ['Postgres with 120 migrations, cached'],
-    target: [0.25, 'testcontainers'],
     contenders: ALL,
+    run: upAndDown({ database: true, migrated: true, cache: true }),
+  },
+  folder: {
+    rows: ['The same from the cache folder, on a new engine'],
+    contenders: ['servicebox', 'testcontainers'],
+    emptyEngine: true,
+    run: upAndDown({ database: true, migrated: true, cache: { dir: process.env.BENCH_CACHE_DIR } }),
+  },
+  fill: {
+    rows: ['The same in the run that fills the cache'],
+    against: 'uncached',
+    contenders: ['servicebox', 'uncached'],
+    emptyEngine: true,
     run: upAndDown({ database: true, migrated: true, cache: true }),
   },
   eight: {
     rows: ['Eight services'],
-    target: [0.65, 'testcontainers'],
     contenders: ALL,
     run: upAndDown({ redises: 8, generic: true }),
   },
   adopt: {
     rows: ['Adopt a reused Postgres'],
-    target: [0.15, 'testcontainers'],
-    contenders: [...LIBRARIES, 'checked'],
+    contenders: LIBRARIES,
     keeps: true,
     run: upAndDown({ database: true, reuse: true }),
   },
   'adopt-warm': {
     rows: ['Adopt, warm process'],
-    target: [0.15, 'testcontainers'],
     contenders: LIBRARIES,
     keeps: true,
     run: warm(upAndDown({ database: true, reuse: true })),
   },
   copy: {
     rows: ['A clean database'],
-    target: [0.1, 'testcontainers'],
     contenders: LIBRARIES,
     run: copies,
   },
   suite: {
     rows: ['Whole suite, cached'],
-    target: [0.15, 'testcontainers'],
     contenders: LIBRARIES,
     run: suite({ cache: true }),
   },
@@ -142,5 +149,5 @@ export const WORKS = {
     borrows: 'suite',
     run: suite({ template: true, tuned: true }),
   },
-  import: { rows: ['Import'], target: [0.2, 'testcontainers'], contenders: LIBRARIES },
+  import: { rows: ['Import'], contenders: LIBRARIES },
 };

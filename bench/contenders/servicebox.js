@@ -3,7 +3,8 @@ import { postgres, redis } from '../../dist/services.js';
 import { migrate, MIGRATIONS, POSTGRES, REDIS } from '../workload.js';
 
 export async function start({ redises = 0, generic, database, migrated, cache, reuse }) {
-  const init = migrated ? { key: MIGRATIONS, run: ({ url }) => migrate(url) } : undefined;
+  const migrating = { key: MIGRATIONS, repeatable: true, run: ({ url }) => migrate(url) };
+  const init = migrated ? migrating : undefined;
   const db = postgres({ image: POSTGRES, init });
   const caches = Array.from({ length: redises }, (_, n) =>
     generic
