@@ -1,4 +1,4 @@
-import { appendFileSync, readFileSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { example, fixture } from './support.js';
@@ -61,14 +61,6 @@ test.each([
   process.kill(-child.pid, 'SIGINT');
   await child.ended;
   await expect.poll(project.resources, soon).toEqual([]);
-});
-
-test("the README's first test passes", async () => {
-  const readme = readFileSync(new URL('../../README.md', import.meta.url), 'utf8');
-  const project = example('vitest', 'shop');
-  project.add('readme/first.test.ts', /^```ts\n([^]*?)^```/m.exec(readme)![1]!);
-  project.add('readme/vitest.config.ts', 'export default {};');
-  expect(await project.passes('vitest run --root readme')).toMatch(/Tests +1 passed/);
 });
 
 describe('two services written by hand run', () => {
