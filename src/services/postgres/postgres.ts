@@ -4,19 +4,38 @@ import type { SqlOptions } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
+import { authorityOf, serverIdentityOf } from './certificates.js';
 import { startupMessage } from './client.js';
 import { postgresIsolation } from './isolation.js';
 
+interface PostgresOptions extends SqlOptions {
+  /** Serves TLS too, and provides the certificate of its authority as `ca`. Default: `false`. */
+  readonly tls?: boolean;
+}
+
+type Values = SqlValues & { readonly ca?: string };
+
 const HOME = '/var/lib/postgresql';
 
-// Commits stay synchronous: that is free without fsync, and a copy of the files then misses none.
+// Commits stay synchronous. That costs nothing without fsync, and a copy of the files misses no commit.
 const FAST_FLAGS = ['-c', 'fsync=off', '-c', 'full_page_writes=off'];
 const FAST_ENV = {
-  // The default differs between versions, and only this suits them all.
+  // The default data folder differs between versions. One of our own works in all of them.
   PGDATA: `${HOME}/servicebox`,
   // Small log segments make a smaller data folder.
   POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
 };
+
+// The server refuses a key that others can read, and its user's id differs between images. So the
+// container's first step is to give that user a copy.
+const [IDENTITY, OWN_IDENTITY] = ['/etc/servicebox-tls.pem', '/var/run/postgresql/servicebox.pem'];
+const COPY_IDENTITY = `rm -f ${OWN_IDENTITY} && (umask 077 && cat ${IDENTITY} >${OWN_IDENTITY}) &&
+  { chown postgres ${OWN_IDENTITY} 2>/dev/null; exec docker-entrypoint.sh "$@"; }`;
+const TLS_COMMAND = [
+  ...['sh', '-c', COPY_IDENTITY, 'sh', 'postgres', '-c', 'ssl=on'],
+  ...['-c', `ssl_cert_file=${OWN_IDENTITY}`, '-c', `ssl_key_file=${OWN_IDENTITY}`],
+];
+const LOCAL_HOSTS = ['localhost', '127.0.0.1', '::1', 'host.docker.internal'];
 
 // A server that is ready asks for a password, or refuses this login because it has no TLS (28000).
 // One that is still starting answers with another error.
@@ -37,8 +56,17 @@ const normalised = is.must(
     value === String(value).normalize('NFKC') && !/[\p{DI}\u1680\u1806]/u.test(String(value)),
 );
 
-/** PostgreSQL, with private copies of its database for `box.isolate`. */
-export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, SqlOptions>({
+/**
+ * PostgreSQL, with private copies of its database for `box.isolate`.
+ *
+ * @example
+ * ```ts
+ * import { postgres } from 'servicebox/services';
+ *
+ * const db = postgres({ name: 'db', migrations: { from: 'db/migrations' } });
+ * ```
+ */
+export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, PostgresOptions>({
   name: 'postgres',
   image: 'postgres:18.6-alpine',
   ports: { postgres: 5432 },
@@ -52,6 +80,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     database: is.all(is.databaseName, is.never(/^(template[01]$|servicebox_)/, 'is reserved')),
     args: is.args,
     migrations: migrationsRule,
+    tls: is.flag,
     durable: is.flag,
     isolate: is.flag,
   },
@@ -63,8 +92,15 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     args = [],
     durable,
     migrations,
+    tls,
   }) => ({
-    command: ['postgres', ...(durable ? [] : FAST_FLAGS), ...args],
+    command: [...(tls ? TLS_COMMAND : ['postgres']), ...(durable ? [] : FAST_FLAGS), ...args],
+    files: tls
+      ? ({ alias, published }) => {
+          const hosts = new Set([...LOCAL_HOSTS, alias, published.postgres.host]);
+          return [{ to: IDENTITY, content: serverIdentityOf(password, [...hosts]) }];
+        }
+      : undefined,
     env: {
       POSTGRES_USER: user,
       POSTGRES_PASSWORD: password,
@@ -74,7 +110,10 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, SqlValues, Sql
     data: [HOME],
     state: 'files',
     ready: [takesLogins('postgres', user, database)],
-    provides: (ports) => sqlValues('postgres', ports.postgres, { user, password }, database),
+    provides: (ports) => ({
+      ...sqlValues('postgres', ports.postgres, { user, password }, database),
+      ...(tls && { ca: authorityOf(password) }),
+    }),
     init: migrations && ((init) => withMigrations(migrations, init)),
     isolate: postgresIsolation,
   }),
