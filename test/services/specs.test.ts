@@ -25,7 +25,7 @@ const containerOf = (spec: Spec) =>
 const envOf = (spec: Spec, wiring: object) =>
   (containerOf(spec).env as (w: object) => object)(wiring);
 
-test('there are nineteen services', () => expect(everyService).toHaveLength(19));
+test('there are twenty-five services', () => expect(everyService).toHaveLength(25));
 
 describe.each(everyService)('%s', (name, make) => {
   test('has its own name and a pinned image, and plans beside a second version', () => {

@@ -1,7 +1,7 @@
 import { type Check, ready } from '../../index.js';
 import { addressOf, loginOf } from '../factory/address.js';
 import type { Durable, Flags, Isolated } from '../factory/options.js';
-import { readyMade } from '../factory/ready-made.js';
+import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
@@ -18,7 +18,7 @@ interface RedisOptions extends Flags, Durable, Isolated {
 /** How many private copies can exist at once, unless an option says otherwise. */
 export const DEFAULT_COPIES = 256;
 
-/** Passes once the server has loaded its data. Without a login, the server would not tell. */
+/** Passes once the server has loaded its data. The server says so only to a client that has logged in. */
 export function answersPing<Port extends string>(
   port: Port,
   password: string | undefined,
@@ -30,10 +30,13 @@ export function answersPing<Port extends string>(
 // A file keeps the password out of the command, which shows in plans and process lists.
 const CONFIG = '/etc/servicebox-redis.conf';
 
-/** Redis, with a database of its own for each `box.isolate`. It also runs Valkey's image. */
-export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptions>({
-  name: 'redis',
-  image: 'redis:8.10.1-alpine',
+/** What the two servers share. Their images take the same flags. */
+const recipe = <Name extends string>(
+  name: Name,
+  image: string,
+): Recipe<Name, { redis: 6379 }, RedisValues, RedisOptions> => ({
+  name,
+  image,
   ports: { redis: 6379 },
   options: {
     password: is.line(is.maxBytes(512)),
@@ -66,6 +69,30 @@ export const redis = readyMade<'redis', { redis: 6379 }, RedisValues, RedisOptio
     };
   },
 });
+
+/**
+ * Redis, with a database of its own for each `box.isolate`.
+ *
+ * @example
+ * ```ts
+ * import { redis } from 'servicebox/services';
+ *
+ * const cache = redis({ name: 'cache', password: 'secret' });
+ * ```
+ */
+export const redis = readyMade(recipe('redis', 'redis:8.10.1-alpine'));
+
+/**
+ * Valkey, with the options, values and copies of `redis`.
+ *
+ * @example
+ * ```ts
+ * import { valkey } from 'servicebox/services';
+ *
+ * const cache = valkey({ name: 'cache', password: 'secret' });
+ * ```
+ */
+export const valkey = readyMade(recipe('valkey', 'valkey/valkey:9.1.1-alpine'));
 
 /** The value of a flag's last use. Redis also takes a flag and its value as one argument. */
 export function flagIn(args: NonNullable<Flags['args']>, name: string): string | undefined {
