@@ -11,7 +11,16 @@ type Values = Address & { readonly contactPoints: string[]; readonly localDataCe
 const OPTIONS = bytes([0x04, 0, 0, 0, 0x05, 0, 0, 0, 0]);
 const isSupported = (reply: Uint8Array): boolean => reply[0] === 0x84 && reply[4] === 0x06;
 
-/** Apache Cassandra, one node. Drivers take `contactPoints` and `localDataCenter`. */
+/**
+ * Apache Cassandra, one node. Drivers take `contactPoints` and `localDataCenter`.
+ *
+ * @example
+ * ```ts
+ * import { cassandra } from 'servicebox/services';
+ *
+ * const db = cassandra({ durable: true });
+ * ```
+ */
 export const cassandra = readyMade<'cassandra', { cql: 9042 }, Values, Flags & Durable>({
   name: 'cassandra',
   image: 'cassandra:5.0.9',

@@ -11,7 +11,16 @@ interface ElasticsearchOptions extends Durable {
 
 type Values = Address & MaybeLogin;
 
-/** Elasticsearch, one node, over plain HTTP. */
+/**
+ * Elasticsearch, one node, over plain HTTP.
+ *
+ * @example
+ * ```ts
+ * import { elasticsearch } from 'servicebox/services';
+ *
+ * const search = elasticsearch({ name: 'search', password: 'secret' });
+ * ```
+ */
 export const elasticsearch = readyMade<
   'elasticsearch',
   { http: 9200 },

@@ -32,7 +32,16 @@ const SINGLE_NODE = {
   KAFKA_HEAP_OPTS: '-Xms256m -Xmx512m',
 };
 
-/** Apache Kafka, one node without ZooKeeper. Clients take `brokers`. */
+/**
+ * Apache Kafka, one node without ZooKeeper. Clients take `brokers`.
+ *
+ * @example
+ * ```ts
+ * import { kafka } from 'servicebox/services';
+ *
+ * const bus = kafka({ name: 'bus' });
+ * ```
+ */
 export const kafka = readyMade<'kafka', Ports, Values, Durable>({
   name: 'kafka',
   image: 'apache/kafka:4.3.1',

@@ -21,7 +21,16 @@ interface InitStage {
   readonly scripts?: readonly { readonly name: string; readonly state: string }[];
 }
 
-/** LocalStack, which stands in for AWS. The default image is the last that needs no auth token. */
+/**
+ * LocalStack, which stands in for AWS. The default image is the last that needs no auth token.
+ *
+ * @example
+ * ```ts
+ * import { localstack } from 'servicebox/services';
+ *
+ * const aws = localstack({ name: 'aws', services: ['s3', 'sqs'] });
+ * ```
+ */
 export const localstack = readyMade<'localstack', { http: 4566 }, Values, LocalstackOptions>({
   name: 'localstack',
   image: 'localstack/localstack:4.14.0',

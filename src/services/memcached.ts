@@ -6,7 +6,16 @@ import * as is from './factory/option-rules.js';
 
 type Values = Address & { readonly address: string };
 
-/** Memcached. Most clients take `address`, which is `host:port`. */
+/**
+ * Memcached. Most clients take `address`, which is `host:port`.
+ *
+ * @example
+ * ```ts
+ * import { memcached } from 'servicebox/services';
+ *
+ * const cache = memcached({ args: ['-m', 128] });
+ * ```
+ */
 export const memcached = readyMade<'memcached', { memcached: 11211 }, Values, Flags>({
   name: 'memcached',
   image: 'memcached:1.6.45-alpine',

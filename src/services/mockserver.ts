@@ -13,7 +13,18 @@ type Values = Address & { readonly adminUrl: string };
 
 const EXPECTATIONS = '/config/servicebox-expectations.json';
 
-/** MockServer, a stub HTTP server. */
+/**
+ * MockServer, a stub HTTP server.
+ *
+ * @example
+ * ```ts
+ * import { mockserver } from 'servicebox/services';
+ *
+ * const api = mockserver({
+ *   expectations: [{ httpRequest: { path: '/ping' }, httpResponse: { body: 'pong' } }],
+ * });
+ * ```
+ */
 export const mockserver = readyMade<'mockserver', { http: 1080 }, Values, MockserverOptions>({
   name: 'mockserver',
   image: 'mockserver/mockserver:8.0.0',

@@ -23,7 +23,16 @@ const PASSWORDS = '/mosquitto/config/passwords';
 const BROKER_ACCOUNT = { uid: 1883, gid: 1883, mode: 0o600 };
 const ACCEPTED = bytes([0x20, 2, 0, 0]);
 
-/** Eclipse Mosquitto, an MQTT broker. */
+/**
+ * Eclipse Mosquitto, an MQTT broker.
+ *
+ * @example
+ * ```ts
+ * import { mosquitto } from 'servicebox/services';
+ *
+ * const broker = mosquitto({ user: 'sensor', password: 'secret' });
+ * ```
+ */
 export const mosquitto = readyMade<'mosquitto', { mqtt: 1883 }, Values, MosquittoOptions>({
   name: 'mosquitto',
   image: 'eclipse-mosquitto:2.1.2-alpine',

@@ -15,7 +15,16 @@ type Values = Address & MaybeLogin & { readonly monitorUrl: string };
 // A file keeps the password out of the command, which shows in plans and process lists.
 const CONFIG = '/etc/servicebox-nats.conf';
 
-/** NATS, with JetStream. */
+/**
+ * NATS, with JetStream.
+ *
+ * @example
+ * ```ts
+ * import { nats } from 'servicebox/services';
+ *
+ * const bus = nats({ name: 'bus', jetstream: false });
+ * ```
+ */
 export const nats = readyMade<'nats', Ports, Values, NatsOptions>({
   name: 'nats',
   image: 'nats:2.14.5-alpine',

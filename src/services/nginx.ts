@@ -22,7 +22,16 @@ type Nginx = <
     NginxOptions<NoInfer<Deps<Dependency>>>,
 ) => NoInfer<Spec<Name, AllPorts<Ports, Added>, Address, Upstream<Dependency>>>;
 
-/** nginx, to serve files or to stand in front of other services. */
+/**
+ * nginx, to serve files or to stand in front of other services.
+ *
+ * @example
+ * ```ts
+ * import { nginx } from 'servicebox/services';
+ *
+ * const site = nginx({ name: 'site', root: 'public' });
+ * ```
+ */
 export const nginx: Nginx = readyMade<'nginx', Ports, Address, NginxOptions<never>>({
   name: 'nginx',
   image: 'nginx:1.30.4-alpine',

@@ -7,7 +7,16 @@ import * as is from './factory/option-rules.js';
 type Ports = { pulsar: 6650; http: 8080 };
 type Values = Address & { readonly adminUrl: string };
 
-/** Apache Pulsar, standalone. */
+/**
+ * Apache Pulsar, standalone.
+ *
+ * @example
+ * ```ts
+ * import { pulsar } from 'servicebox/services';
+ *
+ * const bus = pulsar({ name: 'bus' });
+ * ```
+ */
 export const pulsar = readyMade<'pulsar', Ports, Values, Flags & Durable>({
   name: 'pulsar',
   image: 'apachepulsar/pulsar:4.0.12',

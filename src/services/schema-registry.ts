@@ -26,7 +26,16 @@ type SchemaRegistry = <
   options?: ServiceOptions<Name, Dependency, Added, Ports, Address> & SchemaRegistryOptions<Kafka>,
 ) => NoInfer<Spec<Name, AllPorts<Ports, Added>, Address, Upstream<Dependency | Kafka>>>;
 
-/** Confluent Schema Registry, which depends on a Kafka broker. */
+/**
+ * Confluent Schema Registry, which depends on a Kafka broker.
+ *
+ * @example
+ * ```ts
+ * import { kafka, schemaRegistry } from 'servicebox/services';
+ *
+ * const schemas = schemaRegistry({ kafka: kafka({ name: 'bus' }) });
+ * ```
+ */
 export const schemaRegistry = readyMade<
   'schemaRegistry',
   Ports,

@@ -15,7 +15,16 @@ type Values = Address & { readonly adminUrl: string };
 
 const HOME = '/home/wiremock';
 
-/** WireMock, a stub HTTP server. */
+/**
+ * WireMock, a stub HTTP server.
+ *
+ * @example
+ * ```ts
+ * import { wiremock } from 'servicebox/services';
+ *
+ * const api = wiremock({ stubs: [{ request: { url: '/ping' }, response: { body: 'pong' } }] });
+ * ```
+ */
 export const wiremock = readyMade<'wiremock', { http: 8080 }, Values, WiremockOptions>({
   name: 'wiremock',
   image: 'wiremock/wiremock:3.13.2',

@@ -6,7 +6,16 @@ import * as is from './factory/option-rules.js';
 
 type Values = Address & { readonly address: string };
 
-/** ZooKeeper, standalone. Clients take `address`, which is `host:port`. */
+/**
+ * ZooKeeper, standalone. Clients take `address`, which is `host:port`.
+ *
+ * @example
+ * ```ts
+ * import { zookeeper } from 'servicebox/services';
+ *
+ * const coordinator = zookeeper({ durable: true });
+ * ```
+ */
 export const zookeeper = readyMade<'zookeeper', { zookeeper: 2181 }, Values, Durable>({
   name: 'zookeeper',
   image: 'zookeeper:3.9.5',

@@ -2,8 +2,8 @@ import { sleep } from '../../internal.js';
 
 /**
  * Lists the clients or transactions that do not go away by themselves. It returns as soon as all
- * that were there at first have gone, and otherwise after about `patience` milliseconds. It counts
- * looks rather than time, so a busy machine gets longer.
+ * that were there at first have gone, and otherwise after about `patience` milliseconds. Only its
+ * pauses count as time, so clients on a busy machine get longer.
  */
 export async function lingering<Item extends { readonly id: string }>(
   list: () => Promise<readonly Item[]>,

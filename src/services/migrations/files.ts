@@ -12,7 +12,7 @@ export interface SqlFile {
 
 const naturally = new Intl.Collator('en', { numeric: true }).compare;
 
-/** Tools keep the way back beside the way forward, in a file or in a section of its own. */
+/** Tools keep the SQL that undoes a migration beside it, in a file or in a section of its own. */
 const UNDOING_FILE = /(^|[._-])(down|undo)\.sql$|^\d+\.undo\./i;
 const UNDOING_SECTION = /^--\s*(migrate:down|\+goose down|\+migrate down|down migration)\b/im;
 

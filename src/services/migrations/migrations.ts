@@ -56,7 +56,7 @@ export function withMigrations<Own extends Context>(
   return {
     repeatable: init === undefined,
     ...init,
-    // Nothing tells when an init without a key is out of date, so the whole has no key.
+    // Nothing tells when an init without a key is out of date, so the combined init has no key either.
     key: init === undefined ? own : Array.isArray(init.key) ? [...own, ...init.key] : init.key,
     async run(context) {
       await (command ? runCommand(command, context) : runFiles(paths, context, clientEnv));

@@ -39,7 +39,16 @@ const isInitiated = (): Check<'mongo'> =>
 const isInitScript = (entry: unknown): boolean =>
   is.isObject(entry) && /^\/docker-entrypoint-initdb\.d(\/|$)/.test(String(entry.to));
 
-/** MongoDB, with a database of its own for each `box.isolate`. */
+/**
+ * MongoDB, with a database of its own for each `box.isolate`.
+ *
+ * @example
+ * ```ts
+ * import { mongo } from 'servicebox/services';
+ *
+ * const db = mongo({ database: 'shop', replicaSet: true });
+ * ```
+ */
 export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOptions>({
   name: 'mongo',
   image: 'mongo:7.0.40',

@@ -109,7 +109,7 @@ export async function restoreSchema(
   const kept = sameTables(schema, present);
   const dropped = present.tables.filter(({ name }) => !kept.has(name));
   const made = schema.tables.filter(({ name }) => !kept.has(name));
-  // A table takes its triggers with it.
+  // Dropping a table also drops its triggers.
   const redefine =
     !sameDefinitions(schema, present) ||
     present.definitions.some(({ table }) => table !== undefined && !kept.has(table));

@@ -17,8 +17,8 @@ export const greets = <Port extends string>(port: Port): Check<Port> =>
 /** Without this in the URL, mysql2 and the JDBC driver refuse a first login that is not over TLS. */
 export const PUBLIC_KEY_QUERY = '?allowPublicKeyRetrieval=true';
 
-// The log is still written at each commit, so a copy of the files misses none. A server ignores a
-// "loose" flag that it does not know.
+// With these flags the log is still written at each commit, so a copy of the files misses no commit.
+// A server ignores a "loose" flag that it does not know.
 const FAST_FLAGS = ['--innodb-flush-log-at-trx-commit=2', '--loose-innodb-doublewrite=0'];
 
 const unquotable = is.never(
@@ -84,7 +84,16 @@ function recipe<Name extends string>(
   };
 }
 
-/** MariaDB, with private copies of its database for `box.isolate`. */
+/**
+ * MariaDB, with private copies of its database for `box.isolate`.
+ *
+ * @example
+ * ```ts
+ * import { mariadb } from 'servicebox/services';
+ *
+ * const db = mariadb({ name: 'db', migrations: { from: 'db/migrations' } });
+ * ```
+ */
 export const mariadb = readyMade(
   recipe('mariadb', {
     image: 'mariadb:12.3.2',
@@ -93,7 +102,16 @@ export const mariadb = readyMade(
   }),
 );
 
-/** MySQL, with private copies of its database for `box.isolate`. */
+/**
+ * MySQL, with private copies of its database for `box.isolate`.
+ *
+ * @example
+ * ```ts
+ * import { mysql } from 'servicebox/services';
+ *
+ * const db = mysql({ name: 'db', migrations: { from: 'db/migrations' } });
+ * ```
+ */
 export const mysql = readyMade(
   recipe('mysql', {
     image: 'mysql:9.7.2',

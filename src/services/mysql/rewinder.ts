@@ -35,7 +35,7 @@ interface Survey {
   readonly present?: Schema;
   /** The tables that were surely written to. */
   readonly written: ReadonlySet<string>;
-  /** Those, and the tables that have to be compared. */
+  /** The written tables, and those that have to be compared. */
   readonly suspects: ReadonlySet<string>;
 }
 
@@ -159,7 +159,7 @@ export class Rewinder {
     const suspects = namesOf(
       ({ name, kind }) => kind !== 'plain' || !before || !after || written.has(name),
     );
-    // The loop also visits what it adds. A foreign key's action cannot change an empty table.
+    // The loop also visits the tables that it adds to the set. A foreign key's action cannot change an empty table.
     for (const parent of suspects) {
       for (const { name, follows } of schema.tables) {
         if (follows.includes(parent) && !saved.get(name)!.empty) suspects.add(name);
@@ -195,7 +195,7 @@ export class Rewinder {
     { schema, saved }: Snapshot,
   ): Promise<Map<string, number>> {
     const query = this.#query;
-    // These servers cannot turn a trigger off.
+    // MariaDB and MySQL cannot turn a trigger off, so it is dropped and made again.
     const triggers = schema.definitions.filter(({ table }) =>
       tables.some(({ name }) => name === table),
     );

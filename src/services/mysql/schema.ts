@@ -44,7 +44,7 @@ export const SESSION = [
    sql_select_limit = 18446744073709551615, explicit_defaults_for_timestamp = 1,
    lock_wait_timeout = 10, innodb_lock_wait_timeout = 10
    /*M!100201 , check_constraint_checks = 0 */ /*M!101100 , system_versioning_insert_history = 1 */`,
-  // Reading rows then waits for nobody's open transaction.
+  // At this isolation level, reading rows waits for nobody's open transaction.
   'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
 ];
 

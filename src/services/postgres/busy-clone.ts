@@ -20,7 +20,7 @@ export async function cloneBusyDatabase(
   const { database } = values;
   const copied = await inDatabaseOnce(values, database, signal, async (source) => {
     if (!(await stopWriters(source, database))) return false;
-    // This writes all buffers to their files, those of unlogged tables too, and reads none back.
+    // Any clone makes the server write all buffers to their files, those of unlogged tables too.
     await clone(client, 'template0', TEMPLATE);
     const [ids] = await client.query(`SELECT ${oidOf(database)}, ${oidOf(TEMPLATE)}`);
     await client.query(`COPY (SELECT WHERE false) TO PROGRAM ${literal(copyFiles(ids!))}`);

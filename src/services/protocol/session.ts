@@ -1,6 +1,6 @@
 import { Wire } from './wire.js';
 
-/** A connection that opens on first use, and again after it is lost. Idle, it keeps no process alive. */
+/** A connection that opens on first use, and again after it is lost. It holds no process open while idle. */
 export interface Session<Client> {
   /** Runs after all earlier uses of its connection. An abort or a failure drops the connection. */
   use<A>(body: (client: Client) => Promise<A>, signal?: AbortSignal): Promise<A>;

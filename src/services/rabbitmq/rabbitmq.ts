@@ -24,7 +24,16 @@ const plain = is.line(
   is.never(/[^ -~]|['"\\]/, 'may hold only ASCII, without quotes or backslashes'),
 );
 
-/** RabbitMQ, with a vhost of its own for each `box.isolate`. */
+/**
+ * RabbitMQ, with a vhost of its own for each `box.isolate`.
+ *
+ * @example
+ * ```ts
+ * import { rabbitmq } from 'servicebox/services';
+ *
+ * const broker = rabbitmq({ name: 'broker', vhost: 'shop' });
+ * ```
+ */
 export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, RabbitmqOptions>({
   name: 'rabbitmq',
   image: 'rabbitmq:4.3.5-alpine',

@@ -78,7 +78,7 @@ export async function restore(
 ): Promise<void> {
   const surplus = without(ofKind(listed, 'binding', 'queue', 'exchange'), target.items);
   await channel.call(...surplus.map((item) => methodsOf(item)[1]));
-  // A removal takes bindings with it, and may take an auto-delete exchange.
+  // Removing an item also removes its bindings, and may remove an auto-delete exchange.
   const present = surplus.length > 0 ? await list() : listed;
   await channel.call(
     ...without(target.items, present).map((item) => methodsOf(item)[0]),

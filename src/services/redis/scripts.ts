@@ -82,7 +82,7 @@ export const PREPARE = `${LIBRARY}
   redis.call('DEL', '${CURSOR_V1}')
   return save(0, '${TEMPLATE}')`;
 
-/** Claims and fills a database. Indexes are taken in turn, so a released one rests for long. */
+/** Claims and fills a database. Databases are taken in turn, so a released one is used again last. */
 export const CLAIM = `${LIBRARY}
   local id, count, occupied = ARGV[1], tonumber(ARGV[2]), ARGV[3]
   local keys = load('${TEMPLATE}')

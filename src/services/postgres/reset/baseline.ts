@@ -10,7 +10,8 @@ const ALREADY_THERE = ['42P04', '23505'];
 // With this encoding, the bytes pass as they are stored.
 const AS_STORED = `(ENCODING 'SQL_ASCII')`;
 
-// Other processes make temporary functions in the baseline, which one snapshot must hide whole.
+// Other processes add temporary functions to the baseline. Within one snapshot, the list of objects
+// to hide and the catalogs that are read agree.
 const inOneSnapshot = (sql: string): string =>
   `BEGIN ISOLATION LEVEL REPEATABLE READ; ${sql}; COMMIT`;
 

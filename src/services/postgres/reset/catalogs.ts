@@ -121,7 +121,7 @@ BEGIN
       array_agg(c.data ORDER BY c.id) FILTER (WHERE c.id IS NOT NULL) AS missing
     FROM unnest(changes) c GROUP BY 1
   LOOP
-    -- The count makes the deletion come first.
+    -- Counting the deleted rows makes the server delete before it inserts.
     EXECUTE format('WITH gone AS (DELETE FROM %1$s WHERE ctid = ANY ($1) RETURNING 1)
       INSERT INTO %1$s SELECT %2$s FROM (SELECT unnest($2)::text[] AS d OFFSET 0) saved
       WHERE (SELECT count(*) FROM gone) >= 0', one.rel::regclass, pg_temp.catalog_values(one.rel))

@@ -57,7 +57,7 @@ CREATE FUNCTION pg_temp.row_text(rel oid, kind text) RETURNS text LANGUAGE sql A
       FROM pg_attribute WHERE attrelid = rel AND attnum > 0) END
 $$;
 
--- Differs once a relation has changed, since every new row has a higher xmin than any it replaces.
+-- A relation's signature differs once it has changed, since every new row has a higher xmin than any it replaces.
 CREATE FUNCTION pg_temp.signature(rel oid, kind text, hidden oid[]) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   content text := '0';

@@ -24,7 +24,7 @@ export interface Resetter {
 interface Link {
   readonly client: PostgresClient;
   database?: number;
-  /** Up to here, the log is accounted for. */
+  /** The position in the log up to which all writes have been dealt with. */
   position?: string;
   lastTransaction?: number;
   signed?: boolean;
@@ -110,7 +110,7 @@ async function openLedger(
   return Number(database);
 }
 
-/** Reads from the log what was written since the last call. Without `written`, it could not tell. */
+/** Reads from the log what was written since the last call. If the log cannot tell, `written` is absent. */
 async function findWrites(
   link: Link,
   warn: (message: string) => void,
