@@ -1,5 +1,5 @@
 import { failure } from '../../../../algebra/errors.js';
-import { onAbort, scaled, sleep, spoken, within } from '../../../system/clock.js';
+import { onAbort, scaled, sleep, formatDuration, within } from '../../../system/clock.js';
 import type { Channel } from '../../../system/sockets/channel.js';
 import { readBody, readHead, requestHead } from '../../../system/sockets/http.js';
 import type { Terminal, TerminalRequest } from '../../engine.js';
@@ -77,7 +77,7 @@ async function takeOver(client: Client, path: string, body: string, call: Call):
   const late = (): Error =>
     failure(
       'ENGINE_UNAVAILABLE',
-      `Asked to ${call.what}, the engine was silent for ${spoken(patience)}.`,
+      `Asked to ${call.what}, the engine was silent for ${formatDuration(patience)}.`,
     );
   try {
     await within(patience, late, ask, call.signal);
