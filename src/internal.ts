@@ -45,6 +45,7 @@ export type {
   TerminalRequest,
 } from './interpreters/engines/engine.js';
 export { hashOf, pathOf } from './interpreters/system/files.js';
+export { currentOwner, isDead } from './interpreters/system/processes/owner.js';
 export { spawner } from './interpreters/system/processes/spawner.js';
 export { checkpointsOf, internalsOf } from './interpreters/runner/internals.js';
 export { isKept, LABEL } from './interpreters/engines/labels.js';

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { currentOwner } from '../../src/internal.js';
 import { postgres } from '../../src/services/index.js';
 import { postgresIsolation } from '../../src/services/postgres/isolation.js';
 import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './postgres-support.js';
@@ -102,6 +103,20 @@ test('a server that takes only TLS logins gives copies', async () => {
   await expect(rows(copy.url, 'SELECT 1')).rejects.toThrow('pg_hba.conf');
   expect(await rows(`${copy.url}?sslmode=no-verify`, 'SELECT 1')).toEqual([[1]]);
   await copy.release();
+});
+
+test('the copies of a process that has ended are dropped, and no others', async () => {
+  const { url } = (await box.setUp()).get(db);
+  const [machine, pid, start] = currentOwner().split(':');
+  // A process with this pid and another start time has ended.
+  const owners = [`${machine}_${pid}_1`, `${machine}_${pid}_${start}`, `0123abcd_${pid}_1`];
+  const names = owners.map((owner) => `servicebox_sb_0123456789_${owner}`);
+  for (const name of names) await rows(url, `CREATE DATABASE ${name}`);
+  const { isolator, take } = await isolatorOf(box, db);
+  expect((await take()).url).toContain(`_${owners[1]}`);
+  await isolator.close!();
+  const present = () => Promise.all(names.map(exists));
+  await expect.poll(present, { timeout: 60_000 }).toEqual([false, true, true]);
 });
 
 describe('a release', () => {

@@ -8,9 +8,6 @@ export const TEMPLATE = 'servicebox_template';
 /** A clone of the template that nobody writes to. Resets read the original rows from it. */
 export const BASELINE = 'servicebox_baseline';
 
-/** The database of a private copy. */
-export const databaseOf = (id: string): string => `servicebox_${id}`;
-
 /** From version 15 on, the default strategy writes every page to the log, which is slower. */
 export const clone = (client: PostgresClient, from: string, to: string): Promise<unknown> =>
   client.query(

@@ -2,7 +2,7 @@ import type { HookContext, Isolation } from '../../index.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { sideBySide } from '../protocol/session.js';
 import { connect } from './client.js';
-import { databaseOf } from './databases.js';
+import { databaseOf, dropOrphans } from './owners.js';
 import { release } from './release.js';
 import { baselineOf } from './reset/baseline.js';
 import { keepRecentLog, logPosition } from './reset/log-retention.js';
@@ -20,6 +20,7 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     const creating = sideBySide(connect(values), connect(values));
     const dropping = sideBySide(connect(values), connect(values));
     let warming: Promise<unknown> | undefined;
+    let sweeping: Promise<void> | undefined;
     let closed = false;
     const failedLate = (name: string, error: Error): void => {
       // Hanging up does not stop a drop, so the loss of that connection is no failure.
@@ -41,6 +42,7 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
           ));
           await cloneTemplate(client, databaseOf(id));
           clonedAt.set(id, await logPosition(client));
+          sweeping ??= dropOrphans(values, dropping);
           return inDatabase(values, databaseOf(id));
         }, signal),
       drop(id) {
@@ -52,7 +54,8 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
       reset: hook('reset'),
       checkpoint: hook('checkpoint'),
       dropCheckpoint: hook('dropCheckpoint'),
-      close() {
+      async close() {
+        await sweeping;
         closed = true;
         [creating, dropping, baseline, ...resetters.values()].forEach((each) => each.close());
       },
