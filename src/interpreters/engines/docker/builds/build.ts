@@ -15,21 +15,25 @@ import { refusalOf } from '../refusal.js';
 import type { Chunks } from '../transport.js';
 import { fetchBases } from './bases.js';
 import { failsOnUploads, usesBuildKit } from './builder.js';
-import { contextOf, placesOf, type Context } from './context.js';
+import { contextOf, placesOf } from './context.js';
 import { isStockFrontend, readDockerfile, type Dockerfile } from './dockerfile.js';
+import { imagesOfContexts } from './named-contexts.js';
+import { namedNetwork, networkQuery } from './network.js';
 import { buildOutput } from './output.js';
+import { offerSecrets, readSecrets } from './secrets.js';
 
 /** A step may compile in silence for many times as long as a request may take. */
 const SILENCE_FACTOR = 15;
 const UNKNOWN_SYNTAX = /parse error|unknown (flag|instruction)|only supports|requires BuildKit|<</i;
 
-/** Builds an image unless the engine has one from the same inputs, and returns its reference. */
+/** Builds an image unless the engine has one from the same inputs, and returns its reference. `under` is as in `contextOf`. */
 export async function build(
   client: Client,
   env: Variables,
   spec: Build,
   labels: Labels,
   transfer: Transfer,
+  under?: string,
 ): Promise<string> {
   const { signal, platform } = transfer;
   const { file } = placesOf(spec);
@@ -40,25 +44,31 @@ export async function build(
       value === undefined ? [] : [[key, String(value)]],
     ),
   );
-  for (const field of ['contexts', 'secrets', 'network', 'extraHosts'] as const) {
-    if (spec[field] === undefined) continue;
-    throw failure('BUILD_FAILED', `Could not build ${subject}: build.${field} is not supported.`, {
-      hint: 'Build the image with "docker build", and name it.',
-    });
-  }
   try {
     const source = spec.inline ?? (await readFile(file!, 'utf8'));
     const dockerfile = readDockerfile(source, {
       args,
       target,
       prefix: env.SERVICEBOX_IMAGE_PREFIX,
+      contexts: await imagesOfContexts(client, env, spec, transfer, (inner, folder) =>
+        build(client, env, inner, labels, transfer, folder),
+      ),
     });
-    const buildKit = await usesBuildKit(client, env, dockerfile, subject);
+    if (dockerfile.unclear !== undefined) {
+      const why = `${dockerfile.unclear} may name one of build.contexts, but only the engine knows its value`;
+      throw failure('BUILD_FAILED', `Could not build ${subject}: ${why}.`, {
+        hint: 'Give its variables in build.args, or write the name out.',
+      });
+    }
+    const secrets = await readSecrets(spec);
+    const buildKit = await usesBuildKit(client, env, dockerfile, subject, namedNetwork(spec));
     // The classic builder runs every stage up to the target.
     const bases = dockerfile.bases.filter(({ needed }) => needed || !(buildKit || client.podman));
     const baseIds = await fetchBases(client, env, bases, transfer);
     const text = buildKit ? await withFrontend(client, env, dockerfile, transfer) : dockerfile.text;
-    const context = await contextOf(spec, text, { buildKit, signal });
+    const context = await contextOf(spec, text, { buildKit, signal, under });
+    // As in the engine's own cache, a secret's content does not count. A label must not betray it.
+    const forSteps = [spec.network, spec.extraHosts, spec.secrets && [...secrets.keys()]];
     const inputs = [
       FORMAT,
       labels[LABEL.app],
@@ -68,6 +78,7 @@ export async function build(
       args,
       target,
       platform,
+      ...(forSteps.some(Boolean) ? forSteps : []),
     ];
     const hash = hashOf(inputs, 32);
     const tag = `localhost/servicebox-build:${hash}`;
@@ -83,12 +94,17 @@ export async function build(
       rm: true,
       forcerm: true,
       version: buildKit ? 2 : undefined,
+      ...networkQuery(client, spec),
     };
-    let failed = await run(client, query, context, transfer);
+    const attempt = async (more?: object): ReturnType<typeof run> => {
+      const offer = await offerSecrets(client, secrets, { buildKit, signal });
+      const whole = { ...query, ...offer.query, ...more };
+      return run(client, whole, context.archive(offer.entries), transfer).finally(offer.close);
+    };
+    let failed = await attempt();
     // Podman's layer cache ignores labels, and so may give back another app's image.
     const built = failed || !client.podman ? undefined : await inspectImage(client, tag);
-    if (built && built.labels[LABEL.build] !== hash)
-      failed = await run(client, { ...query, nocache: true }, context, transfer);
+    if (built && built.labels[LABEL.build] !== hash) failed = await attempt({ nocache: true });
     if (failed === undefined && (await inspectImage(client, tag))) return tag;
     const { said = 'The build ended without an image.', output = '' } = failed ?? {};
     const { needsBuildKit } = dockerfile;
@@ -144,7 +160,7 @@ async function withFrontend(
 async function run(
   client: Client,
   query: object,
-  context: Context,
+  archive: Chunks,
   { signal, onProgress }: Transfer,
 ): Promise<{ said: string; output: string } | undefined> {
   const output = buildOutput(onProgress);
@@ -153,7 +169,7 @@ async function run(
   try {
     // dockerode's `buildImage` would open a gRPC session for BuildKit, which an uploaded context does not need.
     const request = { method: 'POST', path: '/build', options: { _query: query } };
-    const upload = { ...request, file: context.archive(), isStream: true };
+    const upload = { ...request, file: archive, isStream: true };
     const reply = await dial<Chunks>(client.docker(call), upload);
     for await (const record of records(reply)) {
       said ??= errorIn(record);

@@ -3,14 +3,23 @@ import type { Client } from '../client.js';
 import type { Variables } from '../discovery/config.js';
 import type { Dockerfile } from './dockerfile.js';
 
-/** Chooses between BuildKit and the classic builder. */
+/** Chooses between BuildKit and the classic builder, which alone can join a named `network`. */
 export async function usesBuildKit(
   client: Client,
   env: Variables,
   { needsBuildKit }: Dockerfile,
   subject: string,
+  network: string | undefined,
 ): Promise<boolean> {
   if (client.podman) return false;
+  if (network !== undefined) {
+    if (needsBuildKit === undefined) return false;
+    throw failure(
+      'BUILD_FAILED',
+      `Could not build ${subject}: it uses ${needsBuildKit}, which needs BuildKit, and BuildKit cannot join the network "${network}".`,
+      { hint: 'Set build.network to "host" or "none", or leave it out.' },
+    );
+  }
   const setting = env.DOCKER_BUILDKIT;
   const off = /^(0|f|false)$/i.test(setting ?? '');
   if (needsBuildKit === undefined)

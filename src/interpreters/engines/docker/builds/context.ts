@@ -19,8 +19,8 @@ export interface Context {
   readonly dockerfile: string;
   /** A hash of the names, modes and contents. Times and owners do not count. */
   readonly hash: string;
-  /** Reads the files again, and fails before its end if they no longer have that hash. */
-  archive(): Chunks;
+  /** Reads the files again, and fails before its end if they no longer have that hash. `more` is not hashed. */
+  archive(more?: readonly Entry[]): Chunks;
 }
 
 /** Where a build's folder and Dockerfile are, as far as it has them. */
@@ -37,27 +37,30 @@ const readIfThere = (path: string): Promise<string | undefined> =>
     return undefined;
   });
 
-/** Lists and hashes what `.dockerignore` leaves in, with `text` as the Dockerfile. */
+/** Lists and hashes what `.dockerignore` leaves in, with `text` as the Dockerfile. `under` moves it all into a folder. */
 export async function contextOf(
   build: Build,
   text: string,
-  { buildKit, signal }: { buildKit: boolean; signal: AbortSignal },
+  { buildKit, signal, under }: { buildKit: boolean; signal: AbortSignal; under?: string },
 ): Promise<Context> {
   const { root, file } = placesOf(build);
   const special = file && (await readIfThere(file + IGNORE));
   const rules = special ?? (root && (await readIfThere(join(root, IGNORE))));
   const entries = new Map<string, Entry>();
+  if (under) entries.set(under, { ...fileEntry(under, ''), type: 'folder', mode: 0o755 });
   if (root !== undefined) {
-    for await (const entry of walk(root, '', filterOf(rules ?? ''), signal))
-      entries.set(entry.name, entry);
+    for await (const entry of walk(root, '', filterOf(rules ?? ''), signal)) {
+      const name = under ? `${under}/${entry.name}` : entry.name;
+      entries.set(name, { ...entry, name });
+    }
   }
 
   const own = root && file && entries.get(relative(root, file).replaceAll(sep, '/'));
   const dockerfile = own && own.type === 'file' ? own.name : HIDDEN;
-  entries.set(dockerfile, textEntry(dockerfile, text, entries.get(dockerfile)));
+  entries.set(dockerfile, fileEntry(dockerfile, text, entries.get(dockerfile)));
   // Other builders read the archive's own list, and take out a Dockerfile that it names.
   if (!buildKit && (dockerfile === HIDDEN || special !== undefined)) {
-    entries.set(IGNORE, textEntry(IGNORE, `${IGNORE}\n${HIDDEN}\n`));
+    entries.set(IGNORE, fileEntry(IGNORE, `${IGNORE}\n${HIDDEN}\n`));
   }
 
   const first = createHash('sha256');
@@ -65,7 +68,8 @@ export async function contextOf(
     for await (const _ of entry.content?.() ?? []) signal.throwIfAborted();
   }
   const hash = first.digest('hex');
-  function* unchanged(): Iterable<Entry> {
+  function* unchanged(more: readonly Entry[] = []): Iterable<Entry> {
+    yield* more;
     const second = createHash('sha256');
     yield* hashed(entries.values(), second);
     if (second.digest('hex') === hash) return;
@@ -73,11 +77,12 @@ export async function contextOf(
       hint: 'Try again, or list what keeps changing in .dockerignore.',
     });
   }
-  return { dockerfile, hash, archive: () => pack(unchanged()) };
+  return { dockerfile, hash, archive: (more) => pack(unchanged(more)) };
 }
 
-function textEntry(name: string, text: string, like?: Entry): Entry {
-  const bytes = Buffer.from(text);
+/** A file of an archive that is on no disk. */
+export function fileEntry(name: string, content: string | Buffer, like?: Entry): Entry {
+  const bytes = Buffer.from(content);
   const usual = { type: 'file', mode: 0o644, uid: 0, gid: 0, time: 0 } as const;
   return { ...usual, ...like, name, size: bytes.length, content: () => [bytes] };
 }

@@ -19,6 +19,8 @@ export interface Dockerfile {
   readonly frontend: string | undefined;
   /** The first thing in it that the classic builder does not know. */
   readonly needsBuildKit: string | undefined;
+  /** A word that only the engine can fill in, and that may then name one of the contexts. */
+  readonly unclear: string | undefined;
 }
 
 interface Stage {
@@ -31,28 +33,54 @@ interface Stage {
 export const isStockFrontend = (reference: string): boolean =>
   /(^|\/)docker\/dockerfile(:(latest|[\d.]+))?$/.test(reference);
 
+interface Reading {
+  readonly args: Readonly<Record<string, string>>;
+  readonly target?: string;
+  readonly prefix?: string;
+  /** The image that takes the place of each of these names, be it a stage's or an image's. */
+  readonly contexts?: ReadonlyMap<string, string>;
+}
+
+/** A name as BuildKit compares it with those of contexts. */
+export const contextName = (name: string): string =>
+  name.replace(/^docker\.io\/(library\/)?|:latest$/g, '').toLowerCase();
+
+function mayBecome(word: string, name: string): boolean {
+  const [start = '', ...rest] = contextName(word).split(/\$\{[^}]*\}|\$\w+/);
+  return name.startsWith(start) && name.endsWith(rest.at(-1) ?? '');
+}
+
 export function readDockerfile(
   source: string,
-  {
-    args,
-    target,
-    prefix,
-  }: { args: Readonly<Record<string, string>>; target?: string; prefix?: string },
+  { args, target, prefix, contexts = new Map() }: Reading,
 ): Dockerfile {
   const original = source.replace(/^\uFEFF/, '');
   const instructions = instructionsOf(original);
   const names = new Set(instructions.map(stageName));
   const values = new Map<string, string | undefined>();
   const stages: Stage[] = [];
+  let unclear: string | undefined;
+  let replacement: string | undefined;
 
   const pieces = instructions.map((instruction) => {
     const { keyword, words } = instruction;
     let text = instruction.source;
+    if (keyword === 'FROM') replacement = contexts.get(stageName(instruction) ?? '');
+    if (replacement !== undefined) {
+      // A stage with the name of a context is that context, and its steps do not run.
+      const gap = text.replace(/[^\n]/g, '');
+      if (keyword !== 'FROM') return gap;
+      stages.push({ name: stageName(instruction), uses: [{ what: replacement, image: true }] });
+      return `FROM ${replacement} AS ${stageName(instruction)}${gap}`;
+    }
     const use = (word: string, isStage: (name: string) => boolean, platform?: string): void => {
       const what = expand(word, values);
+      if (what === undefined && [...contexts.keys()].some((name) => mayBecome(word, name)))
+        unclear ??= word;
       if (!what || what === 'scratch') return;
-      const image = !isStage(what.toLowerCase());
-      const mirrored = image ? withPrefix(what, prefix) : what.toLowerCase();
+      const given = contexts.get(contextName(what));
+      const image = given !== undefined || !isStage(what.toLowerCase());
+      const mirrored = given ?? (image ? withPrefix(what, prefix) : what.toLowerCase());
       stages.at(-1)?.uses.push({ what: mirrored, image, platform });
       if (image && mirrored !== what) text = replaceWord(text, word, mirrored, keyword === 'FROM');
     };
@@ -92,6 +120,7 @@ export function readDockerfile(
     text: syntax && frontend ? text.replace(syntax, frontend) : text,
     bases: basesOf(stages, target),
     frontend,
+    unclear,
     needsBuildKit:
       instructions.map(buildKitFeature).find(Boolean) ??
       (syntax && !isStockFrontend(syntax) ? `# syntax=${syntax}` : undefined),

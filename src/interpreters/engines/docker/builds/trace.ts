@@ -27,7 +27,7 @@ export function readTrace(encoded: string): Trace {
 type Fields = Map<number, Buffer[]>;
 
 /** The length-delimited fields of a message, by number. */
-function fieldsOf(message: Buffer): Fields {
+export function fieldsOf(message: Buffer): Fields {
   const fields: Fields = new Map();
   let at = 0;
   const varint = (): number => {

@@ -1,12 +1,8 @@
-import { failure } from '../../../../algebra/errors.js';
-import { onAbort, scaled, sleep, formatDuration, within } from '../../../system/clock.js';
+import { onAbort, sleep } from '../../../system/clock.js';
 import type { Channel } from '../../../system/sockets/channel.js';
-import { readBody, readHead, requestHead } from '../../../system/sockets/http.js';
 import type { Terminal, TerminalRequest } from '../../engine.js';
 import { type Client, inPath } from '../client.js';
-import { dialer } from '../discovery/dial.js';
-import { refused } from '../refusal.js';
-import { type Call, textOf } from '../transport.js';
+import { takeOver } from '../take-over.js';
 import { frameSplitter } from './frames.js';
 import { named } from './state.js';
 
@@ -21,7 +17,7 @@ export async function terminal(
   const call = { what: `${command ? `run ${command[0]} in` : 'attach to'} ${named(id)}`, signal };
   if (command === undefined) {
     const path = `/containers/${inPath(id)}/attach?stream=1&stdout=1&stderr=1&stdin=${input ? 1 : 0}`;
-    const channel = await takeOver(client, path, '', call);
+    const channel = await takeOver(client, { path }, call);
     return {
       ended: relay(channel, request).then(() => undefined),
       resize: async (w, h) => void (await client.container(id, call).resize({ w, h })),
@@ -42,7 +38,7 @@ export async function terminal(
   });
   const exec = client.docker(call).getExec(execId);
   const body = JSON.stringify({ Detach: false, Tty: tty });
-  const channel = await takeOver(client, `/exec/${execId}/start`, body, call);
+  const channel = await takeOver(client, { path: `/exec/${execId}/start`, body }, call);
   const exitCode = async (): Promise<number> => {
     // The engine may note a command's end after its output has ended. One that never started has no code.
     for (let pause = 1; ; pause = Math.min(pause * 2, 200)) {
@@ -55,37 +51,6 @@ export async function terminal(
     ended: relay(channel, request).then(exitCode),
     resize: async (w, h) => void (await exec.resize({ w, h })),
   };
-}
-
-/** Makes a request on a connection of its own, which then carries raw bytes both ways. */
-async function takeOver(client: Client, path: string, body: string, call: Call): Promise<Channel> {
-  const channel = dialer(client.address)();
-  const headers = {
-    host: 'docker',
-    connection: 'Upgrade',
-    upgrade: 'tcp',
-    'content-type': 'application/json',
-    'content-length': String(Buffer.byteLength(body)),
-  };
-  const ask = async (): Promise<void> => {
-    void channel.write(Buffer.concat([requestHead('POST', path, headers), Buffer.from(body)]));
-    const head = await readHead(channel);
-    if (head.status >= 300)
-      throw refused(call.what, head.status, await textOf(readBody(channel, 'POST', head)));
-  };
-  const patience = scaled(client.timeout);
-  const late = (): Error =>
-    failure(
-      'ENGINE_UNAVAILABLE',
-      `Asked to ${call.what}, the engine was silent for ${formatDuration(patience)}.`,
-    );
-  try {
-    await within(patience, late, ask, call.signal);
-    return channel;
-  } catch (error) {
-    channel.close();
-    throw error;
-  }
 }
 
 /** Passes bytes both ways until the output ends. */
