@@ -152,6 +152,11 @@ describe('limits', () => {
         '.env': ['V0=ab', ...times(60, (i) => `V${i + 1}=$V${i}$V${i}`)].join('\n'),
       },
       'YAML is nested past the limit of 64': `x-a: ${'['.repeat(20_000)}${']'.repeat(20_000)}`,
+      'nested past the limit of 64 levels': `x-a:\n  ${'- '.repeat(20_000)}1`,
+      '500,000 tokens': `x-a: [${'1,'.repeat(2_000_000)}1]`,
+      'YAML is longer than the limit': `x-a: |\n a${'\n'.repeat(4_000_000)} b`,
+      '100 documents': '---\n'.repeat(101),
+      'Invalid escape sequence': `x-a: "${'\\q'.repeat(2_000_000)}"`,
       'variables are nested past the limit of 64': serviceWith(
         `user: ${'${A:-'.repeat(70)}${'}'.repeat(70)}`,
       ),

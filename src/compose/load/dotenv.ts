@@ -38,11 +38,11 @@ export function parseDotenv(
   };
 
   while (position < text.length) {
+    report.spend('values', 1, { file, line });
     if (take(BLANK)) continue;
     const [head = '', name, separator] = take(NAME) ?? [];
     const at = { file, line, key: name };
     const quote = text[position];
-    report.spend('values', 1, at);
     if (name === undefined) {
       report.error(at, 'expected NAME=value, a comment or an empty line.');
       take(REST_OF_LINE);

@@ -11,8 +11,10 @@ export interface Place {
 /** How much one import may use. Each is far above real use. */
 export const LIMITS = {
   fileBytes: 4 * 1024 * 1024,
-  /** The words, signs and gaps of one YAML file. The parser needs about 500 bytes for each. */
+  /** The words, signs, gaps and lines of all YAML files. The parser needs about 500 bytes for each. */
   tokens: 500_000,
+  /** Documents in one YAML file. */
+  documents: 100,
   /** Levels of YAML, and of `${…}` inside `${…}`. */
   nesting: 64,
   /** Levels of `include`, and of `extends`. */
@@ -28,7 +30,7 @@ const SHOWN = 100;
 export class Report {
   readonly warnings = new Set<string>();
   readonly #problems = new Set<string>();
-  readonly #spent = { files: 0, values: 0, characters: 0 };
+  readonly #spent = { files: 0, tokens: 0, values: 0, characters: 0 };
 
   /** Notes a problem. The message holds no value from a file, since any may be a secret. */
   error(at: Place, message: string): undefined {
@@ -38,7 +40,10 @@ export class Report {
   }
 
   warn(at: Place, message: string): undefined {
-    this.warnings.add(hidePasswords(`${spell(at)}: ${message}`));
+    const isFull = this.warnings.size >= SHOWN;
+    this.warnings.add(
+      isFull ? 'There are more warnings.' : hidePasswords(`${spell(at)}: ${message}`),
+    );
     return undefined;
   }
 
@@ -48,9 +53,11 @@ export class Report {
     throw this.#failure();
   }
 
-  spend(what: 'files' | 'values' | 'characters', amount: number, at: Place): void {
+  spend(what: 'files' | 'tokens' | 'values' | 'characters', amount: number, at: Place): void {
     if ((this.#spent[what] += amount) <= LIMITS[what]) return;
     const limit = `${LIMITS[what].toLocaleString('en-US')} ${what}`;
+    if (what === 'tokens')
+      this.stop(at, `the project's YAML is longer than the limit of ${limit}.`);
     const causes = 'aliases, variables, port ranges or includes that multiply';
     this.stop(at, `the project expands past the limit of ${limit}. Look for ${causes}.`);
   }

@@ -15,13 +15,11 @@ export function parseYaml(
 ): Tree[] {
   const lineCounter = new LineCounter();
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
-  // The library's own checks of keys and aliases take quadratic time, and its scalars are not
-  // Compose's. Its pretty errors quote the source, which may hold secrets.
-  const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false };
   const tokens = tokensOf(file, text, lineCounter, report);
-  return [...new Composer(options).compose(tokens)].flatMap((document) => {
-    const [error] = document.errors;
-    if (error) return report.error({ file, line: lineAt(error.pos[0]) }, explain(error)) ?? [];
+  const documents = [...composer().compose(tokens)];
+  const [error] = documents.flatMap(({ errors }) => errors);
+  if (error) return report.error({ file, line: lineAt(error.pos[0]) }, explain(error)) ?? [];
+  return documents.flatMap((document) => {
     const targets = aliasTargets(document);
     const open = new Set<ParsedNode>();
 
@@ -104,18 +102,39 @@ function* tokensOf(
 ): Generator<CST.Token> {
   const pieces: string[] = [];
   for (const piece of new Lexer().lex(text)) {
-    if (pieces.push(piece) <= LIMITS.tokens) continue;
-    const limit = LIMITS.tokens.toLocaleString('en-US');
-    report.stop({ file }, `the YAML is longer than the limit of ${limit} words and signs.`);
+    pieces.push(piece);
+    let count = 1;
+    for (let at = 0; (at = piece.indexOf('\n', at + 1)) > 0;) count++;
+    report.spend('tokens', count, { file });
   }
   const parser = new Parser(lines.addNewLine);
+  const here = (): Place => ({ file, line: lines.linePos(parser.offset).line });
+  let documents = 1;
   lines.addNewLine(0);
   for (const piece of pieces) {
-    yield* parser.next(piece);
-    if (parser.stack.length > 2 * LIMITS.nesting)
-      report.stop({ file, line: lines.linePos(parser.offset).line }, TOO_DEEP);
+    for (const token of parser.next(piece)) {
+      yield token;
+      if (token.type === 'error') return;
+      if (token.type === 'document' && ++documents > LIMITS.documents)
+        report.stop(here(), `the file has more than the limit of ${LIMITS.documents} documents.`);
+    }
+    if (parser.stack.length > 2 * LIMITS.nesting) report.stop(here(), TOO_DEEP);
   }
   yield* parser.end();
+}
+
+/** The library would make an `Error` of each of a million mistakes. This composer keeps the first. */
+function composer(): Composer {
+  // The library's own checks of keys and aliases take quadratic time, and its scalars are not
+  // Compose's. Its pretty errors quote the source, which may hold secrets.
+  const made = new Composer({ schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
+  type OnError = (source: unknown, code: string, message: string, warning?: boolean) => void;
+  const { onError } = made as unknown as { onError: OnError };
+  let errors = 0;
+  const onFirst: OnError = (source, code, message, warning) => {
+    if (!warning && errors++ === 0) onError(source, code, message);
+  };
+  return Object.assign(made, { onError: onFirst }) as Composer;
 }
 
 const TOO_DEEP = `the YAML is nested past the limit of ${LIMITS.nesting} levels.`;
