@@ -90,6 +90,16 @@ test('prune clears cached state and built images, and spares a live run', async 
   expect(await images()).toEqual([]);
 });
 
+test('run keeps the services of a command that failed, if asked to', async () => {
+  const { start, left } = shop();
+  const run = (command) =>
+    start(process.execPath, [CLI, 'run', '--', command], { SERVICEBOX_KEEP_ON_FAILURE: '1' });
+  expect((await run('false')).status).toBe(1);
+  expect((await left()).filter(({ running }) => running)).toHaveLength(1);
+  expect((await run('true')).status).toBe(0);
+  expect(await left()).toEqual([]);
+});
+
 test('doctor names the engine', async () => {
   const { status, stdout } = await project().cli('doctor', '--json');
   expect(status).toBe(0);

@@ -58,6 +58,10 @@ test("a Makefile's up, exec, one-off and down need only another program name", a
 test('exec and a one-off stream, get a terminal, and leave nothing after a signal', async () => {
   const { cli, shell, ok } = stack({ a: idle });
   await ok('$COMPOSE up');
+  // A one-off reaches the running container by the service's name, even if there is no other service.
+  expect(await ok('$COMPOSE run a nslookup -type=a a.')).toContain(
+    (await ok('$COMPOSE exec a hostname -i')).trim(),
+  );
   for (const verb of ['exec', 'run']) {
     const running = cli(verb, 'a', ...sh('echo first; read line; echo $line'));
     await running.said('first');

@@ -26,7 +26,7 @@ export interface Project {
   readonly name: string;
   /** Where its relative paths start. */
   readonly folder: string;
-  /** True when a later command may start more of its services beside the chosen ones. */
+  /** True when a later command may start more containers beside the chosen ones. */
   readonly mayGrow: boolean;
   /** It has every service of the files, chosen or not. */
   readonly model: Model;
@@ -74,7 +74,7 @@ export async function loadProject(
   const project = {
     name: given('COMPOSE_PROJECT_NAME') || normalised(model.name || basename(folder)),
     folder,
-    mayGrow: options.beside !== undefined && all.size > 1,
+    mayGrow: options.beside !== undefined,
     model,
     services,
     at,

@@ -28,7 +28,7 @@ export function imageOf(
   building: Building,
   above: readonly string[] = [],
 ): Pick<ContainerSpec, 'image' | 'pull'> {
-  const { name, project, service } = subject;
+  const { name, service } = subject;
   const { image, build, pull_policy: policy = 'missing' } = service;
   const periodic = /^(daily|weekly|refresh|every_\w+)$/.test(policy);
   const pull = policy === 'always' || policy === 'never' ? policy : undefined;

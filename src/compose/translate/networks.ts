@@ -50,7 +50,10 @@ export function networkingOf(
 
   // A network is slow to make. As its host name, a lone service's name still leads to itself.
   const lone =
-    project.services.size === 1 && (hostname || name) === name && replicasOf(service) === 1;
+    project.services.size === 1 &&
+    !project.mayGrow &&
+    (hostname || name) === name &&
+    replicasOf(service) === 1;
   if (lone && Object.keys(networks).join() === 'default' && !ifSet(networks.default))
     return { hostname: name };
   const composeNames = [
