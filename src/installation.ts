@@ -14,3 +14,7 @@ export const kubernetesThreadPath = (): string =>
 /** The path of the built watchdog program. */
 export const watchdogPath = (): string =>
   fileURLToPath(new URL('../dist/watchdog.cjs', import.meta.url));
+
+/** The path of the built module with which the watchdog removes databases from a server. */
+export const databaseCleanupPath = (): string =>
+  fileURLToPath(new URL('../dist/database-cleanup.cjs', import.meta.url));

@@ -13,6 +13,7 @@ export type {
 export { groupBy, isPlainObject, mapValues, own, sameData } from './algebra/data.js';
 export type { JsonObject } from './algebra/data.js';
 export { failure, hidePasswords, messageOf } from './algebra/errors.js';
+export type { ExistingServer, RunDatabases } from './algebra/existing-server.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';

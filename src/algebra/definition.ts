@@ -1,5 +1,6 @@
 import type { CheckDefinition } from './checks.js';
 import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
+import type { ExistingServer } from './existing-server.js';
 import type { HookContext, Init, Isolation, ProvidesContext } from './hooks.js';
 import type { Stop } from './kinds.js';
 import type { HostPortSpec, PortNumbers } from './ports.js';
@@ -29,6 +30,8 @@ export type Definition = Common &
         readonly kind: 'service';
         readonly containers: readonly ContainerDefinition[];
         readonly state?: 'files' | 'memory';
+        /** Only ready-made services have it. It gives the server at a URL, or the URL's problems. */
+        readonly onServer?: (url: string) => ExistingServer | readonly string[];
       }
     | { readonly kind: 'job'; readonly container: ContainerDefinition; readonly timeout?: number }
     | {
@@ -44,6 +47,8 @@ export type Definition = Common &
         readonly ports?: readonly HostPortSpec[];
         readonly start: (wiring: Wiring & { signal: AbortSignal }) => Stop | Promise<Stop>;
         readonly timeout?: number;
+        /** Set by the runner, for a service that uses a server that is already there. */
+        readonly server?: ExistingServer;
       }
   );
 

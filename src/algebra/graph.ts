@@ -23,10 +23,12 @@ export interface Graph {
 /**
  * Validates specs and all that they depend on, and reports every problem at once.
  * `moreProblems` lets a caller add what a pure function cannot see, such as a missing file.
+ * `place` may change where each valid service runs.
  */
 export function graphOf(
   services: unknown,
   moreProblems: (nodes: readonly Node[]) => readonly string[] = () => [],
+  place: (node: Node) => Node = (node) => node,
 ): E.Either<ServiceboxError, Graph> {
   const { reached, ordered, problems } = walk(
     Array.isArray(services) ? services.filter(isSpec) : [],
@@ -41,7 +43,7 @@ export function graphOf(
     ...moreProblems(nodes),
   ]);
   if (all.size > 0) return E.left(invalid([...all]));
-  const byName = new Map(nodes.map((node) => [node.name, node]));
+  const byName = new Map(nodes.map((node) => [node.name, place(node)]));
   return E.right({
     nodes: byName,
     networks: assignNetworks(byName),

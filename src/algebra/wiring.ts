@@ -1,6 +1,7 @@
 import type { Command, Env, FileSpec, Wired, Wiring } from './container.js';
 import { frozenCopy, isPlainObject, type JsonObject } from './data.js';
 import { failure, invalid, isServiceboxError, messageOf } from './errors.js';
+import { existingServerOf } from './existing-server.js';
 import type { Node } from './node.js';
 import type { Endpoints, PortNumbers, Viewpoint } from './ports.js';
 import { callStrictly } from './strict.js';
@@ -48,12 +49,23 @@ export const addressInNetwork = (node: Node): Address => ({
   })),
 });
 
-/** Evaluates `provides` for one viewpoint. Throws when it fails or returns more than JSON. */
-export function viewOf(node: Node, address: Address, viewpoint: Viewpoint): View {
+/**
+ * Evaluates `provides` for one viewpoint. Throws when it fails or returns more than JSON. On a server
+ * that is already there, the database is that of `running`, the values of the started service.
+ */
+export function viewOf(
+  node: Node,
+  address: Address,
+  viewpoint: Viewpoint,
+  running: Readonly<Record<string, unknown>> = {},
+): View {
   const ports = endpointsOf(address);
   const { provides = () => ({}) } = node.definition;
+  const server = existingServerOf(node);
   const values = evaluate(node, 'provides', providedRule, () =>
-    callStrictly(provides, { ports, viewpoint }, ['ports']),
+    server
+      ? server.provides(Object.values(ports)[0]!, running.database)
+      : callStrictly(provides, { ports, viewpoint }, ['ports']),
   );
   return { address, resolved: frozenCopy({ ...(values as JsonObject), ports }) };
 }

@@ -74,6 +74,7 @@ const kinds: Record<Kind, is.Rule> = {
     ...runningFields,
     containers: is.required(is.list(container, { min: 1 })),
     state: is.oneOf('files', 'memory'),
+    onServer: is.callback,
     replicas,
   }),
   job: is.fields({

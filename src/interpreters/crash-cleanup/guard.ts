@@ -45,6 +45,7 @@ export function guardRun({
       }
     },
     process: (tree) => take({ kind: 'process', tree }),
+    databases: (handle) => take({ kind: 'databases', handle }),
     async release({ clean }) {
       if (!clean || open.size > engines) handOver(open, log);
       for (const id of open) strike(id, log);

@@ -8,6 +8,8 @@ export type Duty =
   | { readonly kind: 'run'; readonly run: string; readonly engine: Json }
   /** Wait for this to appear there, since the engine may still be making it. */
   | { readonly kind: 'create'; readonly run: string; readonly name: string }
+  /** Remove a run's databases from a server that was already there. */
+  | { readonly kind: 'databases'; readonly handle: Json }
   | { readonly kind: 'process'; readonly tree: Tree };
 
 const JOURNAL_FORMAT = 1;

@@ -2,6 +2,7 @@
 // With --hurry its owner is waiting to exit, and another watchdog takes over what is left.
 import { text } from 'node:stream/consumers';
 import type { Json } from '../../algebra/data.js';
+import { databaseCleanupPath, load } from '../../installation.js';
 import { after, scaled } from '../system/clock.js';
 import { engineFromHandle } from '../engines/choose.js';
 import { endTree } from '../system/processes/tree.js';
@@ -35,6 +36,11 @@ function emptyEngines(duties: readonly Duty[]): Promise<boolean>[] {
   });
 }
 
+async function removeDatabases(handle: Json): Promise<boolean> {
+  type Cleanup = { removeDatabases(handle: Json, patience: number): Promise<boolean> };
+  return load<Cleanup>(databaseCleanupPath()).removeDatabases(handle, scaled(PATIENCE));
+}
+
 async function main(): Promise<void> {
   // Whatever ends the owner may signal all its descendants too.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
@@ -44,6 +50,7 @@ async function main(): Promise<void> {
   const results = await Promise.allSettled([
     ...trees.map((tree) => endTree(tree, scaled(GRACE))),
     ...emptyEngines(duties),
+    ...duties.flatMap((duty) => (duty.kind === 'databases' ? removeDatabases(duty.handle) : [])),
   ]);
   process.exit(results.every((result) => result.status === 'fulfilled' && result.value) ? 0 : 1);
 }

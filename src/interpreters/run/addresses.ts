@@ -1,3 +1,4 @@
+import { existingServerOf } from '../../algebra/existing-server.js';
 import type { DeclaredPort, Node } from '../../algebra/node.js';
 import type { Viewpoint } from '../../algebra/ports.js';
 import type { Address, NamedEndpoint } from '../../algebra/variables.js';
@@ -83,8 +84,11 @@ export function dependencyViews(run: Run, node: Node, viewpoint: Viewpoint): Pro
 
 async function viewFromContainer(run: Run, node: Node): Promise<View> {
   if (node.members.length > 0) return viewOf(node, addressInNetwork(node), 'container');
-  const { address } = run.instances.get(node.name)!.view;
-  if (address.endpoints.length === 0) return viewOf(node, address, 'container');
+  const { address, resolved } = run.instances.get(node.name)!.view;
+  const isRemote =
+    existingServerOf(node) && !/^(localhost$|127\.|::1$|0\.0\.0\.0$)/i.test(address.host);
+  if (address.endpoints.length === 0 || isRemote)
+    return viewOf(node, address, 'container', resolved);
   const access = await run.hostAccess();
   const expose = async (endpoint: NamedEndpoint): Promise<NamedEndpoint> => ({
     ...endpoint,
@@ -93,5 +97,5 @@ async function viewFromContainer(run: Run, node: Node): Promise<View> {
   });
   const endpoints = await run.undoLog.track(Promise.all(address.endpoints.map(expose)));
   const reachable: Address = { ...address, host: access.host, endpoints };
-  return viewOf(node, reachable, 'container');
+  return viewOf(node, reachable, 'container', resolved);
 }

@@ -1,5 +1,6 @@
 import type { FileSpec } from '../../algebra/container.js';
 import { invalid } from '../../algebra/errors.js';
+import { existingServerOf, serverVariableOf } from '../../algebra/existing-server.js';
 import type { Exec, ExecOptions, ExecResult, HookContext } from '../../algebra/hooks.js';
 import type { Node } from '../../algebra/node.js';
 import { callStrictly } from '../../algebra/strict.js';
@@ -87,6 +88,11 @@ export const execIn =
   async (command, options = {}) => {
     const problems = argumentProblems.exec(command, options);
     if (problems.length > 0) throw invalid(problems, node.name);
+    // On this machine, a database's own client would reach whichever server is its default.
+    if (existingServerOf(node) && !options.onHost) {
+      const problem = `Service "${node.name}": with ${serverVariableOf(node.name)} set, it has no container for exec. Use a driver, or onHost: true.`;
+      throw invalid([problem], node.name);
+    }
     const [words, all] = [command.map(String), { ...options, signal: options.signal ?? signal }];
     return options.onHost ? execOnHost(words, { ...all, guard }) : unit.exec(words, all);
   };

@@ -1,5 +1,6 @@
 import { frozenCopy } from '../../algebra/data.js';
 import { asFailure, failure, invalid } from '../../algebra/errors.js';
+import { existingServerOf } from '../../algebra/existing-server.js';
 import { memberNamed, memberNames, type Node } from '../../algebra/node.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
@@ -38,7 +39,11 @@ export function controlOf(
   const able = <Name extends Action>(action: Name): (Unit & Required<Pick<Unit, Name>>)[] =>
     chosen().map((unit) => {
       if (unit[action]) return unit as Unit & Required<Pick<Unit, Name>>;
-      const why = unit.stop ? `a ${node.definition.kind} service` : 'a service in another process';
+      const why = existingServerOf(node)
+        ? 'a server that is already there'
+        : unit.stop
+          ? `a ${node.definition.kind} service`
+          : 'a service in another process';
       throw failure('INVALID_SPEC', `Service "${service}": ${action} does not work on ${why}.`, {
         service,
       });

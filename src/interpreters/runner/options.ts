@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import * as E from 'fp-ts/lib/Either.js';
 import type { Path } from '../../algebra/container.js';
 import { invalid } from '../../algebra/errors.js';
+import { onExistingServer } from '../../algebra/existing-server.js';
 import { type Graph, graphOf } from '../../algebra/graph.js';
 import type { Node } from '../../algebra/node.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
@@ -41,10 +42,11 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
 export function checkedGraph(options: RunnerOptions, onDisk: boolean): Graph {
   const problems = argumentProblems.runner(options);
   if (typeof options !== 'object' || options === null) throw invalid(problems);
-  const graph = graphOf(options.services, (nodes) => [
-    ...problems,
-    ...(onDisk ? nodes.flatMap(missingPaths) : []),
-  ]);
+  const graph = graphOf(
+    options.services,
+    (nodes) => [...problems, ...(onDisk ? nodes.flatMap(missingPaths) : [])],
+    (node) => onExistingServer(node, process.env),
+  );
   if (E.isLeft(graph)) throw graph.left;
   return graph.right;
 }

@@ -52,7 +52,12 @@ export async function openLink(
       if (port) relays.push(await relay(port, endpoint, faults, warn));
       endpoints.push(port ? { ...endpoint, host: LOOPBACK, port } : endpoint);
     }
-    const proxied = viewOf(node, { ...view.address, host: LOOPBACK, endpoints }, 'host');
+    const proxied = viewOf(
+      node,
+      { ...view.address, host: LOOPBACK, endpoints },
+      'host',
+      view.resolved,
+    );
     const calls: Link<object> = {
       delay: (delay) => set({ delay }, is.delay(delay, 'delay: its argument')),
       throttle: (bytesPerSecond) =>

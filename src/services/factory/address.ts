@@ -52,6 +52,14 @@ export function sqlValues(
   return { ...addressOf(scheme, place, login, `/${database}${query}`), user, password, database };
 }
 
+/** The values of one database on a SQL server that is already there. */
+export const sqlValuesAt = (
+  scheme: string,
+  { user = '', password = '', query }: MaybeLogin & { readonly query: string },
+  place: Place,
+  database: unknown,
+): SqlValues => sqlValues(scheme, place, { user, password }, String(database ?? ''), query);
+
 /** The values that differ for another database of the same server. */
 export const inDatabase = <Name extends string | number>(
   { url }: Address,

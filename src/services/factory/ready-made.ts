@@ -2,6 +2,7 @@ import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
 import { failure } from '../../internal.js';
+import { existingServer, type ServerKind } from '../existing/server.js';
 import { type Durable, type Factory, type Isolated, MANAGED } from './options.js';
 import type { PortSpecs, ServiceOptions } from './options.js';
 import * as is from './option-rules.js';
@@ -25,6 +26,14 @@ export interface Server<Ports, Provided> {
   /** Makes the spec's `init` from the user's, for a server with work of its own to do first. */
   readonly init?: (given: ServerInit<Ports, Provided>) => ServerInit<Ports, Provided>;
   readonly isolate?: Isolation<HookContext<Ports> & Provided, Provided>;
+  /** For a service that can use a server that is already there. */
+  readonly existing?: {
+    readonly kind: ServerKind<Provided>;
+    /** Default: the same as in a container. */
+    readonly isolate?: Isolation<HookContext<Ports> & Provided, Provided>;
+    /** The options that it has been given, and that only a container can honour. */
+    readonly refused?: readonly string[];
+  };
 }
 
 /** All that is particular to one ready-made service. */
@@ -116,7 +125,27 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
     init: server.init ? server.init(options.init) : options.init,
     isolate: options.isolate === false ? undefined : server.isolate,
+    // This field is not public, so the types of `service` do not have it.
+    ...{ onServer: server.existing && ((url: string) => serverAt(url, server, options)) },
   });
+}
+
+/** The server at a URL, or the reasons why the service cannot use it. */
+function serverAt(
+  url: string,
+  { existing, isolate }: Server<Numbers, object>,
+  options: AnyOptions,
+): ReturnType<typeof existingServer> {
+  const { kind, refused = [], isolate: copies = isolate } = existing!;
+  // Files may hold scripts or data, which tests would miss with no error to say so.
+  const given = (['files', 'mounts'] as const).filter(
+    (key) => typeof options[key] === 'function' || options[key]?.length,
+  );
+  const problems = [...refused, ...given].map(
+    (option) => `cannot go with the option ${option}, which needs a container.`,
+  );
+  if (problems.length > 0) return problems;
+  return existingServer(kind, url, options.isolate === false ? undefined : (copies as Isolation));
 }
 
 /** Joins the service's own value and the user's. If either is a function, so is the result. */

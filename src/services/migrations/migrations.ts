@@ -2,9 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { delimiter, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Command, Env, HookContext, Init, Path, ServiceboxError } from '../../index.js';
+import { isOnExistingServer } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import * as is from '../factory/option-rules.js';
 import { clientFor } from './clients.js';
+import { runDirectly } from './direct.js';
 import { sqlFilesIn } from './files.js';
 
 /** How a database gets its schema. */
@@ -80,6 +82,11 @@ async function runFiles(paths: readonly Path[], context: Context, clientEnv: Env
   if (files.length === 0) {
     const reason = `The migrations have no .sql file in ${paths.join(', ')}.`;
     throw migrationError(reason, 'Name the tool that runs them in migrations.command.');
+  }
+  if (isOnExistingServer(context)) {
+    const failed = await runDirectly(files, context, context.signal);
+    if (failed) throw migrationError(`The migration ${failed.place} failed.`, failed.reason);
+    return;
   }
   const client = clientFor(context);
   const mark = `done-${randomBytes(6).toString('hex')}`;

@@ -10,6 +10,9 @@ export type Run = (database: string, command: object) => Promise<Value>;
 
 const OP_MSG = 2013;
 
+/** The server's code for a command that the user has no right to. */
+export const UNAUTHORIZED = '13';
+
 /** A command on the wire. */
 export function message(database: string, command: object): Buffer {
   const [requestId, responseTo, flags, bodySection] = [1, 0, 0, 0];
@@ -20,31 +23,39 @@ export function message(database: string, command: object): Buffer {
 }
 
 /** Logs in, if there is a password. */
-export async function logIn(wire: Wire, { user, password }: MaybeLogin): Promise<Run> {
+export async function logIn(
+  wire: Wire,
+  { user, password, url }: MaybeLogin & { readonly url: string },
+): Promise<Run> {
   let previous: Promise<unknown> = Promise.resolve();
   const receive = async (): Promise<Value> => {
     const body = await wire.read((await wire.read(4)).readInt32LE() - 4);
     const reply = new Value(DOCUMENT, body.subarray(17));
     const problem = reply.get('ok')?.number === 1 ? reply.get('writeErrors')?.items[0] : reply;
     if (!problem) return reply;
-    throw serverError(
-      `MongoDB says: ${problem.get('errmsg')?.text}`,
-      String(problem.get('code')?.number),
-    );
+    const code = String(problem.get('code')?.number);
+    const hint = code === UNAUTHORIZED ? '. The role "root" allows that.' : '';
+    throw serverError(`MongoDB says: ${problem.get('errmsg')?.text}${hint}`, code);
   };
   const run: Run = (database, command) => {
     wire.write(message(database, command));
     return (previous = previous.then(receive, receive));
   };
-  if (user !== undefined && password !== undefined) await authenticate(run, user, password);
+  const source = decodeURIComponent(/[?&]authSource=([^&]+)/i.exec(url)?.[1] ?? 'admin');
+  if (user !== undefined && password !== undefined) await authenticate(run, source, user, password);
   return run;
 }
 
 /** Logs in with SCRAM-SHA-1, which takes any password as it is. SCRAM-SHA-256 would need SASLprep. */
-async function authenticate(run: Run, user: string, password: string): Promise<void> {
+async function authenticate(
+  run: Run,
+  source: string,
+  user: string,
+  password: string,
+): Promise<void> {
   const hmac = (key: Buffer, text: string): Buffer => createHmac('sha1', key).update(text).digest();
   const first = `n=${user.replaceAll('=', '=3D').replaceAll(',', '=2C')},r=${randomBytes(18).toString('base64')}`;
-  const started = await run('admin', {
+  const started = await run(source, {
     saslStart: 1,
     mechanism: 'SCRAM-SHA-1',
     payload: binary(Buffer.from(`n,,${first}`)),
@@ -62,7 +73,7 @@ async function authenticate(run: Run, user: string, password: string): Promise<v
     key,
     hmac(createHash('sha1').update(key).digest(), `${first},${challenge},${last}`),
   );
-  await run('admin', {
+  await run(source, {
     saslContinue: 1,
     conversationId: started.get('conversationId'),
     payload: binary(Buffer.from(`${last},p=${proof.toString('base64')}`)),

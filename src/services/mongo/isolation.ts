@@ -1,4 +1,5 @@
 import type { HookContext, Isolation } from '../../index.js';
+import { copyName } from '../existing/names.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
 import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
 import { lingering } from '../copies/lingering.js';
@@ -12,7 +13,6 @@ import { readTemplate, writeTemplate } from './template.js';
 /** What MongoDB provides. */
 export type MongoValues = Address & MaybeLogin & { readonly database: string };
 
-const nameOf = (id: string): string => `servicebox_${id}`;
 const connect = (values: MongoValues): Session<Run> =>
   session(values, (wire) => logIn(wire, values));
 
@@ -29,9 +29,10 @@ export function mongoIsolation(): Isolation<HookContext<unknown> & MongoValues, 
       }),
     open(context, warn) {
       const server = connect(context);
+      const nameOf = (id: string): string => copyName(context, id);
       let template: Snapshot | undefined;
       const newest = async (run: Run, id: string): Promise<Snapshot> =>
-        checkpoints.newest(id) ?? (template ??= await readTemplate(run));
+        checkpoints.newest(id) ?? (template ??= await readTemplate(run, context.database));
       const inCopy = (
         id: string,
         signal: AbortSignal | undefined,
@@ -86,7 +87,8 @@ async function transactionsIn(run: Run, database: string): Promise<{ id: string 
   return [...new Set(ids)].map((id) => ({ id }));
 }
 
-async function endTransactions(
+/** Aborts the transactions in a database that do not end by themselves. */
+export async function endTransactions(
   run: Run,
   database: string,
   warn: (message: string) => void,

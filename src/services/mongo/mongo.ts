@@ -5,6 +5,7 @@ import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { message } from './client.js';
+import { existingMongo } from './existing.js';
 import { mongoIsolation, type MongoValues } from './isolation.js';
 
 interface MongoOptions extends Flags, Durable, Isolated, OptionalLogin {
@@ -95,6 +96,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
         database,
       }),
       isolate: mongoIsolation(),
+      existing: { kind: existingMongo(replicaSet ?? false) },
     };
   },
 });

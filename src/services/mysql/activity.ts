@@ -1,7 +1,8 @@
+import { isOnExistingServer } from '../existing/names.js';
 import type { Rows } from '../protocol/session.js';
 import type { Query } from './client.js';
 import type { Table } from './tables.js';
-import { RECORDS } from './template.js';
+import { recordsOf, type ServiceQuery } from './template.js';
 
 // What changed in a copy is read from the server's own statistics, so a copy needs no triggers.
 
@@ -10,18 +11,21 @@ export type Writes = Map<string, number> | undefined;
 
 // The server counts statements for all databases together. To tell whether anybody else has run DDL,
 // every process adds its own to this tally, under the lock.
-const TALLY = `${RECORDS}.own_ddl_v1`;
-const [LOCK, UNLOCK] = [`SELECT get_lock('${TALLY}', 60)`, `DO release_lock('${TALLY}')`];
+const tallyOf = (query: ServiceQuery): string => `${recordsOf(query)}.own_ddl_v1`;
+// MySQL allows the name of a lock 64 characters.
+const lockName = (query: ServiceQuery): string => tallyOf(query).slice(0, 64);
+const lock = (query: ServiceQuery): string => `SELECT get_lock('${lockName(query)}', 60)`;
+const unlock = (query: ServiceQuery): string => `DO release_lock('${lockName(query)}')`;
 // `FLUSH` may zero the statistics.
 const IS_DDL = /^Com_(create|alter|drop|rename|truncate|flush|repair|import)/;
 
-/** Turns the statistics on. */
-export async function watch(query: Query): Promise<void> {
+/** Turns the statistics on, unless the server's settings are not ours to change. */
+export async function watch(query: ServiceQuery): Promise<void> {
   await query.all([
-    `CREATE DATABASE IF NOT EXISTS ${RECORDS}`,
-    `CREATE TABLE IF NOT EXISTS ${TALLY} (id int PRIMARY KEY, n bigint) ENGINE=MEMORY`,
-    `INSERT IGNORE INTO ${TALLY} VALUES (1, 0)`,
-    ...(query.isMariadb ? ['SET GLOBAL userstat = 1'] : []),
+    `CREATE DATABASE IF NOT EXISTS ${recordsOf(query)}`,
+    `CREATE TABLE IF NOT EXISTS ${tallyOf(query)} (id int PRIMARY KEY, n bigint) ENGINE=MEMORY`,
+    `INSERT IGNORE INTO ${tallyOf(query)} VALUES (1, 0)`,
+    ...(query.isMariadb && !isOnExistingServer(query) ? ['SET GLOBAL userstat = 1'] : []),
   ]);
 }
 
@@ -29,37 +33,40 @@ const ddlIn = (status: Rows): number =>
   status.reduce((sum, [name, n]) => (IS_DDL.test(name!) ? sum + Number(n) : sum), 0);
 
 /** A number that changes whenever DDL runs on the server, except through `ownDdl`. */
-export async function foreignDdl(query: Query): Promise<number> {
-  const [lock, status, own] = await query.all([
-    LOCK,
+export async function foreignDdl(query: ServiceQuery): Promise<number> {
+  const [locked, status, own] = await query.all([
+    lock(query),
     `SHOW GLOBAL STATUS LIKE 'Com%'`,
-    `SELECT n FROM ${TALLY}`,
-    UNLOCK,
+    `SELECT n FROM ${tallyOf(query)}`,
+    unlock(query),
   ]);
-  if (lock!.rows[0]![0] !== '1') return NaN;
+  if (locked!.rows[0]![0] !== '1') return NaN;
   return ddlIn(status!.rows) - Number(own!.rows[0]?.[0]);
 }
 
 /** Runs `count` statements of DDL, without making every copy on the server look for changes. */
 export async function ownDdl(
-  query: Query,
+  query: ServiceQuery,
   count: number,
   run: () => Promise<unknown>,
 ): Promise<void> {
   if (count === 0) return;
   // A failure drops the connection, and with it the lock.
-  await query(LOCK);
+  await query(lock(query));
   await run();
-  await query.all([`UPDATE ${TALLY} SET n = n + ${count}`, UNLOCK]);
+  await query.all([`UPDATE ${tallyOf(query)} SET n = n + ${count}`, unlock(query)]);
 }
 
 /** Like `ownDdl`, for work whose number of statements only the server knows. */
-export async function uncountedOwnDdl<A>(query: Query, run: () => Promise<A>): Promise<A> {
+export async function uncountedOwnDdl<A>(query: ServiceQuery, run: () => Promise<A>): Promise<A> {
   const soFar = async (): Promise<number> => ddlIn(await query(`SHOW SESSION STATUS LIKE 'Com%'`));
   const before = await soFar();
-  await query(LOCK);
+  await query(lock(query));
   const result = await run();
-  await query.all([`UPDATE ${TALLY} SET n = n + ${(await soFar()) - before}`, UNLOCK]);
+  await query.all([
+    `UPDATE ${tallyOf(query)} SET n = n + ${(await soFar()) - before}`,
+    unlock(query),
+  ]);
   return result;
 }
 

@@ -121,7 +121,7 @@ function challengeOf(greeting: Buffer): { plugin: string; nonce: Buffer } {
 function scramble(plugin: string, password: string, nonce: Buffer): Buffer {
   const native = plugin === 'mysql_native_password';
   if (!native && plugin !== 'caching_sha2_password') {
-    throw new Error(`root logs in with ${plugin}, which private copies do not support.`);
+    throw new Error(`The user logs in with ${plugin}, which private copies do not support.`);
   }
   if (password === '') return Buffer.alloc(0);
   const hash = (data: Buffer): Buffer =>

@@ -1,4 +1,5 @@
 import type { HookContext, Isolation, Isolator } from '../../index.js';
+import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
 import { type Session, session, sideBySide } from '../protocol/session.js';
@@ -9,17 +10,20 @@ import { logIn, type Query } from './client.js';
 import { endClients, endTransactions } from './clients.js';
 import { type Baseline, type Checkpoint, Rewinder, storeOf } from './rewinder.js';
 import { readGrants, SESSION } from './schema.js';
-import { readTemplate, type Template, writeTemplate } from './template.js';
+import { readTemplate, type ServiceQuery, type Template, writeTemplate } from './template.js';
 
-const nameOf = (id: string): string => `servicebox_${id}`;
 // In a copy's database, a connection of ours would count among its clients.
-const LEAVE = 'USE mysql';
+const LEAVE = 'USE information_schema';
 
-const asRoot = (values: SqlValues, password: string): Session<Query> =>
+/** Logs in as root, or on a server that is already there as the user of its URL. */
+const asAdmin = (values: SqlValues, password: string): Session<ServiceQuery> =>
   session(values, async (wire) => {
-    const query = await logIn(wire, { user: 'root', password });
+    const query = await logIn(
+      wire,
+      isOnExistingServer(values) ? values : { user: 'root', password },
+    );
     await query.all(SESSION);
-    return query;
+    return Object.assign(query, { database: values.database });
   });
 
 /** These servers cannot clone a database, so a copy is rebuilt from a template's definitions. */
@@ -30,9 +34,7 @@ export function mysqlIsolation(
   return {
     ahead: true,
     prepare: (context) =>
-      takeTemplate(asRoot(context, rootPassword), context.signal, (query) =>
-        writeTemplate(query, context.database),
-      ),
+      takeTemplate(asAdmin(context, rootPassword), context.signal, writeTemplate),
     open: (context, warn) => isolator(context, rootPassword, checkpoints, warn),
   };
 }
@@ -43,7 +45,8 @@ function isolator(
   checkpoints: CheckpointStacks<Checkpoint>,
   warn: (message: string) => void,
 ): Isolator<SqlValues> {
-  const connect = (): Session<Query> => asRoot(values, rootPassword);
+  const nameOf = (id: string): string => copyName(values, id);
+  const connect = (): Session<ServiceQuery> => asAdmin(values, rootPassword);
   const [creating, resetting] = [connect(), connect()];
   const dropping = sideBySide(connect(), connect());
   // A baseline holds only for the connection that took it: another may reach a restarted server.
@@ -51,7 +54,7 @@ function isolator(
   let latestBaselines: Map<string, Baseline> | undefined;
   let template: Template | undefined;
 
-  async function templateOf(query: Query): Promise<Template> {
+  async function templateOf(query: ServiceQuery): Promise<Template> {
     if (template) return template;
     template = await readTemplate(query);
     const broken = template.schema.definitions
@@ -70,7 +73,7 @@ function isolator(
       rewinder: Rewinder,
       newest: Snapshot,
       baseline: Baseline | undefined,
-      query: Query,
+      query: ServiceQuery,
     ) => Promise<Baseline>,
   ): Promise<void> =>
     resetting.use(async (query) => {
@@ -97,7 +100,7 @@ function isolator(
         try {
           await create(query, from, name);
         } catch (error) {
-          await drop(query, name).catch(() => {});
+          await dropDatabase(query, name).catch(() => {});
           throw error;
         }
         return inDatabase(values, name);
@@ -125,7 +128,7 @@ function isolator(
         checkpoints.forget(id);
         latestBaselines?.delete(id);
         await endClients(query, nameOf(id), warn);
-        await drop(query, nameOf(id));
+        await dropDatabase(query, nameOf(id));
       }),
     close: () => [creating, resetting, dropping].forEach((each) => each.close()),
   };
@@ -146,7 +149,8 @@ async function create(query: Query, template: Template, name: string): Promise<v
   await query(LEAVE);
 }
 
-async function drop(query: Query, name: string): Promise<void> {
+/** Drops a database, with its checkpoints and the grants on it. */
+export async function dropDatabase(query: Query, name: string): Promise<void> {
   const grants = await readGrants(query, `table_schema = '${name}'`);
   await query.all([
     `DROP DATABASE IF EXISTS ${storeOf(name)}`,

@@ -4,6 +4,7 @@ import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
+import { existingMysql } from './existing.js';
 import { mysqlIsolation } from './isolation.js';
 
 type Ports = { mysql: 3306 };
@@ -80,6 +81,7 @@ function recipe<Name extends string>(
       provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
       init: migrations && ((init) => withMigrations(migrations, init)),
       isolate: mysqlIsolation(password),
+      existing: { kind: existingMysql(own.query) },
     }),
   };
 }

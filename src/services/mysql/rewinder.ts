@@ -14,11 +14,11 @@ import {
   setCounter,
   type Snapshot,
 } from './build.js';
-import type { Query } from './client.js';
 import { copyRows, hasRows, restoreRows, rowsDiffer, settleSequence } from './rows.js';
 import { readSchema, type Schema } from './schema.js';
 import { quoted } from './sql-text.js';
 import { counterIn, type Table } from './tables.js';
+import type { ServiceQuery } from './template.js';
 
 /** The server's statistics at a moment when a copy equalled a snapshot. */
 export interface Baseline {
@@ -49,10 +49,10 @@ export const storeOf = (database: string): string => `${database}_saved`;
 
 /** Saves and restores one copy, which must be the connection's current database. */
 export class Rewinder {
-  readonly #query: Query;
+  readonly #query: ServiceQuery;
   readonly #database: string;
 
-  constructor(query: Query, database: string) {
+  constructor(query: ServiceQuery, database: string) {
     this.#query = query;
     this.#database = database;
   }

@@ -1,4 +1,5 @@
 import { missingTemplate } from '../copies/template.js';
+import { isOnExistingServer, ownName } from '../existing/names.js';
 import { hasCode } from '../protocol/session.js';
 import { createTables, type Snapshot } from './build.js';
 import type { Query } from './client.js';
@@ -11,43 +12,56 @@ export interface Template extends Snapshot {
   readonly grants: readonly Grant[];
 }
 
+/** A connection that looks after the copies of one service. */
+export interface ServiceQuery extends Query {
+  /** The service's own database. */
+  readonly database: string;
+}
+
 /** The database of our own records. */
-export const RECORDS = 'servicebox_records';
+export const recordsOf = (service: ServiceQuery): string => ownName(service, 'records');
 
 // The template holds only tables, so nothing runs in it. The manifest has all definitions. It is
 // written last, so a template that has one is complete.
-const TEMPLATE = 'servicebox_template_v2';
-const MANIFEST = `${RECORDS}.manifest_v2`;
-// Version 1 is a whole copy of the database, with no manifest. A failure to make it failed `setUp`.
-const TEMPLATE_V1 = 'servicebox_template';
+const namesOf = (
+  service: ServiceQuery,
+): Record<'template' | 'manifest' | 'oldTemplate', string> => ({
+  template: ownName(service, 'template_v2'),
+  manifest: `${recordsOf(service)}.manifest_v2`,
+  // Version 1 is a whole copy of the database, with no manifest. A failure to make it failed `setUp`.
+  oldTemplate: ownName(service, 'template'),
+});
 const MISSING = ['1146', '1049'];
 
 /** Takes the template of a database. */
-export async function writeTemplate(query: Query, database: string): Promise<void> {
+export async function writeTemplate(query: ServiceQuery): Promise<void> {
+  const { database } = query;
+  const { template, manifest, oldTemplate } = namesOf(query);
   await query.all([
-    `CREATE DATABASE IF NOT EXISTS ${RECORDS}`,
-    `DROP TABLE IF EXISTS ${MANIFEST}`,
-    `DROP DATABASE IF EXISTS ${TEMPLATE_V1}`,
-    `DROP DATABASE IF EXISTS ${TEMPLATE}`,
+    `CREATE DATABASE IF NOT EXISTS ${recordsOf(query)}`,
+    `DROP TABLE IF EXISTS ${manifest}`,
+    `DROP DATABASE IF EXISTS ${oldTemplate}`,
+    `DROP DATABASE IF EXISTS ${template}`,
   ]);
   const schema = await readSchema(query, database);
   const grants = await grantsOn(query, database);
   for (const table of schema.tables)
     if (table.kind === 'sequence') await settleSequence(query, table);
   const saved = await savedIn(query, schema, database);
-  await query.all([`CREATE DATABASE ${TEMPLATE} ${schema.options}`, `USE ${TEMPLATE}`]);
-  await createTables(query, { schema, saved }, TEMPLATE);
+  await query.all([`CREATE DATABASE ${template} ${schema.options}`, `USE ${template}`]);
+  await createTables(query, { schema, saved }, template);
   const json = Buffer.from(JSON.stringify({ schema, grants })).toString('base64');
   await query.all([
-    `CREATE TABLE ${MANIFEST} (id int PRIMARY KEY, content longblob) ENGINE=InnoDB`,
-    `INSERT INTO ${MANIFEST} VALUES (1, from_base64('${json}'))`,
+    `CREATE TABLE ${manifest} (id int PRIMARY KEY, content longblob) ENGINE=InnoDB`,
+    `INSERT INTO ${manifest} VALUES (1, from_base64('${json}'))`,
   ]);
 }
 
 /** Reads the template that this process or another took. */
-export async function readTemplate(query: Query): Promise<Template> {
+export async function readTemplate(query: ServiceQuery): Promise<Template> {
+  const { template, manifest, oldTemplate } = namesOf(query);
   try {
-    const json = await query(`SELECT content FROM ${MANIFEST}`).then(
+    const json = await query(`SELECT content FROM ${manifest}`).then(
       (rows) => rows[0]?.[0],
       (error: unknown) => {
         if (!hasCode(error, ...MISSING)) throw error;
@@ -55,18 +69,19 @@ export async function readTemplate(query: Query): Promise<Template> {
     );
     if (json) {
       const { schema, grants } = JSON.parse(json) as Omit<Template, 'saved'>;
-      return { schema, grants, saved: await savedIn(query, schema, TEMPLATE) };
+      return { schema, grants, saved: await savedIn(query, schema, template) };
     }
-    const schema = await readSchema(query, TEMPLATE_V1);
-    const grants = await grantsOn(query, TEMPLATE_V1);
-    return { schema, grants, saved: await savedIn(query, schema, TEMPLATE_V1) };
+    const schema = await readSchema(query, oldTemplate);
+    const grants = await grantsOn(query, oldTemplate);
+    return { schema, grants, saved: await savedIn(query, schema, oldTemplate) };
   } catch (error) {
     throw hasCode(error, ...MISSING) ? missingTemplate() : error;
   }
 }
 
-const grantsOn = (query: Query, database: string): Promise<Grant[]> =>
-  readGrants(query, `'${database}' LIKE table_schema`);
+// On a server that is already there, a grant with a pattern is its owner's, and covers the copies too.
+const grantsOn = (query: ServiceQuery, database: string): Promise<Grant[]> =>
+  readGrants(query, `'${database}' ${isOnExistingServer(query) ? '=' : 'LIKE'} table_schema`);
 
 async function savedIn(
   query: Query,

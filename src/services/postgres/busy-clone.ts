@@ -1,7 +1,14 @@
 import type { SqlValues } from '../factory/address.js';
 import { hasCode } from '../protocol/session.js';
 import { inDatabaseOnce, literal, type PostgresClient } from './client.js';
-import { clone, copyDescription, oidOf, sessionsOn, TEMPLATE, unobserved } from './databases.js';
+import {
+  clone,
+  copyDescription,
+  oidOf,
+  sessionsOn,
+  templateName,
+  unobserved,
+} from './databases.js';
 
 const LOCK_NOT_AVAILABLE = '55P03';
 const DEADLOCK = '40P01';
@@ -18,18 +25,19 @@ export async function cloneBusyDatabase(
   signal: AbortSignal,
 ): Promise<boolean> {
   const { database } = values;
+  const target = templateName(values);
   const copied = await inDatabaseOnce(values, database, signal, async (source) => {
     if (!(await stopWriters(source, database))) return false;
     // Any clone makes the server write all buffers to their files, those of unlogged tables too.
-    await clone(client, 'template0', TEMPLATE);
-    const [ids] = await client.query(`SELECT ${oidOf(database)}, ${oidOf(TEMPLATE)}`);
+    await clone(client, 'template0', target);
+    const [ids] = await client.query(`SELECT ${oidOf(database)}, ${oidOf(target)}`);
     await client.query(`COPY (SELECT WHERE false) TO PROGRAM ${literal(copyFiles(ids!))}`);
     await source.query('ROLLBACK');
     return true;
   });
   if (!copied) return false;
-  await client.query(copyDescription(database, TEMPLATE));
-  await inDatabaseOnce(values, TEMPLATE, signal, (template) => template.query(DROP_TEMPORARY));
+  await client.query(copyDescription(database, target));
+  await inDatabaseOnce(values, target, signal, (template) => template.query(DROP_TEMPORARY));
   return true;
 }
 

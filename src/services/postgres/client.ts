@@ -44,6 +44,12 @@ export function inDatabaseOnce<A>(
   return own.use(body, signal).finally(() => own.close());
 }
 
+/** Throws unless the client's user is a superuser. `what` is the subject of the error's sentence. */
+export async function requireSuperuser(client: PostgresClient, what: string): Promise<void> {
+  if ((await client.query('SHOW is_superuser'))[0]![0] !== 'on')
+    throw new Error(`${what} needs a user with the right SUPERUSER.`);
+}
+
 /** Text as a SQL literal. */
 export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 

@@ -1,12 +1,14 @@
+import { ownName } from '../existing/names.js';
+import type { SqlValues } from '../factory/address.js';
 import type { PostgresClient } from './client.js';
 
 // Database names are put into SQL as they are: the options allow none that needs escaping.
 
 /** What copies are cloned from. It refuses logins once it is complete, and only then. */
-export const TEMPLATE = 'servicebox_template';
+export const templateName = (service: SqlValues): string => ownName(service, 'template');
 
 /** A clone of the template that nobody writes to. Resets read the original rows from it. */
-export const BASELINE = 'servicebox_baseline';
+export const baselineName = (service: SqlValues): string => ownName(service, 'baseline');
 
 /** From version 15 on, the default strategy writes every page to the log, which is slower. */
 export const clone = (client: PostgresClient, from: string, to: string): Promise<unknown> =>

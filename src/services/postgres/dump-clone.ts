@@ -1,12 +1,14 @@
 import type { HookContext } from '../../index.js';
 import type { SqlValues } from '../factory/address.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
-import { clone, copyDescription, TEMPLATE } from './databases.js';
+import { clone, copyDescription, templateName } from './databases.js';
 
 const OF_ITS_OWN_FILES = ['dattablespace', 'datfrozenxid', 'datminmxid'];
 
-const DUMP_AND_RESTORE = `pg_dump -Fc -Z0 --no-subscriptions --lock-wait-timeout=10000 |
-  pg_restore -e -d ${TEMPLATE}`;
+const dumpInto = (
+  target: string,
+): string => `pg_dump -Fc -Z0 --no-subscriptions --lock-wait-timeout=10000 |
+  pg_restore -e -d ${target}`;
 
 /**
  * Makes the template from what is committed in a database that has a transaction open. Its files
@@ -17,11 +19,12 @@ export async function cloneByDump(
   context: HookContext<unknown> & SqlValues,
 ): Promise<void> {
   const { user, password, database, signal } = context;
-  await clone(client, 'template0', TEMPLATE);
-  await client.query(copyDescription(database, TEMPLATE, OF_ITS_OWN_FILES));
+  const target = templateName(context);
+  await clone(client, 'template0', target);
+  await client.query(copyDescription(database, target, OF_ITS_OWN_FILES));
   const PGPORT = (await client.query('SHOW port'))[0]![0]!;
   const env = { PGUSER: user, PGPASSWORD: password, PGDATABASE: database, PGPORT };
-  const { exitCode, stderr } = await context.exec(['sh', '-c', DUMP_AND_RESTORE], { env, signal });
+  const { exitCode, stderr } = await context.exec(['sh', '-c', dumpInto(target)], { env, signal });
   if (exitCode !== 0) {
     throw new Error(
       `a transaction in "${database}" is still open, and pg_dump could not copy the committed ` +
@@ -29,7 +32,7 @@ export async function cloneByDump(
     );
   }
   await inDatabaseOnce(context, database, signal, (source) =>
-    inDatabaseOnce(context, TEMPLATE, signal, (template) => completeDump(source, template)),
+    inDatabaseOnce(context, target, signal, (template) => completeDump(source, template)),
   );
 }
 

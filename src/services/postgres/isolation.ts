@@ -1,8 +1,10 @@
 import type { HookContext, Isolation } from '../../index.js';
+import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { sideBySide } from '../protocol/session.js';
-import { connect } from './client.js';
-import { databaseOf, dropOrphans } from './owners.js';
+import { connect, type PostgresClient } from './client.js';
+import { templateName } from './databases.js';
+import { dropOrphans, ownedCopyName } from './owners.js';
 import { release } from './release.js';
 import { baselineOf } from './reset/baseline.js';
 import { keepRecentLog, logPosition } from './reset/log-retention.js';
@@ -19,6 +21,8 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     // Two clones may be made at once, and two dropped. No clone waits for a drop.
     const creating = sideBySide(connect(values), connect(values));
     const dropping = sideBySide(connect(values), connect(values));
+    const databaseOf = (id: string): string =>
+      isOnExistingServer(values) ? copyName(values, id) : ownedCopyName(id);
     let warming: Promise<unknown> | undefined;
     let sweeping: Promise<void> | undefined;
     let closed = false;
@@ -37,12 +41,10 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     return {
       create: (id, signal) =>
         creating.use(async (client) => {
-          await (warming ??= keepRecentLog(client).then(() =>
-            warmTemplate(client, values, signal),
-          ));
-          await cloneTemplate(client, databaseOf(id));
+          await (warming ??= warmUp(client, values, signal));
+          await cloneTemplate(client, templateName(values), databaseOf(id));
           clonedAt.set(id, await logPosition(client));
-          sweeping ??= dropOrphans(values, dropping);
+          if (!isOnExistingServer(values)) sweeping ??= dropOrphans(values, dropping);
           return inDatabase(values, databaseOf(id));
         }, signal),
       drop(id) {
@@ -62,3 +64,13 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     };
   },
 };
+
+async function warmUp(
+  client: PostgresClient,
+  values: SqlValues,
+  signal: AbortSignal,
+): Promise<void> {
+  // The settings of a server that is already there are not ours to change.
+  if (!isOnExistingServer(values)) await keepRecentLog(client);
+  await warmTemplate(client, values, signal);
+}

@@ -8,7 +8,7 @@ import { release } from './release.js';
 const OWNED = /^servicebox_sb_[0-9a-f]{10}_([0-9a-f]+_\d+_\d*)$/;
 
 /** The database of a private copy. The id is cut, so that the name fits in Postgres's 63 bytes. */
-export const databaseOf = (id: string): string =>
+export const ownedCopyName = (id: string): string =>
   `servicebox_${id.slice(0, 13)}_${currentOwner().replaceAll(':', '_')}`;
 
 /** Drops the copies of processes that have provably ended. It never rejects: the next process tries again. */

@@ -6,6 +6,7 @@ import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
 import { authorityOf, serverIdentityOf } from './certificates.js';
 import { startupMessage } from './client.js';
+import { existingPostgres } from './existing.js';
 import { postgresIsolation } from './isolation.js';
 
 interface PostgresOptions extends SqlOptions {
@@ -116,5 +117,6 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
     }),
     init: migrations && ((init) => withMigrations(migrations, init)),
     isolate: postgresIsolation,
+    existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),
 });

@@ -16,20 +16,8 @@ export interface Releaser {
 /** Drops a copy. With nobody to cut off, it resolves as the server begins to remove the files. */
 export async function release(releaser: Releaser, name: string): Promise<void> {
   const { values, admin, warn, failedLate } = releaser;
-  // A pool's `end` resolves before the server has read its goodbyes. Cutting those clients off
-  // would send them an error.
-  const left = await lingering(
-    (sql) => admin.use((client) => client.query(sql)),
-    `SELECT ${CLIENT_COLUMNS} ${sessionsOn(name)}
-       AND backend_type = 'client backend' AND application_name <> 'servicebox'`,
-  );
-  if (left.length > 0) {
-    const count = left.length === 1 ? '1 client was' : `${left.length} clients were`;
-    warn(
-      `${count} still connected to a private copy at its release, and cut off: ` +
-        `${describeClients(left)}. Close the pool first.`,
-    );
-  }
+  const query: PostgresClient['query'] = (sql) => admin.use((client) => client.query(sql));
+  const stayed = await letClientsLeave(query, [name], 'a private copy at its release', warn);
   await new Promise<void>((resolve, reject) => {
     let resolved = false;
     const work = async (client: PostgresClient): Promise<void> => {
@@ -37,7 +25,7 @@ export async function release(releaser: Releaser, name: string): Promise<void> {
       if (blocked) await clearObstacles(client, values, name);
       const dropped = dropDatabase(client, name);
       // The server finishes the statement even if this process hangs up.
-      resolved = !blocked && left.length === 0;
+      resolved = !blocked && stayed === 0;
       if (resolved) resolve();
       await dropped;
     };
@@ -46,6 +34,41 @@ export async function release(releaser: Releaser, name: string): Promise<void> {
       else reject(error);
     });
   });
+}
+
+/** Gives the clients of some databases a moment to leave. It warns of those that stay, and counts them. */
+export async function letClientsLeave(
+  query: PostgresClient['query'],
+  databases: readonly string[],
+  occasion: string,
+  warn: (message: string) => void,
+): Promise<number> {
+  // A pool's `end` resolves before the server has read its goodbyes. Cutting those clients off
+  // would send them an error.
+  const left = await lingering(
+    query,
+    `SELECT ${CLIENT_COLUMNS} FROM pg_stat_activity WHERE datname = ANY ('{${databases.join()}}')
+       AND backend_type = 'client backend' AND application_name <> 'servicebox'`,
+  );
+  if (left.length > 0) {
+    const count = left.length === 1 ? '1 client was' : `${left.length} clients were`;
+    warn(
+      `${count} still connected to ${occasion}, and cut off: ` +
+        `${describeClients(left)}. Close the pool first.`,
+    );
+  }
+  return left.length;
+}
+
+/** Drops a database, whatever is in the way. */
+export async function dropWithObstacles(
+  client: PostgresClient,
+  values: SqlValues,
+  name: string,
+): Promise<void> {
+  if ((await client.query(obstaclesIn(name))).length > 0)
+    await clearObstacles(client, values, name);
+  await dropDatabase(client, name);
 }
 
 /** Finds what makes the server refuse even a forced drop. */

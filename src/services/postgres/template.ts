@@ -1,37 +1,70 @@
 import type { HookContext } from '../../index.js';
 import { takeTemplate } from '../copies/template.js';
+import { isOnExistingServer } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
 import { cloneBusyDatabase } from './busy-clone.js';
-import { connect, logIn, type PostgresClient } from './client.js';
-import { BASELINE, clone, copyProperties, dropDatabase, oidOf } from './databases.js';
-import { propertiesOf, sessionsOn, TEMPLATE } from './databases.js';
+import { connect, logIn, type PostgresClient, requireSuperuser } from './client.js';
+import { baselineName, clone, copyProperties, dropDatabase, oidOf } from './databases.js';
+import { propertiesOf, sessionsOn, templateName } from './databases.js';
 import { cloneByDump } from './dump-clone.js';
 
 const OBJECT_IN_USE = '55006';
 
+/** The properties that a clone would lack. Without another owner or grants, it gets the right roles. */
+const uncloned = (database: string): string => `${propertiesOf(oidOf(database))} - 'roles'`;
+
 /** Takes the template from the service's database. */
 export const makeTemplate = (context: HookContext<unknown> & SqlValues): Promise<void> =>
   takeTemplate(connect(context), context.signal, async (client) => {
-    // An older template is marked as incomplete first, so that no failure leaves it in use.
-    await client.query(
-      `SET lock_timeout = '10s';
-       UPDATE pg_database SET datallowconn = true, datistemplate = false WHERE datname = '${TEMPLATE}'`,
-    );
-    await dropDatabase(client, TEMPLATE);
-    await dropDatabase(client, BASELINE);
-    const cloned =
-      (await cloneIfIdle(client, context.database)) ||
-      (await cloneBusyDatabase(client, context, context.signal));
-    if (!cloned) await cloneByDump(client, context);
-    await client.query(
-      `${copyProperties(context.database, TEMPLATE)};
-       ALTER DATABASE ${TEMPLATE} ALLOW_CONNECTIONS false`,
-    );
+    const template = templateName(context);
+    await client.query(`SET lock_timeout = '10s'`);
+    if (isOnExistingServer(context))
+      await cloneOnExistingServer(client, context.database, template);
+    else await cloneInContainer(client, context, template);
+    await client.query(`ALTER DATABASE ${template} ALLOW_CONNECTIONS false`);
   });
 
+async function cloneInContainer(
+  client: PostgresClient,
+  context: HookContext<unknown> & SqlValues,
+  template: string,
+): Promise<void> {
+  // An older template is marked as incomplete first, so that no failure leaves it in use.
+  await client.query(
+    `UPDATE pg_database SET datallowconn = true, datistemplate = false WHERE datname = '${template}'`,
+  );
+  await dropDatabase(client, template);
+  await dropDatabase(client, baselineName(context));
+  const cloned =
+    (await cloneIfIdle(client, context.database, template)) ||
+    (await cloneBusyDatabase(client, context, context.signal));
+  if (!cloned) await cloneByDump(client, context);
+  await client.query(copyProperties(context.database, template));
+}
+
+/** The ways to clone a busy database run programs beside the server, so they are only for our own. */
+async function cloneOnExistingServer(
+  client: PostgresClient,
+  database: string,
+  template: string,
+): Promise<void> {
+  if (!(await cloneIfIdle(client, database, template)))
+    throw new Error(
+      'init left a client connected. On a server that is already there, it must close them all.',
+    );
+  const [properties] = await client.query(`SELECT ${uncloned(database)}`);
+  if (properties![0] === '{}') return;
+  await requireSuperuser(client, "Copying a database's own settings and grants");
+  await client.query(copyProperties(database, template));
+}
+
 /** A clone needs the database to itself, and cutting off a client that `init` left would crash it. */
-async function cloneIfIdle(client: PostgresClient, database: string): Promise<boolean> {
+async function cloneIfIdle(
+  client: PostgresClient,
+  database: string,
+  template: string,
+): Promise<boolean> {
   const others = `SELECT ${sessionsOn(database)} AND backend_type <> 'autovacuum worker'
     UNION ALL SELECT FROM pg_prepared_xacts WHERE database = '${database}'`;
   // A client that has just hung up takes a moment to leave the list.
@@ -40,7 +73,7 @@ async function cloneIfIdle(client: PostgresClient, database: string): Promise<bo
     await client.query('SELECT pg_sleep(0.01)');
   }
   try {
-    await clone(client, database, TEMPLATE);
+    await clone(client, database, template);
     return true;
   } catch (error) {
     if (hasCode(error, OBJECT_IN_USE)) return false;
@@ -49,22 +82,28 @@ async function cloneIfIdle(client: PostgresClient, database: string): Promise<bo
 }
 
 /** Clones the template, with its properties. Throws if there is no complete template. */
-export async function cloneTemplate(client: PostgresClient, name: string): Promise<void> {
-  const [template] = await client.query(
-    `SELECT ${propertiesOf(oidOf(TEMPLATE))} FROM pg_database
-     WHERE datname = '${TEMPLATE}' AND NOT datallowconn`,
+export async function cloneTemplate(
+  client: PostgresClient,
+  template: string,
+  name: string,
+): Promise<void> {
+  const [properties] = await client.query(
+    `SELECT ${uncloned(template)} FROM pg_database
+     WHERE datname = '${template}' AND NOT datallowconn`,
   );
-  if (!template) {
+  if (!properties) {
     throw new Error(
-      `The server has no complete template ("${TEMPLATE}"). It could not be taken when the ` +
+      `The server has no complete template ("${template}"). It could not be taken when the ` +
         'service was set up, or it was changed or dropped since. Start the service afresh.',
     );
   }
-  await clone(client, TEMPLATE, name);
-  if (template[0] !== '{}') await client.query(copyProperties(TEMPLATE, name));
+  await clone(client, template, name);
+  if (properties[0] !== '{}') await client.query(copyProperties(template, name));
 }
 
-const COLD_TEMPLATE = `SELECT FROM pg_database WHERE datname = '${TEMPLATE}' AND NOT datallowconn
+const isCold = (
+  template: string,
+): string => `SELECT FROM pg_database WHERE datname = '${template}' AND NOT datallowconn
   AND pg_stat_file('base/' || oid || '/pg_internal.init', true) IS NULL`;
 
 /**
@@ -76,10 +115,11 @@ export async function warmTemplate(
   values: SqlValues,
   signal: AbortSignal,
 ): Promise<void> {
+  const template = templateName(values);
   // The server hangs up only once it has left the template, which a clone needs to itself.
-  const knock = session(values, (wire) => logIn(wire, values, TEMPLATE).catch(() => wire.read(1)));
+  const knock = session(values, (wire) => logIn(wire, values, template).catch(() => wire.read(1)));
   try {
-    if ((await client.query(COLD_TEMPLATE)).length > 0) await knock.use(async () => {}, signal);
+    if ((await client.query(isCold(template))).length > 0) await knock.use(async () => {}, signal);
   } catch {
     // The refusal is expected, and any other fault shows in the clone.
   } finally {

@@ -1,3 +1,4 @@
+import type { MaybeLogin } from '../factory/address.js';
 import { bytes } from '../protocol/bytes.js';
 import type { Wire } from '../protocol/wire.js';
 
@@ -14,7 +15,7 @@ export const command = (...words: Words): Buffer =>
   );
 
 /** Logs in, if there is a password. */
-export async function logIn(wire: Wire, password: string | undefined): Promise<Call> {
+export async function logIn(wire: Wire, { user, password }: MaybeLogin): Promise<Call> {
   const call: Call = async (...words) => {
     wire.write(command(...words));
     const line = await wire.readLine();
@@ -23,6 +24,12 @@ export async function logIn(wire: Wire, password: string | undefined): Promise<C
     if (line[0] !== '$') return rest;
     return rest === '-1' ? '' : (await wire.read(Number(rest) + 2)).toString().slice(0, -2);
   };
-  if (password !== undefined) await call('AUTH', password);
+  // Before version 6, the server takes no user.
+  const named = user === undefined || user === 'default' ? [] : [user];
+  if (password !== undefined) await call('AUTH', ...named, password);
   return call;
 }
+
+/** The databases that clients have selected, in the form that the scripts search. */
+export const occupiedDatabases = async (call: Call): Promise<string> =>
+  [...new Set((await call('CLIENT', 'LIST')).match(/ db=\d+ /g))].join('');

@@ -4,8 +4,8 @@ import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { lingering, namesOf } from '../copies/lingering.js';
 import { type Session, session } from '../protocol/session.js';
-import { type Call, logIn } from './client.js';
-import { CHECKPOINT, CLAIM, FIRST_COPY, FULL, PREPARE, RELEASE, RESET, WIPED } from './scripts.js';
+import { type Call, logIn, occupiedDatabases } from './client.js';
+import { type CopyScripts, FIRST_COPY, FULL, scriptsFor, WIPED } from './scripts.js';
 
 /** What Redis provides. `database` is the index that `url` selects. */
 export type RedisValues = Address & MaybeLogin & { readonly database: number };
@@ -14,20 +14,16 @@ const FLUSHALL_HINT =
   'FLUSHALL removes the template and all copies. In tests, use FLUSHDB instead.';
 
 const connect = (values: RedisValues): Session<Call> =>
-  session(values, (wire) => logIn(wire, values.password));
+  session(values, (wire) => logIn(wire, values));
+
+type RedisIsolation = Isolation<HookContext<unknown> & RedisValues, RedisValues>;
 
 /** A copy is one of `copies` numbered databases, filled from a template of database 0. */
-export function redisIsolation(
-  copies: number,
-): Isolation<HookContext<unknown> & RedisValues, RedisValues> {
-  // The server holds the checkpoints. These stacks only count them.
-  const checkpoints = new CheckpointStacks<true>();
+export function redisIsolation(copies: number): RedisIsolation {
+  if (copies > 0) return isolationWith(() => scriptsFor(copies));
   return {
-    prepare: (context) =>
-      copies > 0 &&
-      takeTemplate(connect(context), context.signal, (call) => call('EVAL', PREPARE, 0)),
-    open(context, warn) {
-      if (copies > 0) return isolator(context, copies, checkpoints, warn);
+    prepare() {},
+    open() {
       throw new Error(
         `Copies use the databases from ${FIRST_COPY} up, and --databases in args allows too few. ` +
           'Remove that flag, or raise it.',
@@ -36,9 +32,22 @@ export function redisIsolation(
   };
 }
 
+/** Copies that some scripts make, in databases of their choice. */
+export function isolationWith(scriptsOf: (values: RedisValues) => CopyScripts): RedisIsolation {
+  // The server holds the checkpoints. These stacks only count them.
+  const checkpoints = new CheckpointStacks<true>();
+  return {
+    prepare: (context) =>
+      takeTemplate(connect(context), context.signal, async (call) => {
+        if (Number(await call('EVAL', scriptsOf(context).prepare, 0)) < 0) throw missingTemplate();
+      }),
+    open: (context, warn) => isolator(context, scriptsOf(context), checkpoints, warn),
+  };
+}
+
 function isolator(
   values: RedisValues,
-  copies: number,
+  scripts: CopyScripts,
   checkpoints: CheckpointStacks<true>,
   warn: (message: string) => void,
 ): Isolator<RedisValues> {
@@ -73,25 +82,21 @@ function isolator(
     create: (id, signal) =>
       server.use(async (call) => {
         // A client that an earlier test left behind could still write to its database.
-        const occupied = new Set((await call('CLIENT', 'LIST')).match(/ db=\d+ /g));
-        const database = Number(await call('EVAL', CLAIM, 0, id, copies, [...occupied].join('')));
+        const occupied = await occupiedDatabases(call);
+        const database = Number(await call('EVAL', scripts.claim, 0, id, occupied));
         if (database === WIPED) throw new Error(`${missingTemplate().message} ${FLUSHALL_HINT}`);
-        if (database === FULL) {
-          throw new Error(
-            `All ${copies} copies are in use, or still have a client connected. ` +
-              'Release copies and close their clients, or raise the option copies.',
-          );
-        }
+        if (database === FULL) throw new Error(scripts.whenFull);
         return inDatabase(values, database);
       }, signal),
-    reset: (id, { database }, signal) => rewind(RESET, id, database, checkpoints.depth(id), signal),
+    reset: (id, { database }, signal) =>
+      rewind(scripts.reset, id, database, checkpoints.depth(id), signal),
     async checkpoint(id, { database }, signal) {
-      await rewind(CHECKPOINT, id, database, checkpoints.depth(id) + 1, signal);
+      await rewind(scripts.checkpoint, id, database, checkpoints.depth(id) + 1, signal);
       checkpoints.push(id, true);
     },
     dropCheckpoint(id, { database }, signal) {
       checkpoints.pop(id);
-      return rewind(RESET, id, database, checkpoints.depth(id), signal);
+      return rewind(scripts.reset, id, database, checkpoints.depth(id), signal);
     },
     async drop(id, { database }) {
       const clients = await lingering(() => clientsOf(database), 250);
@@ -100,7 +105,9 @@ function isolator(
           `A copy was released with ${namesOf(clients)} still connected. Database ${database} stays out of use until they close.`,
         );
       }
-      await server.use((call) => call('EVAL', RELEASE, 0, id, database, checkpoints.depth(id)));
+      await server.use((call) =>
+        call('EVAL', scripts.release, 0, id, database, checkpoints.depth(id), clients.length),
+      );
       checkpoints.forget(id);
     },
     close: () => server.close(),

@@ -5,6 +5,7 @@ import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
+import { existingRedis, existingRedisIsolation } from './existing.js';
 import { redisIsolation, type RedisValues } from './isolation.js';
 import { FIRST_COPY } from './scripts.js';
 
@@ -66,6 +67,7 @@ const recipe = <Name extends string>(
       ready: [answersPing('redis', required)],
       provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),
       isolate: redisIsolation(Math.min(copies, room)),
+      existing: { kind: existingRedis, isolate: existingRedisIsolation() },
     };
   },
 });

@@ -16,10 +16,27 @@ const CURSOR = 'servicebox:v2:cursor';
 const OWNERS = 'servicebox:v1:owners';
 const TEMPLATE = 'servicebox:v2:template';
 
+/** The scripts behind one service's copies. Each takes the copy's id first. */
+export interface CopyScripts {
+  /** Takes the template. */
+  readonly prepare: string;
+  /** Claims and fills a database that is not among the occupied ones. */
+  readonly claim: string;
+  /** Saves a copy's database as the checkpoint of a depth. */
+  readonly checkpoint: string;
+  /** Puts a copy's database back to the snapshot of a depth, and forgets the one after it. */
+  readonly reset: string;
+  /** Empties a copy's database, and gives it up with its checkpoints. It is told how many clients stay. */
+  readonly release: string;
+  /** The error for a claim that finds no database. */
+  readonly whenFull: string;
+}
+
 // A snapshot is a hash. The field "k" + key holds the key's time to live, a colon and its dump, so
 // nothing expires in a snapshot. The field "complete" is written last.
 // No script calls FLUSHDB, on which the search module of Redis 8 drops the indexes of every database.
-const LIBRARY = `
+/** Lua functions that save and restore databases. The variable `RECORDS` says where snapshots are. */
+export const SNAPSHOTS = `
   local function read(index)
     local keys = {}
     redis.call('SELECT', index)
@@ -31,19 +48,17 @@ const LIBRARY = `
   end
 
   local function save(index, name)
-    redis.call('SELECT', ${RECORDS})
+    redis.call('SELECT', RECORDS)
     redis.call('DEL', name)
     local keys = read(index)
-    redis.call('SELECT', ${RECORDS})
+    redis.call('SELECT', RECORDS)
     for key, entry in pairs(keys) do redis.call('HSET', name, 'k' .. key, entry[1] .. ':' .. entry[2]) end
     return redis.call('HSET', name, 'complete', 1)
   end
 
   local function load(name)
-    redis.call('SELECT', ${RECORDS})
-    if redis.call('HEXISTS', name, 'complete') == 0 then
-      return name == '${TEMPLATE}' and redis.call('EXISTS', '${CURSOR_V1}') == 1 and read(${TEMPLATE_V1})
-    end
+    redis.call('SELECT', RECORDS)
+    if redis.call('HEXISTS', name, 'complete') == 0 then return false end
     local keys, fields = {}, redis.call('HGETALL', name)
     for at = 1, #fields, 2 do
       local field, value = fields[at], fields[at + 1]
@@ -65,10 +80,19 @@ const LIBRARY = `
       elseif entry[1] == '0' then redis.call('PERSIST', key)
       else redis.call('PEXPIRE', key, entry[1]) end
     end
+  end`;
+
+const LIBRARY = `
+  local RECORDS = ${RECORDS}
+  ${SNAPSHOTS}
+
+  local function loadAnyVersion(name)
+    return load(name)
+      or name == '${TEMPLATE}' and redis.call('EXISTS', '${CURSOR_V1}') == 1 and read(${TEMPLATE_V1})
   end
 
   local function owns(id, index)
-    redis.call('SELECT', ${RECORDS})
+    redis.call('SELECT', RECORDS)
     return redis.call('HGET', '${OWNERS}', index) == id
   end
 
@@ -76,18 +100,17 @@ const LIBRARY = `
     return tonumber(depth) == 0 and '${TEMPLATE}' or 'servicebox:v2:' .. id .. ':' .. depth
   end`;
 
-/** Takes the template of database 0. */
-export const PREPARE = `${LIBRARY}
-  redis.call('SELECT', ${RECORDS})
+const PREPARE = `${LIBRARY}
+  redis.call('SELECT', RECORDS)
   redis.call('DEL', '${CURSOR_V1}')
   return save(0, '${TEMPLATE}')`;
 
-/** Claims and fills a database. Databases are taken in turn, so a released one is used again last. */
-export const CLAIM = `${LIBRARY}
-  local id, count, occupied = ARGV[1], tonumber(ARGV[2]), ARGV[3]
-  local keys = load('${TEMPLATE}')
+// Databases are taken in turn, so a released one is used again last.
+const claimOneOf = (copies: number): string => `${LIBRARY}
+  local id, count, occupied = ARGV[1], ${copies}, ARGV[2]
+  local keys = loadAnyVersion('${TEMPLATE}')
   if not keys then return ${WIPED} end
-  redis.call('SELECT', ${RECORDS})
+  redis.call('SELECT', RECORDS)
   for _ = 1, count do
     local index = ${FIRST_COPY} + (redis.call('INCR', '${CURSOR}') - 1) % count
     if not occupied:find(' db=' .. index .. ' ', 1, true)
@@ -98,27 +121,36 @@ export const CLAIM = `${LIBRARY}
   end
   return ${FULL}`;
 
-/** Saves a copy as the checkpoint of a depth. */
-export const CHECKPOINT = `${LIBRARY}
+const CHECKPOINT = `${LIBRARY}
   local id, index, depth = ARGV[1], ARGV[2], ARGV[3]
   if not owns(id, index) then return ${LOST} end
   return save(index, snapshot(id, depth))`;
 
-/** Puts a copy back to the snapshot of a depth, and forgets the one after it. */
-export const RESET = `${LIBRARY}
+const RESET = `${LIBRARY}
   local id, index, depth = ARGV[1], ARGV[2], ARGV[3]
   if not owns(id, index) then return ${LOST} end
   redis.call('DEL', snapshot(id, depth + 1))
-  local keys = load(snapshot(id, depth))
+  local keys = loadAnyVersion(snapshot(id, depth))
   if not keys then return ${WIPED} end
   fill(index, keys)
   return 1`;
 
-/** Empties a copy, and gives up its database and its checkpoints. */
-export const RELEASE = `${LIBRARY}
+const RELEASE = `${LIBRARY}
   local id, index, depth = ARGV[1], ARGV[2], ARGV[3]
   if not owns(id, index) then return 0 end
   redis.call('HDEL', '${OWNERS}', index)
   for each = 1, tonumber(depth) do redis.call('DEL', snapshot(id, each)) end
   fill(index, {})
   return 1`;
+
+/** The scripts for a server of our own, which has so many databases for copies. */
+export const scriptsFor = (copies: number): CopyScripts => ({
+  prepare: PREPARE,
+  claim: claimOneOf(copies),
+  checkpoint: CHECKPOINT,
+  reset: RESET,
+  release: RELEASE,
+  whenFull:
+    `All ${copies} copies are in use, or still have a client connected. ` +
+    'Release copies and close their clients, or raise the option copies.',
+});

@@ -9,6 +9,8 @@ export interface Guard {
   creating<A>(name: string, create: () => Promise<A>): Promise<A>;
   /** Notes processes to end. Returns the function that says they have ended. */
   process(tree: Tree): () => void;
+  /** Notes databases on a server that was already there. Returns the function that says they are gone. */
+  databases(handle: Json): () => void;
   /** To be called after teardown. When that was not `clean`, the watchdog tries in its turn. */
   release(outcome: { readonly clean: boolean }): Promise<void>;
 }
@@ -18,5 +20,6 @@ export const noGuard: Guard = {
   engine: () => {},
   creating: (_name, create) => create(),
   process: () => () => {},
+  databases: () => () => {},
   release: async () => {},
 };

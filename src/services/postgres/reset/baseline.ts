@@ -1,7 +1,14 @@
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, type Session, session } from '../../protocol/session.js';
 import { inDatabaseOnce, literal, logIn, type PostgresClient } from '../client.js';
-import { BASELINE, clone, oidOf, propertiesOf, TEMPLATE, unobserved } from '../databases.js';
+import {
+  baselineName,
+  clone,
+  oidOf,
+  propertiesOf,
+  templateName,
+  unobserved,
+} from '../databases.js';
 import { DESCRIBE } from './describe.js';
 import { RELATIONS, ROWS, SETTINGS } from './ledger.js';
 
@@ -46,7 +53,7 @@ export async function install(client: PostgresClient, statements: string): Promi
 /** Connects only when it is first used. */
 export function baselineOf(values: SqlValues): Baseline {
   const own = session(values, async (wire) => {
-    const client = await logIn(wire, values, BASELINE);
+    const client = await logIn(wire, values, baselineName(values));
     await install(client, DESCRIBE);
     return client;
   });
@@ -54,7 +61,8 @@ export function baselineOf(values: SqlValues): Baseline {
   const surveys = new Map<string, string>();
 
   const use: Session<PostgresClient>['use'] = async (body, signal) => {
-    if (!made) await inDatabaseOnce(values, 'postgres', signal, makeIfMissing);
+    if (!made)
+      await inDatabaseOnce(values, 'postgres', signal, (client) => makeIfMissing(client, values));
     made = true;
     return own.use(body, signal);
   };
@@ -78,7 +86,7 @@ export function baselineOf(values: SqlValues): Baseline {
       await copy.query(`
         INSERT INTO ${RELATIONS} (rel, kind, file, bytes, unlogged, signature)
           SELECT rel, kind, file, bytes, unlogged, signature FROM ${await surveyed('unlogged', signal)};
-        INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(TEMPLATE))})`);
+        INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(templateName(values)))})`);
     },
     load(copy, relations, signal) {
       const wanted = `${literal(relations)}::oid[]`;
@@ -93,9 +101,9 @@ export function baselineOf(values: SqlValues): Baseline {
   };
 }
 
-async function makeIfMissing(client: PostgresClient): Promise<void> {
-  if ((await client.query(`SELECT ${oidOf(BASELINE)}`))[0]![0] !== null) return;
-  await clone(client, TEMPLATE, BASELINE).catch((error: unknown) => {
+async function makeIfMissing(client: PostgresClient, values: SqlValues): Promise<void> {
+  if ((await client.query(`SELECT ${oidOf(baselineName(values))}`))[0]![0] !== null) return;
+  await clone(client, templateName(values), baselineName(values)).catch((error: unknown) => {
     if (!hasCode(error, ...ALREADY_THERE)) throw error;
   });
 }

@@ -1,6 +1,6 @@
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, type Rows, session } from '../../protocol/session.js';
-import { literal, logIn, type PostgresClient } from '../client.js';
+import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
 import { CLIENT_COLUMNS, describeClients, lingering } from '../lingering.js';
 import { rollBackPrepared } from '../release.js';
 import { type Baseline, install } from './baseline.js';
@@ -49,6 +49,7 @@ export function resetterOf(
   const own = session<Link>(values, async (wire) => {
     const client = await logIn(wire, values, database);
     if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
+    await requireSuperuser(client, 'A reset');
     const parts = [CREATE_LEDGER, DESCRIBE, RESTORE_ROWS, RESTORE_CATALOGS, STEPS];
     // Only the first connection may go on from the clone. An earlier one may have written since.
     const position = firstPosition;

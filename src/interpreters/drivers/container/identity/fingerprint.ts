@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import type { FileSpec } from '../../../../algebra/container.js';
 import { mapValues } from '../../../../algebra/data.js';
 import type { Fingerprint } from '../../../../algebra/diff.js';
+import { existingServerOf } from '../../../../algebra/existing-server.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import {
   addressInNetwork,
@@ -166,6 +167,7 @@ async function hostFingerprint(
   const { env, command } = launchOf(node, program ?? {}, wiring, dependencies);
   const basic = Object.fromEntries([
     ...hiddenFields({ command, workingDir: program?.workingDir && pathOf(program.workingDir) }),
+    ...hiddenFields({ server: existingServerOf(node)?.host }),
     ...(await initFields(node)),
     ...variableFields(env),
     ...portFields(node.ports),

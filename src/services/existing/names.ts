@@ -1,0 +1,37 @@
+import { randomBytes } from 'node:crypto';
+import { currentOwner, isDead } from '../../internal.js';
+
+// On a server that is already there, the service's database is named after its run: the app, the
+// machine, the process and a random part. All else that the run makes starts with that name.
+const RUN_NAME = /^servicebox_[a-z\d]{1,10}_([\da-f]{8})_(\d{1,9})_[\da-f]{6}(?=_\w+$|$)/;
+
+const thisMachine = (): string => currentOwner().split(':')[0]!;
+
+/** A new name for a run of an app. It leaves room for the names of its copies. */
+export function newRunName(app: string): string {
+  const words = app.toLowerCase().match(/[a-z\d]+/g) ?? ['app'];
+  const owner = [words.at(-1)!.slice(0, 10), thisMachine().slice(0, 8), process.pid];
+  return ['servicebox', ...owner, randomBytes(3).toString('hex')].join('_');
+}
+
+/** The run that a database belongs to, if its name is that of a run's. */
+export const runOf = (database: string): string | undefined => RUN_NAME.exec(database)?.[0];
+
+/** True only for a run of this machine whose process has provably ended. */
+export function isAbandoned(run: string): boolean {
+  const [, machine, pid] = RUN_NAME.exec(run) ?? [];
+  return machine === thisMachine().slice(0, 8) && isDead(`${thisMachine()}:${pid}:`);
+}
+
+type Service = { readonly database: string };
+
+/** True when these values are those of a service on a server that is already there. */
+export const isOnExistingServer = ({ database }: Service): boolean => runOf(database) === database;
+
+/** The name of a database that belongs to a service, such as its template. */
+export const ownName = (service: Service, purpose: string): string =>
+  `${isOnExistingServer(service) ? service.database : 'servicebox'}_${purpose}`;
+
+/** The name of the database of a private copy. */
+export const copyName = (service: Service, id: string): string =>
+  ownName(service, isOnExistingServer(service) ? id.slice(-10) : id);

@@ -1,0 +1,85 @@
+import type { Endpoint } from '../../index.js';
+import { type ExistingServer, messageOf, type RunDatabases } from '../../internal.js';
+import type { Session } from '../protocol/session.js';
+import { isAbandoned, newRunName } from './names.js';
+import { readUrl, type ServerUrl, type UrlRules } from './url.js';
+
+type Warn = (message: string) => void;
+
+/** What a run can do on a server that is already there, over one connection. */
+export interface Admin {
+  /** Makes the service's database, and returns its name or number. */
+  create(run: string): Promise<string | number>;
+  /** The names of the runs that have something on the server. */
+  runs(): Promise<string[]>;
+  /** Removes all that a run has. */
+  remove(run: string, warn: Warn): Promise<void>;
+  /** In place of `remove`, for a run that ended at some unknown time. */
+  removeAbandoned?(run: string, warn: Warn): Promise<void>;
+}
+
+/** How to use one kind of server where it is already there. */
+export interface ServerKind<Provided = object> extends UrlRules {
+  connect(url: ServerUrl): Session<Admin>;
+  provides(url: ServerUrl, endpoint: Endpoint, database: unknown): Provided;
+}
+
+/** The server at a URL, or the problems of that URL. */
+export function existingServer(
+  kind: ServerKind,
+  text: string,
+  isolate: ExistingServer['isolate'],
+): ExistingServer | string[] {
+  const url = readUrl(text, kind);
+  if (Array.isArray(url)) return url;
+  return {
+    host: url.host,
+    port: url.port,
+    provides: (endpoint, database) => kind.provides(url, endpoint, database),
+    isolate,
+    databasesFor: (app) => databasesOf(kind, url, text, newRunName(app)),
+  };
+}
+
+function databasesOf(kind: ServerKind, url: ServerUrl, text: string, run: string): RunDatabases {
+  let begun = false;
+  return {
+    handle: { url: text, run },
+    create: (signal, warn) =>
+      asAdmin(kind, url, signal, async (admin) => {
+        for (const other of new Set((await admin.runs()).filter(isAbandoned))) {
+          await (admin.removeAbandoned ?? admin.remove)(other, warn).catch((error: unknown) =>
+            warn(`Could not remove what the ended run ${other} left. ${messageOf(error)}`),
+          );
+        }
+        begun = true;
+        return admin.create(run);
+      }),
+    remove: async (signal, warn) => (begun ? removeRun(kind, url, run, signal, warn) : undefined),
+  };
+}
+
+/** Removes all that a run has. It looks again, since a copy may have been in the making. */
+export const removeRun = (
+  kind: ServerKind,
+  url: ServerUrl,
+  run: string,
+  signal?: AbortSignal,
+  warn: Warn = () => {},
+): Promise<void> =>
+  asAdmin(kind, url, signal, async (admin) => {
+    for (let round = 0; (await admin.runs()).includes(run); round++) {
+      if (round === 10) throw new Error(`A client keeps writing to ${run}. Close it first.`);
+      await admin.remove(run, warn);
+    }
+  });
+
+function asAdmin<A>(
+  kind: ServerKind,
+  url: ServerUrl,
+  signal: AbortSignal | undefined,
+  body: (admin: Admin) => Promise<A>,
+): Promise<A> {
+  const own = kind.connect(url);
+  return own.use(body, signal).finally(() => own.close());
+}

@@ -1,0 +1,42 @@
+import { runOf } from '../existing/names.js';
+import type { Admin, ServerKind } from '../existing/server.js';
+import { type SqlValues, sqlValuesAt } from '../factory/address.js';
+import { hasCode, session } from '../protocol/session.js';
+import { logIn, type PostgresClient } from './client.js';
+import { dropWithObstacles, letClientsLeave } from './release.js';
+
+const INSUFFICIENT_PRIVILEGE = '42501';
+
+/** A Postgres server that is already there. */
+export const existingPostgres: ServerKind<SqlValues> = {
+  schemes: ['postgres', 'postgresql'],
+  defaultPort: 5432,
+  needsUser: true,
+  provides: (url, endpoint, database) => sqlValuesAt('postgres', url, endpoint, database),
+  connect(url) {
+    const values = sqlValuesAt('postgres', url, url, 'postgres');
+    return session(url, async (wire) => adminOf(await logIn(wire, values), values));
+  },
+};
+
+function adminOf(client: PostgresClient, values: SqlValues): Admin {
+  const databases = async (): Promise<string[]> =>
+    (await client.query('SELECT datname FROM pg_database')).map(([name]) => name!);
+  return {
+    async create(run) {
+      // Unlike template1, template0 holds nothing that the server's owner has added.
+      await client.query(`CREATE DATABASE "${run}" TEMPLATE template0`).catch((error: Error) => {
+        if (!hasCode(error, INSUFFICIENT_PRIVILEGE)) throw error;
+        throw new Error(`${error.message} The user needs the right CREATEDB.`);
+      });
+      return run;
+    },
+    runs: async () => (await databases()).flatMap((name) => runOf(name) ?? []),
+    async remove(run, warn) {
+      const names = (await databases()).filter((name) => runOf(name) === run);
+      const query: PostgresClient['query'] = (sql) => client.query(sql);
+      await letClientsLeave(query, names, 'a database at its removal', warn);
+      for (const name of names) await dropWithObstacles(client, values, name);
+    },
+  };
+}
