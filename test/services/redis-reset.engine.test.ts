@@ -36,6 +36,7 @@ const CHANGES = [
 ];
 
 const cache = redis({
+  image: process.env.SERVICEBOX_TEST_REDIS,
   init: {
     async run({ url }) {
       const client = await createClient({ url }).connect();

@@ -15,6 +15,7 @@ async function call(url: string, ...commands: (string | Buffer)[][]) {
 const COPIES = 4;
 const binary = Buffer.from([0, 255, 13, 10]);
 const cache = redis({
+  image: process.env.SERVICEBOX_TEST_REDIS,
   password: AWKWARD,
   copies: COPIES,
   init: {
