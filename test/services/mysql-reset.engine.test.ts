@@ -37,7 +37,7 @@ describe('the template', () => {
 
   test('a new isolator finds the checkpoint after a restart', async () => {
     const context = await contextOf();
-    const { open } = mysqlIsolation();
+    const { open } = mysqlIsolation('test');
     const [before, after] = [await open(context, () => {}), await open(context, () => {})];
     const copy = { ...context, ...(await before.create('kept', signal)) };
     await rows(copy.url, 'INSERT INTO t VALUES (1)');
@@ -52,7 +52,7 @@ describe('the template', () => {
   test('is not used without its manifest, and one of the first format is', async () => {
     await asRoot('DELETE FROM servicebox_records.manifest_v2');
     const context = await contextOf();
-    const isolator = await mysqlIsolation().open(context, () => {});
+    const isolator = await mysqlIsolation('test').open(context, () => {});
     await expect(isolator.create('old', signal)).rejects.toThrow(
       /no complete template.*servicebox down/,
     );

@@ -209,7 +209,7 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     const { signal } = new AbortController();
     const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
     const work = async (id: string, sql: string) => {
-      const isolator = await mysqlIsolation().open(context, () => {});
+      const isolator = await mysqlIsolation('test').open(context, () => {});
       const copy = { ...context, ...(await isolator.create(id, signal)) };
       for (let round = 0; round < 10; round++) {
         await rows(copy.url, sql);

@@ -1,7 +1,7 @@
 import { chmodSync, cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { memoryEngine, runner, service } from 'servicebox';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connected, intercepted, recordingLogger, tempFolder } from '../../support/harness.js';
 import { web } from '../../support/specs.js';
 
@@ -254,6 +254,9 @@ describe('the cache folder', () => {
   });
 
   test('in format 1 is read', async () => {
+    // A prefix would make it another image.
+    vi.stubEnv('SERVICEBOX_IMAGE_PREFIX', undefined);
+    onTestFinished(() => void vi.unstubAllEnvs());
     const dir = tempFolder();
     cpSync(new URL('fixtures/cache-folder-1', import.meta.url), dir, { recursive: true });
     expect(await onNewMachine(dir)).toEqual(hit);
