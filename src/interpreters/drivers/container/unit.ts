@@ -28,8 +28,12 @@ export function containerUnit(
       for (;;) {
         const exit = await engine.wait(id, signal);
         const { when } = definition.restart ?? {};
-        const mayReturn = when === 'always' || (when === 'on-failure' && exit.exitCode !== 0);
-        if (!mayReturn || !engine.can.restart) return exit;
+        if (when === undefined || !engine.can.restart) return exit;
+        if (when === 'on-failure' && exit.exitCode === 0) {
+          // Docker 20.10 reports 0 for a failure when the restart comes before its answer.
+          const state = await engine.inspect(id);
+          if (state === undefined || state.exit?.exitCode === 0) return exit;
+        }
         const last = await untilRestarted(engine, id, signal);
         if (last !== 'running') return last ?? exit;
       }

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
-import { engineFromHandle } from '../../../../src/interpreters/engines/docker/index.js';
+import { engineFromHandle } from '../../../../src/interpreters/engines/choose.js';
 import { log, never, rejection, unique, useEngine } from './support.js';
 
 const it = useEngine();
