@@ -70,6 +70,8 @@ function specOf(given: Arguments, node: Node, { definition }: Member, name: stri
     ...definition,
     ...{ name: undefined, ports: undefined, restart: undefined },
     ...{ postStart: undefined, preStop: undefined },
+    user: given.user ?? definition.user,
+    workingDir: given.workdir ?? definition.workingDir,
     mounts: [...mounts.filter((old) => !added.map(targetOf).includes(targetOf(old))), ...added],
     // The service's own container may be running, with these names and addresses.
     aliases: named ? aliases : undefined,
@@ -112,8 +114,6 @@ function changeOf(
     ),
     settings: {
       ...settings,
-      user: given.user ?? settings.user,
-      workingDir: given.workdir ?? settings.workingDir,
       createOptions: terminal
         ? {
             ...settings.createOptions,

@@ -1,5 +1,9 @@
-import type { Terminal, TerminalRequest } from '../internal.js';
-import type { Arguments } from './arguments.js';
+import { once } from 'node:events';
+import { fstatSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { sleep, type Terminal, type TerminalRequest } from '../internal.js';
+import { type Arguments, UsageError } from './arguments.js';
+import { say } from './output.js';
 
 /** Whether a program in a container gets a terminal: where we have one, unless `-T` says no. */
 export const wantsTty = (given: Arguments): boolean =>
@@ -39,4 +43,25 @@ export async function untilEnded(terminal: Terminal, tty: boolean): Promise<numb
     stdout.off('resize', resize);
     if (!stdin.destroyed) stdin.setRawMode(false);
   });
+}
+
+/** Refuses `-t` on an engine that has no terminals, and tells a person who may expect one. */
+export function doWithoutTerminal(given: Arguments): void {
+  const cure = 'For a shell, use "kubectl exec -it".';
+  if (given.tty) throw new UsageError(`On Kubernetes a command gets no terminal. ${cure}`);
+  if (wantsTty(given)) say(`On Kubernetes the command gets no terminal and no keys. ${cure}`);
+}
+
+/** For how long a socket may be silent before it counts as one that a parent merely left open. */
+const INPUT_PATIENCE = 500;
+
+/** All that is piped into this process, if anything is. */
+export async function wholeInput(): Promise<Buffer | undefined> {
+  const { stdin } = process;
+  if (stdin.isTTY) return undefined;
+  const silent =
+    fstatSync(0).isSocket() &&
+    (await Promise.race([once(stdin, 'readable'), sleep(INPUT_PATIENCE)])) === undefined;
+  const bytes = silent || stdin.readableEnded ? undefined : await buffer(stdin);
+  return bytes?.length ? bytes : undefined;
 }

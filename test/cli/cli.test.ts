@@ -122,6 +122,11 @@ test('up stays for a service of the host, until it is interrupted', async () => 
   expect([status, env.MY_FAKE_URL]).toEqual([0, services['my-fake'].url]);
 });
 
+test('up -d refuses a service of the host, which could not stay', async () => {
+  const { status, stderr } = await withConfig().cli('up', '-d');
+  expect([status, stderr]).toEqual([2, expect.stringContaining('"my-fake" runs on the host')]);
+});
+
 test('plan lists, draws and serialises a Compose project', async () => {
   const { cli } = project({
     'compose.yaml': `services:

@@ -1,12 +1,15 @@
-import { once } from 'node:events';
-import { fstatSync } from 'node:fs';
-import { buffer } from 'node:stream/consumers';
-import { sleep } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { runningContainer } from '../containers.js';
 import { connected, placeOf } from '../project.js';
 import { statusOf } from '../signals.js';
-import { commandOf, streamsOf, untilEnded, variablesOf } from '../terminal.js';
+import {
+  commandOf,
+  doWithoutTerminal,
+  streamsOf,
+  untilEnded,
+  variablesOf,
+  wholeInput,
+} from '../terminal.js';
 
 /** Runs a command in a service's running container, and exits with its status. */
 export async function exec(given: Arguments): Promise<number> {
@@ -24,23 +27,11 @@ export async function exec(given: Arguments): Promise<number> {
       const terminal = await connection.terminal(id, { ...options, ...streams, command });
       return (await untilEnded(terminal, streams.tty))!;
     }
+    if (!connection.terminal) doWithoutTerminal(given);
     const input = streams.input && (await wholeInput());
-    const { exitCode, stdout, stderr } = await connection.exec(id, command, { ...options, input });
-    process.stdout.write(stdout);
-    process.stderr.write(stderr);
-    return exitCode;
+    const result = await connection.exec(id, command, { ...options, input });
+    process.stdout.write(result.stdoutBytes ?? result.stdout);
+    process.stderr.write(result.stderrBytes ?? result.stderr);
+    return result.exitCode;
   });
-}
-
-/** For how long a socket may be silent before it counts as one that a parent merely left open. */
-const INPUT_PATIENCE = 500;
-
-async function wholeInput(): Promise<Buffer | undefined> {
-  const { stdin } = process;
-  if (stdin.isTTY) return undefined;
-  const silent =
-    fstatSync(0).isSocket() &&
-    (await Promise.race([once(stdin, 'readable'), sleep(INPUT_PATIENCE)])) === undefined;
-  const bytes = silent || stdin.readableEnded ? undefined : await buffer(stdin);
-  return bytes?.length ? bytes : undefined;
 }

@@ -1,9 +1,10 @@
-import type { Arguments } from '../arguments.js';
+import { type Arguments, UsageError } from '../arguments.js';
 import { clearTheWay, keeping } from '../choice.js';
 import { oneOffOf } from '../one-off.js';
 import { loadProject, nodeNamed, placeOfRunner } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
+import { doWithoutTerminal, wholeInput } from '../terminal.js';
 
 /** Runs a command in a new container of a service. What the service depends on stays up. */
 export async function runService(given: Arguments): Promise<number> {
@@ -11,7 +12,9 @@ export async function runService(given: Arguments): Promise<number> {
   const project = await loadProject(given, { beside: [name] });
   const onHost = ` Put "--" before a command for this machine: servicebox run -- ${name} …`;
   const node = nodeNamed(project, name, onHost);
-  const oneOff = oneOffOf(given, node, placeOfRunner(project.box).engine);
+  const { engine } = placeOfRunner(project.box);
+  if (engine.kind === 'kubernetes') await refuseWhatPodsLack(given);
+  const oneOff = oneOffOf(given, node, engine);
   await clearTheWay(given, project);
   const { signal } = interrupts();
   const changes = { ...keeping(given, project, [oneOff.spec]), engine: oneOff.engine };
@@ -21,4 +24,12 @@ export async function runService(given: Arguments): Promise<number> {
     .run(signal)
     .finally(oneOff.remove)
     .finally(() => started.box.tearDown());
+}
+
+async function refuseWhatPodsLack(given: Arguments): Promise<void> {
+  const refuse = (what: string): Error =>
+    new UsageError(`On Kubernetes a one-off container ${what}. Use "up", and then "exec".`);
+  if (given.publish || given['service-ports']) throw refuse('publishes no ports');
+  if (given.interactive !== false && (await wholeInput())) throw refuse('gets no input');
+  doWithoutTerminal(given);
 }

@@ -1,5 +1,5 @@
 import { after, defaultEngine, internalsOf, sleep } from '../../internal.js';
-import type { Arguments } from '../arguments.js';
+import { type Arguments, UsageError } from '../arguments.js';
 import { clearTheWay, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
 import { print, printJson, say } from '../output.js';
@@ -16,6 +16,17 @@ export async function up(given: Arguments): Promise<number> {
   const chosen = rest.length > 0 ? specsNamed(project, rest) : undefined;
   const names = chosen ? rest : [...nodesOf(project.box).keys()];
   if (target || given['abort-on-container-exit']) return upAttached(given, project, names);
+  const detached = given.detach || given.wait;
+  const nodes = nodesOf(
+    chosen ? internalsOf(project.box).derive({ services: chosen }) : project.box,
+  );
+  const local = [...nodes.values()].flatMap(({ name, members, definition }) =>
+    members.length === 0 && definition.kind !== 'job' ? name : [],
+  );
+  if (detached && local.length > 0)
+    throw new UsageError(
+      `"${local[0]}" runs on the host, and would end with this command. Leave out -d and --wait.`,
+    );
   await clearTheWay(given, project, given['force-recreate'] ? names : []);
 
   const { signal } = interrupts();
@@ -41,12 +52,13 @@ export async function up(given: Arguments): Promise<number> {
     print(endpointTable(views));
   }
 
-  const local = views.filter(({ address }) => address.onHost).map(({ address }) => address.name);
   const { engine = defaultEngine() } = internalsOf(box).options;
   const forwards =
     engine.kind === 'kubernetes' &&
     (await connected(engine, async ({ info }) => info.forwardsPorts));
-  if (local.length > 0 || forwards) {
+  if (forwards && detached) {
+    say('The ports are forwarded only while "servicebox up" or "servicebox run --reuse" runs.');
+  } else if (local.length > 0 || forwards) {
     const kept = [...local, ...(forwards ? ['the forwarding of ports'] : [])].join(', ');
     say(`This command keeps ${kept} running until Ctrl-C. Containers stay after it.`);
     await sleep(Infinity, signal).catch(() => {});
