@@ -13,5 +13,6 @@ test.each(Object.entries(BEHAVIOURS))('under Compose itself: %s', async (_, beha
   await compose('up', '-d');
   const output = () =>
     compose('exec', '-T', 'a', 'sh', '-c', behaviour.script).then(({ stdout }) => stdout.trim());
-  await expect.poll(output, { timeout: 30_000, interval: 500 }).toBe(behaviour.prints);
+  const { prints, printsUnderCompose = prints } = behaviour as Record<string, unknown>;
+  await expect.poll(output, { timeout: 30_000, interval: 500 }).toBe(printsUnderCompose);
 });

@@ -57,6 +57,8 @@ export const BEHAVIOURS = {
     },
     script: `${eventually('wget -qO- 127.0.0.1')}; cat /proc/1/comm /data/f /dev/shm/f; touch /data/f 2>/dev/null || echo read-only`,
     prints: 'ok\nhttpd\nkept\nshared\nread-only',
+    // Compose drops the "ro" of volumes_from, against its own specification.
+    printsUnderCompose: 'ok\nhttpd\nkept\nshared',
   },
   'restarts, a seeder and a dependency that is not required': {
     compose: {
