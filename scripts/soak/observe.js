@@ -1,49 +1,43 @@
 // What the soak sees of the engine and the machine, without the library's help.
-import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import Docker from 'dockerode';
 
-const docker = new Docker();
-const watchdog = fileURLToPath(new URL('../../dist/watchdog.cjs', import.meta.url));
+/** The engine under test. Its `things` each have a `type`, a `name` and `labels`. */
+export const engine = await import(
+  process.env.SERVICEBOX_ENGINE === 'kubernetes' ? './cluster.js' : './docker.js'
+);
 
-export async function engineName() {
-  const { Components, Version } = await docker.version();
-  return `${Components?.[0]?.Name ?? 'Engine'} ${Version}`;
+function read(pid, file) {
+  try {
+    return readFileSync(`/proc/${pid}/${file}`, 'latin1');
+  } catch {
+    return '';
+  }
 }
 
-/** The containers, networks and volumes of an app, or all that the engine has. */
-export async function resources(app) {
-  const filters = app === undefined ? {} : { label: [`servicebox.app=${app}`] };
-  const [containers, networks, { Volumes }] = await Promise.all([
-    docker.listContainers({ all: true, filters }),
-    docker.listNetworks({ filters }),
-    docker.listVolumes({ filters }),
-  ]);
-  return [
-    ...containers.map(({ Names }) => `container ${Names[0]}`),
-    ...networks.map(({ Name }) => `network ${Name}`),
-    ...(Volumes ?? []).map(({ Name }) => `volume ${Name}`),
-  ];
-}
-
-/** This checkout's watchdogs, and the host processes that carry the tag. */
-export function processes(tag) {
-  return execFileSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,args='], { encoding: 'utf8' })
-    .split('\n')
-    .filter((line) => line.includes(watchdog) || line.includes(`sleep ${tag}`))
-    .map((line) => {
-      const [pid, parent] = line.trim().split(/\s+/, 2).map(Number);
-      return { pid, parent, isWatchdog: line.includes(watchdog), line: line.trim() };
-    });
+/** The processes whose variable SOAK_WORKER starts with a text. A worker's descendants inherit it. */
+export function processes(mark, among = readdirSync('/proc').filter(Number)) {
+  return among
+    .filter((pid) => read(pid, 'environ').includes(`SOAK_WORKER=${mark}`))
+    .map((pid) => ({ pid: Number(pid), line: read(pid, 'cmdline').replaceAll('\0', ' ') }));
 }
 
 /** Waits until a list is empty, and returns what it holds when the time is up. */
-export async function drained(list, { interval = 50, timeout = 60_000 } = {}) {
+export async function drained(list, { interval = 50, timeout = 120_000 } = {}) {
   const deadline = performance.now() + timeout;
   for (;;) {
     const left = await list();
     if (left.length === 0 || performance.now() > deadline) return left;
     await sleep(interval);
   }
+}
+
+/** Waits for the processes with a mark to end, and returns those that do not. */
+export function processesLeft(mark) {
+  let known = [];
+  return drained(() => {
+    const pids = known.map(({ pid }) => pid);
+    known = processes(mark, pids);
+    return known.length > 0 ? known : (known = processes(mark));
+  });
 }

@@ -1,35 +1,33 @@
-// One process of the soak. It sets a small stack up, then holds it or cycles it.
-//   worker.js APP TAG hold|hold-containers|cycle|measure [COUNT]
+// One process of the soak. It sets a stack up, checks its data and tears it down, over and over.
+//   worker.js TASK_AS_JSON
 import { readdirSync } from 'node:fs';
-import { hostProcess, runner, service } from 'servicebox';
+import { runner } from 'servicebox';
+import { stackOf } from './stacks.js';
 
-const [app, tag, mode, count] = process.argv.slice(2);
-const idle = { image: 'busybox:1.37', command: ['sleep', '3600'] };
-const store = service({
-  name: 'store',
-  containers: [{ ...idle, mounts: [{ volume: 'data', to: '/data' }] }],
-});
-const api = service({ name: 'api', dependsOn: [store], containers: [idle] });
-const tool = hostProcess({ name: 'tool', command: ['sh', '-c', `sleep ${tag} & wait`] });
-const services = { 'hold-containers': [api], measure: [store, tool] }[mode] ?? [api, tool];
+const task = JSON.parse(process.argv[2]);
+const { services, check, options } = await stackOf(task);
+const tell = (event, more) => process.send({ event, ...more });
+const logger = {
+  debug() {},
+  info: (_, text) => text.startsWith('Removed what a dead') && tell('swept', { text }),
+  warn: (_, text) => tell('warning', { text }),
+};
+// Without an owner, a worker would go on for ever.
+const orphaned = () => process.exit(1);
+process.on('disconnect', orphaned);
 
-process.send({ event: 'starting' });
-if (mode.startsWith('hold')) {
-  await runner({ app, services }).setUp();
-  process.send({ event: 'up' });
-  setInterval(() => {}, 1000);
-} else {
-  for (let cycle = 1; cycle <= Number(count); cycle++) {
-    const box = runner({ app, services });
-    await box.use(async () => {
-      // Fails if another process's clean-up took this container.
-      const { exitCode } = await box.control(store).exec(['touch', '/data/mine']);
-      if (exitCode !== 0) throw new Error(`touch ended with ${exitCode}`);
-    });
-    if (mode !== 'measure') continue;
-    globalThis.gc();
-    const { heapUsed, rss } = process.memoryUsage();
-    process.send({ event: 'memory', heapUsed, rss, descriptors: readdirSync('/dev/fd').length });
-  }
-  process.disconnect();
+for (let cycle = 1; cycle <= (task.cycles ?? Infinity); cycle++) {
+  const box = runner({ app: task.app, services, logger, ...options });
+  tell('setUp');
+  const registry = await box.setUp();
+  tell('use');
+  await check(box, registry);
+  tell('tearDown');
+  await box.tearDown({ remove: task.remove });
+  tell('done');
+  if (!task.measure) continue;
+  globalThis.gc();
+  const { heapUsed, rss } = process.memoryUsage();
+  tell('memory', { heapUsed, rss, descriptors: readdirSync('/dev/fd').length });
 }
+process.off('disconnect', orphaned).disconnect();
