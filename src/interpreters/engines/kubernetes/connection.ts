@@ -73,13 +73,15 @@ export function connectionTo(context: Context, info: EngineInfo, onClose: () => 
     events: async (id) => describeEvents(await eventsOf(api, id)),
     logs: (id, request, onText) => logs(context, id, request, onText),
     exec: (id, command, options) => exec(context, id, command, options),
+    howToEnter: (id) => `kubectl --namespace ${api.remote.cluster.namespace} exec -it ${id} -- sh`,
     copyIn: (id, files) => copyIn(context, id, files),
     copyOut: (id, from, to) => copyOut(context, id, from, to),
 
     async close() {
       if (context.closed.aborted) return;
       onClose();
-      await context.lease.end().finally(api.remote.close);
+      const { lease, unremoved } = context;
+      await (unremoved.size > 0 ? lease.leave() : lease.end()).finally(api.remote.close);
     },
   };
 }

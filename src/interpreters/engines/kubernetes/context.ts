@@ -26,6 +26,8 @@ export interface Context {
   readonly watches: Map<string, PodWatch>;
   /** The files of the containers that have not yet started, by their ids. */
   readonly pendingFiles: Map<string, readonly FileSpec[]>;
+  /** The containers of the lease whose removal nobody has asked for. Those left at the close were kept after a failure. */
+  readonly unremoved: Set<string>;
   /** Ends the forwarding of each container's ports, by its id. */
   readonly forwards: Map<string, AbortController>;
 }

@@ -174,6 +174,7 @@ async function connect(target: Target, { signal, log, run }: ConnectContext): Pr
       }),
       watches: new Map(),
       pendingFiles: new Map(),
+      unremoved: new Set(),
       forwards: new Map(),
     };
     const handle = { format: 1, kind: 'kubernetes', ...target, ...remote.cluster };

@@ -1,16 +1,19 @@
 // A run's objects belong to a Job that never runs a pod. The run keeps moving the Job's deadline.
 // When it stops doing so, the Job fails, its time to live of zero deletes it, and the cluster's
 // garbage collector deletes the rest. So a run goes even if its whole machine does.
+import { wallTime } from '../../system/clock.js';
 import { type Lazy, lazy } from '../../system/lazy.js';
 import type { Logger } from '../../system/log.js';
 import type { Labels } from '../engine.js';
 import { LABEL } from '../labels.js';
-import type { Api } from './api.js';
+import { type Api, ifStatus } from './api.js';
 import { asOwner, metadataOf, objectName, type Owner } from './objects.js';
 
 /** The seconds that a run outlives its last renewal. The rest of five minutes is for the removal. */
 export const LEASE_TERM = 210;
 const RENEWAL_INTERVAL = 20_000;
+/** The seconds for which a failed run is kept for a look inside. */
+const INSPECTION_TERM = 3600;
 
 /** The lease of a connection's run. */
 export interface Lease {
@@ -18,6 +21,8 @@ export interface Lease {
   owner(labels: Labels): Promise<Owner | undefined>;
   /** Deletes the lease, and with it whatever the run still owns. */
   end(): Promise<void>;
+  /** Renews the lease for the last time, for an hour. */
+  leave(): Promise<void>;
 }
 
 const NEVER_RUN = {
@@ -36,6 +41,8 @@ const NEVER_RUN = {
 export function leaseOf(api: Api, run: string | undefined, log: Logger): Lease {
   const id = objectName(`servicebox-lease-${run}`);
   let labels: Labels = {};
+  const renewing = new AbortController();
+  const began = wallTime();
   const taken: Lazy<Promise<Owner>> = lazy(async () => {
     const job = await api.create('jobs', {
       metadata: metadataOf('lease', { id, name: id, labels }, undefined),
@@ -53,7 +60,9 @@ export function leaseOf(api: Api, run: string | undefined, log: Logger): Lease {
         {},
         `Could not renew the run's lease, without which the cluster removes the run: ${reason}`,
       );
-    api.remote.call('renew', renewal, { unref: true, onText }).catch(() => {});
+    api.remote
+      .call('renew', renewal, { signal: renewing.signal, unref: true, onText })
+      .catch(() => {});
     return asOwner('Job', job);
   });
   return {
@@ -64,6 +73,11 @@ export function leaseOf(api: Api, run: string | undefined, log: Logger): Lease {
     },
     async end() {
       if (await taken.peek()?.catch(() => undefined)) await api.delete('jobs', id);
+    },
+    async leave() {
+      renewing.abort();
+      const activeDeadlineSeconds = Math.ceil((wallTime() - began) / 1000) + INSPECTION_TERM;
+      await api.patch('jobs', id, { spec: { activeDeadlineSeconds } }).catch(ifStatus(404));
     },
   };
 }

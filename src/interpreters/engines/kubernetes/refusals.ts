@@ -25,6 +25,13 @@ export function refusalsOf(container: ContainerDefinition, direct: boolean): str
     healthcheck &&
       !healthcheck.command &&
       "healthcheck needs a command on Kubernetes, which does not know the image's own. Write it out.",
+    container.restart !== undefined &&
+      'restart cannot be followed on Kubernetes, where a container loses its files when it exits. Leave it out, and call start on its control.',
+    ...(['postStart', 'preStop'] as const).map(
+      (kind) =>
+        container[kind]?.some((hook) => hook.user !== undefined) &&
+        `${kind} cannot name a user on Kubernetes, where a command runs as the container's. Leave user out.`,
+    ),
     limits?.pids !== undefined &&
       'limits.pids is a setting of the node on Kubernetes. Leave it out.',
     Object.keys(createOptions ?? {}).length > 0 &&

@@ -44,6 +44,7 @@ export async function remove(context: Context, id: string): Promise<void> {
   const { api } = context;
   stopForwarding(context, id);
   context.pendingFiles.delete(id);
+  context.unremoved.delete(id);
   const record = await findRecord(context, id).catch(() => undefined);
   const { mounts = [], ports = [], name = '' } = record?.request ?? {};
   // With no grace, the pod is gone from the API at once, and its kubelet kills it a moment later.

@@ -82,6 +82,7 @@ export async function create(context: Context, given: ContainerRequest): Promise
       },
     });
   }
+  if (owner) context.unremoved.add(id);
   return id;
 }
 
@@ -122,6 +123,7 @@ export async function setMark(context: Context, id: string, mark: string): Promi
     ...(isKept({ labels, mark }) && { ownerReferences: null }),
   };
   await context.api.patch('secrets', id, { metadata });
+  if (isKept({ labels, mark })) context.unremoved.delete(id);
 }
 
 /** The watch that sees a container's pods. */
