@@ -39,3 +39,32 @@ jobs:
           node-version: ${{ matrix.node }}
       - run: npm ci
       - run: npm run ${{ matrix.script }}
+
+  # The build, the types, and the tests that need neither an engine nor Linux's own tools.
+  no-engine:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 20
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    steps:
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
+      - run: npm ci
+      - run: npm run typecheck
+      - run: >-
+          npx vitest run --project unit
+          test/algebra test/registry test/conformance test/interpreters/lifecycle
+          test/interpreters/ready-checks/poll test/interpreters/engines/kubernetes
+          test/interpreters/runner/app-env test/interpreters/runner/runner
+          test/services/specs test/services/sql-text test/testing/hooks test/testing/polling
+      # These need a POSIX shell, signals or paths.
+      - if: runner.os == 'macOS'
+        run: >-
+          npx vitest run --project unit
+          test/compose test/interpreters/drivers test/interpreters/crash-cleanup/hooks
+          test/interpreters/engines/docker/archives
