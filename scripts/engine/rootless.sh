@@ -13,6 +13,10 @@ prepare_rootless() {
   echo nobody:100000:65536 >"$base/subids"
   mount --bind "$base/subids" /etc/subuid
   mount --bind "$base/subids" /etc/subgid
+  # Rootless containers reach their machine by one of its addresses other than loopback.
+  ip link add lan0 up type veth peer name lan1
+  ip link set lan1 up
+  ip address add 192.0.2.1/24 dev lan0
   # Without udev, only root may open the tun device.
   mount -t tmpfs -o mode=755 tmpfs /dev/net
   mknod -m 666 /dev/net/tun c 10 200

@@ -1,5 +1,5 @@
 // What only a real container can show.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createTcpServer } from 'node:net';
 import { join } from 'node:path';
@@ -10,7 +10,7 @@ import { defaultEngine } from '../../src/interpreters/engines/choose.js';
 import { rejection, tempFolder, testRunner } from '../support/harness.js';
 import { BUSYBOX, idle, SERVE, sh, site, web } from '../support/specs.js';
 import { cachingApp } from './keeping.js';
-import { capabilitiesOf } from './subject.js';
+import { capabilitiesOf, failsToPause } from './subject.js';
 
 const engine = defaultEngine();
 const can = await capabilitiesOf(engine);
@@ -60,6 +60,8 @@ test('a container reaches its dependencies and siblings, and the test reaches it
 
 test('mounts, files and settings arrive as written, and a read-only mount is read-only', async () => {
   const [fixed, writable] = [tempFolder(), tempFolder()];
+  // A rootless engine may run as another user.
+  for (const folder of [fixed, writable]) chmodSync(folder, 0o777);
   writeFileSync(join(fixed, 'a.txt'), 'mounted\n');
   const text = '$(echo no) "quoted" \'é\'\nsecond line';
   const tool = service({
@@ -170,7 +172,7 @@ test('a real client sees each fault, and recovers on the same port', async () =>
     ['disconnect', 'reconnect'],
     ['stop', 'start'],
   ] as const) {
-    if (fault !== 'stop' && !can[fault]) {
+    if (fault !== 'stop' && (!can[fault] || (fault === 'pause' && failsToPause(engine)))) {
       expect((await rejection(control[fault]())).message).toContain(`cannot ${fault}`);
       continue;
     }

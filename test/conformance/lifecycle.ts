@@ -4,7 +4,7 @@ import { job, ready, service } from 'servicebox';
 import { describe, expect, test } from 'vitest';
 import { rejection, tempFolder, testRunner } from '../support/harness.js';
 import { BUSYBOX, idle, SERVE, sh, site, web } from '../support/specs.js';
-import { capabilitiesOf, type EngineFor, madeBy } from './subject.js';
+import { capabilitiesOf, type EngineFor, failsToPause, madeBy } from './subject.js';
 
 export const lifecycle = (engineFor: EngineFor) =>
   describe('lifecycle', () => {
@@ -171,7 +171,8 @@ export const lifecycle = (engineFor: EngineFor) =>
         'stop',
       ] as const) {
         const needs = /pause|resume/.test(fault) ? 'pause' : fault === 'disconnect' && fault;
-        if (!needs || can[needs]) await control[fault]();
+        const fails = fault === 'pause' && failsToPause(engineFor());
+        if (!needs || (can[needs] && !fails)) await control[fault]();
         else expect((await rejection(control[fault]())).message).toContain(`cannot ${needs}`);
       }
       expect(await rejection(control.exec(['true']))).toMatchObject({

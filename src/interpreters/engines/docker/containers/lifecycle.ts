@@ -91,7 +91,19 @@ export async function stop(client: Client, id: string, timeout: number): Promise
 
 export async function pause(client: Client, id: string): Promise<void> {
   const container = client.container(id, { what: `pause ${named(id)}` });
-  await container.pause().catch(ifSaid(/already paused|"paused" is not running/i));
+  await container
+    .pause()
+    .catch(ifSaid(/already paused|"paused" is not running/i))
+    .catch(explainFreezer);
+}
+
+function explainFreezer(cause: unknown): never {
+  if (!/freezer: cgroups not configured|does not have a cgroup/.test(refusalOf(cause)?.said ?? ''))
+    throw cause;
+  throw failure('ENGINE_ERROR', 'The engine cannot pause a container that has no cgroup.', {
+    cause,
+    hint: 'A rootless engine needs cgroup v2 for that. Use stop and start, or stall a box.proxy.',
+  });
 }
 
 export async function resume(client: Client, id: string): Promise<void> {

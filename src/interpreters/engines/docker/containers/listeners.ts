@@ -24,8 +24,13 @@ export function listenersIn(tables: string): Listeners {
 }
 
 /** The engine's process ids may be another machine's or namespace's, and ids are reused. */
-const belongsTo = (pid: number, id: string): boolean =>
-  attempt(() => readFileSync(`/proc/${pid}/cgroup`, 'utf8'))?.includes(id) ?? false;
+function belongsTo(pid: number, id: string): boolean {
+  const read = (file: string): string =>
+    attempt(() => readFileSync(`/proc/${pid}/${file}`, 'utf8')) ?? '';
+  // A rootless container may have no cgroup. Its /etc/hostname comes from a folder named after it.
+  const ownFile = new RegExp(`/${id}/(userdata/)?hostname /etc/hostname `);
+  return read('cgroup').includes(id) || ownFile.test(read('mountinfo'));
+}
 
 /** To list a table, the kernel walks the slots of the whole machine. Its counts cost nothing. */
 async function tableOf(pid: number, family: '' | '6'): Promise<string | undefined> {
