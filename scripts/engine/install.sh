@@ -40,7 +40,7 @@ unpack_docker_26() {
 engine_packages() {
   printf '%s\n' iptables iproute2 curl runc
   [[ $1 != *-rootless ]] || printf '%s\n' rootlesskit slirp4netns uidmap
-  [ "$1" != podman-5 ] || echo patchelf
+  [ "$1" != podman-5 ] || printf '%s\n' patchelf nftables
   if [[ $1 == podman* ]]; then
     printf '%s\n' podman netavark aardvark-dns catatonit
     return
