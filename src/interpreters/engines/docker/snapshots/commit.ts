@@ -39,17 +39,19 @@ export async function saveAsImage(
   { tag, labels }: SnapshotName,
 ): Promise<string | undefined> {
   const base = (await imageDetails(client, image)).Config ?? {};
+  const all = { ...labels, [STATE_LABEL]: JSON.stringify(manifest) };
   const helper = {
     name: `${posix.basename(owner.name)}.snapshot`,
     image,
     labels: owner.labels,
+    imageLabels: all,
     command: ['rm', '-rf', '--', ...deleted],
   };
   return withHelper(client, helper, async (id) => {
     if (deleted.length > 0 && !(await runToEnd(client, id)))
       return `it deletes ${deleted[0]}, and its image has no rm to do that again`;
     await putState(client, id, read());
-    await commit(client, id, base, tag, { ...labels, [STATE_LABEL]: JSON.stringify(manifest) });
+    await commit(client, id, base, tag, all);
     return undefined;
   });
 }
@@ -85,9 +87,11 @@ async function commit(
     await client.container(id, call).commit({ _query: query, _body: config } as object);
     return;
   }
-  // Podman ignores the body and takes Dockerfile instructions, in which it knows no escapes.
+  // Podman takes Dockerfile instructions, whose quoting differs between its versions. So the image
+  // gets the values of its labels from the container, and the instructions only blank the others.
+  const blanks = Object.keys(config.Labels).filter((key) => config.Labels[key] === '');
   const changes = [
-    ...Object.entries(config.Labels).map(([key, value]) => `LABEL "${key}"="${value}"`),
+    ...blanks.map((key) => `LABEL "${key}"=""`),
     `ENTRYPOINT ${JSON.stringify(config.Entrypoint)}`,
     `CMD ${JSON.stringify(config.Cmd)}`,
     ...(config.User ? [`USER ${config.User}`] : []),

@@ -12,6 +12,8 @@ export interface Helper {
   readonly image: string;
   /** The labels of the container that the helper works for, so that the helper is removed even if this process dies. */
   readonly labels: Labels;
+  /** The labels of the image that it is to become. */
+  readonly imageLabels?: Labels;
   readonly command: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
   readonly volumesFrom?: string;
@@ -20,7 +22,7 @@ export interface Helper {
 /** Creates a helper, calls a function with its id, and removes it. */
 export async function withHelper<A>(
   client: Client,
-  { name, image, labels, command, env = {}, volumesFrom }: Helper,
+  { name, image, labels, imageLabels, command, env = {}, volumesFrom }: Helper,
   use: (id: string) => Promise<A>,
 ): Promise<A> {
   const ours = Object.entries(labels).filter(([key]) => key.startsWith('servicebox.'));
@@ -28,7 +30,7 @@ export async function withHelper<A>(
     name,
     image,
     // Without the alias label, a helper is not listed as one of the service's containers.
-    labels: { ...Object.fromEntries(ours), [LABEL.reuse]: '', [LABEL.alias]: '' },
+    labels: { ...Object.fromEntries(ours), ...imageLabels, [LABEL.reuse]: '', [LABEL.alias]: '' },
     env,
     entrypoint: command.slice(0, 1),
     command: command.slice(1),
