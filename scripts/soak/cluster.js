@@ -30,6 +30,9 @@ const ask = (path) =>
 /** For how many milliseconds things may stay after whoever removes them has ended. The cluster's garbage collector removes some. */
 export const lag = 60_000;
 
+/** One process forwards a kept container's port, and its end closes the connections of the others. */
+export const sharesPorts = false;
+
 export const name = async () => `Kubernetes ${(await ask('version')).gitVersion}`;
 
 /** The objects of an app, or all that the namespace has and the cluster's volumes. */

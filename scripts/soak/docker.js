@@ -7,6 +7,9 @@ const docker = new Docker();
 /** For how many milliseconds things may stay after whoever removes them has ended. */
 export const lag = 0;
 
+/** Whether a kept container's connections outlast the end of another process that uses it. */
+export const sharesPorts = true;
+
 export async function name() {
   const { Components, Version } = await docker.version();
   return `${Components?.[0]?.Name ?? 'Engine'} ${Version}`;

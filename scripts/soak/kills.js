@@ -20,7 +20,7 @@ const APPS = [
   { stack: 'reused files', lanes: 1, change: 0.4 },
   { stack: 'reused files', lanes: 1, change: 0.1 },
   { stack: 'cached Postgres', lanes: 1, change: 0.1, most: 0.04 },
-  { stack: 'reused Postgres', lanes: 2, change: 0, most: 0.15 },
+  { stack: 'reused Postgres', lanes: engine.sharesPorts ? 2 : 1, change: 0, most: 0.15 },
 ];
 
 export const tally = { endings: {}, stacks: {}, phases: {}, checks: 0, times: [] };
