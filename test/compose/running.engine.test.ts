@@ -100,9 +100,9 @@ test('hooks run, and what is external is used and stays', async () => {
 test.each([
   [
     'is unhealthy',
-    { healthcheck: { test: 'echo sick; false', interval: '200ms', retries: 2 } },
+    { healthcheck: { test: `echo "it's  sick"; false`, interval: '200ms', retries: 2 } },
     'NOT_READY',
-    'sick',
+    "it's  sick",
   ],
   [
     'ends before it is healthy',

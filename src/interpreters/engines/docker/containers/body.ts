@@ -25,7 +25,7 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
     Labels: settings.labels,
     StopSignal: settings.stopSignal,
     StopTimeout: stopTimeout === undefined ? undefined : Math.ceil(stopTimeout / 1000),
-    Healthcheck: healthcheck(settings.healthcheck),
+    Healthcheck: healthcheck(settings.healthcheck, podman),
     ExposedPorts: Object.fromEntries(ports.map((port) => [portKey(port), {}])),
     HostConfig: {
       PortBindings: portBindings(ports),
@@ -103,14 +103,20 @@ function portBindings(ports: readonly PortBinding[]): Body {
   return bindings;
 }
 
-function healthcheck(check: Healthcheck | false | undefined): Body | undefined {
+/** Podman joins a health check's words and splits them at blanks again. Only a line for the shell stays whole. */
+function healthTest(words: readonly string[], podman: boolean): string[] {
+  if (!podman || words.every((word) => /^\S+$/.test(word))) return ['CMD', ...words];
+  return ['CMD-SHELL', words.map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ')];
+}
+
+function healthcheck(check: Healthcheck | false | undefined, podman: boolean): Body | undefined {
   if (check === undefined) return undefined;
   if (check === false) return { Test: ['NONE'] };
   // The engine takes nanoseconds, and nothing between zero and a millisecond.
   const time = (ms: number | undefined): number | undefined =>
     ms === undefined ? undefined : Math.ceil(ms) * 1e6;
   return {
-    Test: check.command && ['CMD', ...check.command.map(String)],
+    Test: check.command && healthTest(check.command.map(String), podman),
     Interval: time(check.interval),
     Timeout: time(check.timeout),
     StartPeriod: time(check.startPeriod),
