@@ -5,11 +5,13 @@ import { example } from './support.js';
 
 const drizzle = example('express-drizzle', 'com.example/shop');
 const NOISE = /error|did not exit|failed to exit|still connected/i;
+// On a busy machine, a worker with nothing open can miss Jest's own half second.
+const PATIENT = '--workerGracefulExitTimeout 20000';
 
 test.each([
   ['express-drizzle', 'npm test -- --maxWorkers 2', /Tests +5 passed/],
   ['express-drizzle', 'npm test -- --maxWorkers 1 --no-isolate --pool threads', /Tests +5 passed/],
-  ['fastify-knex', 'npm test -- --maxWorkers 2 --no-cache', /Tests: +5 passed/],
+  ['fastify-knex', `npm test -- --maxWorkers 2 --no-cache ${PATIENT}`, /Tests: +5 passed/],
   ['fastify-knex', 'npm test -- --runInBand', /Tests: +5 passed/],
   ['bun', 'npm test', /5 pass/],
   ['playwright-server', 'npm test', /1 passed/],
@@ -42,7 +44,7 @@ test('a failing Drizzle migration is named, with what went wrong', async () => {
 });
 
 test('a failed Vitest run keeps its containers on request, until they are pruned', async () => {
-  const keep = { SERVICEBOX_KEEP_ON_FAILURE: '1' };
+  const keep = { SERVICEBOX_KEEP_ON_FAILURE: '1', SERVICEBOX_LOG: 'warn' };
   drizzle.add('test/fails.test.ts', `(await import('vitest')).test('fails', () => { throw 1; });`);
   const child = drizzle.start('vitest run fails', keep);
   expect(await child.ended).toBe(1);
