@@ -162,6 +162,8 @@ describe('choosing services', () => {
   });
 
   test('* enables every profile', async () => {
-    expect(await problemsOf(file, { profiles: ['*'] })).toEqual([expect.stringContaining('use_api_socket')]);
+    expect(await problemsOf(file, { profiles: ['*'] })).toEqual([
+      expect.stringContaining('use_api_socket'),
+    ]);
   });
 });
