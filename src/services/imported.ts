@@ -5,7 +5,7 @@ import { addressOf, loginOf, type SqlValues, sqlValues } from './factory/address
 import { databaseName } from './factory/option-rules.js';
 import { type Migrations, withMigrations } from './migrations/migrations.js';
 import { mysqlIsolation } from './mysql/isolation.js';
-import { greets, PUBLIC_KEY_QUERY } from './mysql/mysql.js';
+import { sendsGreeting, PUBLIC_KEY_QUERY } from './mysql/mysql.js';
 import { postgresIsolation } from './postgres/isolation.js';
 import { takesLogins } from './postgres/postgres.js';
 import { redisIsolation, type RedisValues } from './redis/isolation.js';
@@ -138,7 +138,7 @@ function mysql(kind: 'mysql' | 'mariadb', container: ImportedContainer): Importe
       numberIn(container.command, /\s(?:--port[= ]|-P\s*)(\d+)/g) ??
       (Number(container.env?.MYSQL_TCP_PORT) || 3306),
     state: 'files',
-    ready: greets,
+    ready: sendsGreeting,
     provides: (endpoint) => sqlValues('mysql', endpoint, { user, password }, database, query),
     isolate:
       rootPassword === undefined

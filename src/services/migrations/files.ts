@@ -10,7 +10,7 @@ export interface SqlFile {
   readonly text: string;
 }
 
-const naturally = new Intl.Collator('en', { numeric: true }).compare;
+const compareNaturally = new Intl.Collator('en', { numeric: true }).compare;
 
 /** Tools keep the SQL that undoes a migration beside it, in a file or in a section of its own. */
 const UNDOING_FILE = /(^|[._-])(down|undo)\.sql$|^\d+\.undo\./i;
@@ -36,7 +36,7 @@ async function filesBelow(path: string, named: boolean): Promise<string[]> {
   const stem = (name: string): string => name.replace(/(__.*)?\.sql$/i, '');
   const names = (await readdir(path))
     .filter((name) => !name.startsWith('.') && !UNDOING_FILE.test(name))
-    .sort((a, b) => naturally(stem(a), stem(b)) || (a < b ? -1 : 1));
+    .sort((a, b) => compareNaturally(stem(a), stem(b)) || (a < b ? -1 : 1));
   return (await Promise.all(names.map((name) => filesBelow(join(path, name), false)))).flat();
 }
 

@@ -79,7 +79,7 @@ function sizeAt(data: Buffer, at: number, type: number): number {
 }
 
 /** Bytes after their size, which counts itself. */
-export const sized = (body: Buffer): Buffer =>
+export const withSize = (body: Buffer): Buffer =>
   Buffer.concat([littleEndian(body.length + 4, 4), body]);
 
 /** Bytes as a value. The subtype 4 is a UUID. */
@@ -102,6 +102,6 @@ export function encode(value: unknown): Value {
   });
   return new Value(
     Array.isArray(value) ? ARRAY : DOCUMENT,
-    sized(Buffer.concat([...parts, Buffer.of(0)])),
+    withSize(Buffer.concat([...parts, Buffer.of(0)])),
   );
 }

@@ -3,7 +3,7 @@ import type { MaybeLogin } from '../factory/address.js';
 import { littleEndian, xor } from '../protocol/bytes.js';
 import { serverError } from '../protocol/session.js';
 import type { Wire } from '../protocol/wire.js';
-import { binary, DOCUMENT, encode, sized, Value } from './bson.js';
+import { binary, DOCUMENT, encode, withSize, Value } from './bson.js';
 
 /** Runs a command in a database. Calls may overlap, and the server answers them in order. */
 export type Run = (database: string, command: object) => Promise<Value>;
@@ -17,7 +17,7 @@ export const UNAUTHORIZED = '13';
 export function message(database: string, command: object): Buffer {
   const [requestId, responseTo, flags, bodySection] = [1, 0, 0, 0];
   const header = [requestId, responseTo, OP_MSG, flags].map((field) => littleEndian(field, 4));
-  return sized(
+  return withSize(
     Buffer.concat([...header, Buffer.of(bodySection), encode({ ...command, $db: database }).data]),
   );
 }

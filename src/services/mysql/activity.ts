@@ -20,7 +20,7 @@ const unlock = (query: ServiceQuery): string => `DO release_lock('${lockName(que
 const IS_DDL = /^Com_(create|alter|drop|rename|truncate|flush|repair|import)/;
 
 /** Turns the statistics on, unless the server's settings are not ours to change. */
-export async function watch(query: ServiceQuery): Promise<void> {
+export async function enableStatistics(query: ServiceQuery): Promise<void> {
   await query.all([
     `CREATE DATABASE IF NOT EXISTS ${recordsOf(query)}`,
     `CREATE TABLE IF NOT EXISTS ${tallyOf(query)} (id int PRIMARY KEY, n bigint) ENGINE=MEMORY`,

@@ -14,7 +14,7 @@ export interface Snapshot {
 const NO_SUCH_TABLE = '1146';
 
 /** A definition's text as it must be in another database. */
-export const movedTo = (database: string, schema: Schema, sql: string): string =>
+export const sqlForDatabase = (database: string, schema: Schema, sql: string): string =>
   retarget(sql, schema.database, database, schema.names);
 
 /** The statement that sets a table's `AUTO_INCREMENT`. */
@@ -30,7 +30,7 @@ export async function createTables(
 ): Promise<void> {
   for (const table of tables) {
     const { at, empty } = saved.get(table.name)!;
-    const moved = (sql: string): string => movedTo(database, schema, sql);
+    const moved = (sql: string): string => sqlForDatabase(database, schema, sql);
     const counter = (table.counter ?? '1') === '1' ? '' : ` AUTO_INCREMENT=${table.counter}`;
     if (isLossy(table)) await createLike(query, table, at, moved);
     else await query(moved(table.sql).replace(/^\) ENGINE=\w+/m, `$&${counter}`));
@@ -89,7 +89,7 @@ export async function createDefinitions(
   const waiting: Definition[] = [];
   for (const definition of definitions) {
     await query(definition.settings);
-    await query(movedTo(database, schema, definition.sql)).catch((error: unknown) => {
+    await query(sqlForDatabase(database, schema, definition.sql)).catch((error: unknown) => {
       const mayWait = definition.kind === 'VIEW' && hasCode(error, NO_SUCH_TABLE);
       if (!mayWait || waiting.push(definition) === definitions.length) throw error;
     });
@@ -134,7 +134,10 @@ export function sameTables(earlier: Schema, present: Schema): Set<string> {
   // MySQL adds the character set to a column that was made from its own `SHOW CREATE TABLE`.
   const plain = (sql: string): string => sql.replace(/ CHARACTER SET \w+(?= COLLATE )/g, '');
   const before = new Map(
-    earlier.tables.map(({ name, sql }) => [name, plain(movedTo(present.database, earlier, sql))]),
+    earlier.tables.map(({ name, sql }) => [
+      name,
+      plain(sqlForDatabase(present.database, earlier, sql)),
+    ]),
   );
   const same = present.tables.filter(
     (table) => !isLossy(table) && before.get(table.name) === plain(table.sql),
@@ -147,7 +150,7 @@ export function sameDefinitions(earlier: Schema, present: Schema): boolean {
   const textOf = (schema: Schema): string =>
     JSON.stringify(
       schema.definitions.map(({ sql, settings }) => [
-        movedTo(present.database, schema, sql),
+        sqlForDatabase(present.database, schema, sql),
         settings,
       ]),
     );

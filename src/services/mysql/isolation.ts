@@ -4,11 +4,11 @@ import { inDatabase, type SqlValues } from '../factory/address.js';
 import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
 import { type Session, session, sideBySide } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
-import { ownDdl, watch } from './activity.js';
+import { ownDdl, enableStatistics } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
 import { endClients, endTransactions } from './clients.js';
-import { type Baseline, type Checkpoint, Rewinder, storeOf } from './rewinder.js';
+import { type Baseline, type Checkpoint, Resetter, storeOf } from './resetter.js';
 import { readGrants, SESSION } from './schema.js';
 import { readTemplate, type ServiceQuery, type Template, writeTemplate } from './template.js';
 
@@ -70,7 +70,7 @@ function isolator(
     id: string,
     signal: AbortSignal,
     step: (
-      rewinder: Rewinder,
+      resetter: Resetter,
       newest: Snapshot,
       baseline: Baseline | undefined,
       query: ServiceQuery,
@@ -78,7 +78,7 @@ function isolator(
   ): Promise<void> =>
     resetting.use(async (query) => {
       if (!baselines.has(query)) {
-        await watch(query);
+        await enableStatistics(query);
         baselines.set(query, (latestBaselines = new Map<string, Baseline>()));
       }
       const [name, known] = [nameOf(id), baselines.get(query)!];
@@ -87,7 +87,7 @@ function isolator(
       await query(`USE ${name}`);
       known.set(
         id,
-        await step(new Rewinder(query, name), checkpoints.newest(id) ?? base, known.get(id), query),
+        await step(new Resetter(query, name), checkpoints.newest(id) ?? base, known.get(id), query),
       );
       await query(LEAVE);
     }, signal);
@@ -106,22 +106,22 @@ function isolator(
         return inDatabase(values, name);
       }, signal),
     reset: (id, _copy, signal) =>
-      inCopy(id, signal, (rewinder, newest, baseline) =>
-        rewinder.restore(newest, newest, baseline),
+      inCopy(id, signal, (resetter, newest, baseline) =>
+        resetter.restore(newest, newest, baseline),
       ),
     checkpoint: (id, _copy, signal) =>
-      inCopy(id, signal, async (rewinder, newest, baseline) => {
-        const [checkpoint, next] = await rewinder.save(newest, checkpoints.depth(id), baseline);
+      inCopy(id, signal, async (resetter, newest, baseline) => {
+        const [checkpoint, next] = await resetter.save(newest, checkpoints.depth(id), baseline);
         checkpoints.push(id, checkpoint);
         return next;
       }),
     dropCheckpoint: (id, _copy, signal) =>
-      inCopy(id, signal, async (rewinder, newest, baseline, query) => {
+      inCopy(id, signal, async (resetter, newest, baseline, query) => {
         const { made } = checkpoints.pop(id);
         await ownDdl(query, made.length, () =>
           query.all(made.map((table) => `DROP TABLE ${table}`)),
         );
-        return rewinder.restore(checkpoints.newest(id) ?? template!, newest, baseline);
+        return resetter.restore(checkpoints.newest(id) ?? template!, newest, baseline);
       }),
     drop: (id) =>
       dropping.use(async (query) => {

@@ -12,7 +12,7 @@ type Ports = { mysql: 3306 };
 const PROTOCOL_VERSION = 10;
 
 /** Passes once the server sends its greeting. */
-export const greets = <Port extends string>(port: Port): Check<Port> =>
+export const sendsGreeting = <Port extends string>(port: Port): Check<Port> =>
   ready.tcp(port, { expect: (greeting) => greeting[4] === PROTOCOL_VERSION });
 
 /** Without this in the URL, mysql2 and the JDBC driver refuse a first login that is not over TLS. */
@@ -22,7 +22,7 @@ export const PUBLIC_KEY_QUERY = '?allowPublicKeyRetrieval=true';
 // A server ignores a "loose" flag that it does not know.
 const FAST_FLAGS = ['--innodb-flush-log-at-trx-commit=2', '--loose-innodb-doublewrite=0'];
 
-const unquotable = is.never(
+const noQuotes = is.never(
   /['"\\]/,
   "cannot hold quotes or backslashes: the image's start-up script does not escape them",
 );
@@ -41,7 +41,7 @@ function recipe<Name extends string>(
     options: {
       user: is.line(
         is.maxBytes(32),
-        unquotable,
+        noQuotes,
         is.never(/ $/, 'cannot end in a space'),
         is.never(/@/, 'cannot hold "@", which breaks the definer of a stored routine'),
       ),
@@ -77,7 +77,7 @@ function recipe<Name extends string>(
       },
       data: ['/var/lib/mysql'],
       state: 'files',
-      ready: [greets('mysql')],
+      ready: [sendsGreeting('mysql')],
       provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
       init: migrations && ((init) => withMigrations(migrations, init)),
       isolate: mysqlIsolation(password),
@@ -121,6 +121,6 @@ export const mysql = readyMade(
     fastFlags: ['--skip-log-bin', '--loose-innodb-redo-log-capacity=16M', '--loose-mysqlx=OFF'],
     query: PUBLIC_KEY_QUERY,
     // The limit is what the server's RSA key can carry at login.
-    password: is.line(unquotable, is.maxBytes(200)),
+    password: is.line(noQuotes, is.maxBytes(200)),
   }),
 );

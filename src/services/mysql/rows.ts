@@ -17,7 +17,7 @@ const columnsOf = ({ stored }: Table, prefix = ''): string =>
 const withHistory = (table: Table, name: string): string =>
   table.history ? `${name} FOR SYSTEM_TIME ALL` : name;
 // Equal text under a collation is not enough: case and trailing spaces count too.
-const exactly = ({ name, float }: Table['stored'][number], prefix = ''): string =>
+const comparableColumn = ({ name, float }: Table['stored'][number], prefix = ''): string =>
   float ? `(${prefix}${quoted(name)} + 0e0)` : `CAST(${prefix}${quoted(name)} AS BINARY)`;
 const isKeyed = (table: Table): boolean => table.kind === 'plain' && table.key.length > 0;
 const sameKey = ({ key }: Table): string =>
@@ -25,7 +25,9 @@ const sameKey = ({ key }: Table): string =>
 const sameRow = (table: Table): string =>
   [
     sameKey(table),
-    ...table.stored.map((each) => `${exactly(each, 'a.')} <=> ${exactly(each, 'b.')}`),
+    ...table.stored.map(
+      (each) => `${comparableColumn(each, 'a.')} <=> ${comparableColumn(each, 'b.')}`,
+    ),
   ].join(' AND ');
 
 /** The statement that adds all rows of one table to another. A merged table has none of its own. */
@@ -46,7 +48,9 @@ export function rowsDiffer(table: Table, name: string, saved: Saved): string {
     return `SELECT ${count(name)} <> ${count(saved.at)}
       OR ${count(name)} <> ${count(`${name} a JOIN ${saved.at} b ON ${sameRow(table)}`)}`;
   }
-  const cells = table.stored.map((column) => `coalesce(sha2(${exactly(column)}, 256), '-')`);
+  const cells = table.stored.map(
+    (column) => `coalesce(sha2(${comparableColumn(column)}, 256), '-')`,
+  );
   const digest = (from: string): string =>
     `(SELECT sum(CAST(conv(left(sha2(concat(${cells.join()}), 256), 15), 16, 10) AS UNSIGNED))
       FROM ${withHistory(table, from)})`;

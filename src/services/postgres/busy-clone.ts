@@ -7,7 +7,7 @@ import {
   oidOf,
   sessionsOn,
   templateName,
-  unobserved,
+  withoutEventTriggers,
 } from './databases.js';
 
 const LOCK_NOT_AVAILABLE = '55P03';
@@ -74,7 +74,7 @@ const copyFiles = ([from, to]: (string | null)[]): string =>
 
 // The open client's temporary tables came along with the catalogs.
 const DROP_TEMPORARY = `SET session_replication_role = replica;
-  DO $$ DECLARE name text; BEGIN ${unobserved(`
+  DO $$ DECLARE name text; BEGIN ${withoutEventTriggers(`
     FOR name IN SELECT nspname FROM pg_namespace WHERE nspname ~ '^pg_(toast_)?temp_' ORDER BY 1
     LOOP EXECUTE format('DROP SCHEMA %I CASCADE', name); END LOOP`)};
   END $$`;

@@ -100,7 +100,7 @@ END $$`;
  * Wraps PL/pgSQL statements so that no event trigger of the user's sees them. The session must have
  * `session_replication_role = replica`, which silences the ordinary ones.
  */
-export const unobserved = (statements: string): string => `
+export const withoutEventTriggers = (statements: string): string => `
   DECLARE
     muted jsonb := (SELECT jsonb_object_agg(oid, evtenabled) FROM pg_event_trigger
       WHERE evtenabled IN ('A', 'R'));

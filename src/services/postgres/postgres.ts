@@ -51,7 +51,7 @@ export const takesLogins = <Port extends string>(
   ready.tcp(port, { send: startupMessage({ user, database }), expect: TAKES_LOGINS });
 
 // Clients and server each normalise a SCRAM password in their own way.
-const normalised = is.must(
+const inNormalForm = is.must(
   'in Unicode form NFKC, without invisible characters',
   (value) =>
     value === String(value).normalize('NFKC') && !/[\p{DI}\u1680\u1806]/u.test(String(value)),
@@ -77,7 +77,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       is.never(/^pg_|^(public|none)$/, 'is a name that Postgres reserves'),
       is.never(/["'$\\]/, 'cannot hold quotes, "$" or a backslash, which initdb refuses'),
     ),
-    password: is.line(is.maxBytes(99), normalised),
+    password: is.line(is.maxBytes(99), inNormalForm),
     database: is.all(is.databaseName, is.never(/^(template[01]$|servicebox_)/, 'is reserved')),
     args: is.args,
     migrations: migrationsRule,

@@ -12,7 +12,8 @@ import { cloneByDump } from './dump-clone.js';
 const OBJECT_IN_USE = '55006';
 
 /** The properties that a clone would lack. Without another owner or grants, it gets the right roles. */
-const uncloned = (database: string): string => `${propertiesOf(oidOf(database))} - 'roles'`;
+const propertiesNotCloned = (database: string): string =>
+  `${propertiesOf(oidOf(database))} - 'roles'`;
 
 /** Takes the template from the service's database. */
 export const makeTemplate = (context: HookContext<unknown> & SqlValues): Promise<void> =>
@@ -53,7 +54,7 @@ async function cloneOnExistingServer(
     throw new Error(
       'init left a client connected. On a server that is already there, it must close them all.',
     );
-  const [properties] = await client.query(`SELECT ${uncloned(database)}`);
+  const [properties] = await client.query(`SELECT ${propertiesNotCloned(database)}`);
   if (properties![0] === '{}') return;
   await requireSuperuser(client, "Copying a database's own settings and grants");
   await client.query(copyProperties(database, template));
@@ -88,7 +89,7 @@ export async function cloneTemplate(
   name: string,
 ): Promise<void> {
   const [properties] = await client.query(
-    `SELECT ${uncloned(template)} FROM pg_database
+    `SELECT ${propertiesNotCloned(template)} FROM pg_database
      WHERE datname = '${template}' AND NOT datallowconn`,
   );
   if (!properties) {
@@ -117,12 +118,15 @@ export async function warmTemplate(
 ): Promise<void> {
   const template = templateName(values);
   // The server hangs up only once it has left the template, which a clone needs to itself.
-  const knock = session(values, (wire) => logIn(wire, values, template).catch(() => wire.read(1)));
+  const refusedLogin = session(values, (wire) =>
+    logIn(wire, values, template).catch(() => wire.read(1)),
+  );
   try {
-    if ((await client.query(isCold(template))).length > 0) await knock.use(async () => {}, signal);
+    if ((await client.query(isCold(template))).length > 0)
+      await refusedLogin.use(async () => {}, signal);
   } catch {
     // The refusal is expected, and any other fault shows in the clone.
   } finally {
-    knock.close();
+    refusedLogin.close();
   }
 }

@@ -1,7 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import type { HookContext } from '../../index.js';
 import type { Login } from '../factory/address.js';
-import { BODY_SIZE, type Channel, listening, opening, publishing } from './client.js';
+import {
+  BODY_SIZE,
+  type Channel,
+  consumeMethods,
+  handshakeSteps,
+  publishMethod,
+} from './client.js';
 
 // AMQP can neither make a vhost nor list what is in one, and the default image has no HTTP API.
 // These jobs run as Erlang inside the broker, through `rabbitmqctl eval`.
@@ -112,8 +118,8 @@ export async function startLister(
 ): Promise<List> {
   const name = `servicebox.${randomBytes(8).toString('hex')}`;
   const [questions, answers] = [`${name}.questions`, `${name}.answers`];
-  const steps = [...opening(login, vhost), ...listening(questions)];
-  await channel.call(...listening(answers));
+  const steps = [...handshakeSteps(login, vhost), ...consumeMethods(questions)];
+  await channel.call(...consumeMethods(answers));
   await evaluate(
     exec,
     `Caller = self(), List = ${listing(vhost)},
@@ -129,7 +135,7 @@ export async function startLister(
        (fun Serve() ->
          case Receive() of
            {3, 1} -> Answer = try List() catch _:Reason -> iolist_to_binary(io_lib:format("!~w", [Reason])) end,
-             ok = gen_tcp:send(Socket, [${literal(publishing('', answers))},
+             ok = gen_tcp:send(Socket, [${literal(publishMethod('', answers))},
                Frame(2, <<60:16, 0:16, (byte_size(Answer)):64, 0:16>>), Bodies(Answer)]),
              Serve();
            {_, 1} -> Serve();

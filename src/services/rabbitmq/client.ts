@@ -36,44 +36,44 @@ export const NO_ARGUMENTS = [0, 0, 0, 0];
 type Field = Uint8Array | readonly number[];
 
 /** Text after its length in one byte. */
-export const short = (text: string): Buffer => bytes([Buffer.byteLength(text)], text);
+export const shortString = (text: string): Buffer => bytes([Buffer.byteLength(text)], text);
 /** Bytes after their length in four bytes. */
-export const long = (data: Buffer): Buffer => bytes(bigEndian(data.length, 4), data);
+export const longString = (data: Buffer): Buffer => bytes(bigEndian(data.length, 4), data);
 
 const frame = (type: number, channel: number, payload: Buffer): Buffer =>
-  bytes([type, 0, channel], long(payload), [0xce]);
+  bytes([type, 0, channel], longString(payload), [0xce]);
 
 /** The frame of a method. */
 export const method = (kind: number, id: number, ...fields: Field[]): Buffer =>
   frame(METHOD, kind === CONNECTION ? 0 : 1, bytes([0, kind, 0, id], ...fields));
 
 /** The method that comes before a message's content. */
-export const publishing = (exchange: string, key: string): Buffer =>
-  method(BASIC, 40, RESERVED, short(exchange), short(key), [0]);
+export const publishMethod = (exchange: string, key: string): Buffer =>
+  method(BASIC, 40, RESERVED, shortString(exchange), shortString(key), [0]);
 
 /** The steps that open a connection and its channel. Each gets one frame in reply. */
-export const opening = ({ user, password }: Login, vhost: string): Buffer[] => [
+export const handshakeSteps = ({ user, password }: Login, vhost: string): Buffer[] => [
   PROTOCOL_HEADER,
   method(
     CONNECTION,
     11,
     NO_ARGUMENTS,
-    short('PLAIN'),
-    long(bytes(`\0${user}\0${password}`)),
-    short('en_US'),
+    shortString('PLAIN'),
+    longString(bytes(`\0${user}\0${password}`)),
+    shortString('en_US'),
   ),
   bytes(
     // One channel, the broker's default frame size, and no heartbeat.
     method(CONNECTION, 31, [0, 1], bigEndian(131_072, 4), [0, 0]),
-    method(CONNECTION, 40, short(vhost), short(''), [0]),
+    method(CONNECTION, 40, shortString(vhost), shortString(''), [0]),
   ),
-  method(CHANNEL, 10, short('')),
+  method(CHANNEL, 10, shortString('')),
 ];
 
 /** The methods that make an exclusive queue, and consume it without acknowledgements. */
-export const listening = (queue: string): Buffer[] => [
-  method(QUEUE, 10, RESERVED, short(queue), [0b100], NO_ARGUMENTS),
-  method(BASIC, 20, RESERVED, short(queue), short(''), [0b10], NO_ARGUMENTS),
+export const consumeMethods = (queue: string): Buffer[] => [
+  method(QUEUE, 10, RESERVED, shortString(queue), [0b100], NO_ARGUMENTS),
+  method(BASIC, 20, RESERVED, shortString(queue), shortString(''), [0b10], NO_ARGUMENTS),
 ];
 
 /** Logs in to a vhost, and opens a channel. */
@@ -111,14 +111,14 @@ export async function logIn(wire: Wire, login: Login, vhost: string): Promise<Ch
         bigEndian(data.length, 6),
         Buffer.from(properties, 'base64'),
       );
-      const frames = [publishing(exchange, key), frame(HEADER, 1, header)];
+      const frames = [publishMethod(exchange, key), frame(HEADER, 1, header)];
       for (let at = 0; at < data.length; at += BODY_SIZE)
         frames.push(frame(BODY, 1, data.subarray(at, at + BODY_SIZE)));
       wire.write(Buffer.concat(frames));
     },
     // In both methods, the exchange follows a delivery tag of eight bytes and a flag.
     async get(queue) {
-      wire.write(method(BASIC, 70, RESERVED, short(queue), [0]));
+      wire.write(method(BASIC, 70, RESERVED, shortString(queue), [0]));
       const reply = await receive();
       return reply[3] === GET_EMPTY ? undefined : content(reply, 4 + 9);
     },
@@ -127,7 +127,7 @@ export async function logIn(wire: Wire, login: Login, vhost: string): Promise<Ch
       return content(announcement, shortAt(announcement, 4)[1] + 9);
     },
   };
-  for (const step of opening(login, vhost)) await channel.call(step);
+  for (const step of handshakeSteps(login, vhost)) await channel.call(step);
   return channel;
 }
 

@@ -20,7 +20,7 @@ const CONNECTION_START = bytes([0, 10, 0, 10]);
 const METHOD_FRAME = 1;
 
 // The broker reads its variables through a shell and a parser that takes quotes off.
-const plain = is.line(
+const plainAscii = is.line(
   is.never(/[^ -~]|['"\\]/, 'may hold only ASCII, without quotes or backslashes'),
 );
 
@@ -39,7 +39,13 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, Ra
   image: 'rabbitmq:4.3.5-alpine',
   ports: { amqp: 5672 },
   readyTimeout: 120_000,
-  options: { user: plain, password: plain, vhost: plain, durable: is.flag, isolate: is.flag },
+  options: {
+    user: plainAscii,
+    password: plainAscii,
+    vhost: plainAscii,
+    durable: is.flag,
+    isolate: is.flag,
+  },
   variables: {
     RABBITMQ_DEFAULT_USER: 'user',
     RABBITMQ_DEFAULT_PASS: 'password',

@@ -3,12 +3,12 @@ import {
   BASIC,
   type Channel,
   EXCHANGE,
-  long,
+  longString,
   type Message,
   method,
   NO_ARGUMENTS,
 } from './client.js';
-import { QUEUE, RESERVED, short } from './client.js';
+import { QUEUE, RESERVED, shortString } from './client.js';
 
 /** A state of a vhost. It is plain data, which the template stores as JSON. */
 export interface Snapshot {
@@ -33,11 +33,11 @@ const flagsOf = (...flags: (string | undefined)[]): number[] => [
 /** The method that makes an item, and the one that removes it. */
 function methodsOf(item: Item): [make: Buffer, remove: Buffer] {
   const [kind, name, type, ...rest] = item;
-  const table = long(Buffer.from(item.at(-1)!, 'base64'));
-  const head = [RESERVED, short(name!)];
+  const table = longString(Buffer.from(item.at(-1)!, 'base64'));
+  const head = [RESERVED, shortString(name!)];
   if (kind === 'exchange') {
     return [
-      method(EXCHANGE, 10, ...head, short(type!), flagsOf(...rest.slice(0, 3)), table),
+      method(EXCHANGE, 10, ...head, shortString(type!), flagsOf(...rest.slice(0, 3)), table),
       method(EXCHANGE, 20, ...head, [0]),
     ];
   }
@@ -47,7 +47,7 @@ function methodsOf(item: Item): [make: Buffer, remove: Buffer] {
       method(QUEUE, 40, ...head, [0]),
     ];
   }
-  const route = [...head, short(rest[0]!), short(rest[1]!)];
+  const route = [...head, shortString(rest[0]!), shortString(rest[1]!)];
   return type === 'queue'
     ? [method(QUEUE, 20, ...route, [0], table), method(QUEUE, 50, ...route, table)]
     : [method(EXCHANGE, 30, ...route, [0], table), method(EXCHANGE, 40, ...route, [0], table)];
@@ -83,13 +83,13 @@ export async function restore(
   await channel.call(
     ...without(target.items, present).map((item) => methodsOf(item)[0]),
     ...ofKind(target.items, 'queue').map(([, name]) =>
-      method(QUEUE, 30, RESERVED, short(name!), [0]),
+      method(QUEUE, 30, RESERVED, shortString(name!), [0]),
     ),
   );
   for (const { queue, list: messages } of target.messages) {
-    const head = [RESERVED, short(RESTORING)];
+    const head = [RESERVED, shortString(RESTORING)];
     await channel.call(
-      method(EXCHANGE, 10, ...head, short('fanout'), [0], NO_ARGUMENTS),
+      method(EXCHANGE, 10, ...head, shortString('fanout'), [0], NO_ARGUMENTS),
       methodsOf(['binding', queue, 'queue', RESTORING, '', ''])[0],
     );
     for (const message of messages) {
@@ -97,7 +97,7 @@ export async function restore(
       channel.publish({ ...message, exchange: direct ? '' : RESTORING });
     }
     // The queue answers a passive declaration after it has taken the channel's earlier messages.
-    await channel.call(method(QUEUE, 10, RESERVED, short(queue), [1], NO_ARGUMENTS));
+    await channel.call(method(QUEUE, 10, RESERVED, shortString(queue), [1], NO_ARGUMENTS));
     await channel.call(method(EXCHANGE, 20, ...head, [0]));
   }
 }

@@ -57,7 +57,7 @@ function isolator(
       (client) => client.database === database,
     );
 
-  async function rewind(
+  async function runOnCopy(
     script: string,
     id: string,
     database: number,
@@ -89,14 +89,14 @@ function isolator(
         return inDatabase(values, database);
       }, signal),
     reset: (id, { database }, signal) =>
-      rewind(scripts.reset, id, database, checkpoints.depth(id), signal),
+      runOnCopy(scripts.reset, id, database, checkpoints.depth(id), signal),
     async checkpoint(id, { database }, signal) {
-      await rewind(scripts.checkpoint, id, database, checkpoints.depth(id) + 1, signal);
+      await runOnCopy(scripts.checkpoint, id, database, checkpoints.depth(id) + 1, signal);
       checkpoints.push(id, true);
     },
     dropCheckpoint(id, { database }, signal) {
       checkpoints.pop(id);
-      return rewind(scripts.reset, id, database, checkpoints.depth(id), signal);
+      return runOnCopy(scripts.reset, id, database, checkpoints.depth(id), signal);
     },
     async drop(id, { database }) {
       const clients = await lingering(() => clientsOf(database), 250);

@@ -7,7 +7,7 @@ import {
   oidOf,
   propertiesOf,
   templateName,
-  unobserved,
+  withoutEventTriggers,
 } from '../databases.js';
 import { DESCRIBE } from './describe.js';
 import { RELATIONS, ROWS, SETTINGS } from './ledger.js';
@@ -43,9 +43,9 @@ export interface Baseline {
 }
 
 /** Runs DDL that the app's event triggers do not see, and returns the id of its transaction. */
-export async function install(client: PostgresClient, statements: string): Promise<number> {
+export async function runOwnDdl(client: PostgresClient, statements: string): Promise<number> {
   const rows =
-    await client.query(`${SETTINGS}; DO $install$ BEGIN ${unobserved(statements)}; END $install$;
+    await client.query(`${SETTINGS}; DO $install$ BEGIN ${withoutEventTriggers(statements)}; END $install$;
     SELECT txid_current() % 4294967296`);
   return Number(rows.at(-1)![0]);
 }
@@ -54,7 +54,7 @@ export async function install(client: PostgresClient, statements: string): Promi
 export function baselineOf(values: SqlValues): Baseline {
   const own = session(values, async (wire) => {
     const client = await logIn(wire, values, baselineName(values));
-    await install(client, DESCRIBE);
+    await runOwnDdl(client, DESCRIBE);
     return client;
   });
   let made = false;

@@ -1,4 +1,4 @@
-import { unobserved } from '../databases.js';
+import { withoutEventTriggers } from '../databases.js';
 import { RELATIONS, ROWS, SCRAP, THIS_DATABASE } from './ledger.js';
 
 // DDL is undone by putting the catalogs' rows back, so every object keeps its id and no kind of
@@ -92,7 +92,7 @@ DECLARE
 BEGIN
   bare.relname := '${SCRAP}'; bare.relnatts := 0; bare.reltype := 0; bare.reltoastrelid := 0;
   bare.relhasindex := false; bare.relacl := NULL;
-  ${unobserved(`FOREACH orphan SLICE 1 IN ARRAY orphans LOOP
+  ${withoutEventTriggers(`FOREACH orphan SLICE 1 IN ARRAY orphans LOOP
     bare.oid := orphan[1]; bare.relfilenode := orphan[2];
     bare.reltablespace := orphan[3];
     INSERT INTO pg_class SELECT bare.*;

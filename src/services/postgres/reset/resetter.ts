@@ -3,7 +3,7 @@ import { hasCode, type Rows, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
 import { CLIENT_COLUMNS, describeClients, lingering } from '../lingering.js';
 import { rollBackPrepared } from '../release.js';
-import { type Baseline, install } from './baseline.js';
+import { type Baseline, runOwnDdl } from './baseline.js';
 import { RESTORE_CATALOGS } from './catalogs.js';
 import { DESCRIBE } from './describe.js';
 import { CREATE_LEDGER, DEPTH, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
@@ -54,7 +54,12 @@ export function resetterOf(
     // Only the first connection may go on from the clone. An earlier one may have written since.
     const position = firstPosition;
     firstPosition = undefined;
-    return { client, position, lastTransaction: await install(client, parts.join(';\n')), runs: 0 };
+    return {
+      client,
+      position,
+      lastTransaction: await runOwnDdl(client, parts.join(';\n')),
+      runs: 0,
+    };
   });
 
   async function run(link: Link, action: Action, signal: AbortSignal): Promise<void> {

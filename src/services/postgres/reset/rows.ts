@@ -1,4 +1,4 @@
-import { unobserved } from '../databases.js';
+import { withoutEventTriggers } from '../databases.js';
 import { RELATIONS, ROWS, SCRAP } from './ledger.js';
 
 /** A table of at most this many rows is put back whole, and so keeps its physical order. */
@@ -148,7 +148,7 @@ DECLARE
 BEGIN
   -- A new file also makes every session forget the numbers that it has cached.
   IF rebuild OR (SELECT seqcache > 1 FROM pg_sequence WHERE seqrelid = target) THEN
-    ${unobserved(`
+    ${withoutEventTriggers(`
       EXECUTE format('CREATE %s SEQUENCE information_schema.${SCRAP}',
         (SELECT 'UNLOGGED' FROM pg_class WHERE oid = target AND relpersistence = 'u'));
       scrap := to_regclass('information_schema.${SCRAP}');

@@ -48,7 +48,7 @@ export interface Checkpoint extends Snapshot {
 export const storeOf = (database: string): string => `${database}_saved`;
 
 /** Saves and restores one copy, which must be the connection's current database. */
-export class Rewinder {
+export class Resetter {
   readonly #query: ServiceQuery;
   readonly #database: string;
 
