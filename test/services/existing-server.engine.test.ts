@@ -214,7 +214,7 @@ describe('Redis', () => {
   });
 });
 
-test('the Vitest plugin gives each test a clean state, with no engine', async () => {
+test('the Vitest plugin and the command line need no engine', async () => {
   const before = [await postgresState(), await redisState()];
   const suite = `import pg from 'pg';
     import { createClient } from 'redis';
@@ -226,7 +226,7 @@ test('the Vitest plugin gives each test a clean state, with no engine', async ()
       const { rows } = await pool.query('INSERT INTO orders DEFAULT VALUES RETURNING id');
       expect([rows, await keys.incr('n')]).toEqual([[{ id: 1 }], 1]);
     });`;
-  const output = await project({
+  const app = project({
     'db/1.sql': 'CREATE TABLE orders (id serial);',
     'servicebox.config.mjs': `import { runner } from 'servicebox';
       import { postgres, redis } from 'servicebox/services';
@@ -238,13 +238,23 @@ test('the Vitest plugin gives each test a clean state, with no engine', async ()
       });`,
     'vitest.config.mjs': `import { servicebox } from 'servicebox/vitest/config';
       export default { plugins: [servicebox()], test: { maxWorkers: 2, testTimeout: 60_000 } };`,
-    'a.test.mjs': suite,
+    'a.test.mjs': `${suite}
+      test('attaches to the same run', async () => {
+        const { default: box } = await import('./servicebox.config.mjs');
+        await box.use(async (registry) => {
+          expect(process.env.DATABASE_URL).toContain(registry.get('db').database + '_');
+          await (await box.isolate('redis')).reset();
+        });
+      });`,
     'b.test.mjs': suite,
-  }).run('vitest run', 0, {
+  });
+  const variables = {
     DOCKER_HOST: `unix://${tempFolder()}/no-engine.sock`,
     SERVICEBOX_USE_DB: await postgresUrl(),
     SERVICEBOX_USE_REDIS: await redisUrl(),
-  });
-  expect(output).toContain('4 passed');
+  };
+  expect(await app.run('vitest run', 0, variables)).toContain('5 passed');
+  const run = 'node node_modules/servicebox/dist/cli.js run -- printenv DATABASE_URL';
+  expect(await app.run(run, 0, variables)).toContain('/servicebox_shop_');
   expect([await postgresState(), await redisState()]).toEqual(before);
 });
