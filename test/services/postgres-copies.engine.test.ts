@@ -31,7 +31,7 @@ const pem = execFileSync(
 const ONLY_TLS = `printf '%s' '${pem}' | tee "$PGDATA/server.crt" >"$PGDATA/server.key"
   chmod 600 "$PGDATA/server.key"
   echo 'ssl = on' >>"$PGDATA/postgresql.conf"
-  printf 'local all all trust\\nhostssl all all all scram-sha-256\\n' >"$PGDATA/pg_hba.conf"`;
+  printf 'local all all trust\\nhostssl all all all md5\\n' >"$PGDATA/pg_hba.conf"`;
 
 const db = postgres({
   name: 'db',
