@@ -262,3 +262,27 @@ describe('the cache folder', () => {
     expect(await onNewMachine(dir)).toEqual(hit);
   });
 });
+
+test('a start removes the draft of a process that has ended, and no other', async () => {
+  const dir = tempFolder();
+  let draft = '';
+  async function* read() {
+    draft = readdirSync(dir).find((name) => name.endsWith('.draft'))!;
+    yield Buffer.from('state');
+  }
+  const engine = intercepted(memoryEngine(), (real) => ({
+    async snapshot(id, request) {
+      await request.onState!({ manifest: {}, read });
+      return real.snapshot(id, { ...request, onState: undefined });
+    },
+  }));
+  const { run } = subject(engine);
+  await run({}, {}, { cache: { dir } });
+  // A process with this pid and another start time has ended.
+  const [dead, foreign] = [draft.replace(/_\d+\.draft$/, '_1.draft'), 'notes.draft'];
+  for (const name of [draft, dead, foreign]) writeFileSync(join(dir, name), '');
+  await run({}, {}, { cache: { dir } });
+  const drafts = readdirSync(dir).filter((name) => name.endsWith('.draft'));
+  expect(dead).not.toBe(draft);
+  expect(drafts.sort()).toEqual([draft, foreign]);
+});

@@ -18,6 +18,7 @@ import { wallTime } from '../../../system/clock.js';
 import { slug } from '../resources.js';
 import { hashOf } from '../../../system/files.js';
 import { bytesIn, inLargePieces, writeAll } from '../../../system/open-files.js';
+import { currentOwner, isDead } from '../../../system/processes/owner.js';
 import type { SavedState } from '../../../engines/saved-state.js';
 import type { Entry } from './store.js';
 
@@ -32,7 +33,7 @@ const DIGEST_BYTES = 32;
 /** No block is larger, packed or unpacked, which bounds what a foreign file can make us hold. */
 const LARGEST_BLOCK = 8 << 20;
 const FILES_PER_CONTAINER = 3;
-/** A draft that is this old was left by a process that died. */
+/** A draft that is this old was left by a process that died, whatever machine it ran on. */
 const DRAFT_AGE = 3_600_000;
 
 interface Header {
@@ -64,7 +65,8 @@ export async function writeEntryFile(
   const folder = dirname(path);
   if (await mkdir(folder, { recursive: true })) await writeFile(join(folder, '.gitignore'), '*\n');
   const header: Header = { key: entry.key, index, fill: entry.run.id, manifest: state.manifest };
-  const draft = `${path}.${randomBytes(6).toString('hex')}.draft`;
+  const owner = currentOwner().replaceAll(':', '_');
+  const draft = `${path}.${randomBytes(6).toString('hex')}.${owner}.draft`;
   try {
     const file = await open(draft, 'wx', 0o644);
     await writeAll(file, encode(header, state)).finally(() => file.close());
@@ -93,7 +95,7 @@ async function* encode(header: Header, state: SavedState): AsyncIterable<Buffer>
 async function removeOldFiles(folder: string, prefix: string, newest: string): Promise<void> {
   const files = [];
   for (const name of await readdir(folder)) {
-    const [, draft] = /^[0-9a-f]{32}\.servicebox(\.[0-9a-f]{12}\.draft)?$/.exec(
+    const [, draft] = /^[0-9a-f]{32}\.servicebox(\.[0-9a-f]{12}(?:\.\w+)?\.draft)?$/.exec(
       name.slice(prefix.length),
     ) ?? [null, null];
     const path = join(folder, name);
@@ -105,6 +107,15 @@ async function removeOldFiles(folder: string, prefix: string, newest: string): P
   const abandoned = files.filter(({ draft, time }) => draft && wallTime() - time > DRAFT_AGE);
   for (const { path } of [...whole.slice(FILES_PER_CONTAINER - 1), ...abandoned])
     await rm(path, { force: true });
+}
+
+/** Removes the drafts of processes that were killed while they wrote. It never rejects. */
+export async function removeDeadDrafts(folder: string): Promise<void> {
+  for (const name of await readdir(folder).catch(() => [])) {
+    const owner = /\.servicebox\.[0-9a-f]{12}\.(\w+)\.draft$/.exec(name)?.[1];
+    if (owner !== undefined && isDead(owner.replaceAll('_', ':')))
+      await rm(join(folder, name), { force: true }).catch(() => {});
+  }
 }
 
 /** A checked file, open for reading. */

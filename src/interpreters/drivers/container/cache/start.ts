@@ -11,7 +11,7 @@ import { progressOf } from '../../../run/progress.js';
 import type { ContainerRun } from '../container-run.js';
 import { awaitReady } from '../../../ready-checks/await.js';
 import { fill } from './fill.js';
-import { fileOf, isInFolder, openFile } from './folder.js';
+import { fileOf, isInFolder, openFile, removeDeadDrafts } from './folder.js';
 import { cacheKey, keyInFormat1 } from './key.js';
 import { standAside } from './obstacles.js';
 import { mayHaveBeenKilled, stopListenersOf } from './shutdown.js';
@@ -32,6 +32,7 @@ export async function startCached(
 ): Promise<Created[] | undefined> {
   const { node, images, hostPorts } = start;
   const entry = { run, node, key: cacheKey(run.app, node, await identify(run, node), images) };
+  if (run.cacheDir !== undefined) await removeDeadDrafts(run.cacheDir);
   const inFolder = run.cacheDir !== undefined && (await isInFolder(entry));
   const wantsFile = run.cacheDir !== undefined && !inFolder;
   const mayWait = canFillLater(node);
