@@ -6,8 +6,8 @@ import type { Build } from '../../../../algebra/container.js';
 import { failure } from '../../../../algebra/errors.js';
 import { load } from '../../../../installation.js';
 import { pathOf } from '../../../system/files.js';
-import { entryOf } from '../files/copy-in.js';
-import { pack, type Entry } from '../files/tar.js';
+import { entryOf } from '../../files/entries.js';
+import { pack, type Entry } from '../../files/tar.js';
 import type { Chunks } from '../transport.js';
 
 const IGNORE = '.dockerignore';

@@ -9,7 +9,7 @@ import { load } from '../../../../installation.js';
 import { pathOf } from '../../../system/files.js';
 import type { Channel } from '../../../system/sockets/channel.js';
 import type { Client } from '../client.js';
-import type { Entry } from '../files/tar.js';
+import type { Entry } from '../../files/tar.js';
 import { takeOver } from '../take-over.js';
 import { fileEntry } from './context.js';
 import { fieldsOf } from './trace.js';

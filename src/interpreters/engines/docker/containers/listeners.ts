@@ -1,27 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { endianness } from 'node:os';
-import type { Connection, Listeners } from '../../engine.js';
+import type { Connection } from '../../engine.js';
 import { attempt } from '../../../system/processes/table.js';
 import type { Client } from '../client.js';
 import { ifMissing } from '../refusal.js';
 import { detailsOf } from './state.js';
+import { listenersIn } from '../../socket-tables.js';
 
 // Other runtimes, such as gVisor and Kata, keep their sockets out of this kernel's tables.
 const PLAIN_RUNTIME = /^$|runc|crun|youki|^oci$|^nvidia$/;
-const LISTENER = /^\s*\d+: ([0-9A-F]+):([0-9A-F]{4}) [0-9A-F]+:0000 0A /gm;
-const LOOPBACK = /^(7F.{6}|0{31}1|0{20}FFFF7F.{6})$/;
-
-/** Reads the text of `/proc/net/tcp` and `tcp6`. */
-export function listenersIn(tables: string): Listeners {
-  const found = { open: new Set<number>(), loopback: new Set<number>() };
-  for (const [, address, port] of tables.matchAll(LISTENER)) {
-    const bytes = Buffer.from(address!, 'hex');
-    const hex = (endianness() === 'LE' ? bytes.swap32() : bytes).toString('hex').toUpperCase();
-    found[LOOPBACK.test(hex) ? 'loopback' : 'open'].add(parseInt(port!, 16));
-  }
-  return { open: [...found.open].sort((a, b) => a - b), loopback: [...found.loopback] };
-}
 
 /** The engine's process ids may be another machine's or namespace's, and ids are reused. */
 function belongsTo(pid: number, id: string): boolean {

@@ -3,15 +3,8 @@ import type { Client } from '../client.js';
 import { named, type Details } from '../containers/state.js';
 import { ifMissing } from '../refusal.js';
 import type { Chunks } from '../transport.js';
-import { pack, unpack, type Entry } from './tar.js';
-
-/** A path in a container, absolute and without a slash at the end. */
-export const cleanPath = (path: string): string =>
-  posix.join('/', path, '.').replace(/(.)\/$/, '$1');
-
-/** True when a clean path is a folder or lies below it. */
-export const isWithin = (path: string, folder: string): boolean =>
-  folder === '/' || path === folder || path.startsWith(`${folder}/`);
+import { pack, unpack, type Entry } from '../../files/tar.js';
+import { cleanPath, isWithin } from '../../files/paths.js';
 
 /** What is mounted in a container, deepest first. */
 export function mountsOf({ Mounts, HostConfig }: Details): { to: string; type: string }[] {

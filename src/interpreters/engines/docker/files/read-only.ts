@@ -4,7 +4,7 @@ import type { FileSpec } from '../../../../algebra/container.js';
 import { failure } from '../../../../algebra/errors.js';
 import type { ContainerRequest } from '../../engine.js';
 import { pathOf } from '../../../system/files.js';
-import { cleanPath, isWithin } from './archive.js';
+import { cleanPath, isWithin } from '../../files/paths.js';
 
 /**
  * Docker, unlike Podman, copies nothing into a read-only root. So each folder that gets files becomes an

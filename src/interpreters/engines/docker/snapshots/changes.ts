@@ -2,8 +2,9 @@ import { posix } from 'node:path';
 import type { Client } from '../client.js';
 import type { Chunks } from '../transport.js';
 import { type Details, named } from '../containers/state.js';
-import { cleanPath, isWithin, mountsOf } from '../files/archive.js';
-import { type Entry, unpack } from '../files/tar.js';
+import { cleanPath, isWithin } from '../../files/paths.js';
+import { mountsOf } from '../files/archive.js';
+import { type Entry, unpack } from '../../files/tar.js';
 
 /** How a container's own files differ from its image's. Mounts are not among them. */
 export interface Changes {

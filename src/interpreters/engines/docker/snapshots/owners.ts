@@ -3,7 +3,7 @@ import type { Client } from '../client.js';
 import { logs } from '../containers/logs.js';
 import type { Details } from '../containers/state.js';
 import { entriesAt } from '../files/archive.js';
-import type { Entry } from '../files/tar.js';
+import type { Entry } from '../../files/tar.js';
 import { ifMissing } from '../refusal.js';
 import { type Chunks, textOf } from '../transport.js';
 import { runToEnd, withHelper } from './helper.js';

@@ -5,7 +5,7 @@ import type { Client } from '../client.js';
 import { createBody } from '../containers/body.js';
 import { create } from '../containers/lifecycle.js';
 import { detailsOf } from '../containers/state.js';
-import { cleanPath, isWithin } from '../files/archive.js';
+import { cleanPath, isWithin } from '../../files/paths.js';
 import { imageDetails } from '../images/pull.js';
 import { putState, saveAsImage } from './commit.js';
 import { checkedManifest, type Manifest, manifestOf, STATE_FOLDER } from './manifest.js';

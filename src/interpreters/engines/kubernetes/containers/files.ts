@@ -2,9 +2,9 @@
 // are mounted from there. Otherwise the Secrets hold an archive, which a first container unpacks.
 import type { FileSpec } from '../../../../algebra/container.js';
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
-import { isWithin } from '../../docker/files/archive.js';
-import { entriesOf } from '../../docker/files/copy-in.js';
-import { type Entry, pack } from '../../docker/files/tar.js';
+import { isWithin } from '../../files/paths.js';
+import { entriesOf } from '../../files/entries.js';
+import { type Entry, pack } from '../../files/tar.js';
 import type { Context } from '../context.js';
 import { partLabels } from '../objects.js';
 import type { ContainerRecord } from './record.js';

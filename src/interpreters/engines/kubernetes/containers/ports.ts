@@ -1,6 +1,6 @@
 import { failure, messageOf } from '../../../../algebra/errors.js';
 import { within } from '../../../system/clock.js';
-import { listenersIn } from '../../docker/containers/listeners.js';
+import { listenersIn } from '../../socket-tables.js';
 import type { Listeners } from '../../engine.js';
 import type { Context } from '../context.js';
 import type { Problem } from '../thread/main.js';

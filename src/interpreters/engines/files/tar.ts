@@ -1,6 +1,7 @@
 // tar-stream, which dockerode brings, waits on `process.nextTick`, and Jest's fake timers stop that.
-import { failure } from '../../../../algebra/errors.js';
-import type { Chunks } from '../transport.js';
+import { failure } from '../../../algebra/errors.js';
+
+type Chunks = AsyncIterable<Buffer>;
 
 const BLOCK = 512;
 const TYPES = { file: '0', link: '1', symlink: '2', folder: '5', fifo: '6' } as const;

@@ -1,9 +1,9 @@
 import { readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { extract } from '../../../../src/interpreters/engines/docker/files/copy-out.js';
-import { type Entry, pack, unpack } from '../../../../src/interpreters/engines/docker/files/tar.js';
-import { tempFolder } from '../../../support/harness.js';
+import { extract } from '../../../src/interpreters/engines/files/extract.js';
+import { type Entry, pack, unpack } from '../../../src/interpreters/engines/files/tar.js';
+import { tempFolder } from '../../support/harness.js';
 
 const entry = (name: string, type: Entry['type'], target?: string): Entry => ({
   ...{ name, type, target, mode: 0o755, uid: 0, gid: 0, time: 0 },
