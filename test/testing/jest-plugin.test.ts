@@ -7,7 +7,7 @@ const config = (own = '{}') =>
 const withTests = (body: string, own?: string) =>
   project({ ...storeIn(), 'jest.config.js': config(own), 'a.test.js': HEAD + body });
 
-test.each(['--runInBand', '--maxWorkers 2 --no-cache'])(
+test.each(['--runInBand', '--maxWorkers 2 --no-cache --workerGracefulExitTimeout 20000'])(
   'each test starts as its suites left it, with %s',
   async (flags) => {
     const app = withTests(SUITES, '{ transform: {} }');
@@ -58,6 +58,22 @@ test("the project's own set-up gets the variables, and box.use attaches", async 
   app.write('global.js', `module.exports = () => console.log('global', process.env.STORE_URL);`);
   expect((await app.run('jest')).match(/global tcp:\S+shared/g)).toHaveLength(2);
   expect(app.count('start')).toBe(1);
+});
+
+test("a preset's set-up files get the variables, and its other fields still count", async () => {
+  const app = withTests(
+    `it('a', async () => assert.equal(await add(require('word')), 'seed preset own mapped'));`,
+    `{ preset: './preset.js', setupFiles: ['./own.js'], moduleNameMapper: { '^other$': 'none' } }`,
+  );
+  const preset = {
+    setupFiles: ['./first.js'],
+    moduleNameMapper: { '^word$': '<rootDir>/word.js' },
+  };
+  app.write('preset.js', `module.exports = ${JSON.stringify(preset)};`);
+  app.write('first.js', `${HEAD} module.exports = () => add('preset');`);
+  app.write('own.js', `${HEAD} module.exports = () => add('own');`);
+  app.write('word.js', `module.exports = 'mapped';`);
+  expect(await app.run('jest')).toMatch(/Tests: +1 passed/);
 });
 
 test('a failed reset fails the next test', async () => {

@@ -48,18 +48,18 @@ export function withServicebox<Config extends object>(
   return wrap(config) as Config;
 }
 
-function extend(config: Fields, folder: string, options: PluginOptions): object {
-  if (config.projects) {
+function extend(own: Fields, folder: string, options: PluginOptions): object {
+  if (own.projects) {
     throw failure('INVALID_SPEC', 'Jest passes nothing on from a config to its "projects".', {
       hint: 'Wrap each project that needs services in withServicebox(), and not this config.',
     });
   }
-  const root = resolve(folder, config.rootDir?.replace('<rootDir>', '.') ?? '.');
+  const root = resolve(folder, own.rootDir?.replace('<rootDir>', '.') ?? '.');
   const inRoot = (path: string): string => path.replace('<rootDir>', root);
-  const { globalSetup, globalTeardown, testRunner, moduleFileExtensions } = {
-    ...presetOf(config.preset && inRoot(config.preset), root),
-    ...config,
-  };
+  const preset = presetOf(own.preset && inRoot(own.preset), root);
+  // Jest would run a preset's set-up files before ours, and so without the runner's variables.
+  const config = preset.setupFiles?.length ? withPresetMerged(own, preset) : own;
+  const { globalSetup, globalTeardown, testRunner, moduleFileExtensions } = { ...preset, ...own };
   const find = (name: string | undefined): string | undefined =>
     name ? findModule(inRoot(name), root) : undefined;
   const place = { root, config: options.config && resolve(root, inRoot(options.config)) };
@@ -117,6 +117,21 @@ function presetOf(preset: string | undefined, root: string): Fields {
     }
   }
   return {};
+}
+
+/** A config that holds its preset's fields, joined as Jest joins them, and so names no preset. */
+function withPresetMerged({ preset: _name, ...own }: Fields, preset: Fields): Fields {
+  const both = (field: string): unknown[] => [preset, own].map((each) => Reflect.get(each, field));
+  const lists = ['setupFiles', 'setupFilesAfterEnv', 'modulePathIgnorePatterns'].map((field) => [
+    field,
+    both(field).flatMap((list) => list ?? []),
+  ]);
+  const maps = ['moduleNameMapper', 'transform', 'globals'].flatMap((field) => {
+    const [theirs, ours] = both(field) as (object | undefined)[];
+    // The project's own patterns come first, and its values win.
+    return theirs && ours ? [[field, { ...ours, ...theirs, ...ours }]] : [];
+  });
+  return { ...preset, ...own, ...Object.fromEntries([...lists, ...maps]) };
 }
 
 /** The project may not depend on jest-circus itself. The jest-config that is loading this file does. */
