@@ -25,8 +25,6 @@ export function refusalsOf(container: ContainerDefinition, direct: boolean): str
     healthcheck &&
       !healthcheck.command &&
       "healthcheck needs a command on Kubernetes, which does not know the image's own. Write it out.",
-    container.restart !== undefined &&
-      'restart cannot be followed on Kubernetes, where a container loses its files when it exits. Leave it out, and call start on its control.',
     ...(['postStart', 'preStop'] as const).map(
       (kind) =>
         container[kind]?.some((hook) => hook.user !== undefined) &&

@@ -11,7 +11,6 @@ const asUser = [{ command: ['true'], user: '1000' }];
 const CUSTOM = /cannot be existing ones, or have options or addresses/;
 
 test.for<[Partial<ContainerSpec>, RegExp]>([
-  [{ restart: { when: 'always' } }, /restart cannot be followed/],
   [{ shares: { network: 'base' } }, /shares is not followed/],
   [{ postStart: asUser }, /postStart cannot name a user/],
   [{ preStop: asUser }, /preStop cannot name a user/],
