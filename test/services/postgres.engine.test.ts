@@ -127,6 +127,8 @@ describe('a private copy', () => {
 
   test('has its catalog cache before the first login, though a restart deletes those', async () => {
     await box.control(older).restart();
+    // Up to two copies were made ahead. Those that were finished in time outlive the restart.
+    for (let spare = 0; spare < 2; spare++) await (await box.isolate(older)).release();
     const copy = await box.isolate(older);
     const cache = `SELECT (pg_stat_file('base/' || oid || '/pg_internal.init', true)).size > 0
       FROM pg_database WHERE datname = '${copy.database}'`;
