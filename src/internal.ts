@@ -1,7 +1,7 @@
 // What the outer folders may use beside the public API. Each entry point bundles its own copy of
 // what it takes from here, so nothing exported here may keep state that a runner shares.
 export type { CheckDefinition } from './algebra/checks.js';
-export { bytesOf } from './algebra/container.js';
+export { bytesOf, STOP_TIMEOUT } from './algebra/container.js';
 export type {
   Build,
   ContainerHook,
@@ -46,7 +46,12 @@ export type {
   TerminalRequest,
 } from './interpreters/engines/engine.js';
 export { hashOf, pathOf } from './interpreters/system/files.js';
-export { currentOwner, isDead } from './interpreters/system/processes/owner.js';
+export {
+  currentOwner,
+  currentOwnerInName,
+  isDead,
+  isDeadInName,
+} from './interpreters/system/processes/owner.js';
 export { spawner } from './interpreters/system/processes/spawner.js';
 export { checkpointsOf, internalsOf } from './interpreters/runner/internals.js';
 export { isKept, LABEL } from './interpreters/engines/labels.js';

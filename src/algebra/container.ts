@@ -205,3 +205,6 @@ export function bytesOf(size: Size): number {
   if (typeof size === 'number') return size;
   return Math.round(parseFloat(size) * 1024 ** ('kmg'.indexOf(size.slice(-1)) + 1));
 }
+
+/** The default of a container's `stopTimeout`. */
+export const STOP_TIMEOUT = 10_000;

@@ -1,5 +1,5 @@
 import { type Connection, defaultLogger, failure, groupBy, isKept, LABEL } from '../internal.js';
-import { type Node, type Resource, runPreStop, suggestion } from '../internal.js';
+import { type Node, type Resource, runPreStop, STOP_TIMEOUT, suggestion } from '../internal.js';
 
 /** One of an app's containers. */
 export interface Listed extends Resource {
@@ -36,8 +36,6 @@ export async function runningContainer(
     hint: isKnown ? 'Run "servicebox up" first.' : suggestion(service, known, 'services'),
   });
 }
-
-const STOP_TIMEOUT = 10_000;
 
 /**
  * Runs the `preStop` hooks of these containers, dependants first. With `stop`, each is then stopped

@@ -1,11 +1,10 @@
+import { STOP_TIMEOUT } from '../../../algebra/container.js';
 import { failure } from '../../../algebra/errors.js';
 import type { Member } from '../../../algebra/node.js';
 import { now, scaled, sleep } from '../../system/clock.js';
 import type { Connection, ContainerState, Exit } from '../../engines/engine.js';
 import type { ContainerHandle, Unit } from '../../run/instance.js';
 import { runHooks } from './hooks.js';
-
-const STOP_TIMEOUT = 10_000;
 
 /** A container on an engine. A call that asks for the state it is in already does nothing. */
 export function containerUnit(

@@ -59,3 +59,10 @@ export function judge(owner: string): Verdict {
 
 /** True only when the owner has provably ended. */
 export const isDead = (owner: string): boolean => judge(owner).state === 'dead';
+
+/** This process as a part of a file's or a database's name: `machine_pid_start`. */
+export const currentOwnerInName = (): string => currentOwner().replaceAll(':', '_');
+
+/** True only when there is such a part of a name, and its process has provably ended. */
+export const isDeadInName = (part: string | undefined): boolean =>
+  part !== undefined && isDead(part.replaceAll('_', ':'));

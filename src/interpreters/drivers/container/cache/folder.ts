@@ -18,7 +18,7 @@ import { wallTime } from '../../../system/clock.js';
 import { slug } from '../resources.js';
 import { hashOf } from '../../../system/files.js';
 import { bytesIn, inLargePieces, writeAll } from '../../../system/open-files.js';
-import { currentOwner, isDead } from '../../../system/processes/owner.js';
+import { currentOwnerInName, isDeadInName } from '../../../system/processes/owner.js';
 import type { SavedState } from '../../../engines/saved-state.js';
 import type { Entry } from './store.js';
 
@@ -65,8 +65,7 @@ export async function writeEntryFile(
   const folder = dirname(path);
   if (await mkdir(folder, { recursive: true })) await writeFile(join(folder, '.gitignore'), '*\n');
   const header: Header = { key: entry.key, index, fill: entry.run.id, manifest: state.manifest };
-  const owner = currentOwner().replaceAll(':', '_');
-  const draft = `${path}.${randomBytes(6).toString('hex')}.${owner}.draft`;
+  const draft = `${path}.${randomBytes(6).toString('hex')}.${currentOwnerInName()}.draft`;
   try {
     const file = await open(draft, 'wx', 0o644);
     await writeAll(file, encode(header, state)).finally(() => file.close());
@@ -113,8 +112,7 @@ async function removeOldFiles(folder: string, prefix: string, newest: string): P
 export async function removeDeadDrafts(folder: string): Promise<void> {
   for (const name of await readdir(folder).catch(() => [])) {
     const owner = /\.servicebox\.[0-9a-f]{12}\.(\w+)\.draft$/.exec(name)?.[1];
-    if (owner !== undefined && isDead(owner.replaceAll('_', ':')))
-      await rm(join(folder, name), { force: true }).catch(() => {});
+    if (isDeadInName(owner)) await rm(join(folder, name), { force: true }).catch(() => {});
   }
 }
 

@@ -1,4 +1,4 @@
-import { bytesOf, type ContainerSettings } from '../../../../algebra/container.js';
+import { bytesOf, type ContainerSettings, STOP_TIMEOUT } from '../../../../algebra/container.js';
 import { hashOf } from '../../../system/files.js';
 import { wallTime } from '../../../system/clock.js';
 import { LABEL } from '../../labels.js';
@@ -21,7 +21,6 @@ const HOSTS_VOLUME = {
 };
 const HOSTS_MOUNT = { name: 'hosts', mountPath: '/etc/hosts', subPath: 'hosts' };
 
-const STOP_TIMEOUT = 10_000;
 const PULL_POLICY = { missing: 'IfNotPresent', always: 'Always', never: 'Never' } as const;
 
 /** What a pod needs to know of its surroundings. */
