@@ -30,6 +30,7 @@ const dependant = job({
 });
 
 let leftOpen: pg.Client;
+let probeEnded: Promise<Error>;
 const older = postgres({
   name: 'older',
   image: 'postgres:17.11-alpine',
@@ -41,6 +42,10 @@ const older = postgres({
       leftOpen = new pg.Client(url);
       await leftOpen.connect();
       await leftOpen.query(`CREATE TABLE items AS SELECT 'older' AS name`);
+      // A forwarded port can keep the ready check's connection open for this long.
+      const probe = new pg.Client({ connectionString: url, application_name: 'servicebox probe' });
+      await probe.connect();
+      probeEnded = new Promise((resolve) => probe.on('error', resolve));
     },
   },
 });
@@ -123,6 +128,11 @@ describe('a private copy', () => {
     await copy.release();
     expect((await leftOpen.query('TABLE items')).rows).toEqual([{ name: 'older' }]);
     await leftOpen.end();
+  });
+
+  test("does not wait for the ready check's connection", async () => {
+    await box.setUp();
+    expect(await probeEnded).toMatchObject({ code: '57P01' });
   });
 
   test('has its catalog cache before the first login, though a restart deletes those', async () => {

@@ -23,6 +23,9 @@ const AUTH = { ok: 0, cleartext: 3, md5: 5, sasl: 10, saslContinue: 11, saslFina
 const message = (type: string, body: Buffer): Buffer =>
   bytes(type, bigEndian(body.length + 4, 4), body);
 
+/** The `application_name` of the ready check. A server that trusts it gives it a session. */
+export const PROBE_NAME = 'servicebox probe';
+
 /** The first message of a connection. */
 export function startupMessage(parameters: Readonly<Record<string, string>>): Buffer {
   const pairs = Object.entries(parameters).map(([key, value]) => `${key}\0${value}\0`);
@@ -103,6 +106,7 @@ async function startUp(wire: Wire, login: Login, database: string): Promise<Post
 }
 
 function clientOn(wire: Wire, version: number): PostgresClient {
+  wire.goodbye = message('X', bytes());
   const ask = (sql: string): void => wire.write(message('Q', bytes(sql, '\0')));
   return {
     version,

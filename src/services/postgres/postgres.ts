@@ -5,7 +5,7 @@ import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
 import { authorityOf, serverIdentityOf } from './certificates.js';
-import { startupMessage } from './client.js';
+import { PROBE_NAME, startupMessage } from './client.js';
 import { existingPostgres } from './existing.js';
 import { postgresIsolation } from './isolation.js';
 
@@ -48,7 +48,10 @@ export const takesLogins = <Port extends string>(
   user: string,
   database: string,
 ): Check<Port> =>
-  ready.tcp(port, { send: startupMessage({ user, database }), expect: TAKES_LOGINS });
+  ready.tcp(port, {
+    send: startupMessage({ user, database, application_name: PROBE_NAME }),
+    expect: TAKES_LOGINS,
+  });
 
 // Clients and server each normalise a SCRAM password in their own way.
 const inNormalForm = is.must(

@@ -4,7 +4,7 @@ import { isOnExistingServer } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
 import { cloneBusyDatabase } from './busy-clone.js';
-import { connect, logIn, type PostgresClient, requireSuperuser } from './client.js';
+import { connect, logIn, type PostgresClient, PROBE_NAME, requireSuperuser } from './client.js';
 import { baselineName, clone, copyProperties, dropDatabase, oidOf } from './databases.js';
 import { propertiesOf, sessionsOn, templateName } from './databases.js';
 import { cloneByDump } from './dump-clone.js';
@@ -68,10 +68,13 @@ async function cloneIfIdle(
 ): Promise<boolean> {
   const others = `SELECT ${sessionsOn(database)} AND backend_type <> 'autovacuum worker'
     UNION ALL SELECT FROM pg_prepared_xacts WHERE database = '${database}'`;
-  // A client that has just hung up takes a moment to leave the list.
+  const endProbes = `SELECT pg_terminate_backend(pid) ${sessionsOn(database)}
+    AND application_name = '${PROBE_NAME}'`;
+  // A client that has just hung up takes a moment to leave the list. Behind a forwarded port, the
+  // ready check would take a second.
   for (let tries = 0; (await client.query(others)).length > 0; tries++) {
     if (tries === 20) return false;
-    await client.query('SELECT pg_sleep(0.01)');
+    await client.query(`${endProbes}; SELECT pg_sleep(0.01)`);
   }
   try {
     await clone(client, database, template);

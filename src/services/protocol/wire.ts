@@ -9,6 +9,8 @@ export class Wire {
   readonly #port: number;
   #channel: Channel;
   #received: Buffer = Buffer.alloc(0);
+  /** What `close` sends first. A forwarded port can take a second to pass a bare hang-up on. */
+  goodbye: Uint8Array | undefined;
 
   constructor(host: string, port: number) {
     this.#host = host;
@@ -39,6 +41,7 @@ export class Wire {
   }
 
   close(): void {
+    if (this.goodbye) this.write(this.goodbye);
     this.#channel.close();
   }
 
