@@ -43,7 +43,7 @@ export default defineConfig({
         extends: true,
         test: { name: 'cluster-slow', include: ['test/**/kubernetes/*.slow.test.ts'] },
       },
-      // These need the projects that scripts/test-examples installs.
+      // These need the projects that scripts/with-examples installs.
       { extends: true, test: { name: 'examples', include: ['test/examples/*.test.ts'] } },
     ],
   },
