@@ -7,12 +7,21 @@ import { type Lazy, lazy } from '../../system/lazy.js';
 import type { Identified } from './identity/identify.js';
 import type { Life } from './reuse/lives.js';
 
+/** Something that a run has made on the engine, and will remove. */
+export interface Owned {
+  readonly id: string;
+  /** Removes it now. */
+  remove(): Promise<void>;
+  /** Leaves it on the engine. */
+  keep(): void;
+}
+
 /** A run, with what its containers look up or make only once. */
 export interface ContainerRun extends Run {
   /** By a hash of how a spec asks for the image. */
   readonly images: Map<string, Promise<LocalImage>>;
   /** The networks and named volumes that are being made, by their type and name. */
-  readonly sharedResources: Map<string, Promise<void>>;
+  readonly sharedResources: Map<string, Promise<Owned | undefined>>;
   /** The services that mount each named volume. */
   readonly volumeUsers: Lazy<Map<string, Node[]>>;
   /** By service. */

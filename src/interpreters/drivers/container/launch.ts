@@ -5,17 +5,10 @@ import type { ContainerRequest } from '../../engines/engine.js';
 import { LABEL } from '../../engines/labels.js';
 import { type HostPorts, hostView, takePorts } from '../../run/addresses.js';
 import type { ContainerHandle, Instance } from '../../run/instance.js';
-import type { ContainerRun } from './container-run.js';
+import type { ContainerRun, Owned } from './container-run.js';
 import { type Blueprint, blueprintOf, publishedHosts, losesInitOnRestart } from './blueprint.js';
 import type { LocalImage } from '../../engines/engine.js';
-import {
-  labelsOf,
-  createOwned,
-  engineNameOf,
-  type Owned,
-  ensureNetworks,
-  ensureVolumes,
-} from './resources.js';
+import { labelsOf, createOwned, engineNameOf, ensureNetworks, ensureVolumes } from './resources.js';
 import { runHooks, runPreStop } from './hooks.js';
 import { containerUnit } from './unit.js';
 

@@ -1,21 +1,12 @@
 import type { NetworkSpec, VolumeMount } from '../../../algebra/container.js';
 import { failure } from '../../../algebra/errors.js';
-import type { Member } from '../../../algebra/node.js';
+import type { Member, Node } from '../../../algebra/node.js';
 import type { Labels, Resource } from '../../engines/engine.js';
 import { hashOf } from '../../system/files.js';
 import { FORMAT, isNamed, LABEL } from '../../engines/labels.js';
 import { remembered } from '../../system/lazy.js';
-import { type ContainerRun, usersOf } from './container-run.js';
+import { type ContainerRun, type Owned, usersOf, volumesOf } from './container-run.js';
 import { currentOwner } from '../../system/processes/owner.js';
-
-/** Something that a run has made on the engine, and will remove. */
-export interface Owned {
-  readonly id: string;
-  /** Removes it now. */
-  remove(): Promise<void>;
-  /** Leaves it on the engine. */
-  keep(): void;
-}
 
 /** A text as part of an engine's name for something. */
 export const slug = (text: string): string =>
@@ -100,7 +91,7 @@ export function ensureVolumes(run: ContainerRun, member: Member): Promise<unknow
     (definition.mounts ?? []).filter(
       (mount): mount is VolumeMount => 'volume' in mount && mount.volume !== undefined,
     );
-  const ensure = (own: VolumeMount): Promise<void> => {
+  const ensure = (own: VolumeMount): Promise<unknown> => {
     const all = own.existing
       ? []
       : usersOf(run, own.volume).flatMap(({ members }) => members.flatMap(mountsOf));
@@ -112,17 +103,31 @@ export function ensureVolumes(run: ContainerRun, member: Member): Promise<unknow
   return Promise.all(mountsOf(member).map(ensure));
 }
 
+/** Removes the volumes that this run has made for a service. Its next containers get new ones. */
+export async function removeVolumes(run: ContainerRun, node: Node): Promise<void> {
+  await Promise.all(
+    volumesOf(node).map(async (volume) => {
+      const key = sharedKey('volume', engineNameOf(run, volume));
+      await (await run.sharedResources.get(key))?.remove();
+      run.sharedResources.delete(key);
+    }),
+  );
+}
+
+const sharedKey = (type: 'network' | 'volume', name: string): string => `${type} ${name}`;
+
+/** Resolves with what it has made, or with `undefined` if that was there already. */
 function ensureShared(
   run: ContainerRun,
   type: 'network' | 'volume',
   given: string,
   options: NetworkSpec,
-): Promise<void> {
+): Promise<Owned | undefined> {
   const name = options.existing ? given : engineNameOf(run, given);
-  return remembered(run.sharedResources, `${type} ${name}`, async () => {
+  return remembered(run.sharedResources, sharedKey(type, name), async () => {
     const connection = await run.connection();
     if (options.existing) {
-      if (await (connection.has?.(type, name) ?? true)) return;
+      if (await (connection.has?.(type, name) ?? true)) return undefined;
       throw failure('INVALID_SPEC', `The engine has no ${type} "${name}".`, {
         hint: 'It is meant to exist already, so make it first.',
       });
@@ -133,7 +138,7 @@ function ensureShared(
       // Only a container that is about to be made asks for these, and it needs the lock anyway.
       await run.lock();
       const present = await connection.list(type, { [LABEL.app]: run.app });
-      if (present.some((each) => each.name === name)) return;
+      if (present.some((each) => each.name === name)) return undefined;
     }
     const [user, ...others] = type === 'volume' ? usersOf(run, given) : [];
     const labels = {
@@ -146,5 +151,6 @@ function ensureShared(
         : connection.createVolume(name, labels, options),
     );
     if (run.reuse) run.commits.unshift(async () => owned.keep());
+    return owned;
   });
 }

@@ -1,14 +1,14 @@
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { Node } from '../../../../algebra/node.js';
 import { identify } from '../identity/identify.js';
-import type { LocalImage } from '../../../engines/engine.js';
+import type { ContainerRequest, LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
-import type { ContainerRequest } from '../../../engines/engine.js';
 import { LABEL } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import type { Instance } from '../../../run/instance.js';
 import { progressOf } from '../../../run/progress.js';
 import type { ContainerRun } from '../container-run.js';
+import { removeVolumes } from '../resources.js';
 import { awaitReady } from '../../../ready-checks/await.js';
 import { fill } from './fill.js';
 import { fileOf, isInFolder, openFile, removeDeadDrafts } from './folder.js';
@@ -25,7 +25,10 @@ export interface CachedStart {
   readonly adjust: Adjust;
 }
 
-/** Starts a service's containers from cached state. `undefined`: they must start from nothing. */
+/**
+ * Starts a service's containers from cached state. `undefined`: they must start from nothing.
+ * Whenever containers are given up on the way, their named volumes must go with them.
+ */
 export async function startCached(
   run: ContainerRun,
   start: CachedStart,
@@ -49,6 +52,7 @@ export async function startCached(
   if (mayWait) return void fillLater(entry, images);
 
   const obstacle = await fill(entry, images, hostPorts);
+  await removeVolumes(run, node);
   if (obstacle) return void standAside(run, node, obstacle);
   const [restored] = await Promise.all([fromEngine(entry, start), run.undoLog.track(evict(run))]);
   if (restored) return restored;
@@ -140,6 +144,7 @@ async function fromFolder(entry: Entry, start: CachedStart): Promise<Created[] |
     if (isServiceboxError(error) && error.code !== 'ENGINE_ERROR') throw error;
     const message = `not using the cache file ${fileOf(entry, 0)}. ${messageOf(error)}`;
     run.log.warn({ service: node.name }, message);
+    await removeVolumes(run, node);
     return undefined;
   } finally {
     await Promise.all(files.map((file) => file.close()));
@@ -163,5 +168,6 @@ async function fromFormat1(entry: Entry, start: CachedStart): Promise<Created[] 
   if (await run.progress(node.name).during('ready', 'waiting until it is ready', trust))
     return containers;
   await Promise.all(containers.map(({ owned }) => owned.remove()));
+  await removeVolumes(run, node);
   return undefined;
 }
