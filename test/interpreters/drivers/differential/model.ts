@@ -51,6 +51,8 @@ const FIELDS = {
   mounted: word,
   keyed: word,
   provided: word,
+  // The cache finds out only after the init that it cannot keep this, and must start over.
+  editsHosts: fc.constantFrom(false, false, false, true),
 };
 
 /** A first version of the service, and then edits of one field each. Some edits change nothing. */
@@ -98,7 +100,7 @@ export function specOf(version, folder: string, onInit: () => void, repeatable =
     provides: () => ({ word: version.provided }),
     ready: ready.exec(['grep', '-qx', 'sleep', '/proc/1/comm']),
     init: {
-      key: [{ path: key }, JSON.stringify(version.steps)],
+      key: [{ path: key }, JSON.stringify([version.steps, version.editsHosts])],
       repeatable,
       async run({ exec, word }) {
         onInit();
@@ -107,6 +109,7 @@ export function specOf(version, folder: string, onInit: () => void, repeatable =
         const own = version.steps.filter((step) => STEPS.includes(step));
         await exec(script(['echo "$WORD $KEYED" >>"$D/log"', ...own]), { env });
         await exec(script(version.steps.filter((step) => !own.includes(step))), { env, user: '0' });
+        if (version.editsHosts) await exec(sh('echo 10.0.0.1 other >>/etc/hosts'), { user: '0' });
       },
     },
   });

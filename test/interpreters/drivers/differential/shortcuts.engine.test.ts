@@ -33,6 +33,7 @@ async function compare(versions, repeatable: boolean) {
     }));
   };
 
+  const both = { app: `${app}/both`, cache: true, reuse: true };
   const stopSharing = await globalSetup(boxOf(versions[0], { app: `${app}/shared` }))();
   try {
     const met = new Set<string>();
@@ -47,19 +48,25 @@ async function compare(versions, repeatable: boolean) {
       expect(await see(version, { reuse: true }), 'adoption').toEqual({ ...truth, inits: 0 });
       if (isNew) expect(await see(version, { cache: { dir } }), 'fill').toMatchObject(truth);
       expect(await see(version, { cache: true }), 'cache').toMatchObject(truth);
+      expect(await see(version, both), 'cache and reuse').toMatchObject(truth);
       if (index < versions.length - 1) continue;
       expect(await see(version, { cache: { dir } }), 'cache').toMatchObject(truth);
       await removeEntries(app);
-      expect(await see(version, { cache: { dir } }), 'folder').toEqual({ ...truth, inits: 0 });
+      const inits = version.editsHosts ? 2 : 0;
+      expect(await see(version, { cache: { dir } }), 'folder').toEqual({ ...truth, inits });
     }
-    expect([
-      ...logger.lines.warn,
-      ...logger.lines.info.filter((line) => /not cached/.test(line)),
-    ]).toEqual([]);
+    const standsAside = logger.lines.info.filter((line) => /not cached/.test(line));
+    expect([...new Set([...logger.lines.warn, ...standsAside])]).toEqual(
+      versions.some(({ editsHosts }) => editsHosts)
+        ? ['not cached: its init changes /etc/hosts or /etc/resolv.conf']
+        : [],
+    );
   } finally {
     await stopSharing();
     await boxOf(versions[0]).tearDown({ remove: true });
+    await boxOf(versions[0], both).tearDown({ remove: true });
     await removeEntries(app);
+    await removeEntries(both.app);
   }
 }
 
