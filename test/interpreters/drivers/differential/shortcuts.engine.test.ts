@@ -52,7 +52,8 @@ async function compare(versions, repeatable: boolean) {
       if (index < versions.length - 1) continue;
       expect(await see(version, { cache: { dir } }), 'cache').toMatchObject(truth);
       await removeEntries(app);
-      const inits = version.editsHosts ? 2 : 0;
+      // A fill that is given up runs `init` once more, and perhaps in the background.
+      const inits = version.editsHosts ? expect.toBeOneOf([1, 2]) : 0;
       expect(await see(version, { cache: { dir } }), 'folder').toEqual({ ...truth, inits });
     }
     const standsAside = logger.lines.info.filter((line) => /not cached/.test(line));

@@ -8,6 +8,8 @@ import { type Entry, unpack } from '../../files/tar.js';
 
 /** How a container's own files differ from its image's. Mounts are not among them. */
 export interface Changes {
+  /** Every path that was added, changed or deleted. */
+  readonly paths: readonly string[];
   readonly deleted: readonly string[];
   /** What was added or changed, with names that start at the root. */
   entries(): AsyncIterable<Entry>;
@@ -42,5 +44,9 @@ export async function changesOf(client: Client, details: Details): Promise<Chang
       if (linked || written.has(cleanPath(entry.name))) yield entry;
     }
   }
-  return { deleted: [...deleted].filter((path) => !deleted.has(posix.dirname(path))), entries };
+  return {
+    paths: [...written, ...deleted],
+    deleted: [...deleted].filter((path) => !deleted.has(posix.dirname(path))),
+    entries,
+  };
 }

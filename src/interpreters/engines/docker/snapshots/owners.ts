@@ -56,14 +56,15 @@ function ownersIn(
     image: Image,
     labels: Config.Labels,
     env: { PATH: '/usr/bin:/bin' },
-    command: ['find', ...paths, '-exec', 'stat', '-c', '%u %g %n', '{}', '+'],
+    // A name may hold line breaks, but never two slashes in a row.
+    command: ['find', ...paths, '-exec', 'stat', '-c', '%u %g %n//', '{}', '+'],
     volumesFrom: Id,
   };
   return withHelper(client, helper, async (id) => {
     if (!(await runToEnd(client, id))) return undefined;
     let text = '';
     await logs(client, id, {}, (more) => (text += more));
-    const lines = [...text.matchAll(/^(\d+) (\d+) (\/.*)$/gm)];
+    const lines = [...text.matchAll(/^(\d+) (\d+) (\/.*?)\/\/$/gms)];
     return new Map(lines.map(([, uid, gid, path]) => [path!, { uid: +uid!, gid: +gid! }]));
   });
 }

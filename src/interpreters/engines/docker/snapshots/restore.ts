@@ -19,11 +19,13 @@ type Image = Awaited<ReturnType<typeof imageDetails>>['Config'];
 export async function createRestored(client: Client, request: ContainerRequest): Promise<string> {
   const state = typeof request.restore === 'object' ? request.restore : undefined;
   const given = state && checkedManifest(state.manifest, 'The cached state');
-  if (state && given?.deleted?.length) return createThroughSnapshot(client, request, state, given);
-
   const { Config: image } = await imageDetails(client, request.image);
   const manifest = given ?? manifestOf(request.image, image.Labels ?? {});
   const { selfCopied, engineCopied, root } = plan(client, request, image, manifest);
+  // An archive cannot delete a file, and Podman tells the owners of saved files only from an image.
+  if (state && (manifest.deleted?.length || (client.podman && engineCopied.length > 0)))
+    return createThroughSnapshot(client, request, state, manifest);
+
   const volumes = [...selfCopied.filter(({ tmpfs }) => !tmpfs), ...engineCopied];
   const mounts = withEmptyVolumes(
     request.mounts.map((mount) => withSavedMode(mount, manifest)),
@@ -52,7 +54,7 @@ export async function createRestored(client: Client, request: ContainerRequest):
   });
 }
 
-/** An archive cannot delete a file, so state that does becomes an image first. */
+/** Makes an image of the state, and creates the container from that. */
 async function createThroughSnapshot(
   client: Client,
   request: ContainerRequest,
@@ -84,8 +86,10 @@ function plan(
   manifest: Manifest,
 ): { selfCopied: SavedPath[]; engineCopied: SavedPath[]; root: boolean } {
   const mounted = [...request.mounts.map(({ to }) => cleanPath(to)), ...manifest.paths];
+  const mountAt = (path: string): MountRequest | undefined =>
+    request.mounts.find(({ to }) => cleanPath(to) === path);
   const saved = manifest.paths.flatMap((path, index): SavedPath[] => {
-    const mount = request.mounts.find(({ to }) => cleanPath(to) === path);
+    const mount = mountAt(path);
     if (mount?.type === 'bind' || (mount?.type === 'volume' && mount.readOnly)) return [];
     // Clearing a folder must never reach into another mount.
     const clear = client.podman && !mounted.some((to) => to !== path && isWithin(to, path));
@@ -95,8 +99,14 @@ function plan(
   const root = /^(|0|root)(:|$)/.test(user);
   // To `env`, a word with an equals sign is a variable.
   const able = manifest.shell && mayCopy(request) && !programOf(request, image)[0]?.includes('=');
-  const copiesItself = ({ tmpfs }: SavedPath): boolean =>
-    able && (root || (tmpfs && manifest.owned && user === manifest.user));
+  // A tmpfs belongs to root, so its mode decides whether another user can fill it.
+  const isOpenToAll = ({ index, path }: SavedPath): boolean => {
+    const mount = mountAt(path);
+    const mode = manifest.modes?.[index] ?? (mount?.type === 'tmpfs' ? mount.mode : undefined);
+    return ((mode ?? 0o1777) & 0o7) === 0o7;
+  };
+  const copiesItself = (each: SavedPath): boolean =>
+    able && (root || (each.tmpfs && manifest.owned && user === manifest.user && isOpenToAll(each)));
   return {
     selfCopied: saved.filter(copiesItself),
     engineCopied: saved.filter((each) => !copiesItself(each)),

@@ -12,6 +12,15 @@ import { ownedEntries, userOf } from './owners.js';
 import { spooled } from './spool.js';
 import { folderEntry } from './volumes.js';
 
+/** Bytes of a name that are not UTF-8 are read as this character, and cannot be written back. */
+const UNREADABLE = '\ufffd';
+
+/** True when a file's owner may read it, and so copy it. */
+function ownerMayRead({ type, mode }: Entry): boolean {
+  const needed = type === 'folder' ? 0o500 : 0o400;
+  return (mode & needed) === needed;
+}
+
 /** Keeps a stopped container's changed files and its volumes, or says why that cannot be exact. */
 export async function snapshot(
   client: Client,
@@ -29,17 +38,25 @@ export async function snapshot(
   const user = await userOf(client, details);
   const modes: number[] = [];
   let owned = true;
+  let misnamed = changes.paths.find((path) => path.includes(UNREADABLE));
+  const checkName = (folder: string, { name, target = '' }: Entry): void => {
+    if ((name + target).includes(UNREADABLE)) misnamed ??= posix.join(folder, name);
+  };
 
   async function* saved(): AsyncIterable<Entry> {
-    yield* changes.entries();
+    for await (const entry of changes.entries()) {
+      checkName('/', entry);
+      yield entry;
+    }
     yield* [folderEntry(STATE_FOLDER.slice(1), 0o755), folderEntry(MARKS_FOLDER.slice(1), 0o1777)];
     for (const [index, path] of paths.entries()) {
       const inner = mounts.filter(({ to }) => to !== path && isWithin(to, path));
       for await (const entry of entriesOf(path)) {
         if (inner.some(({ to }) => isWithin(posix.join(path, entry.name), to))) continue;
+        checkName(path, entry);
         // A tmpfs itself always belongs to root.
         const expected = entry.name === '' ? { uid: 0, gid: 0 } : user;
-        owned &&= entry.uid === expected?.uid && entry.gid === expected.gid;
+        owned &&= entry.uid === expected?.uid && entry.gid === expected.gid && ownerMayRead(entry);
         if (entry.name === '') modes[index] = entry.mode;
         yield below(`${STATE_FOLDER.slice(1)}/${index}`, entry);
       }
@@ -50,6 +67,7 @@ export async function snapshot(
     (await exists(client, id, `/bin/${program}`)) || exists(client, id, `/usr/bin/${program}`);
   const shell = (await exists(client, id, '/bin/sh')) && (await has('cp')) && (await has('env'));
   return spooled(pack(saved()), async (read) => {
+    if (misnamed !== undefined) return `the name of ${misnamed} is not UTF-8`;
     const { User, Hostname: hostname, Labels: labels } = details.Config;
     const { deleted } = changes;
     const manifest: Manifest = {
