@@ -28,6 +28,8 @@ export interface ConnectContext {
     readonly reuse: boolean;
     /** True when a container of the run publishes a UDP port. */
     readonly udp?: boolean;
+    /** Goes around the create of something that the engine needs for itself, so that a crash cannot leave it. */
+    readonly creating?: <A>(name: string, create: () => Promise<A>) => Promise<A>;
   };
 }
 

@@ -45,7 +45,8 @@ export function openRun(
       ({ members, ports }) =>
         members.length > 0 && ports.some(({ protocol }) => protocol === 'udp'),
     );
-    const opened = await engine.connect({ signal, log, run: { id, app, reuse, udp } });
+    const run = { id, app, reuse, udp, creating: guard.creating };
+    const opened = await engine.connect({ signal, log, run });
     log.debug({}, `using ${opened.info.description}`);
     const refusals = refusalsOf(opened, graph);
     if (refusals.length > 0) throw (await opened.close(), invalid(refusals));

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -26,6 +27,14 @@ async function proxy(intercept: (line: string) => unknown, answered = (_line: st
       .on('error', () => outgoing.destroy())
       .end(body);
   });
+  // An exec takes over its connection.
+  server.on('upgrade', ({ method, url, headers }, client, rest) => {
+    const engine = connect({ path: socketPath, allowHalfOpen: true });
+    const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+    engine.write(`${method} ${url} HTTP/1.1\r\n${lines.join('')}\r\n${rest}`);
+    engine.on('error', () => client.destroy()).pipe(client);
+    client.on('error', () => engine.destroy()).pipe(engine);
+  });
   const path = join(scratch(), 'engine.sock');
   await once(server.listen(path).unref(), 'listening');
   return { DOCKER_HOST: `unix://${path}` };
@@ -41,7 +50,19 @@ describe.concurrent('nothing is left when the process ends with a request in fli
     ['SIGKILL', /\/start/, 2, 'late'],
     ['SIGINT', /containers\/create/, 1, 'late'],
     ['exit', /containers\/create/, 1, 'late'],
-  ])('%s at %s number %i, which the engine gets %s', async (ending, pattern, nth, when) => {
+  ])('%s at %s number %i, which the engine gets %s', (ending, pattern, nth, when) =>
+    endAt(ending, pattern, nth, when),
+  );
+
+  test("SIGKILL at the create of reuse's lock", () =>
+    endAt('SIGKILL', /volumes\/create/, 1, 'late', { reuse: true }));
+
+  test("SIGKILL at the create of the cache's helper", () => {
+    const options = { cache: true, containers: 1, inits: join(scratch(), 'inits') };
+    return endAt('SIGKILL', /containers\/create.*\.snapshot/, 1, 'late', options);
+  });
+
+  async function endAt(ending, pattern: RegExp, nth: number, when: string, options = {}) {
     const app = newApp();
     let [seen, answers, watchdog] = [0, 0, 0];
     const env = await proxy(
@@ -54,7 +75,7 @@ describe.concurrent('nothing is left when the process ends with a request in fli
       },
       (line) => void (answers += Number(pattern.test(line))),
     );
-    const child = owner({ app, containers: 2 }, { env });
+    const child = owner({ app, containers: 2, ...options }, { env });
     expect(await child.ended, child.output()).toBe(ending === 'exit' ? 7 : ending);
     expect(watchdog).toBeGreaterThan(0);
     await until(() => expect(answers).toBeGreaterThanOrEqual(nth));
@@ -63,7 +84,7 @@ describe.concurrent('nothing is left when the process ends with a request in fli
     // An engine makes a missing volume anew for a container, without labels.
     const volumes = await connection.list('volume', {});
     expect(volumes.filter(({ name }) => name.includes(app.slice(-10)))).toEqual([]);
-  });
+  }
 
   test('and the watchdog outlasts an engine that is away for a while', async () => {
     const app = newApp();

@@ -1,7 +1,7 @@
 import { groupBy } from '../../../algebra/data.js';
 import type { Node } from '../../../algebra/node.js';
 import { lockApp } from '../../crash-cleanup/app-lock.js';
-import type { LocalImage, Resource } from '../../engines/engine.js';
+import type { Claims, LocalImage, Resource } from '../../engines/engine.js';
 import type { Run } from '../../run/run.js';
 import { type Lazy, lazy } from '../../system/lazy.js';
 import type { Identified } from './identity/identify.js';
@@ -49,8 +49,15 @@ export const usersOf = (run: ContainerRun, volume: string): Node[] =>
 /** Adds the state of the container driver to a new run. */
 export function containerRunOf(run: Run): ContainerRun {
   const { app, id, signal, log, graph } = run;
-  const lock = async (): Promise<() => Promise<void>> =>
-    lockApp(await run.guardedConnection(), { app, run: id, signal, log });
+  async function lock(): Promise<() => Promise<void>> {
+    const connection = await run.guardedConnection();
+    const { claims } = connection;
+    // The engine may make a claim after this process has died.
+    const take: Claims['take'] = (name, labels) =>
+      run.guard.creating(name, () => claims.take(name, labels));
+    const guarded = { ...connection, claims: { ...claims, take } };
+    return lockApp(guarded, { app, run: id, signal, log });
+  }
   return {
     ...run,
     images: new Map(),

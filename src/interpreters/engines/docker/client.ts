@@ -35,6 +35,8 @@ export interface Client {
   /** The unscaled milliseconds for which an ordinary request may go unanswered. */
   readonly timeout: number;
   readonly removals: RemovalQueue;
+  /** Goes around the create of a helper container, so that a crash cannot leave it. */
+  readonly creating?: (name: string, create: () => Promise<string>) => Promise<string>;
   /** dockerode, with the call's deadline and signal on each of its requests. */
   docker(call: ApiCall): Dockerode;
   /** These three are short for `docker(call).getContainer(id)` and the like, with the id escaped. */

@@ -81,7 +81,8 @@ async function connect(
 ): Promise<Connection> {
   const { timeout = DEFAULT_TIMEOUT, certPath, publishedHost = env.SERVICEBOX_HOST } = options;
   const choice = { ...options, certPath: certPath === undefined ? undefined : pathOf(certPath) };
-  const client = await discover(candidates(choice, env), { timeout, signal, onAttempt });
+  const found = await discover(candidates(choice, env), { timeout, signal, onAttempt });
+  const client: Client = { ...found, creating: run?.creating };
   try {
     // A tunnel ends with its process, and carries only TCP.
     const mayTunnel = run !== undefined && !run.reuse && !run.udp && !publishedHost;

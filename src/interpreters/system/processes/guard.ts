@@ -5,7 +5,7 @@ import type { Tree } from './tree.js';
 export interface Guard {
   /** To be called before anything is made on an engine, a lock included. */
   engine(handle: Json): void;
-  /** Goes around each create of a container, network or volume, with its name on the engine. */
+  /** Goes around each create of a container, network, volume or claim, with its name on the engine. */
   creating<A>(name: string, create: () => Promise<A>): Promise<A>;
   /** Notes processes to end. Returns the function that says they have ended. */
   process(tree: Tree): () => void;

@@ -1,5 +1,5 @@
 import { scaled, within } from '../../../system/clock.js';
-import type { Labels } from '../../engine.js';
+import type { ContainerRequest, Labels } from '../../engine.js';
 import { LABEL } from '../../labels.js';
 import type { Client } from '../client.js';
 import { create, start, wait } from '../containers/lifecycle.js';
@@ -26,7 +26,7 @@ export async function withHelper<A>(
   use: (id: string) => Promise<A>,
 ): Promise<A> {
   const ours = Object.entries(labels).filter(([key]) => key.startsWith('servicebox.'));
-  const id = await create(client, {
+  const request: ContainerRequest = {
     name,
     image,
     // Without the alias label, a helper is not listed as one of the service's containers.
@@ -44,7 +44,9 @@ export async function withHelper<A>(
         HostConfig: { NetworkMode: 'none', VolumesFrom: volumesFrom && [volumesFrom] },
       },
     },
-  });
+  };
+  const make = (): Promise<string> => create(client, request);
+  const id = await (client.creating?.(name, make) ?? make());
   try {
     return await use(id);
   } finally {
