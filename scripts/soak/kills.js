@@ -91,7 +91,10 @@ async function killOne(app, random) {
     }
     process.kill(ending === 'group' ? -child.pid : child.pid, signal);
   }
+  // A worker that outlives its signal is reported by its status.
+  const patience = setTimeout(() => child.kill('SIGKILL'), 60_000);
   await expectStatus(what, worker, signal);
+  clearTimeout(patience);
   for (const { line } of await processesLeft(mark)) problem(`${what} left the process ${line}`);
   if (app.stack === 'plain' && signal === 'SIGKILL' && ending !== WITH_WATCHDOG)
     tally.times.push(performance.now() - killed);

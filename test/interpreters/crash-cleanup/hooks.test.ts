@@ -103,6 +103,13 @@ describe.concurrent('shutdown hooks', () => {
     expect(await child.ended).toBe('SIGTERM');
   });
 
+  test('do not swallow a signal that comes as the teardown ends', async () => {
+    const child = owner({ stop: 'quick' });
+    await child.said('up');
+    child.tell('interruptAndTearDown');
+    expect(await child.ended).toBe('SIGINT');
+  });
+
   test('do not wait for ever for a teardown', async () => {
     const child = owner({ stop: 'stuck' }, { env: { SERVICEBOX_TIME_FACTOR: '0.1' } });
     await child.said('up');
