@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import mysql2 from 'mysql2/promise';
 import { expect, test } from 'vitest';
@@ -182,6 +183,28 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     expect(await dumpAt(copy.url)).toBe(before);
     client.destroy();
     await copy.release();
+  });
+
+  // A client that was cut off leaves the list of clients before it lets go of its tables, as this one does.
+  test('a write under a lock is undone, though its holder cannot be seen', async () => {
+    const { signal } = new AbortController();
+    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const isolator = await mysqlIsolation('test').open(context, () => {});
+    const copy = { ...context, ...(await isolator.create('unseen', signal)) };
+    const log = `${new URL(copy.url).pathname.slice(1)}.log`;
+    const client = await connect(copy.url);
+    await client.query('USE information_schema');
+    for (let round = 0; round < 3; round++) {
+      await isolator.reset!('unseen', copy, signal);
+      await client.query(`LOCK TABLES ${log} WRITE; INSERT INTO ${log} VALUES ('locked')`);
+      const reset = isolator.reset!('unseen', copy, signal);
+      await Promise.race([reset, sleep(300)]);
+      await Promise.all([client.query('UNLOCK TABLES'), reset]);
+      expect(await rows(copy.url, 'SELECT line FROM log')).toEqual([]);
+    }
+    await client.end();
+    await isolator.drop('unseen', copy);
+    isolator.close!();
   });
 
   test('after plain writes, a reset restores them without reading the definitions', async () => {

@@ -83,7 +83,8 @@ function isolator(
       }
       const [name, known] = [nameOf(id), baselines.get(query)!];
       const base = await templateOf(query);
-      await endTransactions(query, name, warn);
+      // MariaDB counts the writes to a table only when its client lets go of it.
+      if (!(await endTransactions(query, name, warn))) known.delete(id);
       await query(`USE ${name}`);
       known.set(
         id,
