@@ -230,11 +230,14 @@ test("containers reach this machine's loopback, or hear why not", async () => {
   }
   const udp = createSocket('udp4').bind(0, '127.0.0.1');
   await once(udp, 'listening');
-  const heard = once(udp, 'message');
-  await it.sh(
-    id,
-    `timeout 1 nslookup marker.test ${host}:${await expose(udp.address().port, 'udp')}`,
+  let heard = '';
+  udp.on('message', (message) => (heard += message));
+  const port = await expose(udp.address().port, 'udp');
+  // A datagram may be lost.
+  const ask = async () => (
+    await it.sh(id, `timeout 1 nslookup marker.test ${host}:${port}`),
+    heard
   );
-  expect(String((await heard)[0])).toContain('marker');
+  await expect.poll(ask, { timeout: 30_000 }).toContain('marker');
   udp.close();
 });
