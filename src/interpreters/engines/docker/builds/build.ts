@@ -102,6 +102,9 @@ export async function build(
       return run(client, whole, context.archive(offer.entries), transfer).finally(offer.close);
     };
     let failed = await attempt();
+    // Podman sometimes fails while it searches its layer cache, through no fault of the step.
+    if (client.podman && failed?.said?.includes('checking if cached image exists'))
+      failed = await attempt({ nocache: true });
     // Podman's layer cache ignores labels, and so may give back another app's image.
     const built = failed || !client.podman ? undefined : await inspectImage(client, tag);
     if (built && built.labels[LABEL.build] !== hash) failed = await attempt({ nocache: true });
