@@ -38,6 +38,13 @@ export const resourcesOf = (engine: Engine, app: string) =>
     ).flat();
   });
 
+/** Removes an app's images, such as its cache entries. */
+export const removeImagesOf = (engine: Engine, app: string) =>
+  connected(engine, async (connection) => {
+    for (const { id } of await connection.list('image', { 'servicebox.app': app }))
+      await connection.remove('image', id);
+  });
+
 /** A runner that is torn down when the test ends, after which nothing of its app may be left. */
 export function testRunner<S extends Spec>(
   engine: Engine,

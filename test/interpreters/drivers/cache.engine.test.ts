@@ -6,10 +6,11 @@ import {
   connected,
   intercepted,
   recordingLogger,
+  removeImagesOf,
   tempFolder,
   uniqueApp,
 } from '../../support/harness.js';
-import { BUSYBOX, sh } from '../../support/specs.js';
+import { idle, sh } from '../../support/specs.js';
 
 const engine = dockerEngine();
 
@@ -20,9 +21,7 @@ function subject(more: string) {
     name: 'db',
     containers: [
       {
-        image: BUSYBOX,
-        command: ['sleep', '600'],
-        stopSignal: 'SIGKILL',
+        ...idle,
         mounts: [{ volume: 'data', to: '/data' }],
       },
     ],
@@ -31,11 +30,8 @@ function subject(more: string) {
   });
   const boxOf = (options = {}) =>
     runner({ app, engine, logger, services: [db], cache: true, ...options });
-  const all = (type) => connected(engine, (each) => each.list(type, { 'servicebox.app': app }));
-  const removeEntries = async () => {
-    for (const { id } of await all('image'))
-      await connected(engine, (each) => each.remove('image', id));
-  };
+  const volumes = () => connected(engine, (each) => each.list('volume', { 'servicebox.app': app }));
+  const removeEntries = () => removeImagesOf(engine, app);
   onTestFinished(async () => {
     await boxOf().tearDown({ remove: true });
     await removeEntries();
@@ -44,7 +40,7 @@ function subject(more: string) {
     const box = boxOf(options);
     return box.use(async () => (await box.control(db).exec(['cat', '/data/rows'])).stdout);
   };
-  return { rows, logger, removeEntries, volumes: () => all('volume') };
+  return { rows, logger, removeEntries, volumes };
 }
 
 test('the run that fills the cache restores into an empty volume', async () => {

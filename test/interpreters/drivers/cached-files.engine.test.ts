@@ -1,8 +1,8 @@
 // Files that a container's own user could not make again come back from the cache all the same.
 import { dockerEngine, ready, runner, service } from 'servicebox';
 import { expect, onTestFinished, test } from 'vitest';
-import { connected, recordingLogger, tempFolder, uniqueApp } from '../../support/harness.js';
-import { BUSYBOX, sh } from '../../support/specs.js';
+import { recordingLogger, removeImagesOf, tempFolder, uniqueApp } from '../../support/harness.js';
+import { idle, sh } from '../../support/specs.js';
 
 const engine = dockerEngine();
 const LOOK = `find /data /var -exec stat -c '%n %a %u:%g' {} + | sort; find /data /var | sort | md5sum`;
@@ -15,9 +15,7 @@ function subject(mount, script: string) {
     name: 'db',
     containers: [
       {
-        image: BUSYBOX,
-        command: ['sleep', '600'],
-        stopSignal: 'SIGKILL',
+        ...idle,
         user: '70:71',
         mounts: [mount],
       },
@@ -28,11 +26,7 @@ function subject(mount, script: string) {
       run: ({ exec }) => (inits++, exec(sh(`set -e; cd /data; ${script}`), { user: '0' })),
     },
   });
-  const removeEntries = () =>
-    connected(engine, async (each) => {
-      for (const { id } of await each.list('image', { 'servicebox.app': app }))
-        await each.remove('image', id);
-    });
+  const removeEntries = () => removeImagesOf(engine, app);
   onTestFinished(removeEntries);
   const see = (cache) => {
     const box = runner({ app, engine, logger, services: [db], cache });

@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { ready, service } from 'servicebox';
-import { BUSYBOX, sh } from '../../../support/specs.js';
+import { idle, sh } from '../../../support/specs.js';
 
 const STORES = {
   layer: [],
@@ -85,9 +85,7 @@ export function specOf(version, folder: string, onInit: () => void, repeatable =
     name: 'subject',
     containers: [
       {
-        image: BUSYBOX,
-        command: ['sleep', '600'],
-        stopSignal: 'SIGKILL',
+        ...idle,
         user: version.user,
         env: version.env,
         files: [

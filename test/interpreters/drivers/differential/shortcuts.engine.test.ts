@@ -4,18 +4,17 @@ import fc from 'fast-check';
 import { dockerEngine, runner } from 'servicebox';
 import { expect, test } from 'vitest';
 import { globalSetup } from '../../../../src/testing/index.js';
-import { connected, recordingLogger, tempFolder, uniqueApp } from '../../../support/harness.js';
+import {
+  recordingLogger,
+  removeImagesOf,
+  tempFolder,
+  uniqueApp,
+} from '../../../support/harness.js';
 import { histories, look, specOf } from './model.js';
 
 const numRuns = Number(process.env.DIFFERENTIAL_RUNS ?? 2);
 const seed = Number(process.env.DIFFERENTIAL_SEED ?? 10);
 const engine = dockerEngine();
-
-const removeEntries = (app: string) =>
-  connected(engine, async (connection) => {
-    for (const { id } of await connection.list('image', { 'servicebox.app': app }))
-      await connection.remove('image', id);
-  });
 
 async function compare(versions, repeatable: boolean) {
   const [app, folder, dir] = [uniqueApp(), tempFolder(), tempFolder()];
@@ -51,7 +50,7 @@ async function compare(versions, repeatable: boolean) {
       expect(await see(version, both), 'cache and reuse').toMatchObject(truth);
       if (index < versions.length - 1) continue;
       expect(await see(version, { cache: { dir } }), 'cache').toMatchObject(truth);
-      await removeEntries(app);
+      await removeImagesOf(engine, app);
       // A fill that is given up runs `init` once more, and perhaps in the background.
       const inits = version.editsHosts ? expect.toBeOneOf([1, 2]) : 0;
       expect(await see(version, { cache: { dir } }), 'folder').toEqual({ ...truth, inits });
@@ -66,8 +65,8 @@ async function compare(versions, repeatable: boolean) {
     await stopSharing();
     await boxOf(versions[0]).tearDown({ remove: true });
     await boxOf(versions[0], both).tearDown({ remove: true });
-    await removeEntries(app);
-    await removeEntries(both.app);
+    await removeImagesOf(engine, app);
+    await removeImagesOf(engine, both.app);
   }
 }
 
