@@ -2,9 +2,11 @@ import { describe, expect, test } from 'vitest';
 import { mariadb } from '../../src/services/index.js';
 import { mysqlIsolation } from '../../src/services/mysql/isolation.js';
 import { mysqlResetTests } from './mysql-reset.js';
+import { uncountedWriteTests } from './mysql-uncounted-writes.js';
 import { mysqlRows as rows, sharedWithLog } from './support.js';
 
 describe('mariadb', () => void mysqlResetTests(mariadb, true));
+describe('the statistics of mariadb', () => uncountedWriteTests(mariadb));
 
 describe('the template', () => {
   const SCHEMA = [

@@ -185,8 +185,7 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     await copy.release();
   });
 
-  // A client that was cut off leaves the list of clients before it lets go of its tables, as this one does.
-  test('a write under a lock is undone, though its holder cannot be seen', async () => {
+  test('a write under a lock is undone, though its holder has another current database', async () => {
     const { signal } = new AbortController();
     const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
     const isolator = await mysqlIsolation('test').open(context, () => {});

@@ -16,8 +16,10 @@ const tallyOf = (query: ServiceQuery): string => `${recordsOf(query)}.own_ddl_v1
 const lockName = (query: ServiceQuery): string => tallyOf(query).slice(0, 64);
 const lock = (query: ServiceQuery): string => `SELECT get_lock('${lockName(query)}', 60)`;
 const unlock = (query: ServiceQuery): string => `DO release_lock('${lockName(query)}')`;
-// `FLUSH` may zero the statistics.
-const IS_DDL = /^Com_(create|alter|drop|rename|truncate|flush|repair|import)/;
+// Some statements count as DDL because they can hide writes. `FLUSH` and `OPTIMIZE` may zero the
+// statistics, and MariaDB never counts what a client wrote under a lock that it held when it left.
+const IS_DDL = /^Com_(create|alter|drop|rename|truncate|repair|import|flush|optimize|lock_tables)/;
+const STATEMENT_COUNTS = `SHOW GLOBAL STATUS LIKE 'Com%'`;
 
 /** Turns the statistics on, unless the server's settings are not ours to change. */
 export async function enableStatistics(query: ServiceQuery): Promise<void> {
@@ -32,16 +34,27 @@ export async function enableStatistics(query: ServiceQuery): Promise<void> {
 const ddlIn = (status: Rows): number =>
   status.reduce((sum, [name, n]) => (IS_DDL.test(name!) ? sum + Number(n) : sum), 0);
 
-/** A number that changes whenever DDL runs on the server, except through `ownDdl`. */
+/**
+ * A number that changes whenever DDL runs on the server, except through `ownDdl`. It is `NaN`, which
+ * equals nothing, if the server's counts may be wrong. They can be while a client leaves: MariaDB
+ * misses its statements in one reading, and MySQL counts them twice until it has gone.
+ */
 export async function foreignDdl(query: ServiceQuery): Promise<number> {
-  const [locked, status, own] = await query.all([
+  const [locked, first, connected, listed, second, own] = await query.all([
     lock(query),
-    `SHOW GLOBAL STATUS LIKE 'Com%'`,
+    STATEMENT_COUNTS,
+    query.isMariadb ? 'DO 0' : `SHOW GLOBAL STATUS LIKE 'Threads_connected'`,
+    query.isMariadb ? 'DO 0' : 'SHOW PROCESSLIST',
+    STATEMENT_COUNTS,
     `SELECT n FROM ${tallyOf(query)}`,
     unlock(query),
   ]);
-  if (locked!.rows[0]![0] !== '1') return NaN;
-  return ddlIn(status!.rows) - Number(own!.rows[0]?.[0]);
+  const count = ddlIn(first!.rows);
+  // A client that is leaving MySQL still counts as connected, but is no longer listed.
+  const clients = listed!.rows.filter(([, , , , command]) => command !== 'Daemon');
+  const isLeaving = Number(connected!.rows[0]?.[1]) > clients.length;
+  if (locked!.rows[0]![0] !== '1' || isLeaving || ddlIn(second!.rows) !== count) return NaN;
+  return count - Number(own!.rows[0]?.[0]);
 }
 
 /** Runs `count` statements of DDL, without making every copy on the server look for changes. */

@@ -45,16 +45,8 @@ export async function endClients(query: Query, database: string, warn: Warn): Pr
   await cutOff(query, database, clients);
 }
 
-/**
- * Lets running work finish, and ends the transactions and table locks that stay. Resolves with false
- * if a table may still be in use, as it is for a moment after its client has left the list of clients.
- */
-export async function endTransactions(
-  query: Query,
-  database: string,
-  warn: Warn,
-): Promise<boolean> {
-  let idle = false;
+/** Lets running work finish, and ends the transactions and table locks that stay. */
+export async function endTransactions(query: Query, database: string, warn: Warn): Promise<void> {
   const holders = async (): Promise<Client[]> => {
     // The table `innodb_trx` would be simpler, but it is a cache that frequent reads keep stale.
     const [status, locked, reading] = await query.all([
@@ -67,20 +59,18 @@ export async function endTransactions(
       .filter((entry) => /^[^\n]*, ACTIVE/.test(entry))
       .map((entry) => /^\w+ thread id (\d+)/m.exec(entry)?.[1]);
     active.push(...reading!.rows.map(([id]) => id ?? undefined));
-    idle = locked!.rows.length === 0;
-    if (active.length === 0 && idle) return [];
+    if (active.length === 0 && locked!.rows.length === 0) return [];
     const clients = await clientsOf(query, database);
     const known = clients.filter(({ id }) => active.includes(id));
     // The server does not say who ran `LOCK TABLES`.
-    return known.length === 0 && !idle ? clients : known;
+    return known.length === 0 && locked!.rows.length > 0 ? clients : known;
   };
   for (let round = 0; round < 2; round++) {
     const clients = await lingering(holders, 250);
-    if (clients.length === 0) return idle;
+    if (clients.length === 0) return;
     warn(
       `A transaction or table lock was left open on a copy. It was rolled back by cutting off ${namesOf(clients)}.`,
     );
     await cutOff(query, database, clients);
   }
-  return false;
 }

@@ -83,8 +83,7 @@ function isolator(
       }
       const [name, known] = [nameOf(id), baselines.get(query)!];
       const base = await templateOf(query);
-      // MariaDB counts the writes to a table only when its client lets go of it.
-      if (!(await endTransactions(query, name, warn))) known.delete(id);
+      await endTransactions(query, name, warn);
       await query(`USE ${name}`);
       known.set(
         id,
