@@ -96,3 +96,17 @@ test('an abort ends a build, and leaves no container of its step', async () => {
   expect(error).toBe(controller.signal.reason);
   expect(await it.engine.list('container', { step: marker.toUpperCase() })).toEqual([]);
 });
+
+test('builds succeed while other images are removed', async () => {
+  // Podman's search of its layer cache fails in about one of eight such builds.
+  const rounds = it.podman ? 10 : 1;
+  const lane = async () => {
+    for (let round = 0; round < rounds; round++) {
+      const inline = `FROM busybox:1.37\nRUN echo ${unique()} >/a\nRUN echo b >/b`;
+      const built = await it.engine.inspectImage(await build({ inline }));
+      expect(built?.labels).toMatchObject(it.labels);
+      await it.engine.remove('image', built!.id);
+    }
+  };
+  await Promise.all([lane(), lane(), lane()]);
+});

@@ -102,7 +102,7 @@ export async function build(
       return run(client, whole, context.archive(offer.entries), transfer).finally(offer.close);
     };
     let failed = await attempt();
-    // Podman sometimes fails while it searches its layer cache, through no fault of the step.
+    // Podman's search of its layer cache fails if any image is removed meanwhile (buildah#5674).
     if (client.podman && failed?.said?.includes('checking if cached image exists'))
       failed = await attempt({ nocache: true });
     // Podman's layer cache ignores labels, and so may give back another app's image.
