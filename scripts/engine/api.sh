@@ -6,7 +6,7 @@ api() {
   curl -fsS --noproxy '*' --max-time 300 --unix-socket "${DOCKER_HOST#unix://}" "http://localhost$1" "${@:2}"
 }
 
-# Removes every container, network and volume. Images stay.
+# Removes every container, network and volume. Images with a tag stay.
 empty_engine() {
   local id
   for id in $(api '/containers/json?all=1' | grep -oP '"Id":"\K[0-9a-f]{64}'); do
@@ -18,6 +18,8 @@ empty_engine() {
   for id in $(api /volumes | grep -oP '"Name":"\K[^"]+'); do
     api "/volumes/$id?force=1" -X DELETE >/dev/null || true
   done
+  # The steps of failed builds would pile up, and each slows Podman down.
+  api /images/prune -X POST >/dev/null || true
 }
 
 # load_image FOLDER: loads what make-images wrote there, unless every tag already points at it.
