@@ -3,7 +3,7 @@ import { failure } from '../../../algebra/errors.js';
 import { NO_QUEUE, type RemovalQueue, removalQueue } from './containers/removal-queue.js';
 import type { Address } from './discovery/address.js';
 import { dockerodeOver, type ModemRequest } from './dockerode.js';
-import { refusalOf } from './refusal.js';
+import { refusalOf, retryWhileRefused } from './refusal.js';
 import { openTransport, textOf, type Call, type Chunks } from './transport.js';
 
 const OLDEST_API = 40;
@@ -11,6 +11,7 @@ const NEWEST_API = 47;
 const DOCKER_26_API = 45;
 export const DOCKER_28_1_API = 49;
 const GREETING_PATIENCE = 20_000;
+const OTHER_IMAGE_WENT = /locating (image with ID|item named)|(layer|size is) not known/;
 
 /** How to make the request of a dockerode method. */
 export interface ApiCall extends Call {
@@ -101,7 +102,12 @@ export async function greet(
   }
 
   async function answer(request: ModemRequest, call: ApiCall): Promise<unknown> {
-    const body = await send(request, call);
+    const once = (): Promise<Chunks> => send(request, call);
+    // To find an image's relatives Podman reads other images, and fails if one is removed meanwhile.
+    const readsImages = podman && request.method !== 'POST' && request.path.startsWith('/images/');
+    const body = await (readsImages
+      ? retryWhileRefused({ timeout }, OTHER_IMAGE_WENT, once, 15_000)
+      : once());
     if (call.stream || request.isStream) return body;
     const text = await textOf(body);
     try {

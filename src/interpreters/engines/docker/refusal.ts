@@ -1,4 +1,5 @@
 import { failure, type ServiceboxError } from '../../../algebra/errors.js';
+import { now, scaled, sleep } from '../../system/clock.js';
 
 /** An engine's answer with a status of 300 or more. */
 export interface Refusal {
@@ -39,3 +40,21 @@ export const ifSaid =
     if (words.test(refusalOf(error)?.said ?? '')) return undefined;
     throw error;
   };
+
+/** Repeats `attempt` for up to `span` unscaled milliseconds while the engine's refusal matches `words`. */
+export async function retryWhileRefused<A>(
+  client: { readonly timeout: number },
+  words: RegExp,
+  attempt: () => Promise<A>,
+  span: number,
+): Promise<A> {
+  const end = now() + scaled(Math.min(span, client.timeout));
+  for (let pause = 10; ; pause = Math.min(pause * 1.5, 250)) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (now() >= end || !words.test(refusalOf(error)?.said ?? '')) throw error;
+      await sleep(pause);
+    }
+  }
+}

@@ -1,5 +1,4 @@
 import { failure } from '../../../algebra/errors.js';
-import { now, scaled, sleep } from '../../system/clock.js';
 import type { Labels, Resource } from '../engine.js';
 import { type Client, dial, inPath } from './client.js';
 import {
@@ -9,7 +8,7 @@ import {
   isOurTag,
   realTags,
 } from './ownership.js';
-import { ifMissing, refusalOf } from './refusal.js';
+import { ifMissing, refusalOf, retryWhileRefused } from './refusal.js';
 import type { NetworkOptions, VolumeOptions } from '../../../algebra/container.js';
 
 /** The fields that the four kinds of list have between them. */
@@ -223,22 +222,4 @@ async function removeContainer(client: Client, id: string, call: { what: string 
     client.podman ? dial(client.docker(call), onPodman) : client.container(id, call).remove(query);
   const temporary = /already in progress|is being removed|state improper|exit event|resource busy/i;
   await retryWhileRefused(client, temporary, once, client.timeout).catch(ifGone);
-}
-
-/** Repeats `attempt` for up to `span` unscaled milliseconds while the engine's refusal matches `words`. */
-async function retryWhileRefused<A>(
-  client: Client,
-  words: RegExp,
-  attempt: () => Promise<A>,
-  span: number,
-): Promise<A> {
-  const end = now() + scaled(Math.min(span, client.timeout));
-  for (let pause = 10; ; pause = Math.min(pause * 1.5, 250)) {
-    try {
-      return await attempt();
-    } catch (error) {
-      if (now() >= end || !words.test(refusalOf(error)?.said ?? '')) throw error;
-      await sleep(pause);
-    }
-  }
 }

@@ -98,11 +98,11 @@ test('an abort ends a build, and leaves no container of its step', async () => {
 });
 
 test('builds succeed while other images are removed', async () => {
-  // Podman's search of its layer cache fails in about one of eight such builds.
+  // Podman refuses some of these builds and inspections at first. `ENV` makes a sibling of the base.
   const rounds = it.podman ? 10 : 1;
   const lane = async () => {
     for (let round = 0; round < rounds; round++) {
-      const inline = `FROM busybox:1.37\nRUN echo ${unique()} >/a\nRUN echo b >/b`;
+      const inline = `FROM busybox:1.37\nENV A=${unique()}\nRUN echo $A >/a\nRUN echo b >/b`;
       const built = await it.engine.inspectImage(await build({ inline }));
       expect(built?.labels).toMatchObject(it.labels);
       await it.engine.remove('image', built!.id);

@@ -25,6 +25,8 @@ import { offerSecrets, readSecrets } from './secrets.js';
 /** A step may compile in silence for many times as long as a request may take. */
 const SILENCE_FACTOR = 15;
 const UNKNOWN_SYNTAX = /parse error|unknown (flag|instruction)|only supports|requires BuildKit|<</i;
+/** How Podman fails a build when another image is removed meanwhile (buildah#5674). */
+const LOST_TO_REMOVAL = /checking if cached image exists|committing container.* not known/s;
 
 /** Builds an image unless the engine has one from the same inputs, and returns its reference. `under` is as in `contextOf`. */
 export async function build(
@@ -102,8 +104,7 @@ export async function build(
       return run(client, whole, context.archive(offer.entries), transfer).finally(offer.close);
     };
     let failed = await attempt();
-    // Podman's search of its layer cache fails if any image is removed meanwhile (buildah#5674).
-    if (client.podman && failed?.said?.includes('checking if cached image exists'))
+    if (client.podman && LOST_TO_REMOVAL.test(failed?.said ?? ''))
       failed = await attempt({ nocache: true });
     // Podman's layer cache ignores labels, and so may give back another app's image.
     const built = failed || !client.podman ? undefined : await inspectImage(client, tag);
