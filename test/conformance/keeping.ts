@@ -6,6 +6,7 @@ import {
   connected,
   recordingLogger,
   rejection,
+  removeImagesOf,
   tempFolder,
   testRunner,
   uniqueApp,
@@ -26,9 +27,7 @@ const containerIds = async (box: Box) =>
 export function cachingApp(engine: Engine) {
   const app = uniqueApp();
   const entries = () => connected(engine, (c) => c.list('image', { 'servicebox.app': app }));
-  onTestFinished(async () => {
-    for (const { id } of await entries()) await connected(engine, (c) => c.remove('image', id));
-  });
+  onTestFinished(() => removeImagesOf(engine, app));
   return { app, entries };
 }
 

@@ -3,7 +3,7 @@ import { mariadb } from '../../src/services/index.js';
 import { mysqlIsolation } from '../../src/services/mysql/isolation.js';
 import { mysqlResetTests } from './mysql-reset.js';
 import { uncountedWriteTests } from './mysql-uncounted-writes.js';
-import { mysqlRows as rows, sharedWithLog } from './support.js';
+import { hookContextOf, mysqlRows as rows, sharedWithLog } from './support.js';
 
 describe('mariadb', () => void mysqlResetTests(mariadb, true));
 describe('the statistics of mariadb', () => uncountedWriteTests(mariadb));
@@ -23,12 +23,6 @@ describe('the template', () => {
   });
   const { box, warnings } = sharedWithLog(db);
   const asRoot = async (...sql: string[]) => rows((await box.setUp()).get(db).url, ...sql);
-  const { signal } = new AbortController();
-  const contextOf = async () => ({
-    ...(await box.setUp()).get(db),
-    signal,
-    exec: box.control(db).exec,
-  });
 
   test('holds no event, and a broken view is left out with a warning', async () => {
     expect(await asRoot('SELECT event_schema FROM information_schema.events')).toEqual([['test']]);
@@ -38,7 +32,8 @@ describe('the template', () => {
   });
 
   test('a new isolator finds the checkpoint after a restart', async () => {
-    const context = await contextOf();
+    const context = await hookContextOf(box, db);
+    const { signal } = context;
     const { open } = mysqlIsolation('test');
     const [before, after] = [await open(context, () => {}), await open(context, () => {})];
     const copy = { ...context, ...(await before.create('kept', signal)) };
@@ -53,7 +48,8 @@ describe('the template', () => {
 
   test('is not used without its manifest, and one of the first format is', async () => {
     await asRoot('DELETE FROM servicebox_records.manifest_v2');
-    const context = await contextOf();
+    const context = await hookContextOf(box, db);
+    const { signal } = context;
     const isolator = await mysqlIsolation('test').open(context, () => {});
     await expect(isolator.create('old', signal)).rejects.toThrow(
       /no complete template.*servicebox down/,

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import type { mariadb, mysql } from '../../src/services/index.js';
 import { mysqlIsolation } from '../../src/services/mysql/isolation.js';
 import { expectExactResets, stepsOf } from './exact-resets.js';
-import { mysqlRows as rows, sharedWithLog } from './support.js';
+import { hookContextOf, mysqlRows as rows, sharedWithLog } from './support.js';
 
 const SCHEMA = [
   'ALTER DATABASE COLLATE utf8mb4_unicode_ci',
@@ -186,8 +186,8 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
   });
 
   test('a write under a lock is undone, though its holder has another current database', async () => {
-    const { signal } = new AbortController();
-    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const context = await hookContextOf(box, db);
+    const { signal } = context;
     const isolator = await mysqlIsolation('test').open(context, () => {});
     const copy = { ...context, ...(await isolator.create('unseen', signal)) };
     const log = `${new URL(copy.url).pathname.slice(1)}.log`;
@@ -228,8 +228,8 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
   });
 
   test('a TRUNCATE is seen while another process resets its own copy', async () => {
-    const { signal } = new AbortController();
-    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const context = await hookContextOf(box, db);
+    const { signal } = context;
     const work = async (id: string, sql: string) => {
       const isolator = await mysqlIsolation('test').open(context, () => {});
       const copy = { ...context, ...(await isolator.create(id, signal)) };

@@ -3,7 +3,7 @@ import mysql2 from 'mysql2/promise';
 import { expect, test } from 'vitest';
 import type { mariadb, mysql } from '../../src/services/index.js';
 import { mysqlIsolation } from '../../src/services/mysql/isolation.js';
-import { mysqlRows as rows, shared } from './support.js';
+import { hookContextOf, mysqlRows as rows, shared } from './support.js';
 
 const INSERT = 'INSERT INTO log VALUES (1)';
 const LOCKED = `LOCK TABLES log WRITE; ${INSERT}`;
@@ -64,10 +64,10 @@ export function uncountedWriteTests(make: typeof mariadb | typeof mysql) {
     },
   });
   const box = shared(db);
-  const { signal } = new AbortController();
 
   test.each(Object.keys(WRITES))('a reset undoes a write %s', async (name) => {
-    const context = { ...(await box.setUp()).get(db), signal, exec: box.control(db).exec };
+    const context = await hookContextOf(box, db);
+    const { signal } = context;
     const isolator = await mysqlIsolation('test').open(context, () => {});
     const id = `write${Object.keys(WRITES).indexOf(name)}`;
     const copy = { ...context, ...(await isolator.create(id, signal)) };

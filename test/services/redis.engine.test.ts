@@ -2,7 +2,7 @@ import { createClient } from 'redis';
 import { expect, test } from 'vitest';
 import { redis } from '../../src/services/index.js';
 import { redisIsolation } from '../../src/services/redis/isolation.js';
-import { AWKWARD, shared } from './support.js';
+import { AWKWARD, hookContextOf, shared } from './support.js';
 
 async function call(url: string, ...commands: (string | Buffer)[][]) {
   const client = await createClient({ url }).connect();
@@ -45,8 +45,8 @@ test('a copy has the keys that init left, and shares nothing', async () => {
 });
 
 test('claims over separate connections never get one database, and the surplus is told why', async () => {
-  const { signal } = new AbortController();
-  const context = { ...(await box.setUp()).get(cache), signal, exec: box.control(cache).exec };
+  const context = await hookContextOf(box, cache);
+  const { signal } = context;
   const claims = await Promise.all(
     Array.from({ length: 10 }, async (_, i) => {
       const isolator = await redisIsolation(COPIES).open(context);

@@ -29,6 +29,13 @@ export function sharedWithLog<S extends Spec>(...services: S[]) {
   return { box, warnings };
 }
 
+/** What a runner hands to a service's hooks, for tests that open an isolator themselves. */
+export const hookContextOf = async <S extends Spec>(box: ReturnType<typeof boxOf<S>>, spec: S) => ({
+  ...(await box.setUp()).get(spec),
+  signal: new AbortController().signal,
+  exec: box.control(spec).exec,
+});
+
 /** A test whose first request follows `setUp` at once, with no retry of its own. */
 export function serves<S extends Spec>(
   title: string,
