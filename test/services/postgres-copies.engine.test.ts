@@ -3,9 +3,10 @@ import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { currentOwner } from '../../src/internal.js';
 import { postgres } from '../../src/services/index.js';
+import { inDatabaseOnce } from '../../src/services/postgres/client.js';
 import { postgresIsolation } from '../../src/services/postgres/isolation.js';
 import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './postgres-support.js';
-import { postgresRows as rows, shared } from './support.js';
+import { AWKWARD, postgresRows as rows, shared } from './support.js';
 
 const RELEASES = Number(process.env.SERVICEBOX_TEST_RELEASES ?? 40);
 
@@ -67,6 +68,7 @@ const writing = postgres({
 const tls = postgres({
   name: 'tls',
   image: IMAGE,
+  args: ['-c', 'log_checkpoints=on', '-c', 'wal_keep_size=1'],
   files: [{ to: '/docker-entrypoint-initdb.d/tls.sh', content: ONLY_TLS }],
 });
 
@@ -103,6 +105,38 @@ test('a server that takes only TLS logins gives copies', async () => {
   await expect(rows(copy.url, 'SELECT 1')).rejects.toThrow('pg_hba.conf');
   expect(await rows(`${copy.url}?sslmode=no-verify`, 'SELECT 1')).toEqual([[1]]);
   await copy.release();
+});
+
+test("copies leave no lines in the server's log, and the user's own settings stay", async () => {
+  await (await box.isolate(db)).release();
+  const { url } = (await box.setUp()).get(db);
+  const mark = (word: string) => rows(url, `DO $$ BEGIN RAISE LOG '%', upper('${word}'); END $$`);
+  await expect.poll(() => rows(url, 'SHOW wal_keep_size')).toEqual([['32MB']]);
+  await mark('before');
+  const { take } = await isolatorOf(box, db);
+  await (await take()).release();
+  await mark('after');
+  const between = async () => /BEFORE(.*)AFTER/s.exec(await box.control(db).logs())?.[1];
+  await expect.poll(between).toBeDefined();
+  expect(await between()).not.toContain('checkpoint');
+
+  await using copy = await box.isolate(tls);
+  const overridden = `SELECT name FROM pg_file_settings WHERE sourcefile LIKE '%.auto.conf'`;
+  expect(await rows(`${copy.url}?sslmode=no-verify`, overridden)).toEqual([]);
+});
+
+test('a prepared statement is planned once, takes any text, and outlives a failure', async () => {
+  const values = (await box.setUp()).get(db);
+  await inDatabaseOnce(values, 'postgres', undefined, async (client) => {
+    const sql = 'SELECT $1::text, 6 / $2::int';
+    await expect(client.prepared(sql, '', '0')).rejects.toThrow('division by zero');
+    expect(await client.prepared(sql, AWKWARD, '2')).toEqual([[AWKWARD, '3']]);
+    const kept = () => client.query('SELECT name FROM pg_prepared_statements ORDER BY 1');
+    const before = await kept();
+    await expect(client.prepared(sql, '', '0')).rejects.toThrow('division by zero');
+    expect(await client.prepared(sql, '', '3')).toEqual([['', '2']]);
+    expect(await kept()).toEqual(before);
+  });
 });
 
 test('the copies of a process that has ended are dropped, and no others', async () => {
@@ -145,6 +179,19 @@ describe('a release', () => {
     await copy.release();
     expect(warnings).toEqual([expect.stringMatching(/^2 clients .*"shop" \(pid \d+, idle\).*$/)]);
     expect(await exists(copy.database)).toBe(false);
+  });
+
+  test.each([
+    `BEGIN; PREPARE TRANSACTION 'alone'`,
+    `CREATE SUBSCRIPTION alone CONNECTION '' PUBLICATION p WITH (connect = false)`,
+    `DO $$ BEGIN EXECUTE format('ALTER DATABASE %I IS_TEMPLATE true', current_database()); END $$`,
+  ])('has dropped a copy that no client is in, after %s', async (obstacle) => {
+    const { take, warnings } = await isolatorOf(box, db);
+    await (await take()).release();
+    const copy = await take();
+    await rows(copy.url, obstacle);
+    await copy.release();
+    expect([await exists(copy.database), warnings]).toEqual([false, []]);
   });
 
   test('is not stopped by a slot in use, a prepared transaction or a subscription', async () => {

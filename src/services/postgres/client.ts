@@ -9,6 +9,8 @@ export interface PostgresClient {
   /** The server's major version. */
   readonly version: number;
   query(sql: string): Promise<Rows>;
+  /** Runs a statement that the connection keeps planned. `$1`, `$2`, … stand for the values. */
+  prepared(sql: string, ...values: string[]): Promise<Rows>;
   /** Runs a `COPY … TO STDOUT`, and hands over the data piece by piece. */
   copyOut(sql: string, take: (data: Buffer) => void): Promise<unknown>;
   /** Runs a `COPY … FROM STDIN` with the data that `produce` sends. */
@@ -111,6 +113,7 @@ function clientOn(wire: Wire, version: number): PostgresClient {
   return {
     version,
     query: (sql) => (ask(sql), result(wire)),
+    prepared: preparedOn(wire),
     copyOut: (sql, take) => (ask(sql), result(wire, take)),
     async copyIn(sql, produce) {
       ask(sql);
@@ -119,6 +122,24 @@ function clientOn(wire: Wire, version: number): PostgresClient {
       wire.write(message('c', bytes()));
       await result(wire);
     },
+  };
+}
+
+function preparedOn(wire: Wire): PostgresClient['prepared'] {
+  const names = new Map<string, string>();
+  let count = 0;
+  const none = bigEndian(0, 2);
+  return async (sql, ...values) => {
+    const name = names.get(sql) ?? `servicebox_${++count}`;
+    const parse = names.has(sql) ? [] : message('P', bytes(`${name}\0${sql}\0`, none));
+    const texts = values.map((value) => bytes(bigEndian(Buffer.byteLength(value), 4), value));
+    const bind = bytes(`\0${name}\0`, none, bigEndian(values.length, 2), ...texts, none);
+    const execute = bytes('\0', bigEndian(0, 4));
+    wire.write(bytes(parse, message('B', bind), message('E', execute), message('S', bytes())));
+    const rows = await result(wire);
+    // After a failure the name may or may not be taken, so the next try gets a new one.
+    names.set(sql, name);
+    return rows;
   };
 }
 

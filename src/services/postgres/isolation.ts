@@ -7,8 +7,8 @@ import { templateName } from './databases.js';
 import { dropOrphans, ownedCopyName } from './owners.js';
 import { release } from './release.js';
 import { baselineOf } from './reset/baseline.js';
-import { keepRecentLog, logPosition } from './reset/log-retention.js';
 import { type Action, type Resetter, resetterOf } from './reset/resetter.js';
+import { tuneForCopies } from './server-settings.js';
 import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
 
 type Context = HookContext<unknown> & SqlValues;
@@ -42,8 +42,7 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
       create: (id, signal) =>
         creating.use(async (client) => {
           await (warming ??= warmUp(client, values, signal));
-          await cloneTemplate(client, templateName(values), databaseOf(id));
-          clonedAt.set(id, await logPosition(client));
+          clonedAt.set(id, await cloneTemplate(client, templateName(values), databaseOf(id)));
           if (!isOnExistingServer(values)) sweeping ??= dropOrphans(values, dropping);
           return inDatabase(values, databaseOf(id));
         }, signal),
@@ -71,6 +70,6 @@ async function warmUp(
   signal: AbortSignal,
 ): Promise<void> {
   // The settings of a server that is already there are not ours to change.
-  if (!isOnExistingServer(values)) await keepRecentLog(client);
+  if (!isOnExistingServer(values)) await tuneForCopies(client);
   await warmTemplate(client, values, signal);
 }

@@ -1,7 +1,7 @@
 import type { SqlValues } from '../factory/address.js';
 import type { Session } from '../protocol/session.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
-import { dropDatabase, oidOf, sessionsOn } from './databases.js';
+import { dropDatabase, sessionsOn } from './databases.js';
 import { CLIENT_COLUMNS, describeClients, lingering } from './lingering.js';
 
 /** What a release works with. */
@@ -13,15 +13,30 @@ export interface Releaser {
   readonly failedLate: (name: string, error: Error) => void;
 }
 
+const IS_APP = `backend_type = 'client backend' AND application_name <> 'servicebox'`;
+
+/** Finds what makes the server refuse even a forced drop of the database `$1`. */
+const OBSTACLES = `SELECT FROM pg_prepared_xacts WHERE database = $1
+  UNION ALL SELECT FROM pg_replication_slots WHERE database = $1
+  UNION ALL SELECT FROM pg_subscription JOIN pg_database d ON d.oid = subdbid WHERE datname = $1
+  UNION ALL SELECT FROM pg_database WHERE datname = $1 AND datistemplate`;
+
+const CLIENTS_OR_OBSTACLES = `SELECT FROM pg_stat_activity WHERE datname = $1 AND ${IS_APP}
+  UNION ALL ${OBSTACLES}`;
+
 /** Drops a copy. With nobody to cut off, it resolves as the server begins to remove the files. */
 export async function release(releaser: Releaser, name: string): Promise<void> {
   const { values, admin, warn, failedLate } = releaser;
   const query: PostgresClient['query'] = (sql) => admin.use((client) => client.query(sql));
-  const stayed = await letClientsLeave(query, [name], 'a private copy at its release', warn);
+  // Most copies are free to go, which one look can tell.
+  const held =
+    (await admin.use((client) => client.prepared(CLIENTS_OR_OBSTACLES, name))).length > 0;
+  const occasion = 'a private copy at its release';
+  const stayed = held ? await letClientsLeave(query, [name], occasion, warn) : 0;
   await new Promise<void>((resolve, reject) => {
     let resolved = false;
     const work = async (client: PostgresClient): Promise<void> => {
-      const blocked = (await client.query(obstaclesIn(name))).length > 0;
+      const blocked = held && (await hasObstacles(client, name));
       if (blocked) await clearObstacles(client, values, name);
       const dropped = dropDatabase(client, name);
       // The server finishes the statement even if this process hangs up.
@@ -47,8 +62,8 @@ export async function letClientsLeave(
   // would send them an error.
   const left = await lingering(
     query,
-    `SELECT ${CLIENT_COLUMNS} FROM pg_stat_activity WHERE datname = ANY ('{${databases.join()}}')
-       AND backend_type = 'client backend' AND application_name <> 'servicebox'`,
+    `SELECT ${CLIENT_COLUMNS} FROM pg_stat_activity
+     WHERE datname = ANY ('{${databases.join()}}') AND ${IS_APP}`,
   );
   if (left.length > 0) {
     const count = left.length === 1 ? '1 client was' : `${left.length} clients were`;
@@ -66,17 +81,12 @@ export async function dropWithObstacles(
   values: SqlValues,
   name: string,
 ): Promise<void> {
-  if ((await client.query(obstaclesIn(name))).length > 0)
-    await clearObstacles(client, values, name);
+  if (await hasObstacles(client, name)) await clearObstacles(client, values, name);
   await dropDatabase(client, name);
 }
 
-/** Finds what makes the server refuse even a forced drop. */
-const obstaclesIn = (name: string): string => `
-  SELECT FROM pg_prepared_xacts WHERE database = '${name}'
-  UNION ALL SELECT FROM pg_replication_slots WHERE database = '${name}'
-  UNION ALL SELECT FROM pg_subscription WHERE subdbid = ${oidOf(name)}
-  UNION ALL SELECT FROM pg_database WHERE datname = '${name}' AND datistemplate`;
+const hasObstacles = async (client: PostgresClient, name: string): Promise<boolean> =>
+  (await client.prepared(OBSTACLES, name)).length > 0;
 
 /** Rolls back the prepared transactions of the client's database, and counts them. */
 export async function rollBackPrepared(client: PostgresClient): Promise<number> {

@@ -85,24 +85,29 @@ async function cloneIfIdle(
   }
 }
 
-/** Clones the template, with its properties. Throws if there is no complete template. */
+/**
+ * Clones the template, with its properties. Returns a position in the log that lies before every
+ * write to the clone. Throws if there is no complete template.
+ */
 export async function cloneTemplate(
   client: PostgresClient,
   template: string,
   name: string,
-): Promise<void> {
-  const [properties] = await client.query(
-    `SELECT ${propertiesNotCloned(template)} FROM pg_database
-     WHERE datname = '${template}' AND NOT datallowconn`,
+): Promise<string> {
+  const [found] = await client.prepared(
+    `SELECT ${propertiesNotCloned(template)}, pg_current_wal_insert_lsn() - '0/0'
+     FROM pg_database WHERE datname = '${template}' AND NOT datallowconn`,
   );
-  if (!properties) {
+  if (!found) {
     throw new Error(
       `The server has no complete template ("${template}"). It could not be taken when the ` +
         'service was set up, or it was changed or dropped since. Start the service afresh.',
     );
   }
+  const [properties, position] = found;
   await clone(client, template, name);
-  if (properties[0] !== '{}') await client.query(copyProperties(template, name));
+  if (properties !== '{}') await client.query(copyProperties(template, name));
+  return position!;
 }
 
 const isCold = (
