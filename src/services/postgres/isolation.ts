@@ -2,7 +2,7 @@ import type { HookContext, Isolation } from '../../index.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { sideBySide } from '../protocol/session.js';
-import { connect, type PostgresClient } from './client.js';
+import { connect } from './client.js';
 import { templateName } from './databases.js';
 import { dropOrphans, ownedCopyName } from './owners.js';
 import { release } from './release.js';
@@ -41,7 +41,10 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     return {
       create: (id, signal) =>
         creating.use(async (client) => {
-          await (warming ??= warmUp(client, values, signal));
+          await (warming ??= Promise.all([
+            warmTemplate(client, values, signal),
+            tuneForCopies(values, dropping, signal),
+          ]));
           clonedAt.set(id, await cloneTemplate(client, templateName(values), databaseOf(id)));
           if (!isOnExistingServer(values)) sweeping ??= dropOrphans(values, dropping);
           return inDatabase(values, databaseOf(id));
@@ -63,13 +66,3 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     };
   },
 };
-
-async function warmUp(
-  client: PostgresClient,
-  values: SqlValues,
-  signal: AbortSignal,
-): Promise<void> {
-  // The settings of a server that is already there are not ours to change.
-  if (!isOnExistingServer(values)) await tuneForCopies(client);
-  await warmTemplate(client, values, signal);
-}

@@ -1,3 +1,6 @@
+import { isOnExistingServer } from '../existing/names.js';
+import type { SqlValues } from '../factory/address.js';
+import type { Session } from '../protocol/session.js';
 import type { PostgresClient } from './client.js';
 import { LOG_LIMIT } from './reset/steps.js';
 
@@ -10,15 +13,22 @@ const FOR_COPIES = {
 };
 
 /** Gives the server the settings that suit copies, except where the user has chosen a value. */
-export async function tuneForCopies(client: PostgresClient): Promise<void> {
-  try {
-    const unset = await client.query(`SELECT name FROM pg_settings
-      WHERE name = ANY ('{${Object.keys(FOR_COPIES).join()}}') AND source = 'default'`);
-    for (const [name, value] of Object.entries(FOR_COPIES)) {
-      if (unset.flat().includes(name)) await client.query(`ALTER SYSTEM SET ${name} = '${value}'`);
-    }
-    if (unset.length > 0) await client.query('SELECT pg_reload_conf()');
-  } catch {
-    // A server may forbid ALTER SYSTEM. Copies and resets are then slower, and just as exact.
+export async function tuneForCopies(
+  values: SqlValues,
+  admin: Session<PostgresClient>,
+  signal: AbortSignal,
+): Promise<void> {
+  // The settings of a server that is already there are not ours to change.
+  if (isOnExistingServer(values)) return;
+  // A server may forbid ALTER SYSTEM. Copies and resets are then slower, and just as exact.
+  await admin.use(replaceDefaults, signal).catch(() => {});
+}
+
+async function replaceDefaults(client: PostgresClient): Promise<void> {
+  const unset = await client.query(`SELECT name FROM pg_settings
+    WHERE name = ANY ('{${Object.keys(FOR_COPIES).join()}}') AND source = 'default'`);
+  for (const [name, value] of Object.entries(FOR_COPIES)) {
+    if (unset.flat().includes(name)) await client.query(`ALTER SYSTEM SET ${name} = '${value}'`);
   }
+  if (unset.length > 0) await client.query('SELECT pg_reload_conf()');
 }
