@@ -14,6 +14,8 @@ const CLEAR = `clear() { ${EACH_FILE} rm -rf "$f" || return; fi; done; }`;
 const COPY_AS_ROOT = 'fill() { cp -a "$1/." "$2/"; }';
 // A user other than root may not change the mounted folder itself. One cp keeps the hard links.
 const COPY_AS_OWNER = `fill() { to=$2; ${EACH_FILE} set -- "$@" "$f"; fi; done; shift 2; [ $# = 0 ] || cp -a "$@" "$to/"; }`;
+// GNU cp would map and unmap a buffer for every file, which is a quarter of its time. See mallopt(3).
+const KEEP_BUFFER = 'export MALLOC_MMAP_THRESHOLD_=1048576 MALLOC_TRIM_THRESHOLD_=4194304';
 
 /** The variables that a shell sets or changes when it starts. */
 const SHELL_VARIABLES = [
@@ -45,14 +47,15 @@ export function restoringEntrypoint(
   variables: readonly string[],
 ): string[] {
   const steps = saved.map(({ index, path, tmpfs, clear }) => {
-    const fill = `${clear ? `clear ${quoted(path)} && ` : ''}fill ${STATE_FOLDER}/${index} ${quoted(path)}`;
+    const step = `${clear ? `clear ${quoted(path)} && ` : ''}fill ${STATE_FOLDER}/${index} ${quoted(path)}`;
     const mark = `${MARKS_FOLDER}/${index}`;
     // A tmpfs is empty at every start. A volume is filled once, and then holds live data.
-    return tmpfs ? fill : `{ [ -e ${mark} ] || { ${fill} && : >${mark}; }; }`;
+    return tmpfs ? step : `{ [ -e ${mark} ] || { ${step} && : >${mark}; }; }`;
   });
   // The subshell keeps this PATH, and the script's variables, from the service.
   const tools = 'PATH=$PATH:/bin:/usr/bin';
-  const copy = `${tools}; ${CLEAR}; ${root ? COPY_AS_ROOT : COPY_AS_OWNER}; ${steps.join(' && ')}`;
+  const fill = root ? COPY_AS_ROOT : COPY_AS_OWNER;
+  const copy = [tools, KEEP_BUFFER, CLEAR, fill, steps.join(' && ')].join('; ');
   // A shell also drops variables whose names it cannot spell, so `env` puts both kinds right.
   const touched = variables.filter((each) => {
     const name = each.split('=', 1)[0]!;
