@@ -94,6 +94,13 @@ describe.concurrent('shutdown hooks', () => {
     await child.allGone();
   });
 
+  test('leave no descendant whose parent the teardown had ended when the owner was killed', async () => {
+    const child = await withFamily({ killedAtFirstSignal: true });
+    child.tell('tearDown');
+    expect(await child.ended).toBe('SIGKILL');
+    await child.allGone();
+  });
+
   test('keep the signal as the status when the program fails during teardown', async () => {
     const child = owner({ stop: 'stuck' });
     await child.said('up');

@@ -45,19 +45,23 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
   const grace = scaled(ORPHAN_GRACE);
   const marker = `SERVICEBOX_TREE_${randomBytes(8).toString('hex').toUpperCase()}`;
   // The marker is noted first, since this process may be killed before it learns the pid.
-  const forgetMarker = guard.process({ marker, start: processTable().one(process.pid)?.start });
+  let forget = guard.process({ marker, start: processTable().one(process.pid)?.start });
+  const noteInstead = (tree: Tree): void => {
+    const forgetEarlier = forget;
+    forget = guard.process(tree);
+    forgetEarlier();
+  };
   let child: ChildProcessWithoutNullStreams;
   try {
     child = launch(program, marker);
     if (child.pid === undefined) await new Promise((_, reject) => child.once('error', reject));
   } catch (error) {
-    forgetMarker();
+    forget();
     throw cannotStart(program, error);
   }
   const { pid = 0, stdin, stdout, stderr } = child;
   const tree: Tree = { marker, pid, start: processTable().one(pid)?.start };
-  const forget = guard.process(tree);
-  forgetMarker();
+  noteInstead(tree);
 
   const pipes = [stdin, stdout, stderr] as Socket[];
   child.unref();
@@ -71,7 +75,8 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
   // Some servers stop when their input ends, so it stays open unless there is input to give.
   if (program.input !== undefined) stdin.end(program.input);
 
-  const targets = follow(tree);
+  // A signal may end a stray's parent, and then only this note leads the watchdog to the stray.
+  const targets = follow(tree, processTable(), noteInstead);
   let over = false;
   let endings = 0;
   const end = async (timeout: number): Promise<void> => {

@@ -10,6 +10,8 @@ export interface Tree {
   readonly pid?: number | undefined;
   /** The leader's start, where the system tells it. */
   readonly start?: number | undefined;
+  /** The descendants that have been seen outside the group. */
+  readonly strays?: readonly (readonly [pid: number, start: number])[];
 }
 
 /** In a watchdog's command line. One that a host process started must outlive it, to clean up. */
@@ -20,10 +22,16 @@ const KILL_PATIENCE = 5000;
 
 /**
  * Returns a function that lists what to signal: the group as a negative pid, and each descendant
- * outside it. It remembers whom it saw, since a child loses its link when its parent ends.
+ * outside it. It remembers whom it saw, since a child loses its link when its parent ends. `onStrays`
+ * gets the tree with those descendants whenever there is a new one, and before any is signalled.
  */
-export function follow(tree: Tree, table = processTable()): () => number[] {
-  const seen = new Map<number, number>();
+export function follow(
+  tree: Tree,
+  table = processTable(),
+  onStrays: (tree: Tree) => void = () => {},
+): () => number[] {
+  const seen = new Map<number, number>(tree.strays);
+  const reported = new Map<number, number>(tree.strays);
   // As a target of `kill`, 0 would mean our own group, and -1 every process.
   const leader = tree.pid !== undefined && tree.pid > 1 ? tree.pid : undefined;
   return () => {
@@ -47,6 +55,11 @@ export function follow(tree: Tree, table = processTable()): () => number[] {
     };
     const members = all.filter((each) => !each.zombie && belongs(each));
     for (const { pid, start } of members) seen.set(pid, start);
+    const strays = members.filter((each) => each.group !== group);
+    if (strays.some(({ pid, start }) => reported.get(pid) !== start)) {
+      for (const { pid, start } of strays) reported.set(pid, start);
+      onStrays({ ...tree, strays: strays.map(({ pid, start }) => [pid, start]) });
+    }
     return [...new Set(members.map((each) => (each.group === group ? -group : each.pid)))];
   };
 }
