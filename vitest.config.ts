@@ -17,7 +17,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: [...skipped, '**/*.{engine,lab,cluster,slow}.test.ts'],
+          exclude: [...skipped, '**/*.{engine,lab,cluster,slow,runners}.test.ts'],
         },
       },
       // These need any engine.
@@ -43,6 +43,8 @@ export default defineConfig({
         extends: true,
         test: { name: 'cluster-slow', include: ['test/**/kubernetes/*.slow.test.ts'] },
       },
+      // These need the old test runners that scripts/test-runners installs.
+      { extends: true, test: { name: 'runners', include: ['test/**/*.runners.test.ts'] } },
       // These need the projects that scripts/with-examples installs.
       { extends: true, test: { name: 'examples', include: ['test/examples/*.test.ts'] } },
     ],

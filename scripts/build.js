@@ -163,6 +163,7 @@ await Promise.all([
   bundle('src/interpreters/engines/kubernetes/thread/main.ts', 'dist/kubernetes-thread.cjs', {
     standalone: true,
   }),
+  bundle('src/variables/preload.ts', 'dist/pin-variables.cjs', { standalone: true }),
   bundle('src/services/existing/cleanup.ts', 'dist/database-cleanup.cjs', { standalone: true }),
   bundle('src/interpreters/crash-cleanup/watchdog-main.ts', 'dist/watchdog.cjs', {
     standalone: true,

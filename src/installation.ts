@@ -18,3 +18,7 @@ export const watchdogPath = (): string =>
 /** The path of the built module with which the watchdog removes databases from a server. */
 export const databaseCleanupPath = (): string =>
   fileURLToPath(new URL('../dist/database-cleanup.cjs', import.meta.url));
+
+/** The path of the built module that pins a runner's variables in the programs that we start. */
+export const pinPreloadPath = (): string =>
+  fileURLToPath(new URL('../dist/pin-variables.cjs', import.meta.url));

@@ -12,7 +12,7 @@ jobs:
   # Three private engines and the stand-in images, as on a developer's machine.
   everything:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 40
     container:
       image: node:20-bookworm
       # The engines need namespaces and cgroups, and their data cannot lie on an overlay.

@@ -76,6 +76,12 @@ test("a preset's set-up files get the variables, and its other fields still coun
   expect(await app.run('jest')).toMatch(/Tests: +1 passed/);
 });
 
+test('a test runner that replaces ours is an error before any test', async () => {
+  const app = withTests(`it('a', () => {});`);
+  app.write('jest.config.js', `${config()} delete module.exports.testRunner;`);
+  expect(await app.run('jest', 1)).toContain('so no test would be reset');
+});
+
 test('a failed reset fails the next test', async () => {
   const app = withTests(`it('a', () => add('poison')); it('b', () => {});`);
   expect(await app.run('jest', 1)).toMatch(/The copy is poisoned[^]*1 failed, 1 passed/);

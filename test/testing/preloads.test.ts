@@ -57,3 +57,11 @@ test('node:test resets under no subtest or concurrent test, and outlasts a top-l
   ]);
   expect(await app.run('node --require servicebox/node-test/register --test')).toMatch(/pass 6\n/);
 });
+
+test.each([
+  'node_modules/mocha/bin/mocha.js --file node_modules/servicebox/dist/mocha-register.js',
+  '--import servicebox/mocha/register node_modules/mocha/bin/mocha.js',
+])('Mocha refuses to run without its root hooks, as with %s', async (words) => {
+  const app = withFiles(MOCHA, [SUITES]);
+  expect(await app.run(`node ${words}`, 1)).toContain('would reset no test');
+});

@@ -36,7 +36,7 @@ export function project(files: Record<string, string>) {
       filter: (path) => !/\.types|\.\d+$/.test(path),
     });
   // Mocha imports what --require names from its own real path.
-  fs.cpSync(join(repository, 'node_modules/mocha'), join(folder, 'node_modules/mocha'), {
+  fs.cpSync(join(modules, 'mocha'), join(folder, 'node_modules/mocha'), {
     recursive: true,
   });
   for (const from of [modules, join(repository, 'node_modules')])

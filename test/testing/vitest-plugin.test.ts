@@ -129,8 +129,37 @@ test('projects that extend one config share its services, and none is an error',
   app.write('vitest.config.mjs', projects('extends: true,'));
   expect(await app.run('vitest run')).toMatch(/Tests +4 passed/);
   expect([app.count('start'), app.count('stop')]).toEqual([1, 1]);
-  app.write('vitest.config.mjs', projects(''));
+  app.write('vitest.config.mjs', projects('extends: false,'));
   expect(await app.run('vitest run', 1)).toContain('No project has the servicebox() plugin');
+});
+
+test.each([
+  ['one config', ''],
+  ['a root with projects', `projects: [{ extends: true, test: { name: 'a' } }]`],
+])('a global set-up has the variables when it is imported, in %s', async (_, more) => {
+  const app = withTests(TOP_LEVEL, `{ globalSetup: ['./first.js', 'second.js'], ${more} }`);
+  const file = (name: string) => `const url = process.env.STORE_URL;
+    export const setup = () => console.log('up ${name}', url), teardown = () => console.log('down ${name}');`;
+  app.write('first.js', file('first'));
+  app.write('second.js', file('second'));
+  const output = await app.run('vitest run');
+  expect(output).toMatch(/up first tcp:[^]*up second tcp:[^]*down second[^]*down first/);
+  expect(output).not.toContain('the-developers-own');
+  expect([app.count('start'), app.count('stop')]).toEqual([1, 1]);
+});
+
+test('a plugin that has no effect is an error before any test', async () => {
+  const app = withTests(`it('x', () => console.log('a test ran'));`);
+  const undo = `{ name: 'undo', configureVitest: ({ project }) => void (project.config.setupFiles = []) }`;
+  for (const [plugins, message] of [
+    ['servicebox', 'with the parentheses'],
+    [`servicebox(), ${undo}`, 'did not take effect'],
+  ] as const) {
+    app.write('vitest.config.mjs', config().replace('[servicebox()]', `[${plugins}]`));
+    const output = await app.run('vitest run', 1);
+    expect(output).toContain(message);
+    expect(output).not.toContain('a test ran');
+  }
 });
 
 test('a missing config and a wrong option are named', async () => {

@@ -1,6 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import type { Runner } from '../../index.js';
 import { internalsOf, messageOf, spawner } from '../../internal.js';
+import { pinningEnv } from '../../variables/pin.js';
 import type { Arguments } from '../arguments.js';
 import { clearTheWay } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
@@ -37,7 +38,8 @@ async function runOnHost(given: Arguments, project: Runner): Promise<number> {
   say(timeline ? `\n${timeline}\n\n${endpointTable(views)}\n` : endpointTable(views));
   let env: NodeJS.ProcessEnv;
   try {
-    env = { ...process.env, ...allVariablesOf(box, views), ...internalsOf(box).handoff() };
+    const ours = allVariablesOf(box, views);
+    env = { ...process.env, ...ours, ...pinningEnv(ours), ...internalsOf(box).handoff() };
   } catch (error) {
     await box.tearDown();
     throw error;

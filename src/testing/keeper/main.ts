@@ -3,9 +3,9 @@ import { rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { isServiceboxError } from '../../index.js';
 import { messageOf, scaled, within } from '../../internal.js';
-import type { Failure, Question, Reply, Report, Request } from './protocol.js';
+import type { Failure, Question, Reply, Report, Request, Sighting } from './protocol.js';
 import { receive, send } from './protocol.js';
-import { type Lease, projectAt } from './services.js';
+import { type Lease, projectAt, type Services } from './services.js';
 import type { Launch } from './start.js';
 
 /** How long workers get to let go of their connections before the services are removed. */
@@ -20,11 +20,13 @@ const report = (message: Report): Promise<unknown> =>
   new Promise((resolve) => (process.connected ? process.send!(message, resolve) : resolve(null)));
 
 let stopping: Promise<void> | undefined;
+let running: Services | undefined;
 const sockets = new Set<Socket>();
 const project = projectAt(config);
-const services = project.then(({ start }) =>
-  stopping ? Promise.reject(new Error('The test run has ended.')) : start(workers),
-);
+const services = project.then(async ({ start }) => {
+  if (stopping) throw new Error('The test run has ended.');
+  return (running = await start(workers));
+});
 
 function serve(socket: Socket): void {
   let lease: Lease | undefined;
@@ -32,10 +34,11 @@ function serve(socket: Socket): void {
   async function answer(request: Request): Promise<Reply> {
     if ('step' in request) return lease!.step(request.step).then(() => ({}));
     lease ??= await (await services).lease(request.lease.resetsTests);
-    return { granted: { variables: lease.variables, ports: lease.ports } };
+    return { granted: lease.granted };
   }
   sockets.add(socket);
-  receive<Request>(socket, (request) => {
+  receive<Request | Sighting>(socket, (request) => {
+    if (!('step' in request || 'lease' in request)) return running?.misses.saw(request);
     previous = previous
       .then(() => answer(request))
       .catch((error: unknown) => ({ failure: failureOf(error) }))
@@ -53,6 +56,7 @@ async function stop(failed = false): Promise<void> {
   const gone = [...sockets].map((each) => new Promise((resolve) => each.on('close', resolve)));
   for (const socket of sockets) send(socket, { closing: true });
   await within(scaled(PATIENCE), Error, () => Promise.all(gone)).catch(() => {});
+  running?.misses.end();
   const loaded = await project.catch(() => undefined);
   const failure = await loaded?.stop(failed).then(() => undefined, failureOf);
   if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
@@ -68,7 +72,7 @@ process.on('disconnect', () => void (stopping ??= stop()));
 process.on('message', (question: Question) => {
   if (question !== 'check') return void (stopping ??= stop(question === 'stop after failure'));
   void services
-    .then((running) => running.areOutdated())
+    .then(({ areOutdated }) => areOutdated())
     .catch(() => true)
     .then((outdated) => report({ outdated }));
 });

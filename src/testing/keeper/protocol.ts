@@ -1,10 +1,8 @@
 import type { Socket } from 'node:net';
+import type { Variables } from '../../variables/pin.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
 // test file costs one connection, and loads neither the config nor an engine's client.
-
-/** An `undefined` of the runner's `env` travels as `null`. */
-export type Variables = Readonly<Record<string, string | null>>;
 
 /** What a worker needs to find its keeper. */
 export interface Contact {
@@ -26,11 +24,24 @@ export interface Step {
 export type Request =
   { readonly lease: { readonly resetsTests: boolean } } | { readonly step: Step };
 
+/** Where a worker saw its app connect. It gets no answer. */
+export type Sighting = { readonly usualPort: number } | { readonly usedCopy: true };
+
+/** How a worker can tell that a client uses one of its copies. */
+export interface CopyAddress {
+  readonly ports: readonly number[];
+  /** The name that a client must send, for a copy that is a named database. */
+  readonly database?: string | undefined;
+}
+
 /** What comes with a worker's copies. */
 export interface Granted {
   readonly variables: Variables;
   /** The host ports of all services. */
   readonly ports: readonly number[];
+  /** The ports on which a developer's own servers of the same kinds would listen. */
+  readonly usualPorts: readonly number[];
+  readonly copies: readonly CopyAddress[];
 }
 
 /** An error on its way to another process. */
@@ -69,7 +80,7 @@ export function errorOf({ message, code }: Failure): Error {
 }
 
 /** Writes a message as one line. */
-export const send = (socket: Socket, message: Request | Reply): void =>
+export const send = (socket: Socket, message: Request | Sighting | Reply): void =>
   void socket.write(`${JSON.stringify(message)}\n`);
 
 /** Calls a function with each message. A line that is not JSON ends the connection. */

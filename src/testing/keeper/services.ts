@@ -3,11 +3,14 @@ import { configIn, loadConfig } from '../../config/load.js';
 import type { Runner } from '../../index.js';
 import { appEnvOf, defaultLogger, entriesOf, failure, graphOf } from '../../internal.js';
 import { internalsOf, mapValues, pathOf } from '../../internal.js';
+import type { Variables } from '../../variables/pin.js';
 import { apply, lenderOf, type Loan, shortfallOf } from './copies.js';
-import type { Granted, Step, Variables } from './protocol.js';
+import { type MissWatch, watchMisses } from './misses.js';
+import type { CopyAddress, Granted, Step } from './protocol.js';
 
 /** One worker's copies. */
-export interface Lease extends Granted {
+export interface Lease {
+  readonly granted: Granted;
   step(step: Step): Promise<void>;
   end(): void;
 }
@@ -15,6 +18,7 @@ export interface Lease extends Granted {
 /** The running services of a config. */
 export interface Services {
   readonly variables: Variables;
+  readonly misses: MissWatch;
   lease(resetsTests: boolean): Promise<Lease>;
   /** Says that a start from nothing would now give other services. */
   areOutdated(): Promise<boolean>;
@@ -79,6 +83,15 @@ async function startLending(
   for (let n = 0; n < workers; n++) lenders.forEach((lender) => lender.prepare());
   const log = options.logger ?? defaultLogger();
   const warned = new Set<string>();
+  const misses = watchMisses(entries, Object.keys(appEnvOf(options, shared)), log);
+  const addressOf = ({ service, copy }: Loan): CopyAddress => {
+    const { database } = copy as { database?: unknown };
+    const { endpoints } = entries.find(({ name }) => name === service)!;
+    return {
+      ports: endpoints.map(({ port }) => port),
+      database: typeof database === 'string' ? database : undefined,
+    };
+  };
 
   async function lease(resetsTests: boolean): Promise<Lease> {
     const loans: Loan[] = [];
@@ -92,13 +105,15 @@ async function startLending(
         log.warn({ service: loan.service }, shortfall);
       }
       const step = (next: Step): Promise<void> => allSettled(loans.map((x) => apply(x, next)));
-      return { variables: variablesWith(loans), ports, step, end };
+      if (loans.length > 0) misses.lent();
+      const [{ usualPorts }, copies] = [misses, loans.map(addressOf)];
+      return { granted: { variables: variablesWith(loans), ports, usualPorts, copies }, step, end };
     } catch (error) {
       end();
       throw error;
     }
   }
-  return { variables, lease };
+  return { variables, misses, lease };
 }
 
 /** Waits for all, and then throws the first failure. */

@@ -5,6 +5,7 @@ import { failure } from '../../internal.js';
 import { builtFile } from '../keeper/start.js';
 import { jestRun, SETTINGS, type Settings } from './jest-projects.js';
 import { checkOptions, type PluginOptions } from './options.js';
+import { refuseOld } from './versions.js';
 
 /** The fields of Jest's config that are read or changed. */
 interface Fields {
@@ -38,6 +39,7 @@ export function withServicebox<Config extends object>(
   options: PluginOptions = {},
 ): Config {
   checkOptions('withServicebox()', options);
+  refuseOld('Jest', 'jest-config', fileOfJestConfig());
   const folder = folderOfConfigFile();
   const wrap = (given: unknown): unknown => {
     if (typeof given === 'function') return async () => wrap(await given());
@@ -134,11 +136,15 @@ function withPresetMerged({ preset: _name, ...own }: Fields, preset: Fields): Fi
   return { ...preset, ...own, ...Object.fromEntries([...lists, ...maps]) };
 }
 
-/** The project may not depend on jest-circus itself. The jest-config that is loading this file does. */
-function circusOf(root: string): string {
-  const loader = Object.keys(requireIn(root).cache).find((file) =>
+/** A file of the package jest-config that is loading the user's config. */
+const fileOfJestConfig = (): string | undefined =>
+  Object.keys(requireIn(process.cwd()).cache).find((file) =>
     /[\\/]jest-config[\\/]build[\\/]/.test(file),
   );
+
+/** The project may not depend on jest-circus itself, but jest-config does. */
+function circusOf(root: string): string {
+  const loader = fileOfJestConfig();
   return findModule('jest-circus/runner', loader ? dirname(loader) : root);
 }
 

@@ -1,13 +1,20 @@
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { startKeeper, whenUp } from '../keeper/start.js';
-import { setVariables } from '../worker/variables.js';
-import { CONTACTS, type Contacts, jestRun } from './jest-projects.js';
+import { setAndPin } from '../../variables/pin.js';
+import { errorOf } from '../keeper/protocol.js';
+import { builtFile, startKeeper, whenUp } from '../keeper/start.js';
+import { CONTACTS, type Contacts, jestRun, SETTINGS } from './jest-projects.js';
 
 type Hook = (...configs: unknown[]) => unknown;
 
 /** Starts each project's services, and then calls its own global set-up. */
 export async function setUp(...configs: unknown[]): Promise<void> {
+  const { testRunner, globals } = configs[1] as { testRunner: string; globals: object };
+  if (SETTINGS in globals && testRunner !== builtFile('jest-runner.cjs')) {
+    const message =
+      'The test runner of withServicebox() has been replaced, so no test would be reset. Pass your own testRunner into it, instead of setting one on its result.';
+    throw errorOf({ message, code: 'INVALID_SPEC' });
+  }
   const { projects, keepers } = jestRun();
   for (const { key, place } of projects)
     if (!keepers.has(key)) keepers.set(key, startKeeper(place));
@@ -42,10 +49,10 @@ async function callOwnHooks(
   const { projects, keepers } = jestRun();
   for (const [path, key] of new Map(projects.map((each) => [each[name], each.key]))) {
     if (path === undefined) continue;
-    const restore = setVariables((await keepers.get(key)?.started)?.variables ?? {});
+    const { release } = setAndPin((await keepers.get(key)?.started)?.variables ?? {});
     await load(path)
       .then((hook) => hook(...configs))
-      .finally(restore);
+      .finally(release);
   }
 }
 

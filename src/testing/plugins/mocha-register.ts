@@ -1,5 +1,8 @@
 // For `mocha --require servicebox/mocha/register`.
+import { realpathSync } from 'node:fs';
+import { errorOf } from '../keeper/protocol.js';
 import { joinOrStart } from './preloaded.js';
+import { refuseOld } from './versions.js';
 
 // These are the parts of Mocha's suites and hooks that are used.
 type Hook = (this: Context) => unknown;
@@ -14,6 +17,17 @@ interface Context {
   timeout(milliseconds: number): unknown;
   readonly test: { readonly parent: Suite };
   readonly currentTest: { readonly parent: Suite };
+}
+
+refuseOld('Mocha', 'mocha', process.argv[1] && realpathSync(process.argv[1]));
+
+// Mocha takes root hooks only from what its own --require names, before it defines its globals.
+const nodeFlags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`;
+const hasGlobals = ['describe', 'suite'].some((name) => name in globalThis);
+if (hasGlobals || /--import[= ]"?servicebox\/mocha/.test(nodeFlags)) {
+  const message =
+    'Loaded in this way, servicebox/mocha/register would reset no test. Name it in --require, or under "require" in .mocharc.';
+  throw errorOf({ message, code: 'INVALID_SPEC' });
 }
 
 const { worker, end } = await joinOrStart(process.env.MOCHA_WORKER_ID !== undefined);

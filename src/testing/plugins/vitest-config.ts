@@ -1,15 +1,12 @@
-import { builtFile } from '../keeper/start.js';
+import { realpathSync } from 'node:fs';
+import { failure } from '../../internal.js';
 import { checkOptions, type PluginOptions } from './options.js';
+import { refuseOld } from './versions.js';
+import { addOurFiles, type TestConfig } from './vitest-files.js';
 
 /** A Vite plugin, in terms that fit every version of Vite. */
 interface Plugin {
   readonly name: string;
-}
-
-interface TestConfig {
-  setupFiles?: string | string[];
-  globalSetup?: string | string[];
-  sequence?: { setupFiles?: string };
 }
 
 /**
@@ -33,15 +30,21 @@ export function servicebox(options: PluginOptions = {}): Plugin {
       // Files that other plugins add must come after ours too.
       order: 'post',
       handler(config: { test?: TestConfig }): void {
-        const test = (config.test ??= {});
-        const [setUp, global] = [builtFile('vitest-setup.js'), builtFile('vitest-global.js')];
-        const others = (files: string | string[] = []): string[] =>
-          [files].flat().filter((file) => file !== setUp && file !== global);
-        test.setupFiles = [setUp, ...others(test.setupFiles)];
-        test.globalSetup = [global, ...others(test.globalSetup), global];
-        test.sequence = { ...test.sequence, setupFiles: 'list' };
+        const [, program] = process.argv;
+        if (process.env.VITEST && program) refuseOld('Vitest', 'vitest', realpathSync(program));
+        addOurFiles((config.test ??= {}));
       },
     },
+    // A project that shares its parent's Vite server has copied the config before the hook above.
+    configureVitest: ({ project }: { project: { config: TestConfig } }) =>
+      addOurFiles(project.config),
   };
   return plugin;
 }
+
+// Vite takes the function itself for a plugin, which would do nothing.
+Object.assign(servicebox, {
+  config(): never {
+    throw failure('INVALID_SPEC', 'Write plugins: [servicebox()], with the parentheses.');
+  },
+});

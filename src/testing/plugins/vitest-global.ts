@@ -1,14 +1,14 @@
-// Vitest's global set-up. It is listed twice: before the project's own, and after them.
+// Vitest's global set-up. It starts the services, and then runs the project's own.
 import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { TestProject, Vitest } from 'vitest/node';
 import { configIn } from '../../config/names.js';
+import { setAndPin } from '../../variables/pin.js';
 import { errorOf, type Report } from '../keeper/protocol.js';
 import { type Keeper, type Place, startKeeper, whenUp } from '../keeper/start.js';
-import { setVariables } from '../worker/variables.js';
 import type { PluginOptions } from './options.js';
-
-type Teardown = () => void | Promise<void>;
+import { hasOurSetUp, type TestConfig } from './vitest-files.js';
+import { runGlobalSetUps, type Teardown } from './vitest-own-global.js';
 
 /** The services of one config file, which several projects may name. */
 interface Run {
@@ -16,57 +16,66 @@ interface Run {
   readonly projects: TestProject[];
 }
 
-interface State {
-  readonly runs: Map<string, Run>;
-  /** For each project between its two calls, what the second does. */
-  readonly secondCalls: Map<TestProject, () => Teardown>;
-}
-
 /** On Vitest's own object, since each project may load this module anew. */
-const STATE = Symbol.for('servicebox.vitest-runs.1');
+const RUNS = Symbol.for('servicebox.vitest-runs.2');
 
 const optionsOf = (project: TestProject): PluginOptions | undefined =>
   project.vite.config.plugins.find(({ name }) => name === 'servicebox')?.api.options;
 
-export default async function setUp(project: TestProject): Promise<Teardown | undefined> {
+export default async function setUp(project: TestProject): Promise<Teardown> {
   const { vitest } = project;
-  if (!vitest.projects.includes(project)) return checkProjects(vitest);
-  const holder = vitest as { [STATE]?: State };
-  const { runs, secondCalls } = (holder[STATE] ??= { runs: new Map(), secondCalls: new Map() });
-  const secondCall = secondCalls.get(project);
-  if (secondCalls.delete(project)) return secondCall!();
-
+  checkProjects(vitest);
   const place = placeOf(project);
+  const own = (project.config as TestConfig).serviceboxGlobalSetup ?? [];
+  // A root config that lists projects runs no tests, and needs services only for its own set-up.
+  const needsServices =
+    vitest.projects.includes(project) || (own.length > 0 && (place.config ?? configIn(place.root)));
+  if (!needsServices) return runGlobalSetUps(project, own);
+
+  const runs = ((vitest as { [RUNS]?: Map<string, Run> })[RUNS] ??= new Map<string, Run>());
   const key = JSON.stringify(place);
   const known = runs.get(key);
   const run: Run = known ?? { keeper: startKeeper(place, workersOf(vitest)), projects: [] };
   // In watch mode each test file reports a failure, and the next change may mend it.
-  const report = await (vitest.config.watch ? run.keeper.started : whenUp(run.keeper));
-  if (report.failure && project.config.globalSetup.length > 2) await whenUp(run.keeper);
+  const mayFail = vitest.config.watch && own.length === 0;
+  const report = await (mayFail ? run.keeper.started : whenUp(run.keeper));
   runs.set(key, run);
   run.projects.push(project);
   announce(run);
   if (!known && vitest.config.watch) followChanges(vitest, run, place, report);
 
-  // The project's own global set-up and teardown get the variables, and other projects do not.
-  let restore = setVariables(report.variables ?? {});
-  secondCalls.set(project, () => {
-    restore();
-    return async () => {
-      restore = setVariables((await run.keeper.started).variables ?? {});
-    };
-  });
-  return async () => {
-    restore();
-    secondCalls.delete(project);
+  async function leave(): Promise<void> {
     run.projects.splice(run.projects.indexOf(project), 1);
     if (run.projects.length === 0 && runs.delete(key)) await run.keeper.stop();
-  };
+  }
+  // The project's own global set-up and teardown get the variables, and other projects do not.
+  async function withVariables<A>(work: () => A): Promise<Awaited<A>> {
+    const pin = setAndPin((await run.keeper.started).variables ?? {});
+    try {
+      return await work();
+    } finally {
+      pin.release();
+    }
+  }
+  if (own.length === 0) return leave;
+  try {
+    const tearDownOwn = await withVariables(() => runGlobalSetUps(project, own));
+    return () => withVariables(tearDownOwn).finally(leave);
+  } catch (error) {
+    await leave().catch(() => {});
+    throw error;
+  }
 }
 
-/** A root config that lists projects runs no tests itself, and passes on no plugin by default. */
-function checkProjects(vitest: Vitest): undefined {
-  if (vitest.projects.some(optionsOf) || [vitest.config.project ?? []].flat().length > 0) return;
+/** Throws if the plugin is configured, and tests would run without it. */
+function checkProjects(vitest: Vitest): void {
+  const configured = vitest.projects.filter(optionsOf);
+  const missed = configured.find(({ config }) => !hasOurSetUp(config));
+  if (missed) {
+    const message = `The servicebox() plugin did not take effect in ${missed.name ? `the project "${missed.name}"` : 'this config'}: something has replaced its setupFiles.`;
+    throw errorOf({ message, code: 'INVALID_SPEC' });
+  }
+  if (configured.length > 0 || [vitest.config.project ?? []].flat().length > 0) return;
   throw errorOf({
     code: 'INVALID_SPEC',
     message:

@@ -21,18 +21,22 @@ interface State {
 }
 
 const STATE = Symbol.for('servicebox.vitest-worker.1');
-const { contact, reset } = vitest.inject('servicebox' as never) as {
-  contact: Contact;
-  reset: Reset;
-};
+const provided = vitest.inject('servicebox' as never) as { contact: Contact; reset: Reset };
+if (provided === undefined) {
+  const message = 'The servicebox() plugin did not take effect: its global set-up has not run.';
+  throw errorOf({ message, code: 'INVALID_SPEC' });
+}
+const { contact, reset } = provided;
 
-// Vitest 4.1 moved these into its main entry point.
+// Vitest 4.1 moved these into its main entry point, and Vitest 5 has only that. Vite would resolve
+// a literal name even where it is never imported.
+const importPart = (name: string): Promise<Record<string, unknown>> =>
+  import(/* @vite-ignore */ `vitest/${name}`);
 const exported = vitest as unknown as { TestRunner?: RunnerClass } & Partial<typeof vitest>;
 const Runner =
-  exported.TestRunner ??
-  ((await import('vitest/runners')).VitestTestRunner as unknown as RunnerClass);
-const hooksOf: (suite: Suite) => Hooks =
-  Runner.getSuiteHooks ?? (await import('vitest/suite')).getHooks;
+  exported.TestRunner ?? ((await importPart('runners')).VitestTestRunner as RunnerClass);
+const hooksOf =
+  Runner.getSuiteHooks ?? ((await importPart('suite')).getHooks as (suite: Suite) => Hooks);
 
 /** No hook runs before the hooks of each suite, or after all of a file's. The runner's methods do. */
 function listenToRunner(): State {

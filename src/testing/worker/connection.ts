@@ -2,11 +2,12 @@ import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import { type Contact, errorOf, receive, type Reply, type Request } from '../keeper/protocol.js';
-import { send } from '../keeper/protocol.js';
+import { send, type Sighting } from '../keeper/protocol.js';
 
 /** A worker's connection to its keeper. It keeps the process alive only while an answer is due. */
 export interface Connection {
   ask(request: Request): Promise<Reply>;
+  tell(sighting: Sighting): void;
   close(): void;
 }
 
@@ -33,6 +34,7 @@ export async function connectTo(contact: Contact, onClosing: () => void): Promis
       if (reply.failure) throw errorOf(reply.failure);
       return reply;
     },
+    tell: (sighting) => void (socket.destroyed || send(socket, sighting)),
     close: () => void socket.destroy(),
   };
 }

@@ -1,7 +1,8 @@
+import { setAndPin, setVariables } from '../../variables/pin.js';
 import type { Contact, Granted, Step } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
 import { severClients, watchSockets } from './leftovers.js';
-import { pinVariables } from './variables.js';
+import { watchConnections } from './sightings.js';
 
 /** When copies go back: before each test, or only before each file. */
 export type Reset = 'test' | 'file';
@@ -19,7 +20,7 @@ export interface Worker {
   beforeSuite(suite: object, suites: readonly object[]): Promise<void>;
   /** To be called before a test's `beforeEach` hooks. After one failure, the file's others fail too. */
   beforeTest(suites: readonly object[]): Promise<void>;
-  /** Ends the time of imports, in which the variables cannot be overwritten. */
+  /** Ends the time of imports, in which not even the project's own code can overwrite the variables. */
   imported(): void;
   /** Cuts off the clients that are left, and gives the copies back. */
   leave(): void;
@@ -39,8 +40,10 @@ export async function joinKeeper(
   onSevered: () => void = () => {},
 ): Promise<Worker> {
   let granted: Granted | undefined = undefined;
+  let stopWatching = (): void => {};
   const connection = await connectTo(contact, leave);
   function leave(): void {
+    stopWatching();
     if (severClients(granted?.ports ?? []) > 0) onSevered();
     connection.close();
   }
@@ -52,8 +55,10 @@ export async function joinKeeper(
     });
   const { variables } = (granted = reply.granted!);
   watchSockets();
+  stopWatching = watchConnections(granted, connection.tell);
+  const pin = setAndPin(variables);
+  pin.refuseAll(true);
 
-  let unpin = pinVariables(variables);
   let levels: Level[] = [{ checkpointed: false }];
   let fileHasSetUp = false;
   let lastStep: Promise<unknown> = Promise.resolve();
@@ -63,7 +68,7 @@ export async function joinKeeper(
     some.filter(({ checkpointed }) => checkpointed).length;
 
   async function moveInto(suites: readonly object[]): Promise<void> {
-    unpin();
+    pin.refuseAll(false);
     if (reset === 'file') return;
     const left = levels.filter(({ suite }) => suite && !suites.includes(suite));
     levels = levels.filter((level) => !left.includes(level));
@@ -78,8 +83,8 @@ export async function joinKeeper(
     async nextFile() {
       const drop = countCheckpoints(levels);
       [levels, fileHasSetUp] = [[{ checkpointed: false }], false];
-      unpin();
-      unpin = pinVariables(variables);
+      pin.refuseAll(true);
+      setVariables(variables);
       await take({ drop, checkpoint: false, afterSetUp: false });
     },
     fileHasSetUp: () => void (fileHasSetUp = true),
@@ -89,7 +94,7 @@ export async function joinKeeper(
       await moved.catch(() => {});
     },
     beforeTest: moveInto,
-    imported: () => unpin(),
+    imported: () => pin.refuseAll(false),
     leave,
   };
 }

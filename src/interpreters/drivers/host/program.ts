@@ -3,6 +3,7 @@ import type { Definition } from '../../../algebra/definition.js';
 import { asFailure } from '../../../algebra/errors.js';
 import type { Node } from '../../../algebra/node.js';
 import { launchOf, type View } from '../../../algebra/wiring.js';
+import { pinningEnv } from '../../../variables/pin.js';
 import { orAbort, scaled } from '../../system/clock.js';
 import { pathOf } from '../../system/files.js';
 import { lastLines, textTail } from '../../system/text.js';
@@ -58,7 +59,7 @@ export function programUnit(
       sinceStart = textTail(KEPT_OUTPUT);
       const started = await spawnGroup({
         command: launch.command!,
-        env,
+        env: { ...env, ...pinningEnv(env) },
         workingDir,
         guard,
         onText,

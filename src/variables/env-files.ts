@@ -1,0 +1,68 @@
+// Learns which env files, such as `.env`, this process reads, and what they say.
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { basename, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+type Listener = (path: string, text: string) => void;
+
+/** On the module `fs`, since each test file may load this module anew. */
+const LISTENERS = Symbol.for('servicebox.env-file-listeners.1');
+
+/** Whether a file is named like `.env`, `.env.test` or `db.env`, and is no program. */
+export const isEnvFile = (path: string): boolean =>
+  /(^|[._-])env(rc)?($|[._-])/i.test(basename(path)) &&
+  !/\.([cm]?[jt]sx?|json|map|md|sql)$/i.test(path);
+
+/** Every way in which a loader might read the values that a file gives a name. */
+export function valuesIn(text: string, name: string): string[] {
+  const quoted = name.replace(/[^\w]/g, '\\$&');
+  const lines = new RegExp(`^\\s*(?:export\\s+)?${quoted}[ \\t]*[=:](.*)`, 'gm');
+  return [...text.matchAll(lines)].flatMap(([, rest]) => {
+    const raw = rest!.trim();
+    const inQuotes = /^(["'`])(.*?)\1/.exec(raw)?.[2];
+    return [raw, inQuotes ?? raw.replace(/#.*/, '').trim(), raw.replace(/\s#.*/, '').trim()];
+  });
+}
+
+/**
+ * Calls a function whenever an env file has been read, for as long as the caller holds on to it.
+ * Jest runs many test files in one process, and each must be free to be collected.
+ */
+export function onEnvFileRead(listener: Listener): void {
+  const holder = fs as { [LISTENERS]?: Set<WeakRef<Listener>> };
+  if (holder[LISTENERS] === undefined)
+    Object.defineProperty(fs, LISTENERS, { value: watchReads() });
+  holder[LISTENERS]!.add(new WeakRef(listener));
+}
+
+function watchReads(): Set<WeakRef<Listener>> {
+  const listeners = new Set<WeakRef<Listener>>();
+  function heard<Content>(file: unknown, content: Content): Content {
+    const isPath = typeof file === 'string' || String(file).startsWith('file:');
+    if (!isPath || !isEnvFile(String(file))) return content;
+    const path = typeof file === 'string' ? resolve(file) : fileURLToPath(String(file));
+    for (const listener of listeners) listener.deref()?.(path, String(content));
+    return content;
+  }
+  fs.readFileSync = new Proxy(fs.readFileSync, {
+    apply: (read, self, args) => heard(args[0], Reflect.apply(read, self, args)),
+  });
+  fs.promises.readFile = new Proxy(fs.promises.readFile, {
+    apply(read, self, args) {
+      const reading = Reflect.apply(read, self, args) as Promise<unknown>;
+      return reading.then((content) => heard(args[0], content));
+    },
+  });
+  fs.readFile = new Proxy(fs.readFile, {
+    apply(read, self, args: unknown[]) {
+      const done = args.at(-1);
+      if (typeof done !== 'function') return Reflect.apply(read, self, args);
+      const after = (error: unknown, content: unknown): unknown =>
+        done(error, error ? content : heard(args[0], content));
+      return Reflect.apply(read, self, [...args.slice(0, -1), after]);
+    },
+  });
+  syncBuiltinESMExports();
+  return listeners;
+}

@@ -1,0 +1,34 @@
+// NODE_OPTIONS loads this into each program on Node that a migration command or a test starts.
+import { readdirSync, readFileSync } from 'node:fs';
+import { isEnvFile, valuesIn } from './env-files.js';
+import { type Handover, pin, PINNED, setVariables } from './pin.js';
+
+function orNothing<A>(read: () => A[]): A[] {
+  try {
+    return read();
+  } catch {
+    return [];
+  }
+}
+
+/** Undoes what a shell, a wrapper such as env-cmd, or `--env-file` loaded before this program began. */
+function undoEarlierLoads({ variables, files }: Handover): void {
+  const changed = Object.entries(variables).filter(
+    ([name, value]) => name in process.env && process.env[name] !== value,
+  );
+  if (changed.length === 0) return;
+  const flags = [...process.execArgv.join('\0').matchAll(/--env-file[\w-]*[=\0]([^\0]+)/g)];
+  const nearby = orNothing(() => readdirSync('.')).filter(isEnvFile);
+  const texts = [...files, ...flags.map(([, path]) => path!), ...nearby].flatMap((path) =>
+    orNothing(() => [readFileSync(path, 'utf8')]),
+  );
+  const loaded = changed.filter(([name]) =>
+    texts.some((text) => valuesIn(text, name).includes(process.env[name]!)),
+  );
+  setVariables(Object.fromEntries(loaded));
+}
+
+for (const handover of orNothing(() => [JSON.parse(process.env[PINNED]!) as Handover])) {
+  undoEarlierLoads(handover);
+  pin(handover);
+}
