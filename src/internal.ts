@@ -17,6 +17,8 @@ export type { ExistingServer, RunDatabases } from './algebra/existing-server.js'
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';
+export { withInitParts } from './algebra/init-parts.js';
+export type { Applied, InitSurroundings, Upgrade } from './algebra/init-parts.js';
 export type { DeclaredPort, Member, Node } from './algebra/node.js';
 export type { PortNumbers } from './algebra/ports.js';
 export { suggestion } from './algebra/suggestion.js';
@@ -45,7 +47,7 @@ export type {
   Terminal,
   TerminalRequest,
 } from './interpreters/engines/engine.js';
-export { hashOf, pathOf } from './interpreters/system/files.js';
+export { hashOf, hashOfPath, pathOf } from './interpreters/system/files.js';
 export {
   currentOwner,
   currentOwnerInName,

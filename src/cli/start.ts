@@ -18,6 +18,7 @@ export async function start(
   project: Runner,
   changes: Partial<RunnerOptions>,
   signal: AbortSignal,
+  { keepsRows = false } = {},
 ): Promise<Started | undefined> {
   const { derive, options } = internalsOf(project);
   const names = project.plan().services.map(({ name }) => name);
@@ -35,6 +36,7 @@ export async function start(
       attach: false,
       shares: true,
       ownsSignals: true,
+      keepsRows,
       observe(event) {
         if (event.type !== 'detail') events.push(event);
         display.show(event);

@@ -5,8 +5,10 @@ import { addressOf, loginOf, type SqlValues, sqlValues } from './factory/address
 import { databaseName } from './factory/option-rules.js';
 import { type Migrations, withMigrations } from './migrations/migrations.js';
 import { mysqlIsolation } from './mysql/isolation.js';
+import { mysqlMigrator } from './mysql/migrating.js';
 import { sendsGreeting, PUBLIC_KEY_QUERY } from './mysql/mysql.js';
 import { postgresIsolation } from './postgres/isolation.js';
+import { postgresMigrator } from './postgres/migrating.js';
 import { takesLogins } from './postgres/postgres.js';
 import { redisIsolation, type RedisValues } from './redis/isolation.js';
 import { answersPing, DEFAULT_COPIES, flagIn } from './redis/redis.js';
@@ -44,7 +46,10 @@ type SqlInit = Init<HookContext<unknown> & SqlValues>;
 /** What a ready-made service has, for a server that is described elsewhere. */
 export type ImportedServer =
   | (Server<'postgres' | 'mysql' | 'mariadb', SqlValues> & {
-      withMigrations(migrations: Migrations, init: SqlInit | undefined): SqlInit;
+      withMigrations(
+        migrations: Migrations | readonly Migrations[],
+        init: SqlInit | undefined,
+      ): SqlInit;
     })
   | (Server<'redis', RedisValues> & { readonly withMigrations?: undefined });
 
@@ -106,7 +111,8 @@ function postgres(container: ImportedContainer): ImportedServer {
     ready: (name) => takesLogins(name, user, database),
     provides: (endpoint) => sqlValues('postgres', endpoint, { user, password }, database),
     isolate: postgresIsolation,
-    withMigrations: (migrations, init) => withMigrations(migrations, init, { PGPORT: port }),
+    withMigrations: (migrations, init) =>
+      withMigrations(migrations, postgresMigrator({ user, database }, { PGPORT: port }), init),
   };
 }
 
@@ -144,7 +150,8 @@ function mysql(kind: 'mysql' | 'mariadb', container: ImportedContainer): Importe
       rootPassword === undefined
         ? withoutCopies(`Copies are made by root, which cannot log in. ${rootHint}`)
         : mysqlIsolation(rootPassword),
-    withMigrations,
+    withMigrations: (migrations, init) =>
+      withMigrations(migrations, mysqlMigrator({ user, database }), init),
   };
 }
 

@@ -1,12 +1,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { patienceOfJest } from '../testing/project.js';
 import { example } from './support.js';
 
 const drizzle = example('express-drizzle', 'com.example/shop');
-const NOISE = /error|did not exit|failed to exit|still connected/i;
-// On a busy machine, a worker with nothing open can miss Jest's own half second.
-const PATIENT = '--workerGracefulExitTimeout 20000';
+const PATIENT = patienceOfJest(join(example('fastify-knex').folder, 'node_modules'));
+const NOISE = new RegExp(
+  `error|did not exit|still connected|No test connected|went to port${PATIENT && '|failed to exit'}`,
+  'i',
+);
 
 test.each([
   ['express-drizzle', 'npm test -- --maxWorkers 2', /Tests +5 passed/],

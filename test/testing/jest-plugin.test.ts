@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { project, soon, storeIn, SUITES } from './project.js';
+import { patienceOfJest, project, soon, storeIn, SUITES } from './project.js';
 
 const HEAD = `const assert = require('node:assert'); const { add } = require('./app.cjs');\n`;
 const config = (own = '{}') =>
@@ -7,7 +7,7 @@ const config = (own = '{}') =>
 const withTests = (body: string, own?: string) =>
   project({ ...storeIn(), 'jest.config.js': config(own), 'a.test.js': HEAD + body });
 
-test.each(['--runInBand', '--maxWorkers 2 --no-cache --workerGracefulExitTimeout 20000'])(
+test.each(['--runInBand', `--maxWorkers 2 --no-cache ${patienceOfJest()}`])(
   'each test starts as its suites left it, with %s',
   async (flags) => {
     const app = withTests(SUITES, '{ transform: {} }');
@@ -16,7 +16,8 @@ test.each(['--runInBand', '--maxWorkers 2 --no-cache --workerGracefulExitTimeout
     for (const name of 'bcde') app.write(`${name}.test.js`, HEAD + body);
     const output = await app.run(`jest ${flags}`);
     expect(output).toMatch(/Tests: +15 passed/);
-    expect(output).not.toMatch(/error|did not exit|failed to exit|warning/i);
+    expect(output).not.toMatch(/error|did not exit|warning/i);
+    if (patienceOfJest()) expect(output).not.toContain('failed to exit');
     expect([app.count('start'), app.count('stop')]).toEqual([1, 1]);
     expect(app.count('create')).toBeLessThanOrEqual(4);
   },

@@ -12,6 +12,11 @@ const fixture = (name: string) => new URL(`fixtures/store/${name}`, import.meta.
 const modules = process.env.RUNNER_MODULES ?? join(repository, 'node_modules');
 
 export const SUITES = fs.readFileSync(fixture('suites.txt'), 'utf8');
+/** On a busy machine, a worker with nothing open can miss Jest's own half second. Jest 30 can wait. */
+export const patienceOfJest = (from = modules) =>
+  parseInt(JSON.parse(fs.readFileSync(join(from, 'jest/package.json'), 'utf8')).version) < 30
+    ? ''
+    : '--workerGracefulExitTimeout 20000';
 export const soon = { timeout: 60_000, interval: 50 };
 
 /** The files of a project whose one service needs no engine. */

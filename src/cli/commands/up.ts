@@ -38,7 +38,9 @@ export async function up(given: Arguments): Promise<number> {
       () => setUp.abort(new Error(`--wait-timeout ${seconds} has passed`)),
       { unref: true },
     );
-  const started = await start(project.box, keeping(given, project, chosen), setUp.signal);
+  const started = await start(project.box, keeping(given, project, chosen), setUp.signal, {
+    keepsRows: true,
+  });
   if (started === undefined) return signal.aborted ? statusOf(signal.reason as NodeJS.Signals) : 1;
   const { box, registry, timeline } = started;
 

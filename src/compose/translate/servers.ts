@@ -26,7 +26,7 @@ export interface ServerValues {
 export interface ServerOptions {
   /** The vendor's image, where the service's own is built from it or has another name. */
   readonly basedOn?: string;
-  readonly migrations?: Migrations;
+  readonly migrations?: Migrations | readonly Migrations[];
   readonly init?: Init<HookContext & ServerValues>;
 }
 

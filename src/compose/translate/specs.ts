@@ -8,6 +8,7 @@ import { buildersOf, imageOf } from './image.js';
 import { linkAliases, networkingOf } from './networks.js';
 import { lifecycleOf } from './lifecycle.js';
 import { portsOf, type Publishing } from './ports.js';
+import { withPrivateData } from './private-data.js';
 import { serverFields, serverOf, type ServerOptions } from './servers.js';
 import { defined, ifSet, replicasOf, subjectOf } from './subject.js';
 import { reportUnsupported } from './unsupported.js';
@@ -52,7 +53,11 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
   const aliases = linkAliases(services.values());
 
   const specs = new Map<string, Spec>();
-  for (const [name, service] of services) {
+  for (const [name, given] of services) {
+    const serverOptions = own(wishes.servers, name);
+    const service = serverOptions
+      ? withPrivateData(subjectOf(name, given, project), serverOptions.basedOn)
+      : given;
     const subject = subjectOf(name, service, project);
     reportUnsupported(project, 'service', service, ['services', name]);
     const isJob = jobs.has(name) || service['x-servicebox']?.job === true;
@@ -63,7 +68,6 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
       ...lifecycleOf(subject, isJob),
       ...networkingOf(subject, aliases.get(name)),
     });
-    const serverOptions = own(wishes.servers, name);
     const server = serverOptions && serverOf(subject, container, serverOptions);
     const named = own(wishes.portNames, name) ?? {};
     const unnamed = server && !Object.values(named).includes(server.port);

@@ -90,8 +90,9 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
     step(async () => {
       if (excused) return;
       watchExits(instance, run.signal, node.definition.optional ? excuse : gates.fail);
+      await instance.catchUp?.();
       if (instance.initialised || !hasInit(node)) return;
-      await progress.during('init', 'running init', () => initialise(instance, run.signal));
+      await progress.during('init', 'running init', () => initialise(run, instance));
     });
 
   const describeForOthers = (instance: Instance): Step<void> =>

@@ -5,10 +5,12 @@ import {
   type ServiceboxError,
 } from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
+import { initPartsOf, type InitSurroundings } from '../../algebra/init-parts.js';
 import { scaled, formatDuration, within } from '../system/clock.js';
 import { logEvidence, logEvidenceFromNow } from './evidence.js';
 import { callHook, type Instance } from './instance.js';
 import { quotedFile } from './quoted-file.js';
+import type { Run } from './run.js';
 
 const INIT_TIMEOUT = 600_000;
 
@@ -19,10 +21,39 @@ export const ISOLATE_TIMEOUT = 60_000;
 export const hasInit = ({ definition }: Instance['node']): boolean =>
   definition.init !== undefined || definition.isolate?.prepare !== undefined;
 
+/** What `init` needs of a run, or of a session that has attached to one. */
+export interface InitRun extends Pick<Run, 'envFor' | 'log' | 'signal'> {
+  readonly instances: ReadonlyMap<string, Instance>;
+}
+
+/** Only what a service depends on is sure to be up during its `init`. */
+export function surroundingsOf(run: InitRun, { node }: Instance): InitSurroundings {
+  const below = new Set(node.dependencies);
+  for (const name of below)
+    for (const each of run.instances.get(name)!.node.dependencies) below.add(each);
+  const started = [...below].map((name) => [name, run.instances.get(name)!.view.resolved] as const);
+  return {
+    envWith: (values) => run.envFor({ ...Object.fromEntries(started), [node.name]: values }),
+    warn: (message) => run.log.warn({ service: node.name }, message),
+  };
+}
+
+/** Hooks that take the place of a service's own. */
+export interface InitHooks {
+  run(context: HookContext): unknown;
+  prepare(context: HookContext): unknown;
+}
+
 /** Runs `init`, and then `isolate.prepare`, whose failure is kept for whoever asks for a copy. */
-export async function initialise(instance: Instance, signal?: AbortSignal): Promise<void> {
+export async function initialise(
+  run: InitRun,
+  instance: Instance,
+  instead?: InitHooks,
+): Promise<void> {
+  const { signal } = run;
   const { name: service, definition } = instance.node;
   const { init, isolate } = definition;
+  const parts = initPartsOf(definition);
   const call = async (
     field: string,
     hook: (context: HookContext) => unknown,
@@ -38,7 +69,7 @@ export async function initialise(instance: Instance, signal?: AbortSignal): Prom
       await within(timeout, late, (own) => callHook(hook, instance, own), signal);
       return undefined;
     } catch (cause) {
-      signal?.throwIfAborted();
+      signal.throwIfAborted();
       const quoted = { [`Error from ${field}`]: messageOf(cause), ...(await evidence()) };
       const output = Object.values(quoted).join('\n');
       const file = await quotedFile(init?.key, output).catch(() => undefined);
@@ -58,7 +89,10 @@ export async function initialise(instance: Instance, signal?: AbortSignal): Prom
   };
   if (init) {
     const evidence = await logEvidenceFromNow(instance.units, 'during init');
-    const error = await call('init', init.run, init.timeout ?? INIT_TIMEOUT, evidence);
+    const own = parts
+      ? (context: HookContext) => parts.run(context, surroundingsOf(run, instance))
+      : init.run;
+    const error = await call('init', instead?.run ?? own, init.timeout ?? INIT_TIMEOUT, evidence);
     if (error) throw error;
   }
   // The memory engine has no server from which a template could be taken.
@@ -66,7 +100,7 @@ export async function initialise(instance: Instance, signal?: AbortSignal): Prom
   if (isolate?.prepare && (connection?.can.serve ?? true)) {
     instance.templateFailure = await call(
       'isolate.prepare',
-      isolate.prepare,
+      instead?.prepare ?? isolate.prepare,
       isolate.timeout ?? ISOLATE_TIMEOUT,
       () => logEvidence(instance.units),
     );

@@ -67,6 +67,8 @@ export interface Instance {
   readonly log?: Logger;
   /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */
   readonly keptSince?: number;
+  /** Applies the migrations that a kept service lacks. To be called once it is ready. */
+  catchUp?: () => Promise<void>;
   /** What other processes compare before they attach to it. Present in a run that is shared. */
   shared?: Shared | undefined;
   /** Why `isolate.prepare` failed, if it did. Only someone who asks for a copy is told. */

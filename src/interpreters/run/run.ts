@@ -1,3 +1,5 @@
+import type { Env } from '../../algebra/container.js';
+import type { Spec } from '../../algebra/spec.js';
 import type { Graph } from '../../algebra/graph.js';
 import type { View } from '../../algebra/wiring.js';
 import type { PortRange, PortRegistry } from '../../registry/port-registry.js';
@@ -18,6 +20,10 @@ export interface Variation {
   readonly shares?: boolean;
   /** `true` leaves it to the caller to tear down after a signal. */
   readonly ownsSignals?: boolean;
+  /** `true` says that the kept services hold a developer's rows, which a new migration must not cost. */
+  readonly keepsRows?: boolean;
+  /** The runner's own `env` and services, where only some of those are started. */
+  readonly whole?: { readonly services: readonly Spec[]; readonly env?: (services: never) => Env };
   readonly observe?: (event: ProgressEvent) => void;
 }
 
@@ -34,6 +40,8 @@ export interface Settings extends Variation {
   readonly shutdownHooks: boolean;
   readonly keepOnFailure: boolean;
   readonly imagePrefix: string | undefined;
+  /** The runner's `env` for these values. Any other service gets an address that leads nowhere. */
+  envFor(started: Readonly<Record<string, object>>): Record<string, string | undefined>;
 }
 
 /** What the services of one `setUp` share. */

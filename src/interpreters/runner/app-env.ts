@@ -1,16 +1,20 @@
 import type { Env } from '../../algebra/container.js';
 import { frozenCopy, mapValues } from '../../algebra/data.js';
 import { failure, invalid, isServiceboxError, messageOf } from '../../algebra/errors.js';
+import { graphOf } from '../../algebra/graph.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import { env as envRule } from '../../algebra/validation/container-rules.js';
-import type { RunnerOptions } from './api.js';
+import { hostView } from '../run/addresses.js';
+import type { Variation } from '../run/run.js';
+
+type EnvSource = NonNullable<Variation['whole']>;
 
 /**
  * Evaluates a runner's `env` for these services, which are given by name. A variable that is
  * `undefined` is to be removed from the environment, so that the process's own value never counts.
  */
 export function appEnvOf(
-  { env }: Pick<RunnerOptions, 'env'>,
+  { env }: Pick<EnvSource, 'env'>,
   services: Readonly<Record<string, object>>,
 ): Record<string, string | undefined> {
   if (env === undefined) return {};
@@ -28,6 +32,27 @@ export function appEnvOf(
   const problems = envRule(variables, 'runner: options.env()');
   if (problems.length > 0) throw invalid(problems);
   return mapValues(variables, (value) => (value === undefined ? undefined : String(value)));
+}
+
+/** No name below `.invalid` ever resolves, and nothing listens on port 1. */
+const [NO_HOST, NO_PORT] = ['not-started.invalid', 1];
+
+/**
+ * Evaluates a runner's `env` while only some services are up. The variables of the others lead
+ * nowhere. If they were left alone, they might lead to a developer's own servers.
+ */
+export function earlyEnvOf(
+  source: EnvSource,
+  started: Readonly<Record<string, object>>,
+): Record<string, string | undefined> {
+  if (source.env === undefined) return {};
+  const graph = graphOf(source.services);
+  if (graph._tag === 'Left') throw graph.left;
+  const unstarted = [...graph.right.nodes.values()].map((node) => {
+    const ports = new Map(node.ports.map(({ name }) => [name, NO_PORT]));
+    return [node.name, hostView(node, ports, NO_HOST).resolved] as const;
+  });
+  return appEnvOf(source, { ...Object.fromEntries(unstarted), ...started });
 }
 
 /** Throws for an unknown service or value, which in TypeScript is a compile error. */

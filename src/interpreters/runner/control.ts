@@ -75,7 +75,7 @@ export function controlOf(
       const can = (await instance().units[0]?.container?.connection())?.can;
       const lostState = restarted.some((alias) => losesStateOnRestart(node, alias, can));
       await live.restarted(service, !lostState);
-      if (lostState && instance().losesInit) await initialise(instance(), live.signal);
+      if (lostState && instance().losesInit) await initialise(live, instance());
     });
 
   return {

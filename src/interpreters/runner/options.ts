@@ -8,6 +8,7 @@ import type { Node } from '../../algebra/node.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import { subject } from '../../algebra/validation/spec-rules.js';
 import type { RunnerOptions } from './api.js';
+import { earlyEnvOf } from './app-env.js';
 import { scaled } from '../system/clock.js';
 import { defaultEngine } from '../engines/choose.js';
 import type { Settings, Variation } from '../run/run.js';
@@ -35,6 +36,7 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
     keepOnFailure:
       options.keepOnFailure ?? /^(1|true)$/.test(process.env.SERVICEBOX_KEEP_ON_FAILURE ?? ''),
     imagePrefix: process.env.SERVICEBOX_IMAGE_PREFIX,
+    envFor: (started) => earlyEnvOf(variation.whole ?? options, started),
   };
 }
 

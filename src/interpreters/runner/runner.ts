@@ -80,7 +80,11 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
 
   const internals: Internals = {
     options,
-    derive: (changes, more) => runnerOf({ ...options, ...changes }, { ...variation, ...more }),
+    derive: (changes, more) =>
+      runnerOf(
+        { ...options, ...changes },
+        { ...(changes.services && { whole: options }), ...variation, ...more },
+      ),
     handoff: () => handoffOf(options.app, session()),
     async matchesSharedRun() {
       const settings = settingsOf(options, variation);

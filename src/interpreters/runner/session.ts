@@ -23,7 +23,7 @@ import { ASYNC_DISPOSE } from './disposal.js';
 import { openLink } from './proxy.js';
 
 /** A runner's services from the end of `setUp` to `tearDown`, whether it started them or attached. */
-export interface Session {
+export interface Session extends Pick<Settings, 'envFor' | 'log'> {
   readonly registry: Registry;
   readonly instances: ReadonlyMap<string, Instance>;
   /** Aborts at teardown. */
@@ -99,6 +99,8 @@ function sessionOf(
     registry,
     instances,
     signal: life.signal,
+    log,
+    envFor: settings.envFor,
     copies: (service) => remembered(copies, service, () => copiesOf(instances.get(service)!, log)),
     restarted: async (service, survived) => copies.get(service)?.restarted(survived),
     async proxy(service, copy) {

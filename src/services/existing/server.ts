@@ -21,6 +21,8 @@ export interface Admin {
 /** How to use one kind of server where it is already there. */
 export interface ServerKind<Provided = object> extends UrlRules {
   connect(url: ServerUrl): Session<Admin>;
+  /** Throws if what a run makes there would not be its own. It writes nothing. */
+  check?(url: ServerUrl, run: string, signal: AbortSignal): Promise<void>;
   provides(url: ServerUrl, endpoint: Endpoint, database: unknown): Provided;
 }
 
@@ -45,8 +47,9 @@ function databasesOf(kind: ServerKind, url: ServerUrl, text: string, run: string
   let begun = false;
   return {
     handle: { url: text, run },
-    create: (signal, warn) =>
-      asAdmin(kind, url, signal, async (admin) => {
+    async create(signal, warn) {
+      await kind.check?.(url, run, signal);
+      return asAdmin(kind, url, signal, async (admin) => {
         for (const other of new Set((await admin.runs()).filter(isAbandoned))) {
           await (admin.removeAbandoned ?? admin.remove)(other, warn).catch((error: unknown) =>
             warn(`Could not remove what the ended run ${other} left. ${messageOf(error)}`),
@@ -54,7 +57,8 @@ function databasesOf(kind: ServerKind, url: ServerUrl, text: string, run: string
         }
         begun = true;
         return admin.create(run);
-      }),
+      });
+    },
     remove: async (signal, warn) => (begun ? removeRun(kind, url, run, signal, warn) : undefined),
   };
 }

@@ -89,6 +89,6 @@ export interface SqlOptions extends Flags, Durable, Isolated {
   readonly password?: string;
   /** Default: `test`. */
   readonly database?: string;
-  /** Run before `init`. */
-  readonly migrations?: Migrations;
+  /** One step, or several in order. They run before `init`. */
+  readonly migrations?: Migrations | readonly Migrations[];
 }

@@ -78,6 +78,7 @@ export function* postgresStatements(text: string): Generator<Statement> {
 const MYSQL_BLANK = anyOf(/\s+|#[^\n]*|--(?=\s|$)[^\n]*|\/\*(?!!|M!|\+).*?\*\//);
 const MYSQL_QUOTED = anyOf(/'[^'\\]*(?:\\.[^'\\]*)*'|"[^"\\]*(?:\\.[^"\\]*)*"|`[^`]*`/);
 const DELIMITER = anyOf(/delimiter[ \t]+\S+[^\n]*/);
+const SOURCE = anyOf(/(?:source|\\\.)[ \t]+[^\s;]+/);
 
 /** The statements of a file for MySQL or MariaDB. */
 export function* mysqlStatements(text: string): Generator<Statement> {
@@ -87,7 +88,9 @@ export function* mysqlStatements(text: string): Generator<Statement> {
     const change = start === undefined ? matchAt(DELIMITER, text, at) : undefined;
     const skipped = change ?? matchAt(MYSQL_BLANK, text, at);
     if (change) delimiter = change.split(/\s+/)[1]!;
-    if (skipped) at += skipped.length;
+    const source = start === undefined ? matchAt(SOURCE, text, at) : undefined;
+    if (source) yield { sql: source, at };
+    if (skipped ?? source) at += (skipped ?? source)!.length;
     else if (text.startsWith(delimiter, at)) {
       if (start !== undefined) yield { sql: text.slice(start, at), at: start };
       start = undefined;
@@ -98,4 +101,49 @@ export function* mysqlStatements(text: string): Generator<Statement> {
     }
   }
   if (start !== undefined) yield { sql: text.slice(start), at: start };
+}
+
+/** What differs between the servers in reading a file. */
+export interface Dialect {
+  readonly name: 'postgres' | 'mysql';
+  statementsOf(text: string): Iterable<Statement>;
+}
+
+/** The dialect of each server. */
+export const DIALECTS = {
+  postgres: { name: 'postgres', statementsOf: postgresStatements },
+  mysql: { name: 'mysql', statementsOf: mysqlStatements },
+} as const satisfies Record<string, Dialect>;
+
+/** The start of a statement for Postgres in lower case, without comments and with single spaces. */
+export function headOf(sql: string): string {
+  let head = '';
+  for (let at = 0; at < sql.length && head.length < 2000;) {
+    const comment = blockCommentAt(sql, at);
+    const token = comment ?? matchAt(POSTGRES_TOKEN, sql, at)!;
+    at += token.length;
+    if (comment || /^(\s|--)/.test(token)) head = head.replace(/ ?$/, ' ');
+    else head += /^e?'|^\$.*\$/is.test(token) ? "''" : token.toLowerCase();
+    // Rows and the bodies of tables say nothing about the kind of statement.
+    if (/^(insert|copy|update|delete) /.test(head.slice(0, 7))) break;
+  }
+  return head;
+}
+
+/** A text in which `change` has replaced some statements. Each line keeps its number. */
+export function mapStatements(
+  text: string,
+  { statementsOf }: Dialect,
+  change: (sql: string) => string,
+): string {
+  const parts: string[] = [];
+  let from = 0;
+  for (const { sql, at } of statementsOf(text)) {
+    const changed = change(sql);
+    if (changed === sql) continue;
+    const lost = Math.max(0, sql.split('\n').length - changed.split('\n').length);
+    parts.push(text.slice(from, at), changed, '\n'.repeat(lost));
+    from = at + sql.length;
+  }
+  return parts.join('') + text.slice(from);
 }

@@ -3,16 +3,24 @@ import { addressOf, loginOf } from '../factory/address.js';
 import type { Durable, Flags, Isolated, OptionalLogin } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
+import {
+  commandMigrationsRule,
+  type Migrations,
+  withMigrations,
+} from '../migrations/migrations.js';
 import { bytes } from '../protocol/bytes.js';
 import { message } from './client.js';
 import { existingMongo } from './existing.js';
 import { mongoIsolation, type MongoValues } from './isolation.js';
+import { mongoMigrator } from './migrating.js';
 
 interface MongoOptions extends Flags, Durable, Isolated, OptionalLogin {
   /** Default: `test`. */
   readonly database?: string;
   /** Runs a replica set of one, which transactions and change streams need. Default: `false`. */
   readonly replicaSet?: boolean;
+  /** One step, or several in order. Each needs a `command`. They run before `init`. */
+  readonly migrations?: Required<Migrations> | readonly Required<Migrations>[];
 }
 
 const SET = 'rs0';
@@ -60,6 +68,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
     database: is.databaseName,
     replicaSet: is.flag,
     args: is.args,
+    migrations: commandMigrationsRule,
     durable: is.flag,
     isolate: is.flag,
   },
@@ -76,7 +85,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
       : []),
   ],
   variables: { MONGO_INITDB_ROOT_USERNAME: 'user', MONGO_INITDB_ROOT_PASSWORD: 'password' },
-  server({ database = 'test', replicaSet, args = [], durable, ...options }) {
+  server({ database = 'test', replicaSet, args = [], durable, migrations, ...options }) {
     const login = loginOf(options);
     // A set names its member by an address that only the container itself can reach.
     const query = replicaSet ? '?directConnection=true' : login.user ? '?authSource=admin' : '';
@@ -95,6 +104,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
         ...login,
         database,
       }),
+      init: migrations && ((init) => withMigrations(migrations, mongoMigrator, init)),
       isolate: mongoIsolation(),
       existing: { kind: existingMongo(replicaSet ?? false) },
     };

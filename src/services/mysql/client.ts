@@ -12,7 +12,7 @@ export interface Result {
 
 /** Just enough of the MySQL protocol to manage databases. */
 export interface Query {
-  (sql: string): Promise<Rows>;
+  (sql: string | Buffer): Promise<Rows>;
   /** Runs the statements in one round trip, and stops at the first that fails. */
   all(statements: readonly string[]): Promise<Result[]>;
   readonly isMariadb: boolean;
@@ -70,7 +70,7 @@ export async function logIn(wire: Wire, { user, password }: Login): Promise<Quer
     for (; packet[0] !== END; packet = await receive()) packets.push(packet);
     return { packets, status: packet.readUInt16LE(3) };
   };
-  const run = async (sql: string): Promise<Result[]> => {
+  const run = async (sql: string | Buffer): Promise<Result[]> => {
     sequence = 0;
     send(bytes([COM_QUERY], sql));
     const results: Result[] = [];
@@ -89,7 +89,7 @@ export async function logIn(wire: Wire, { user, password }: Login): Promise<Quer
     }
     return results;
   };
-  return Object.assign(async (sql: string) => (await run(sql))[0]!.rows, {
+  return Object.assign(async (sql: string | Buffer) => (await run(sql))[0]!.rows, {
     isMariadb: greeting.includes('MariaDB'),
     async all(statements: readonly string[]) {
       const results: Result[] = [];

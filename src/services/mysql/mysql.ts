@@ -6,6 +6,7 @@ import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
 import { existingMysql } from './existing.js';
 import { mysqlIsolation } from './isolation.js';
+import { mysqlMigrator } from './migrating.js';
 
 type Ports = { mysql: 3306 };
 
@@ -79,7 +80,9 @@ function recipe<Name extends string>(
       state: 'files',
       ready: [sendsGreeting('mysql')],
       provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
-      init: migrations && ((init) => withMigrations(migrations, init)),
+      init:
+        migrations &&
+        ((init) => withMigrations(migrations, mysqlMigrator({ user, database }), init)),
       isolate: mysqlIsolation(password),
       existing: { kind: existingMysql(own.query) },
     }),

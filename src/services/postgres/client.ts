@@ -8,13 +8,16 @@ import type { Wire } from '../protocol/wire.js';
 export interface PostgresClient {
   /** The server's major version. */
   readonly version: number;
-  query(sql: string): Promise<Rows>;
+  query(sql: string | Buffer): Promise<Rows>;
   /** Runs a statement that the connection keeps planned. `$1`, `$2`, … stand for the values. */
   prepared(sql: string, ...values: string[]): Promise<Rows>;
   /** Runs a `COPY … TO STDOUT`, and hands over the data piece by piece. */
   copyOut(sql: string, take: (data: Buffer) => void): Promise<unknown>;
   /** Runs a `COPY … FROM STDIN` with the data that `produce` sends. */
-  copyIn(sql: string, produce: (send: (data: Buffer) => void) => Promise<unknown>): Promise<void>;
+  copyIn(
+    sql: string | Buffer,
+    produce: (send: (data: Buffer) => void) => Promise<unknown>,
+  ): Promise<void>;
 }
 
 const PROTOCOL_3_0 = 0x30000;
@@ -109,7 +112,7 @@ async function startUp(wire: Wire, login: Login, database: string): Promise<Post
 
 function clientOn(wire: Wire, version: number): PostgresClient {
   wire.goodbye = message('X', bytes());
-  const ask = (sql: string): void => wire.write(message('Q', bytes(sql, '\0')));
+  const ask = (sql: string | Buffer): void => wire.write(message('Q', bytes(sql, '\0')));
   return {
     version,
     query: (sql) => (ask(sql), result(wire)),

@@ -2,7 +2,7 @@ import { runOf } from '../existing/names.js';
 import type { Admin, ServerKind } from '../existing/server.js';
 import { type SqlValues, sqlValuesAt } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
-import { logIn, type PostgresClient } from './client.js';
+import { inDatabaseOnce, logIn, type PostgresClient } from './client.js';
 import { dropWithObstacles, letClientsLeave } from './release.js';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
@@ -13,6 +13,17 @@ export const existingPostgres: ServerKind<SqlValues> = {
   defaultPort: 5432,
   needsUser: true,
   provides: (url, endpoint, database) => sqlValuesAt('postgres', url, endpoint, database),
+  async check(url, run, signal) {
+    // The run's database is not there yet, so a real server refuses this login.
+    const values = sqlValuesAt('postgres', url, url, run);
+    const rows = await inDatabaseOnce(values, run, signal, (client) =>
+      client.query('SELECT current_database()'),
+    ).catch(() => undefined);
+    if (rows === undefined) return;
+    throw new Error(
+      `The server takes a login to any database for one to "${rows[0]![0]}", as PGlite and "prisma dev" do, so the tests would write there. Use a real Postgres server.`,
+    );
+  },
   connect(url) {
     const values = sqlValuesAt('postgres', url, url, 'postgres');
     return session(url, async (wire) => adminOf(await logIn(wire, values), values));

@@ -8,6 +8,7 @@ import { authorityOf, serverIdentityOf } from './certificates.js';
 import { PROBE_NAME, startupMessage } from './client.js';
 import { existingPostgres } from './existing.js';
 import { postgresIsolation } from './isolation.js';
+import { postgresMigrator } from './migrating.js';
 
 interface PostgresOptions extends SqlOptions {
   /** Serves TLS too, and provides the certificate of its authority as `ca`. Default: `false`. */
@@ -118,7 +119,9 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       ...sqlValues('postgres', ports.postgres, { user, password }, database),
       ...(tls && { ca: authorityOf(password) }),
     }),
-    init: migrations && ((init) => withMigrations(migrations, init)),
+    init:
+      migrations &&
+      ((init) => withMigrations(migrations, postgresMigrator({ user, database }), init)),
     isolate: postgresIsolation,
     existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),

@@ -38,7 +38,7 @@ export async function fill(
   const engineFiles = (): Promise<unknown> =>
     Promise.all(instance.units.map((unit) => engineFilesOf(unit, run.signal)));
   const before = await engineFiles();
-  await progress.during('init', 'running init', () => initialise(instance, run.signal));
+  await progress.during('init', 'running init', () => initialise(run, instance));
 
   return progress.during('init', 'saving its state', async () => {
     const obstacle =

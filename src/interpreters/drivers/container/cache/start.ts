@@ -34,7 +34,7 @@ export async function startCached(
   start: CachedStart,
 ): Promise<Created[] | undefined> {
   const { node, images, hostPorts } = start;
-  const entry = { run, node, key: cacheKey(run.app, node, await identify(run, node), images) };
+  const entry = { run, node, key: cacheKey(run, node, await identify(run, node), images) };
   if (run.cacheDir !== undefined) await removeDeadDrafts(run.cacheDir);
   const inFolder = run.cacheDir !== undefined && (await isInFolder(entry));
   const wantsFile = run.cacheDir !== undefined && !inFolder;
@@ -153,7 +153,7 @@ async function fromFolder(entry: Entry, start: CachedStart): Promise<Created[] |
 
 async function fromFormat1(entry: Entry, start: CachedStart): Promise<Created[] | undefined> {
   const { run, node } = entry;
-  const key = await keyInFormat1(run.app, node, await identify(run, node));
+  const key = await keyInFormat1(run, node, await identify(run, node));
   const containers = key === undefined ? key : await fromEngine({ ...entry, key }, start);
   if (containers === undefined) return undefined;
   const state = { initialised: true, restored: true };

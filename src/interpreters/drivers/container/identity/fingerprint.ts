@@ -3,6 +3,7 @@ import type { FileSpec } from '../../../../algebra/container.js';
 import { mapValues } from '../../../../algebra/data.js';
 import type { Fingerprint } from '../../../../algebra/diff.js';
 import { existingServerOf } from '../../../../algebra/existing-server.js';
+import { initPartsOf } from '../../../../algebra/init-parts.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import {
   addressInNetwork,
@@ -195,14 +196,16 @@ const portFields = (ports: Node['ports']): Field[] =>
     `${bind ? `${bind}:` : ''}${fixed ? `${fixed}:` : ''}${containerPort}/${protocol}`,
   ]);
 
-async function initFields({ definition: { init, isolate } }: Node): Promise<Field[]> {
+async function initFields({ definition }: Node): Promise<Field[]> {
+  const { init, isolate } = definition;
+  const added = (init?.key && (await initPartsOf(definition)?.addedKey())) ?? [];
   const key = await Promise.all(
     (init?.key ?? []).map(async (part) =>
       typeof part === 'string' ? part : hashOfPath(part.path),
     ),
   );
   return [
-    ...hiddenFields({ 'init.key': init && key }),
+    ...hiddenFields({ 'init.key': init && [...key, ...added] }),
     ...(isolate?.prepare ? [['isolate.prepare', 'present'] satisfies Field] : []),
   ];
 }

@@ -1,5 +1,5 @@
 import type { Node } from '../../../../algebra/node.js';
-import type { Capabilities, ContainerState } from '../../../engines/engine.js';
+import type { Capabilities, ContainerState, Resource } from '../../../engines/engine.js';
 import { LABEL } from '../../../engines/labels.js';
 import { hasInit } from '../../../run/init.js';
 import { hashOf } from '../../../system/files.js';
@@ -12,6 +12,9 @@ import type { Match } from './survey.js';
 /** Ends the mark of a container whose `isolate.prepare` failed. */
 const NO_TEMPLATE = 'no-template';
 
+/** Starts the part of a mark that stands for its label's `init.key`, after new migrations. */
+const NEW_KEY = 'key-';
+
 /** A container that started this soon after its create has not been restarted. */
 const FIRST_START = 5_000;
 
@@ -21,6 +24,12 @@ export const isRestored = ({ resource }: Match): boolean => Boolean(resource.lab
 /** True for a container whose `isolate.prepare` failed. */
 export const lacksTemplate = ({ resource: { mark = '' } }: Match): boolean =>
   mark.endsWith(NO_TEMPLATE);
+
+/** The field `init.key` that a container's mark holds, if it holds one. */
+export function keyInMark({ mark = '' }: Resource): string | undefined {
+  const part = mark.split('.').find((each) => each.startsWith(NEW_KEY));
+  return part?.replace(NEW_KEY, '#');
+}
 
 /** Where a restart loses the result of `init`, the mark holds for one start, whoever restarts it. */
 const initMarkOf = (
@@ -34,11 +43,12 @@ const initMarkOf = (
 export async function markInitialised(
   run: ContainerRun,
   node: Node,
-  container: { id: string; name: string; restored: boolean },
+  container: { id: string; name: string; restored: boolean; newKey?: string | undefined },
 ): Promise<void> {
   const connection = await run.connection();
   const parts = [
     initMarkOf(node, (await connection.inspect(container.id))!, container.restored, connection.can),
+    container.newKey?.replace('#', NEW_KEY),
     run.instances.get(node.name)!.templateFailure && NO_TEMPLATE,
   ];
   await connection.setMark(container, parts.filter(Boolean).join('.'));
@@ -47,7 +57,9 @@ export async function markInitialised(
 /** True when a container still holds the result of its `init`. */
 export function isInitialised(node: Node, match: Match): boolean {
   const { state, resource } = match;
-  const [mark = ''] = (resource.mark ?? '').split('.').filter((part) => part !== NO_TEMPLATE);
+  const [mark = ''] = (resource.mark ?? '')
+    .split('.')
+    .filter((part) => part !== NO_TEMPLATE && !part.startsWith(NEW_KEY));
   if (mark === initMarkOf(node, state, isRestored(match), match.can)) return true;
   // Format 1 took some services for lasting that are not, and gave them no mark.
   const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;

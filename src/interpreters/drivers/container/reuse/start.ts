@@ -1,20 +1,20 @@
-import { failure } from '../../../../algebra/errors.js';
+import { initPartsOf } from '../../../../algebra/init-parts.js';
 import type { Node } from '../../../../algebra/node.js';
-import { attachmentsOf, losesInitOnRestart } from '../blueprint.js';
 import type { LocalImage } from '../../../engines/engine.js';
-import { type Adjust, type Created, instanceOf, isPortTaken } from '../launch.js';
-import { engineNameOf, ensureNetworks } from '../resources.js';
+import { type Adjust, type Created, isPortTaken } from '../launch.js';
+import { engineNameOf } from '../resources.js';
 import { usersOf, volumesOf } from '../container-run.js';
-import { containerUnit } from '../unit.js';
 import type { Resource } from '../../../engines/engine.js';
 import { isKept, LABEL, STARTING } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import { hasInit } from '../../../run/init.js';
 import type { Instance } from '../../../run/instance.js';
 import type { ContainerRun } from '../container-run.js';
+import { adopt, isUsable, revive } from './adopt.js';
+import { catchUp, readRecord, recordAll } from './applied.js';
 import type { ReuseLabel } from './label.js';
-import { isInitialised, isRestored, lacksTemplate, markInitialised } from './marks.js';
-import { type Match, reuseFingerprint, survey } from './survey.js';
+import { markInitialised } from './marks.js';
+import { reuseFingerprint, survey } from './survey.js';
 
 /** A service to start with reuse, and how to start it when nothing can be adopted. */
 export interface Candidate {
@@ -32,10 +32,12 @@ export async function startReused(run: ContainerRun, candidate: Candidate): Prom
   const { node, images, hostPorts } = candidate;
   const { log } = run;
   const service = node.name;
+  const upgrade = initPartsOf(node.definition)?.upgrade;
+  const keepsRecord = upgrade !== undefined && run.keepsRows === true;
 
   // Adopting changes nothing, so it needs no lock.
   const glance = await survey(run, node, images, hostPorts, 'unlocked');
-  if (glance.matches?.every((match) => isUsable(run, node, match))) {
+  if (!keepsRecord && glance.matches?.every((x) => !x.isBehind && isUsable(run, node, x))) {
     try {
       return await adopt(run, candidate, glance.matches, true);
     } catch (error) {
@@ -44,123 +46,52 @@ export async function startReused(run: ContainerRun, candidate: Candidate): Prom
   }
 
   await run.lock();
-  const { found, matches, differences } = await survey(run, node, images, hostPorts, 'locked');
-  if (matches) {
+  const { found, matches, ...surveyed } = await survey(run, node, images, hostPorts, 'locked');
+  const kept = found.find(isKept);
+  const record = upgrade && kept && (await readRecord(run, kept.id));
+  const obstacle = record && (await upgrade.obstacle(record.database));
+  const canCatchUp = record !== undefined && obstacle === undefined;
+  const isTooOld = matches?.some(({ isBehind }) => isBehind) && !canCatchUp;
+  const differences = isTooOld
+    ? [`init.key: changed${obstacle ? `, as ${obstacle}` : ''}`]
+    : surveyed.differences;
+  let reason = `it differs: ${differences.join('; ')}`;
+  if (matches && !isTooOld) {
     try {
-      return await revive(run, candidate, matches);
+      const instance = await revive(run, candidate, matches);
+      if (canCatchUp && instance.initialised)
+        instance.catchUp = () => catchUp(run, instance, record);
+      else if (keepsRecord || record) await recordAll(run, node);
+      return instance;
     } catch (error) {
       if (!isPortTaken(error) || node.ports.some(({ fixed }) => fixed !== undefined)) throw error;
-      log.info({ service }, 'replacing it, because its port was taken while it was stopped');
+      reason = 'its port was taken while it was stopped';
     }
-  } else if (found.some(isKept)) {
-    log.info(
-      { service, differences },
-      `replacing it, because it differs: ${differences.join('; ')}`,
-    );
   }
+  if (kept) log.info({ service, differences }, `replacing it, because ${reason}`);
+  if (kept && (record || run.keepsRows) && losesRows(run, node))
+    log.warn({ service }, `its rows are gone. It had to be replaced, because ${reason}`);
   await discard(run, node, found);
+  if (keepsRecord) await recordAll(run, node);
   return create(run, candidate);
 }
 
-const missingNetworks = (
-  run: ContainerRun,
-  { member, state }: Match,
-): ReturnType<typeof attachmentsOf> =>
-  attachmentsOf(run, member).filter(({ network }) => !state.networks.includes(network));
+/** The volumes that only this service uses, if its `init` would fill them again. */
+const ownVolumes = (run: ContainerRun, node: Node): string[] =>
+  volumesOf(node).filter((volume) => hasInit(node) && usersOf(run, volume).length === 1);
 
-function isUsable(run: ContainerRun, node: Node, match: Match): boolean {
-  const { status, exit, networks } = match.state;
-  if (node.definition.kind === 'job') return exit?.exitCode === 0;
-  const connected =
-    (networks.length > 0 || match.member.definition.shares?.network !== undefined) &&
-    missingNetworks(run, match).length === 0;
-  return status === 'running' && connected && !match.outlived && isInitialised(node, match);
-}
+/** True for a database that has no place to write to but those that a replacement removes. */
+const losesRows = (run: ContainerRun, node: Node): boolean =>
+  (node.definition.isolate ?? initPartsOf(node.definition)) !== undefined &&
+  node.members
+    .flatMap(({ definition }) => definition.mounts ?? [])
+    .every((mount) => !('volume' in mount) || ownVolumes(run, node).includes(mount.volume));
 
-async function adopt(
-  run: ContainerRun,
-  { node, hostPorts }: Candidate,
-  matches: readonly Match[],
-  initialised: boolean,
-): Promise<Instance> {
-  run.log.debug({ service: node.name }, 'adopting its kept containers');
-  const handles = matches.map(({ member, resource }) => ({
-    id: resource.id,
-    networks: attachmentsOf(run, member),
-  }));
-  const connection = await run.connection();
-  if (node.definition.kind !== 'job')
-    await Promise.all(handles.map(async ({ id }) => connection.reach?.(id)));
-  const restored = matches.every(isRestored);
-  return {
-    ...(await instanceOf(run, node, handles, hostPorts, { initialised, restored })),
-    keptSince: Math.max(...matches.map(({ resource }) => resource.created)),
-    templateFailure:
-      initialised && matches.some(lacksTemplate) ? templateFailedEarlier(node.name) : undefined,
-  };
-}
-
-const templateFailedEarlier = (service: string): Error =>
-  failure('INIT_FAILED', `Service "${service}": its isolate.prepare failed in an earlier run.`, {
-    service,
-    hint: 'Remove its kept container with "servicebox down". The next run then shows the cause.',
-  });
-
-/** Brings matching containers back into use: stopped, paused, cut off or restarted by someone else. */
-async function revive(
-  run: ContainerRun,
-  candidate: Candidate,
-  matches: readonly Match[],
-): Promise<Instance> {
-  const { node } = candidate;
-  if (matches.every((match) => isUsable(run, node, match)))
-    return adopt(run, candidate, matches, true);
-  const restarts = (match: Match): boolean =>
-    match.outlived !== undefined ||
-    (match.state.status !== 'running' && match.state.status !== 'paused');
-  const forgets =
-    hasInit(node) && losesInitOnRestart(node, matches.every(isRestored), matches[0]!.can);
-  const outlived = matches.find((match) => match.outlived)?.outlived;
-  if (outlived)
-    run.log.info({ service: node.name }, `restarting it, because "${outlived}" has started anew`);
-  const initialised =
-    !forgets || matches.every((match) => !restarts(match) && isInitialised(node, match));
-
-  await run.progress(node.name).during('start', 'starting again', async () => {
-    for (const match of matches) {
-      const { member, resource } = match;
-      const unit = containerUnit(
-        member,
-        { id: resource.id, networks: attachmentsOf(run, member) },
-        run.connection,
-      );
-      // An init that was cut off may have left half its work in the container's memory.
-      if (!initialised || outlived) await unit.stop!();
-      await ensureNetworks(run, member);
-      await unit.reconnect!();
-      await unit.start!();
-    }
-  });
-  for (const match of initialised ? [] : matches) {
-    const { resource, member } = match;
-    run.commits.push(() =>
-      markInitialised(run, node, {
-        id: resource.id,
-        name: engineNameOf(run, member.alias),
-        restored: isRestored(match),
-      }),
-    );
-  }
-  return adopt(run, candidate, matches, initialised);
-}
-
-/** Removes old containers and, where `init` is about to run again, the volumes that only they used. */
+/** Removes old containers, and their own volumes. */
 async function discard(run: ContainerRun, node: Node, found: readonly Resource[]): Promise<void> {
   const connection = await run.connection();
   await Promise.all(found.map(({ id }) => connection.remove('container', id)));
-  const own = volumesOf(node).filter(
-    (volume) => hasInit(node) && usersOf(run, volume).length === 1,
-  );
+  const own = ownVolumes(run, node);
   if (own.length === 0) return;
   const names = own.map((volume) => engineNameOf(run, volume));
   const volumes = await connection.list('volume', { [LABEL.app]: run.app });

@@ -1,5 +1,6 @@
 import { groupBy, own } from '../../../../algebra/data.js';
 import { diff, type Fingerprint } from '../../../../algebra/diff.js';
+import { initPartsOf } from '../../../../algebra/init-parts.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import { type Blueprint, blueprintOf } from '../blueprint.js';
 import { containerFingerprint, hidden, type UnitFingerprint } from '../identity/fingerprint.js';
@@ -10,6 +11,7 @@ import type { HostPorts } from '../../../run/addresses.js';
 import type { ContainerRun } from '../container-run.js';
 import { readReuseLabel, type ReuseLabel } from './label.js';
 import { type Life, livesBelow } from './lives.js';
+import { keyInMark } from './marks.js';
 import { remembered } from '../../../system/lazy.js';
 
 /** A kept container that matches its spec. */
@@ -21,13 +23,17 @@ export interface Match {
   readonly can: Capabilities;
   /** A dependency that has lost its data since this container started. */
   readonly outlived: string | undefined;
+  /** Today's `init.key`, if the container was made with another. */
+  readonly newKey: string | undefined;
+  /** True when it has not had today's migrations, and differs in nothing else. */
+  readonly isBehind: boolean;
 }
 
 /** What the engine holds of one service. */
 export interface Survey {
   /** All of the service's containers from runs with reuse, finished or not. */
   readonly found: readonly Resource[];
-  /** Present when every container matches its spec. */
+  /** Present when every container matches its spec, or is only behind it. */
   readonly matches?: readonly Match[];
   /** Why they cannot be adopted. */
   readonly differences: readonly string[];
@@ -153,12 +159,19 @@ export async function survey(
     const print = await reuseFingerprint(run, node, member, blueprint, images[index]!);
     if (moment === 'unlocked')
       for (const spot of print.blindSpots) run.log.info({ service: node.name }, spot);
-    const changes = await changesOf(run, node, label, resource, print);
+    const [madeWith, key] = [label.fields['init.key'], print.basic['init.key']];
+    const canCatchUp = initPartsOf(node.definition) && madeWith !== undefined && key !== undefined;
+    const fields = canCatchUp ? { ...label.fields, 'init.key': key } : label.fields;
+    const changes = await changesOf(run, node, { ...label, fields }, resource, print);
     if (changes.length > 0 || moved.length > 0) return changes.length > 0 ? changes : moved;
     if (!state) return ['container: gone'];
     const lives = runsOnce(node) ? [] : await livesBelow(run, node);
     const outlived = lives.find(({ began }) => began > (Date.parse(state.startedAt) || Infinity));
-    return { member, resource, state, can: connection.can, outlived: outlived?.service };
+    return {
+      ...{ member, resource, state, can: connection.can, outlived: outlived?.service },
+      newKey: key === madeWith ? undefined : key,
+      isBehind: key !== (keyInMark(resource) ?? madeWith),
+    };
   };
 
   const results = await Promise.all(node.members.map(compare));

@@ -1,0 +1,54 @@
+// What the `init` of a ready-made service can do beyond a user's. None of it is public.
+import type { Definition } from './definition.js';
+import type { HookContext } from './hooks.js';
+
+/** What the runner tells such an `init`. */
+export interface InitSurroundings {
+  /** The runner's `env`, where this service has these values. */
+  envWith(values: object): Record<string, string | undefined>;
+  warn(message: string): void;
+}
+
+/** The hash of each thing that a database has been given, by its name. */
+export type Applied = Readonly<Record<string, string>>;
+
+/** Brings the result of an earlier `init` up to date, and keeps what has been written since. */
+export interface Upgrade<Context = HookContext> {
+  /** What a start from nothing would apply today. */
+  all(): Promise<Applied>;
+  /** Says why only a start from nothing can give that, if so. */
+  obstacle(applied: Applied): Promise<string | undefined>;
+  /** Applies what is missing, and tells of each part as soon as it is done. */
+  apply(
+    applied: Applied,
+    context: Context,
+    surroundings: InitSurroundings,
+    onApplied: (more: Applied) => Promise<void>,
+  ): Promise<void>;
+}
+
+/** The parts of such an `init`. */
+export interface InitParts<Context = HookContext> {
+  run(context: Context, surroundings: InitSurroundings): Promise<void>;
+  /** What its key needs beside the content of its files. */
+  addedKey(): Promise<string[]>;
+  /** Whether its result may depend on the runner's `env`. */
+  readonly readsEnv: boolean;
+  readonly upgrade: Upgrade<Context>;
+}
+
+/** Registered, so that one copy of the library can run a spec that another made. */
+const PARTS = Symbol.for('servicebox.init-parts.1');
+
+/** A runner of an earlier release knows nothing of the parts, and calls the function itself. */
+const UNKNOWN: InitSurroundings = { envWith: () => ({}), warn() {} };
+
+/** A function for `init.run` that carries these parts. */
+export const withInitParts = <Context>(
+  parts: InitParts<Context>,
+): ((context: Context) => Promise<void>) =>
+  Object.assign((context: Context) => parts.run(context, UNKNOWN), { [PARTS]: parts });
+
+/** The parts of a service's `init`, if it has any. */
+export const initPartsOf = ({ init }: Pick<Definition, 'init'>): InitParts | undefined =>
+  (init?.run as { [PARTS]?: InitParts } | undefined)?.[PARTS];

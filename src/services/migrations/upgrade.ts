@@ -1,0 +1,99 @@
+// Works out which migrations a kept database lacks, and applies only those.
+import { readdir, stat } from 'node:fs/promises';
+import { dirname, join, relative } from 'node:path';
+import type { HookContext, Init } from '../../index.js';
+import { type Applied, hashOf, hashOfPath, pathOf, type Upgrade } from '../../internal.js';
+import type { Script } from './files/scripts.js';
+import type { DatabaseValues, Step } from './migrations.js';
+import type { Migrator } from './migrator.js';
+import { runCommand } from './run/command.js';
+
+/** One thing that is applied to a database. Stored records depend on these names and hashes. */
+interface Item {
+  readonly name: string;
+  readonly hash: string;
+  /** True where a change is applied like a new item. Any other change needs a new database. */
+  readonly mayChange: boolean;
+  /** The position of its step. */
+  readonly step?: number;
+  readonly script?: Script;
+}
+
+/** A tool rewrites these files whenever it adds a migration. */
+const BOOKKEEPING = /\.(json|toml|sum|lock|prisma|md|xml|ya?ml)$|\/index\.\w+$/;
+const OWN_INIT = 'its init';
+
+async function filesAt(path: string): Promise<string[]> {
+  if (!(await stat(path)).isDirectory()) return [path];
+  const all = (await readdir(path, { recursive: true })).sort().map((name) => join(path, name));
+  const infos = await Promise.all(all.map((each) => stat(each).catch(() => undefined)));
+  return all.filter((_, index) => infos[index]?.isFile());
+}
+
+/** How the database of these steps is brought up to date. `ownKey` is that of the user's `init`. */
+export function upgradeOf<Values extends DatabaseValues>(
+  steps: readonly Step[],
+  migrator: Migrator<Values>,
+  ownKey: Init['key'] = [],
+): Upgrade<HookContext<unknown> & Values> {
+  async function itemsOf({ from, command }: Step, step: number, values?: Values): Promise<Item[]> {
+    const items: Item[] = [];
+    const nameOf = (file: string): string =>
+      relative(dirname(pathOf(from[0]!)), file).replaceAll('\\', '/');
+    if (command === undefined) {
+      const { scripts } = await migrator.files!.plan(from, values);
+      return scripts.map((script) => {
+        // A checkout may change the ends of lines.
+        const hash = hashOf(script.source.replaceAll('\r\n', '\n').trim());
+        return { name: nameOf(script.name), hash, mayChange: script.repeats, step, script };
+      });
+    }
+    for (const file of (await Promise.all(from.map(pathOf).map(filesAt))).flat()) {
+      const [name, hash] = [`the file ${nameOf(file)}`, hashOf(await hashOfPath(file))];
+      items.push({ name, hash, mayChange: BOOKKEEPING.test(name), step });
+    }
+    return [
+      ...items,
+      { name: `the command ${hashOf(command, 8)}`, hash: '', mayChange: false, step },
+    ];
+  }
+  async function allItems(values?: Values): Promise<Item[]> {
+    const key = ownKey.map(async (part) =>
+      typeof part === 'string' ? part : hashOfPath(part.path),
+    );
+    const own = { name: OWN_INIT, hash: hashOf(await Promise.all(key)), mayChange: false };
+    const items = await Promise.all(steps.map((step, index) => itemsOf(step, index, values)));
+    return [own, ...items.flat()];
+  }
+  const recordOf = (items: readonly Item[]): Applied =>
+    Object.fromEntries(items.map(({ name, hash }) => [name, hash]));
+
+  return {
+    all: async () => recordOf(await allItems()),
+    async obstacle(applied) {
+      const items = new Map((await allItems()).map((item) => [item.name, item]));
+      for (const [name, hash] of Object.entries(applied)) {
+        const item = items.get(name);
+        if (item === undefined && !BOOKKEEPING.test(name)) return `${name} is gone`;
+        if (item && item.hash !== hash && !item.mayChange) return `${name} has changed`;
+      }
+      return undefined;
+    },
+    async apply(applied, context, surroundings, onApplied) {
+      const pending = (await allItems(context)).filter(({ name, hash }) => applied[name] !== hash);
+      for (const [index, { command }] of steps.entries()) {
+        const items = pending.filter(({ step }) => step === index);
+        if (command && items.length > 0) {
+          await runCommand(command, migrator, context, surroundings);
+          await onApplied(recordOf(items));
+        }
+        for (const item of command ? [] : items) {
+          // A file that fails is then taken back whole, and can be mended and tried again.
+          const transaction = item.script!.allowsTransaction ? 'file' : 'none';
+          await migrator.files!.run([{ ...item.script!, transaction }], context);
+          await onApplied(recordOf([item]));
+        }
+      }
+    },
+  };
+}
