@@ -281,6 +281,37 @@ describe('servers', () => {
   });
 
   test.each([
+    ['postgres', './data:/var/lib/postgresql/data', ''],
+    ['postgres', './data:/var/lib/postgresql', ''],
+    ['postgres', './empty:/pg', 'environment: [PGDATA=/pg/here]'],
+    ['postgres', './empty:/pg', 'command: postgres -c data_directory=/pg'],
+    ['postgres', './data:/named/in/a/settings/file', ''],
+    ['postgres', 'theirs:/var/lib/postgresql/data', ''],
+    ['postgres', 'bound:/var/lib/postgresql/data', ''],
+    ['mysql', './empty:/var/lib/mysql', 'environment: [MYSQL_DATABASE=d]'],
+    ['redis', './empty:/data', ''],
+  ])('of %s never open %s', async (basedOn, volume, more) => {
+    const volumes = `volumes: { theirs: { external: true }, bound: { driver_opts: { o: bind, device: /x } } }`;
+    const service = serviceWith(`volumes: ['${volume}', './sql:/sql']`, more);
+    const { container } = await imported(
+      { 'compose.yaml': `${volumes}\n${service}`, 'data/PG_VERSION': '', 'sql/1.sql': '' },
+      { servers: { a: { basedOn } } },
+    );
+    expect(container('a').mounts).toEqual([
+      { volume: expect.stringMatching(/^anonymous-/), to: volume.split(':')[1] },
+      { from: expect.stringMatching(/sql$/), to: '/sql' },
+    ]);
+    expect(container('a').createOptions?.HostConfig?.Binds).toBeUndefined();
+  });
+
+  test("refuse another container's volumes", async () => {
+    const text = serviceWith(`volumes_from: ['container:theirs']`);
+    expect(await problemsOf(text, { servers: { a: { basedOn: 'postgres' } } })).toEqual([
+      expect.stringContaining('may hold data of your own'),
+    ]);
+  });
+
+  test.each([
     [{}, /is not Postgres, MySQL, MariaDB or Redis/],
     [{ basedOn: 'redis', migrations: { from: '.' } }, /which Redis does not have/],
     [{ basedOn: 'mysql' }, /MYSQL_DATABASE/],

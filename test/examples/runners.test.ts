@@ -27,7 +27,10 @@ describe.each([
 
   test('has four workers share one Postgres, with a database for each', async () => {
     for (const n of [1, 2, 3, 4])
-      project.add(`workers/${n}.test.js`, `${HEADS[name]}\n${fixture('worker.js')}`);
+      project.add(
+        `workers/${n}.test.${name === 'jest' ? 'js' : 'ts'}`,
+        `${HEADS[name]}\n${fixture('worker.js')}`,
+      );
     // Jest runs files in one process when it remembers them as quick.
     const flags = name === 'jest' ? '--no-cache' : '';
     expect(await project.passes(`${command} workers/ ${flags}`)).toMatch(/Tests:? +4 passed/);

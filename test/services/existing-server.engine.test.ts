@@ -1,9 +1,12 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { type AddressInfo, connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { createClient } from 'redis';
 import { dockerEngine, job } from 'servicebox';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { mariadb, postgres, redis } from '../../src/services/index.js';
+import { startupMessage } from '../../src/services/postgres/client.js';
 import { rejection, tempFolder, testRunner } from '../support/harness.js';
 import { project } from '../testing/project.js';
 import { existingServerTests, killedRun, mysqlSubject, runnerOn } from './existing-server.js';
@@ -97,6 +100,29 @@ describe('Postgres', () => {
     expect(await postgresState()).toEqual(before);
   });
 
+  test('refuses a server that takes any name for its one database, before it writes', async () => {
+    const real = new URL(await postgresUrl());
+    const seen: Buffer[] = [];
+    // As PGlite does, this gives every login the same database.
+    const server = createServer((client) => {
+      const upstream = connect(Number(real.port), real.hostname).on('error', () => {});
+      client
+        .on('error', () => {})
+        .once('data', () => {
+          upstream.write(startupMessage({ user: 'test', database: 'test' }));
+          client
+            .on('data', (data) => seen.push(data))
+            .pipe(upstream)
+            .pipe(client);
+        });
+    }).listen(0, '127.0.0.1');
+    onTestFinished(() => void server.close());
+    await once(server, 'listening');
+    const url = real.href.replace(`:${real.port}/`, `:${(server.address() as AddressInfo).port}/`);
+    await expect(runnerOn(url, postgres({ name: 'db' })).setUp()).rejects.toThrow('as PGlite');
+    expect(Buffer.concat(seen).toString()).not.toContain('CREATE');
+  });
+
   test('runs .sql files as psql does', async () => {
     const migrations = migrationsOf(String.raw`\restrict abc
       CREATE TABLE "a;b" (t text); /* ; /* ' */ ; */ -- ';
@@ -127,8 +153,8 @@ describe('Postgres', () => {
     expect(await failureOf({ migrations: migrationsOf('SELECT 1;\n\nTABLE nowhere;') })).toMatch(
       /1\.sql:3 failed[^]*nowhere/,
     );
-    expect(await failureOf({ migrations: migrationsOf('\\connect test') })).toContain(
-      'Only psql knows \\connect',
+    expect(await failureOf({ migrations: migrationsOf('\\gexec') })).toContain(
+      'Only psql knows \\gexec',
     );
     expect(await failureOf({ init: { run: ({ exec }) => exec(['true']) } })).toContain(
       'no container for exec',
@@ -170,7 +196,10 @@ describe('MariaDB', () => {
       mysqlRows((await box.isolate('db')).url, 'SELECT w FROM t'),
     );
     expect(rows).toEqual([["';🍐$$"]]);
-    const stray = mariadb({ name: 'db', migrations: migrationsOf('USE test; DROP TABLE words') });
+    const stray = mariadb({
+      name: 'db',
+      migrations: migrationsOf('CREATE TABLE t (n int); USE mysql; DROP TABLE words'),
+    });
     await expect(runnerOn(await urlOf('mariadb')(), stray).setUp()).rejects.toThrow(
       'cannot name a database',
     );

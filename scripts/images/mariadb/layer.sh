@@ -1,9 +1,10 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 parent=mysql-common
-packages='mariadb-server-core mariadb-client-core'
+packages='mariadb-server-core mariadb-client-core mariadb-client'
+omit='perl* lib*-perl libperl*'
 
 adjust() {
-  rm -f usr/bin/{innochecksum,mariadb-upgrade,mariadb-check}
+  rm -f usr/bin/{innochecksum,mariadb-{upgrade,check,admin,binlog,conv,import,plugin,show,slap,tzinfo-to-sql,waitpid},perror,replace}
 }
 
 images() {

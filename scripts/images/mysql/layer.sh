@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2034,SC2154
 parent=mysql-common
 conda='mysql-server=9.6 mysql-client=9.6'
-programs='mysqld mysql'
+programs='mysqld mysql mysqldump'
 
 images() {
   image '"Env":["PATH='"$path"'"],"Entrypoint":["docker-entrypoint.sh"],"Cmd":["mysqld"],

@@ -35,7 +35,14 @@ export function mysqlIsolation(
     ahead: true,
     prepare: (context) =>
       takeTemplate(asAdmin(context, rootPassword), context.signal, writeTemplate),
-    open: (context, warn) => isolator(context, rootPassword, checkpoints, warn),
+    async open(context, warn) {
+      // After each start, MySQL takes a user's first login only over TLS or with its public key,
+      // which mysql2 does not fetch unless it is told to. A failure shows at the app's own login.
+      const first = session(context, (wire) => logIn(wire, context));
+      await first.use(async () => {}, context.signal).catch(() => {});
+      first.close();
+      return isolator(context, rootPassword, checkpoints, warn);
+    },
   };
 }
 

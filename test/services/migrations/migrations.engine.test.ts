@@ -1,23 +1,15 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import pg from 'pg';
 import { dockerEngine } from 'servicebox';
 import { describe, expect, test } from 'vitest';
-import { mariadb, postgres } from '../../src/services/index.js';
-import { cachingApp } from '../conformance/keeping.js';
-import { recordingLogger, rejection, tempFolder, testRunner, thrown } from '../support/harness.js';
-import { mysqlRows, postgresRows } from './support.js';
+import { mariadb, postgres } from '../../../src/services/index.js';
+import { cachingApp } from '../../conformance/keeping.js';
+import { recordingLogger, rejection, testRunner, thrown } from '../../support/harness.js';
+import { mysqlRows, postgresRows } from '../support.js';
+import { folderWith } from './support.js';
 
 const engine = dockerEngine();
-
-function folderWith(files: Record<string, string | Buffer>) {
-  const folder = tempFolder();
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content);
-  }
-  return folder;
-}
 
 describe.each([
   ['Postgres', postgres, postgresRows, "SELECT set_config('search_path', '', false)"],
@@ -98,6 +90,8 @@ test.each([
   ['db', /must be an object/],
   [{ from: [] }, /from must be a path, or a list of paths/],
   [{ from: 'db', command: 'knex migrate' }, /list of words/],
+  [[], /must/],
+  [[{ from: 'db' }, { command: ['x'] }], /\[1\]\.from/],
   [{ from: 'db', folder: 'db' }, /folder is not a known field/],
 ])('migrations: %j is refused', (migrations, problem) => {
   expect(thrown(() => postgres({ migrations })).message).toMatch(problem);

@@ -1,0 +1,126 @@
+// Each dump is written by the server's own program, with its default options.
+import { dockerEngine } from 'servicebox';
+import { describe, expect, test } from 'vitest';
+import { mariadb, postgres } from '../../../src/services/index.js';
+import { testRunner } from '../../support/harness.js';
+import { runnerOn } from '../existing-server.js';
+import { mysqlRows, postgresRows, shared } from '../support.js';
+import { folderWith } from './support.js';
+
+const BYTES = Buffer.from(Array.from({ length: 256 }, (_, n) => n));
+const hex = BYTES.toString('hex');
+const pg = postgres({
+  user: 'postgres',
+  database: 'shop',
+  init: {
+    run: ({ url }) =>
+      postgresRows(
+        url,
+        `CREATE ROLE "App Owner"; CREATE ROLE reader; CREATE SCHEMA s AUTHORIZATION "App Owner";
+        CREATE TABLE s.t AS SELECT '\\x${hex}'::bytea AS b; GRANT SELECT ON s.t TO reader;
+        CREATE POLICY p ON s.t TO reader USING (true); ALTER DATABASE shop SET search_path = s`,
+      ),
+  },
+});
+const maria = mariadb({
+  user: 'root',
+  database: 'shop',
+  init: {
+    run: ({ url }) =>
+      mysqlRows(
+        url,
+        'CREATE TABLE t (b blob, word text)',
+        `CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW BEGIN SET NEW.word = 'é🍐'; END`,
+        `INSERT INTO t (b) VALUES (0x${hex})`,
+        'CREATE VIEW v AS SELECT * FROM t',
+      ),
+  },
+});
+const source = shared(pg, maria);
+
+async function dumpOf(service: 'postgres' | 'mariadb', command: string[]) {
+  const { stdoutBytes, exitCode, stderr } = await source.control(service).exec(command);
+  expect(exitCode, stderr).toBe(0);
+  return { from: folderWith({ 'dump.sql': stdoutBytes! }) };
+}
+
+describe.each([[[]], [['--clean', '--create']]])('pg_dump %j', (flags) => {
+  const dump = () => dumpOf('postgres', ['pg_dump', '-U', 'postgres', ...flags, 'shop']);
+
+  test('loads with its owners and grants', async () => {
+    const box = testRunner(dockerEngine(), [postgres({ migrations: await dump() })]);
+    const sql = `SELECT b, pg_get_userbyid(nspowner), has_table_privilege('reader', 's.t', 'SELECT'),
+      current_setting('search_path') = 's' FROM s.t, pg_namespace WHERE nspname = 's'`;
+    expect(
+      await box.use(async () => postgresRows((await box.isolate('postgres')).url, sql)),
+    ).toEqual([[BYTES, 'App Owner', true, flags.length > 0]]);
+  });
+
+  test('fills our database on the very server that it came from', async () => {
+    const { url } = (await source.setUp()).get(pg);
+    const state = () => postgresRows(url, `SELECT oid FROM pg_database WHERE datname = 'shop'`);
+    const before = await state();
+    const box = runnerOn(url, postgres({ name: 'db', migrations: await dump() }));
+    expect(await box.use((all) => postgresRows(all.get('db').url, 'TABLE s.t'))).toEqual([[BYTES]]);
+    expect(await state()).toEqual(before);
+  });
+});
+
+describe.each([[[]], [['--add-drop-database', '--databases']]])('mariadb-dump %j', (flags) => {
+  test.each(['in a container', 'on its own server'])('loads %s', async (where) => {
+    const { url } = (await source.setUp()).get(maria);
+    const migrations = await dumpOf('mariadb', ['mariadb-dump', '-ptest', ...flags, 'shop']);
+    const db = mariadb({ name: 'db', migrations });
+    const box = where === 'in a container' ? testRunner(dockerEngine(), [db]) : runnerOn(url, db);
+    const rows = await box.use(async () =>
+      mysqlRows((await box.isolate('db')).url, `INSERT INTO t (b) VALUES ('')`, 'SELECT * FROM v'),
+    );
+    expect(rows).toEqual([BYTES, Buffer.alloc(0)].map((b) => [b, 'é🍐']));
+    expect(await mysqlRows(url, 'SELECT count(*) FROM t')).toEqual([[1]]);
+  });
+});
+
+test("a trigger's body needs no DELIMITER", async () => {
+  const from = folderWith({
+    '1.sql': `CREATE TABLE t (n int); CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW
+      BEGIN SET NEW.n = NEW.n * 2; END; INSERT INTO t VALUES (2); -- The end.`,
+    '2.sql': 'INSERT INTO t VALUES (3);',
+  });
+  const db = mariadb({ name: 'db', migrations: { from } });
+  const read = (all) => mysqlRows(all.get(db).url, 'SELECT n FROM t');
+  expect(await testRunner(dockerEngine(), [db]).use(read)).toEqual([[4], [6]]);
+  expect(await runnerOn((await source.setUp()).get(maria).url, db).use(read)).toEqual([[4], [6]]);
+});
+
+test.each([
+  'DROP /* now */ DATABASE "shop" WITH (FORCE)',
+  'drop database U&"\\0073hop"',
+  'ALTER DATABASE shop SET work_mem = 1000',
+  `DO $$ BEGIN EXECUTE 'ALTER DATA' || 'BASE shop CONNECTION LIMIT 0'; END $$`,
+  `BEGIN; COMMENT ON DATABASE shop IS 'x'; COMMIT`,
+  'REVOKE CONNECT ON DATABASE shop FROM PUBLIC',
+  'ALTER ROLE reader IN DATABASE shop SET work_mem = 1000',
+  `UPDATE pg_database SET datallowconn = false WHERE datname = 'shop'`,
+  'ALTER SYSTEM SET work_mem = 1000',
+  'CREATE DATABASE another',
+])('on a server that is already there, %s is refused and has no effect', async (sql) => {
+  const { url } = (await source.setUp()).get(pg);
+  const state = () =>
+    postgresRows(
+      url,
+      `SELECT ARRAY(SELECT concat(datname, datacl, datconnlimit, datallowconn) FROM pg_database ORDER BY 1),
+        ARRAY(SELECT s::text FROM pg_db_role_setting s), ARRAY(SELECT description FROM pg_shdescription)`,
+    );
+  const before = await state();
+  const db = postgres({ name: 'db', migrations: { from: folderWith({ '1.sql': sql }) } });
+  await expect(runnerOn(url, db).setUp()).rejects.toThrow('cannot name a database but its own');
+  expect(await state()).toEqual(before);
+});
+
+test('on a MariaDB that is already there, a prepared statement is read before it runs', async () => {
+  const { url } = (await source.setUp()).get(maria);
+  const sql = `SET @s = concat('DROP DATA', 'BASE sh', 'op'); PREPARE s FROM @s; EXECUTE s`;
+  const db = mariadb({ name: 'db', migrations: { from: folderWith({ '1.sql': sql }) } });
+  await expect(runnerOn(url, db).setUp()).rejects.toThrow('It names "shop"');
+  expect(await mysqlRows(url, 'SELECT count(*) FROM t')).toEqual([[1]]);
+});
