@@ -5,7 +5,7 @@ import { DIALECTS, headOf, mapStatements, postgresStatements } from '../statemen
 import { type Effect, ownNames, type Target } from './names.js';
 
 const NAME = /"(?:[^"]|"")+"|[\w$\x80-\uffff]+/.source;
-const MENTION = /\b(database|owner\s+to|authorization)\b|^[ \t]*\\c/im;
+const MENTION = /\b(database|owner\s+to|authorization|postgres)\b|^[ \t]*\\c/im;
 const MAKES_OR_DROPS = new RegExp(
   `^(?:create|drop)\\s+database\\s+(?:if\\s+exists\\s+)?(${NAME})`,
   'i',
@@ -16,6 +16,7 @@ const ROLES = new RegExp(
   `\\b(?:for\\s+role|to|from)\\s+((?:${NAME})(?:\\s*,\\s*(?:${NAME}))*)`,
   'gi',
 );
+const NAMES_POSTGRES = /^(do|grant|revoke|alter|set|create\s+(policy|role|user))\b[^]*[\s'",]postgres(?![\w-])/i;
 const NOT_A_ROLE = /^(public|current_user|current_role|session_user|default|pg_.*)$/;
 
 const nameOf = (word: string): string =>
@@ -72,6 +73,9 @@ export function postgresAdapter(
 ): (file: SqlText) => string {
   const connects = files.some(({ text }) => /^[ \t]*\\c(onnect)?\s/m.test(text));
   const ours = ownNames(connects ? effectsOf(files) : [], target);
+  // Most servers have the role "postgres", and files that do not make it take it for granted.
+  const assumesPostgres =
+    !target.isShared && !files.some(({ text }) => /create\s+(role|user)\s+"?postgres\b/i.test(text));
   return (file) => {
     const inDump = isDump(file);
     if (!inDump && !MENTION.test(file.text)) return file.text;
@@ -92,7 +96,9 @@ export function postgresAdapter(
             ours.includes(nameOf(name)) ? `${before}${keyword}"${target.database}"` : all,
           )
         : given;
-      const roles = rolesIn(sql, inDump).filter((role) => !ensured.has(role));
+      const namesPostgres = assumesPostgres && NAMES_POSTGRES.test(sql);
+      const needed = new Set([...rolesIn(sql, inDump), ...(namesPostgres ? ['postgres'] : [])]);
+      const roles = [...needed].filter((role) => !ensured.has(role));
       if (roles.length === 0) return sql;
       if (target.isShared) return /^create/i.test(sql) ? sql : ifPossible(sql);
       if (inDump) for (const role of roles) ensured.add(role);
