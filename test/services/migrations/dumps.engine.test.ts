@@ -81,10 +81,14 @@ describe.each([[[]], [['--add-drop-database', '--databases']]])('mariadb-dump %j
 });
 
 test('files can take the role "postgres" for granted', async () => {
-  const from = folderWith({ '1.sql': `DO $$ BEGIN EXECUTE 'CREATE SCHEMA s AUTHORIZATION ' || 'postgres'; END $$` });
+  const from = folderWith({
+    '1.sql': `DO $$ BEGIN EXECUTE 'CREATE SCHEMA s AUTHORIZATION ' || 'postgres'; END $$`,
+  });
   const sql = `SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = 's'`;
   const box = testRunner(dockerEngine(), [postgres({ migrations: { from } })]);
-  expect(await box.use((all) => postgresRows(all.get('postgres').url, sql))).toEqual([['postgres']]);
+  expect(await box.use((all) => postgresRows(all.get('postgres').url, sql))).toEqual([
+    ['postgres'],
+  ]);
 });
 
 test("a trigger's body needs no DELIMITER", async () => {

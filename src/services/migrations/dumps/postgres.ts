@@ -16,7 +16,8 @@ const ROLES = new RegExp(
   `\\b(?:for\\s+role|to|from)\\s+((?:${NAME})(?:\\s*,\\s*(?:${NAME}))*)`,
   'gi',
 );
-const NAMES_POSTGRES = /^(do|grant|revoke|alter|set|create\s+(policy|role|user))\b[^]*[\s'",]postgres(?![\w-])/i;
+const NAMES_POSTGRES =
+  /^(do|grant|revoke|alter|set|create\s+(policy|role|user))\b[^]*[\s'",]postgres(?![\w-])/i;
 const NOT_A_ROLE = /^(public|current_user|current_role|session_user|default|pg_.*)$/;
 
 const nameOf = (word: string): string =>
@@ -75,7 +76,8 @@ export function postgresAdapter(
   const ours = ownNames(connects ? effectsOf(files) : [], target);
   // Most servers have the role "postgres", and files that do not make it take it for granted.
   const assumesPostgres =
-    !target.isShared && !files.some(({ text }) => /create\s+(role|user)\s+"?postgres\b/i.test(text));
+    !target.isShared &&
+    !files.some(({ text }) => /create\s+(role|user)\s+"?postgres\b/i.test(text));
   return (file) => {
     const inDump = isDump(file);
     if (!inDump && !MENTION.test(file.text)) return file.text;
