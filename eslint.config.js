@@ -22,7 +22,7 @@ const concreteEngine = {
 /** The folders of src/interpreters. Each imports only from the rows below its own. */
 const LAYERS = [
   ['runner'],
-  ['lifecycle'],
+  ['lifecycle', 'copies'],
   ['drivers'],
   ['ready-checks', 'crash-cleanup'],
   ['run'],

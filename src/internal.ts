@@ -13,7 +13,8 @@ export type {
 export { groupBy, isPlainObject, mapValues, own, sameData } from './algebra/data.js';
 export type { JsonObject } from './algebra/data.js';
 export { failure, hidePasswords, messageOf } from './algebra/errors.js';
-export type { ExistingServer, RunDatabases } from './algebra/existing-server.js';
+export type { ExistingServer, RunDatabases } from './algebra/server-access.js';
+export { PLACE, type Placed } from './algebra/place.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';
@@ -55,9 +56,13 @@ export {
   isDeadInName,
 } from './interpreters/system/processes/owner.js';
 export { spawner } from './interpreters/system/processes/spawner.js';
-export { checkpointsOf, internalsOf } from './interpreters/runner/internals.js';
+export { internalsOf } from './interpreters/runner/internals.js';
+export { isolatorOf, type StatelessIsolator } from './interpreters/copies/checkpoints.js';
+export { checkpointsOf, type PrivateCopy } from './interpreters/copies/copy.js';
+export type { Loan, Position } from './interpreters/copies/lending.js';
 export { isKept, LABEL } from './interpreters/engines/labels.js';
 export { hostView } from './interpreters/run/addresses.js';
+export type { Variation } from './interpreters/run/run.js';
 export type { Phase, ProgressEvent } from './interpreters/run/progress.js';
 export { listAll, removeAll, sweep } from './interpreters/crash-cleanup/sweep.js';
 export { defaultLogger, withoutPasswords } from './interpreters/system/log.js';
@@ -66,3 +71,9 @@ export { runHooks, runPreStop } from './interpreters/drivers/container/hooks.js'
 export { readReuseLabel } from './interpreters/drivers/container/reuse/label.js';
 export { entriesOf, viewOfEntry } from './registry/registry.js';
 export { type Channel, openChannel } from './interpreters/system/sockets/channel.js';
+export {
+  readBody,
+  readHead,
+  requestHead,
+  type ResponseHead,
+} from './interpreters/system/sockets/http.js';

@@ -61,7 +61,7 @@ jobs:
           test/algebra test/registry test/conformance test/interpreters/lifecycle
           test/interpreters/ready-checks/poll test/interpreters/engines/kubernetes
           test/interpreters/runner/app-env test/interpreters/runner/runner
-          test/services/specs test/services/sql-text test/testing/hooks test/testing/polling
+          test/services/specs test/services/mysql/sql-text test/testing/hooks test/testing/polling
       # These need a POSIX shell, signals or paths.
       - if: runner.os == 'macOS'
         run: >-

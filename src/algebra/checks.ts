@@ -1,6 +1,6 @@
 import type { Command } from './container.js';
 import { frozenCopy, isPlainObject } from './data.js';
-import type { HookContext } from './hooks.js';
+import type { HookContext } from './hook-context.js';
 import type { Endpoint, PortNumbers } from './ports.js';
 
 /** How long a check may take, in milliseconds. `SERVICEBOX_TIME_FACTOR` scales the timeouts. */

@@ -79,7 +79,9 @@ export function configure<
   const { name = old.name, image, dependsOn = [], container } = changes;
   const env = changes.env as AnyEnv;
   const replaced = new Set(dependsOn.map((each: Spec | undefined) => each?.name));
-  const kept = (old.dependsOn ?? []).filter((each?: Spec) => !replaced.has(each?.name));
+  const kept = (old.dependsOn ?? []).filter(
+    (each?: Pick<Spec, 'name'>) => !replaced.has(each?.name),
+  );
   const copy = { ...old, name, dependsOn: [...kept, ...dependsOn] };
 
   if (old.kind === 'hostProcess' || old.kind === 'inProcess') {
@@ -99,7 +101,7 @@ export function configure<
     return { ...each, image: image ?? each.image, env: merge(each.env as AnyEnv, env) };
   });
   const part = old.kind === 'job' ? { container: changed[0] } : { containers: changed };
-  return makeSpec(old.kind, { ...copy, ...part });
+  return makeSpec(spec.kind, { ...copy, ...part });
 }
 
 function merge(base: AnyEnv, extra: AnyEnv): AnyEnv {

@@ -1,10 +1,10 @@
 import type { CheckDefinition } from './checks.js';
 import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
-import type { ExistingServer } from './existing-server.js';
+import type { ExistingServer } from './server-access.js';
 import type { HookContext, Init, Isolation, ProvidesContext } from './hooks.js';
 import type { Stop } from './kinds.js';
 import type { HostPortSpec, PortNumbers } from './ports.js';
-import type { Spec } from './spec.js';
+import type { Kind, Spec } from './spec.js';
 
 /** A container as interpreters read it. */
 export type ContainerDefinition = ContainerSpec<Readonly<Record<string, unknown>>>;
@@ -47,13 +47,17 @@ export type Definition = Common &
         readonly ports?: readonly HostPortSpec[];
         readonly start: (wiring: Wiring & { signal: AbortSignal }) => Stop | Promise<Stop>;
         readonly timeout?: number;
-        /** Set by the runner, for a service that uses a server that is already there. */
-        readonly server?: ExistingServer;
       }
+    /** No spec has this kind. The runner gives it to a service whose variable names a server. */
+    | { readonly kind: 'existingServer'; readonly server: ExistingServer }
   );
 
 /** The fields of a spec. They have these types only once they are validated. */
 export const definitionOf = (spec: Spec): Definition => spec as Definition;
+
+/** The kind that a plan shows and a fingerprint stores. Both have always had only the kinds of specs. */
+export const publicKindOf = ({ kind }: Definition): Kind =>
+  kind === 'existingServer' ? 'inProcess' : kind;
 
 /** The containers of any kind of service. */
 export function containersOf(definition: Definition): readonly ContainerDefinition[] {

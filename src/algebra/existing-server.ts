@@ -1,30 +1,7 @@
-import type { Json } from './data.js';
 import { invalid } from './errors.js';
-import type { Isolation } from './hooks.js';
 import type { Node } from './node.js';
-import type { Endpoint } from './ports.js';
+import type { ExistingServer } from './server-access.js';
 import { variablePart } from './variables.js';
-
-/** A server that is already there, on which a ready-made service runs in place of a container. */
-export interface ExistingServer {
-  readonly host: string;
-  readonly port: number;
-  /** The service's values. Until the run has its database, `database` is `undefined`. */
-  provides(endpoint: Endpoint, database: unknown): object;
-  readonly isolate: Isolation | undefined;
-  /** Names the databases of one run. It makes nothing yet. */
-  databasesFor(app: string): RunDatabases;
-}
-
-/** The databases that one run has on such a server. */
-export interface RunDatabases {
-  /** All that the watchdog needs to remove them. It holds the login. */
-  readonly handle: Json;
-  /** Makes the service's database, and returns its name or number. */
-  create(signal: AbortSignal, warn: (message: string) => void): Promise<string | number>;
-  /** Removes that database, its template and its copies. */
-  remove(signal: AbortSignal, warn: (message: string) => void): Promise<void>;
-}
 
 /** The variable that points a service at a server that is already there. */
 export const serverVariableOf = (service: string): string =>
@@ -32,9 +9,9 @@ export const serverVariableOf = (service: string): string =>
 
 /** The server that a service uses in place of a container, if it uses one. */
 export const existingServerOf = ({ definition }: Node): ExistingServer | undefined =>
-  definition.kind === 'inProcess' ? definition.server : undefined;
+  definition.kind === 'existingServer' ? definition.server : undefined;
 
-/** Turns a service into one on the host, if its variable names a server. Throws if that cannot work. */
+/** Moves a service to the server that its variable names, if it names one. Throws if that cannot work. */
 export function onExistingServer(
   node: Node,
   variables: Readonly<Record<string, string | undefined>>,
@@ -56,9 +33,8 @@ export function onExistingServer(
     ...node,
     definition: {
       ...{ servicebox, name, dependsOn, waitFor, init, server, isolate: server.isolate },
-      kind: 'inProcess',
+      kind: 'existingServer',
       // The driver makes the database, and that shows the server to be ready.
-      start: () => {},
       ready: () => true,
     },
     members: [],

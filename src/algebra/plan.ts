@@ -1,5 +1,6 @@
 import type { Image } from './container.js';
 import { frozenCopy } from './data.js';
+import { publicKindOf } from './definition.js';
 import { type Graph, networksOf } from './graph.js';
 import type { Protocol } from './ports.js';
 import type { Kind } from './spec.js';
@@ -40,7 +41,7 @@ export function planOf(app: string, graph: Graph): Plan {
     (stages[depth] ??= []).push(node.name);
     return {
       name: node.name,
-      kind: node.definition.kind,
+      kind: publicKindOf(node.definition),
       dependsOn: node.dependencies,
       containers: node.members.map((m) => ({
         alias: m.alias,

@@ -2,28 +2,34 @@ import { randomBytes } from 'node:crypto';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { splitWords } from '../compose/load/command.js';
-import { type Engine, job, type Mount, type Spec } from '../index.js';
-import type { Connection, ContainerRequest, Member, Node, PortBinding } from '../internal.js';
-import { defaultLogger, LABEL, mapValues, messageOf, runHooks, sleep } from '../internal.js';
+import { job, type Mount, type Spec } from '../index.js';
+import type {
+  Connection,
+  ContainerRequest,
+  Member,
+  Node,
+  PortBinding,
+  Variation,
+} from '../internal.js';
+import { defaultLogger, mapValues, messageOf, runHooks, sleep } from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 import { commandOf, streamsOf, untilEnded, variablesOf, wantsTty } from './terminal.js';
 
 /**
  * A container of a service that runs once, joined to this process. A set-up makes it like any job,
- * with its image, files, networks and volumes, but holds its start back. So the services stay up
+ * with its image, files, networks and volumes, but does not start it. So the services stay up
  * whatever its status, and the app's lock is free while it runs.
  */
 export interface OneOff {
   readonly spec: Spec;
-  /** The engine for that set-up. */
-  readonly engine: Engine;
+  /** What the set-up needs to know of it. */
+  readonly variation: Variation;
   /** Runs it after the set-up and before the teardown. An abort stops it. Resolves with its status. */
   run(signal: AbortSignal): Promise<number>;
-  remove(): Promise<void>;
 }
 
 /** Describes a one-off container of a service, as the flags of `run` change it. */
-export function oneOffOf(given: Arguments, node: Node, engine: Engine): OneOff {
+export function oneOffOf(given: Arguments, node: Node): OneOff {
   const member = node.members.find(({ alias }) => alias === node.name);
   if (member === undefined)
     throw new UsageError(`"${node.name}" runs on the host, so it has no container to run.`);
@@ -31,32 +37,16 @@ export function oneOffOf(given: Arguments, node: Node, engine: Engine): OneOff {
   const change = changeOf(given, member);
   let made: { connection: Connection; id: string } | undefined;
 
-  const holdingBack = (connection: Connection): Connection => ({
-    ...connection,
-    async create(request) {
-      if (request.labels[LABEL.service] !== name) return connection.create(request);
-      // Without the reuse label, it is cleaned up if this process dies.
-      const { [LABEL.reuse]: _, ...labels } = request.labels;
-      const id = await connection.create({
-        ...change(request, connection),
-        labels,
-        mark: undefined,
-      });
-      made = { connection, id };
-      return id;
-    },
-    start: async (id, transfer) => (id === made?.id ? undefined : connection.start(id, transfer)),
-    wait: async (id, signal) =>
-      id === made?.id ? { exitCode: 0, outOfMemory: false } : connection.wait(id, signal),
-    setMark: async (container, mark) =>
-      container.id === made?.id ? undefined : connection.setMark(container, mark),
-  });
-
   return {
     spec: specOf(given, node, member, name),
-    engine: { ...engine, connect: async (context) => holdingBack(await engine.connect(context)) },
+    variation: {
+      oneOff: {
+        job: name,
+        change,
+        onCreated: (connection, id) => void (made = { connection, id }),
+      },
+    },
     run: (signal) => runJoined(given, made!.connection, made!.id, member, signal),
-    remove: async () => made?.connection.remove('container', made.id),
   };
 }
 

@@ -1,5 +1,11 @@
 import { isServiceboxError, type Registry, type Runner, type RunnerOptions } from '../index.js';
-import { defaultLogger, internalsOf, type ProgressEvent, withoutPasswords } from '../internal.js';
+import {
+  defaultLogger,
+  internalsOf,
+  type ProgressEvent,
+  type Variation,
+  withoutPasswords,
+} from '../internal.js';
 import { liveDisplay } from './display/live.js';
 import { plainDisplay } from './display/plain.js';
 import { timeline } from './display/timeline.js';
@@ -18,7 +24,7 @@ export async function start(
   project: Runner,
   changes: Partial<RunnerOptions>,
   signal: AbortSignal,
-  { keepsRows = false } = {},
+  variation: Variation = {},
 ): Promise<Started | undefined> {
   const { derive, options } = internalsOf(project);
   const names = project.plan().services.map(({ name }) => name);
@@ -36,7 +42,7 @@ export async function start(
       attach: false,
       shares: true,
       ownsSignals: true,
-      keepsRows,
+      ...variation,
       observe(event) {
         if (event.type !== 'detail') events.push(event);
         display.show(event);

@@ -12,7 +12,7 @@ import { postgresMigrator } from './postgres/migrating.js';
 import { takesLogins } from './postgres/postgres.js';
 import { redisIsolation, type RedisValues } from './redis/isolation.js';
 import { answersPing, DEFAULT_COPIES, flagIn } from './redis/redis.js';
-import { FIRST_COPY } from './redis/scripts.js';
+import { FIRST_COPY } from './redis/own-records.js';
 
 export { type Migrations, migrationsRule } from './migrations/migrations.js';
 export type { RedisValues, SqlValues };

@@ -14,16 +14,13 @@ export async function runService(given: Arguments): Promise<number> {
   const node = nodeNamed(project, name, onHost);
   const { engine } = placeOfRunner(project.box);
   if (engine.kind === 'kubernetes') await refuseWhatPodsLack(given);
-  const oneOff = oneOffOf(given, node, engine);
+  const oneOff = oneOffOf(given, node);
   await clearTheWay(given, project);
   const { signal } = interrupts();
-  const changes = { ...keeping(given, project, [oneOff.spec]), engine: oneOff.engine };
-  const started = await start(project.box, changes, signal);
+  const changes = keeping(given, project, [oneOff.spec]);
+  const started = await start(project.box, changes, signal, oneOff.variation);
   if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
-  return oneOff
-    .run(signal)
-    .finally(oneOff.remove)
-    .finally(() => started.box.tearDown());
+  return oneOff.run(signal).finally(() => started.box.tearDown());
 }
 
 async function refuseWhatPodsLack(given: Arguments): Promise<void> {

@@ -29,7 +29,7 @@ export async function upAttached(
     'service-ports': true,
     'use-aliases': true,
   };
-  const oneOff = node && isLast ? oneOffOf({ ...given, ...asService }, node, engine) : undefined;
+  const oneOff = node && isLast ? oneOffOf({ ...given, ...asService }, node) : undefined;
   const others = oneOff
     ? names.filter((name) => name !== target)
     : [...names, ...(node ? [node.name] : [])];
@@ -40,8 +40,12 @@ export async function upAttached(
 
   const { signal } = interrupts();
   const specs = [...specsNamed(project, others), ...(oneOff ? [oneOff.spec] : [])];
-  const changes = { ...keeping(given, project, specs), engine: oneOff?.engine ?? engine };
-  const started = await start(project.box, changes, signal);
+  const started = await start(
+    project.box,
+    keeping(given, project, specs),
+    signal,
+    oneOff?.variation,
+  );
   if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
   const nodes = nodesOf(started.box);
 
@@ -73,5 +77,5 @@ export async function upAttached(
     const last = (await ran) ?? (own ? (await connection.inspect(own.id))?.exit : first);
     return last?.exitCode ?? (waiting.length === 0 ? 0 : 1);
   });
-  return status.finally(oneOff?.remove).finally(() => started.box.tearDown());
+  return status.finally(() => started.box.tearDown());
 }

@@ -175,7 +175,7 @@ export interface Connection {
   /** The host of the published ports of the container with this name, where each has its own. */
   hostOf?(name: string): string;
   /** Opens the published ports of a running container that an earlier run kept. Rejects as `start` does. */
-  reach?(id: string): Promise<void>;
+  reopenPorts?(id: string): Promise<void>;
   /** Rejects with `ENGINE_ERROR` where containers cannot reach this machine. */
   hostAccess(): Promise<HostAccess>;
 

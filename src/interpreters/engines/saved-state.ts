@@ -1,5 +1,4 @@
 import type { Json } from '../../algebra/data.js';
-import type { Labels } from './requests.js';
 
 /** All that a stopped container holds beyond its image. Only the engine can read either part. */
 export interface SavedState {
@@ -11,7 +10,7 @@ export interface SavedState {
 /** The image in which an engine keeps a container's state. */
 export interface SnapshotName {
   readonly tag: string;
-  readonly labels: Labels;
+  readonly labels: Readonly<Record<string, string>>;
 }
 
 /** What to keep of a stopped container. */

@@ -1,16 +1,13 @@
 import { pipe } from 'fp-ts/lib/function.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
-import { existingServerOf } from '../../algebra/existing-server.js';
 import type { Node } from '../../algebra/node.js';
-import { containerDriver } from '../drivers/container/driver.js';
+import { driverOf } from '../drivers/choose.js';
 import { sharedOf } from '../drivers/container/identity/shared.js';
 import { identify } from '../drivers/container/identity/identify.js';
-import { hostDriver } from '../drivers/host/driver.js';
-import { existingServerDriver } from '../drivers/host/existing-server.js';
 import { awaitReady, watchExits } from '../ready-checks/await.js';
 import { hasInit, initialise } from '../run/init.js';
-import type { Driver, Instance } from '../run/instance.js';
+import type { Instance } from '../run/instance.js';
 import type { ContainerRun } from '../drivers/container/container-run.js';
 
 /** A step of the lifecycle. */
@@ -27,12 +24,6 @@ export interface Gates {
 }
 
 const PORT_ATTEMPTS = 5;
-
-function driverOf(run: ContainerRun, node: Node): Driver {
-  const server = existingServerOf(node);
-  if (server) return existingServerDriver(run, node, server);
-  return node.members.length > 0 ? containerDriver(run, node) : hostDriver(run, node);
-}
 
 /** Takes one service from its spec to being ready and initialised. */
 export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Instance> {
@@ -52,7 +43,8 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
     });
 
   const becomeReady = (instance: Instance): Step<void> =>
-    step(() => {
+    step(async () => {
+      if (instance.isUnstarted) return;
       const doing = node.definition.kind === 'job' ? 'running' : 'waiting until it is ready';
       return progress.during('ready', doing, () =>
         awaitReady(instance, run.signal, progress.detail),

@@ -3,9 +3,11 @@ import { invalid } from '../../algebra/errors.js';
 import { existingServerOf, serverVariableOf } from '../../algebra/existing-server.js';
 import type { Exec, ExecOptions, ExecResult, HookContext } from '../../algebra/hooks.js';
 import type { Node } from '../../algebra/node.js';
+import { PLACE, placeOf } from '../../algebra/place.js';
 import { callStrictly } from '../../algebra/strict.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import type { View } from '../../algebra/wiring.js';
+import type { Registry } from '../../registry/registry.js';
 import type { Attachment, Connection, Exit, LogRequest } from '../engines/engine.js';
 import { execOnHost } from '../system/processes/programs.js';
 import { type Guard, noGuard } from '../system/processes/guard.js';
@@ -60,6 +62,8 @@ export interface Instance {
   readonly units: readonly Unit[];
   /** True when the result of `init` is there already. */
   readonly initialised: boolean;
+  /** True for a one-off container, which is only made. */
+  readonly isUnstarted?: boolean;
   /** True when a restart loses the result of `init`. */
   readonly losesInit: boolean;
   /** Ends the programs that the service's hooks start on this machine, if this process dies. */
@@ -73,6 +77,12 @@ export interface Instance {
   shared?: Shared | undefined;
   /** Why `isolate.prepare` failed, if it did. Only someone who asks for a copy is told. */
   templateFailure?: Error | undefined;
+}
+
+/** The services of a run that is up. */
+export interface RunningServices {
+  readonly registry: Registry;
+  readonly instances: ReadonlyMap<string, Instance>;
 }
 
 /** Starts one kind of service. */
@@ -106,5 +116,6 @@ export function callHook<A>(
   signal: AbortSignal,
 ): A {
   const exec = execIn(instance, instance.units[0]!, signal);
-  return callStrictly(hook, { ...instance.view.resolved, exec, signal }, ['ports']);
+  const place = { [PLACE]: placeOf(instance.node.definition) };
+  return callStrictly(hook, { ...instance.view.resolved, exec, signal, ...place }, ['ports']);
 }

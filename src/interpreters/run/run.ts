@@ -3,7 +3,7 @@ import type { Spec } from '../../algebra/spec.js';
 import type { Graph } from '../../algebra/graph.js';
 import type { View } from '../../algebra/wiring.js';
 import type { PortRange, PortRegistry } from '../../registry/port-registry.js';
-import type { Connection, Engine, HostAccess } from '../engines/engine.js';
+import type { Connection, ContainerRequest, Engine, HostAccess } from '../engines/engine.js';
 import type { Lazy } from '../system/lazy.js';
 import type { Logger } from '../system/log.js';
 import type { Guard } from '../system/processes/guard.js';
@@ -11,6 +11,13 @@ import type { Background } from './background.js';
 import type { Instance } from './instance.js';
 import type { Progress, ProgressEvent } from './progress.js';
 import type { UndoLog } from './undo-log.js';
+
+/** A job whose container a set-up makes, and does not start. */
+export interface OneOff {
+  readonly job: string;
+  change(request: ContainerRequest, connection: Connection): ContainerRequest;
+  onCreated(connection: Connection, id: string): void;
+}
 
 /** How the test-runner hooks and the CLI vary a runner. */
 export interface Variation {
@@ -24,6 +31,7 @@ export interface Variation {
   readonly keepsRows?: boolean;
   /** The runner's own `env` and services, where only some of those are started. */
   readonly whole?: { readonly services: readonly Spec[]; readonly env?: (services: never) => Env };
+  readonly oneOff?: OneOff;
   readonly observe?: (event: ProgressEvent) => void;
 }
 

@@ -2,6 +2,7 @@ import { failure } from '../../algebra/errors.js';
 import type { Shape } from '../../algebra/spec.js';
 import { describe } from '../../algebra/validation/rules.js';
 import type { Runner, RunnerOptions } from './api.js';
+import type { Lender } from '../copies/lending.js';
 import type { Variation } from '../run/run.js';
 
 /** Registered, so that one copy of the library can drive a runner that another made. */
@@ -16,6 +17,8 @@ export interface Internals<All extends Shape = Shape> {
   handoff(): Record<string, string>;
   /** Whether `setUp` would attach to a run that this process has inherited or shares. */
   matchesSharedRun(): Promise<boolean>;
+  /** Lends copies of all running services that have them. A runner of the first releases lacks it. */
+  lender?(): Lender;
   /** Sends this runner's `control` and `isolate` to another's services, until the result is called. */
   redirect(to: Runner<All>): () => void;
 }
@@ -28,19 +31,3 @@ export function internalsOf<All extends Shape>(box: Runner<All>): Internals<All>
     hint: 'Pass what runner({ app, services }) returns.',
   });
 }
-
-/** Registered for the same reason as `INTERNALS`. */
-export const CHECKPOINTS = Symbol.for('servicebox.checkpoints.v1');
-
-/** What the test-runner plugins need from a private copy. The calls are those of its `Isolator`. */
-export interface Checkpoints {
-  readonly canReset: boolean;
-  readonly canCheckpoint: boolean;
-  reset(): Promise<void>;
-  checkpoint(): Promise<void>;
-  dropCheckpoint(): Promise<void>;
-}
-
-/** The checkpoints of a copy that `box.isolate` made. */
-export const checkpointsOf = (copy: object): Checkpoints =>
-  (copy as { [CHECKPOINTS]: Checkpoints })[CHECKPOINTS];

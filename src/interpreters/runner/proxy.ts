@@ -7,7 +7,7 @@ import type { Instance } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { type Faults, type Relay, relay } from '../system/sockets/bad-network.js';
 import type { Link } from './api.js';
-import { ASYNC_DISPOSE } from './disposal.js';
+import { ASYNC_DISPOSE } from '../system/disposal.js';
 
 const LOOPBACK = '127.0.0.1';
 const NO_FAULTS: Faults = { delay: 0, bytesPerSecond: Infinity, stalled: false, cut: false };
@@ -20,7 +20,7 @@ const rate = is.must(
 type Values = View['resolved'];
 
 /** Opens a proxy before each TCP port of a service. `copy` holds the values of one of its copies. */
-export async function openLink(
+export async function openProxy(
   { node, view }: Instance,
   copy: Values | undefined,
   { portRange, log }: Settings,

@@ -4,7 +4,7 @@ import type { ShapesOf, Spec } from '../../algebra/spec.js';
 import { knownName, type Registry } from '../../registry/registry.js';
 import type { Runner, RunnerOptions, SetUpOptions } from './api.js';
 import { controlOf } from './control.js';
-import { ASYNC_DISPOSE } from './disposal.js';
+import { ASYNC_DISPOSE } from '../system/disposal.js';
 import { handoffOf } from './shared-run/handoff.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { Session } from './session.js';
@@ -13,7 +13,8 @@ import { attach } from './shared-run/attach.js';
 import { type States, statesOf } from './states.js';
 import type { Variation } from '../run/run.js';
 import { lazy, remembered } from '../system/lazy.js';
-import { sourceOfCopy } from './copies.js';
+import { privateCopyOf, publicCopyOf } from '../copies/copy.js';
+import { lenderOf } from '../copies/lending.js';
 
 /**
  * Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake.
@@ -97,6 +98,10 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       await attached?.letGo();
       return attached !== undefined;
     },
+    lender() {
+      const copied = [...graph().nodes.values()].filter(({ definition }) => definition.isolate);
+      return lenderOf(copied.map(({ name }) => session().copies(name)));
+    },
     redirect(to) {
       const target = (redirected = statesBehind.get(to));
       return () => void (redirected === target && (redirected = undefined));
@@ -118,14 +123,14 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       const take = async (): Promise<never> => {
         const name = nameOf(service);
         fields = [...Object.keys(session(name).registry.get(name)), 'release'];
-        return (await session(name).copies(name).take()) as never;
+        return publicCopyOf(await session(name).copies(name).take()) as never;
       };
       // An undefined `url` would send a driver to its default server.
       return withAwaitReminder(take(), fields, 'box.isolate(…)');
     },
     proxy(target: unknown) {
       const open = async (): Promise<never> => {
-        const copy = sourceOfCopy(target);
+        const copy = privateCopyOf(target);
         const name = copy?.service ?? nameOf(target);
         return (await session(name).proxy(name, copy?.values)) as never;
       };

@@ -6,26 +6,23 @@ import {
   withCleanupFailure,
 } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
-import type { Registry } from '../../registry/registry.js';
 import { down, teardownFailure } from '../lifecycle/down.js';
 import { openRun } from '../lifecycle/open.js';
 import { up } from '../lifecycle/up.js';
-import type { Instance } from '../run/instance.js';
+import type { RunningServices } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
-import { type Copies, copiesOf } from './copies.js';
+import { type Copies, copiesOf } from '../copies/copies.js';
 import { warnOfOpenClients } from './open-clients.js';
 import { attach } from './shared-run/attach.js';
 import type { View } from '../../algebra/wiring.js';
 import { onAbort } from '../system/clock.js';
 import type { Link } from './api.js';
-import { ASYNC_DISPOSE } from './disposal.js';
-import { openLink } from './proxy.js';
+import { ASYNC_DISPOSE } from '../system/disposal.js';
+import { openProxy } from './proxy.js';
 
 /** A runner's services from the end of `setUp` to `tearDown`, whether it started them or attached. */
-export interface Session extends Pick<Settings, 'envFor' | 'log'> {
-  readonly registry: Registry;
-  readonly instances: ReadonlyMap<string, Instance>;
+export interface Session extends RunningServices, Pick<Settings, 'envFor' | 'log'> {
   /** Aborts at teardown. */
   readonly signal: AbortSignal;
   copies(service: string): Copies;
@@ -87,7 +84,7 @@ export async function openSession(
 
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */
 function sessionOf(
-  { registry, instances }: Pick<Session, 'registry' | 'instances'>,
+  { registry, instances }: RunningServices,
   settings: Settings,
   livesOn: boolean,
   end: (failed: boolean) => Promise<string[]>,
@@ -104,7 +101,7 @@ function sessionOf(
     copies: (service) => remembered(copies, service, () => copiesOf(instances.get(service)!, log)),
     restarted: async (service, survived) => copies.get(service)?.restarted(survived),
     async proxy(service, copy) {
-      const link = await openLink(instances.get(service)!, copy, settings);
+      const link = await openProxy(instances.get(service)!, copy, settings);
       const unlink = onAbort(life.signal, () => void link.close());
       const close = (): Promise<void> => (unlink(), link.close());
       return Object.freeze({ ...link, close, [ASYNC_DISPOSE]: close });

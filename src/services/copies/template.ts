@@ -1,9 +1,9 @@
 import { messageOf } from '../../internal.js';
-import type { Session } from '../protocol/session.js';
+import type { ServerConnection } from '../protocol/session.js';
 
 /** Runs the body on a connection of its own, to take the template for later copies. */
 export async function takeTemplate<Client>(
-  own: Session<Client>,
+  own: ServerConnection<Client>,
   signal: AbortSignal,
   body: (client: Client) => Promise<unknown>,
 ): Promise<void> {

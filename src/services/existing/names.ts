@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { currentOwner, isDead } from '../../internal.js';
+import { currentOwner, isDead, PLACE, type Placed } from '../../internal.js';
 
 // On a server that is already there, the service's database is named after its run: the app, the
 // machine, the process and a random part. All else that the run makes starts with that name.
@@ -23,10 +23,15 @@ export function isAbandoned(run: string): boolean {
   return machine === thisMachine().slice(0, 8) && isDead(`${thisMachine()}:${pid}:`);
 }
 
-type Service = { readonly database: string };
+/** What a hook is told of a service that has named databases. */
+export type Service = Placed & { readonly database: string };
 
-/** True when these values are those of a service on a server that is already there. */
-export const isOnExistingServer = ({ database }: Service): boolean => runOf(database) === database;
+/**
+ * True for a service on a server that is already there. A runner of the first releases does not tell
+ * a hook its place, and then only the database's name can.
+ */
+export const isOnExistingServer = ({ [PLACE]: place, database }: Service): boolean =>
+  place ? place === 'existingServer' : runOf(database) === database;
 
 /** The name of a database that belongs to a service, such as its template. */
 export const ownName = (service: Service, purpose: string): string =>

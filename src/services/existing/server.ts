@@ -1,6 +1,6 @@
 import type { Endpoint } from '../../index.js';
 import { type ExistingServer, messageOf, type RunDatabases } from '../../internal.js';
-import type { Session } from '../protocol/session.js';
+import type { ServerConnection } from '../protocol/session.js';
 import { isAbandoned, newRunName } from './names.js';
 import { readUrl, type ServerUrl, type UrlRules } from './url.js';
 
@@ -20,7 +20,7 @@ export interface Admin {
 
 /** How to use one kind of server where it is already there. */
 export interface ServerKind<Provided = object> extends UrlRules {
-  connect(url: ServerUrl): Session<Admin>;
+  connect(url: ServerUrl): ServerConnection<Admin>;
   /** Throws if what a run makes there would not be its own. It writes nothing. */
   check?(url: ServerUrl, run: string, signal: AbortSignal): Promise<void>;
   provides(url: ServerUrl, endpoint: Endpoint, database: unknown): Provided;

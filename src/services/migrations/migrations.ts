@@ -1,8 +1,7 @@
 import type { Command, HookContext, Init, Path } from '../../index.js';
 import { hashOf, type InitSurroundings, messageOf, withInitParts } from '../../internal.js';
-import type { Address } from '../factory/address.js';
 import * as is from '../factory/option-rules.js';
-import type { Migrator } from './migrator.js';
+import type { DatabaseValues, Migrator, Step } from './migrator.js';
 import { runCommand } from './run/command.js';
 import { upgradeOf } from './upgrade.js';
 
@@ -16,15 +15,6 @@ export interface Migrations {
    */
   readonly command?: Command;
 }
-
-/** A step whose `from` is a list. */
-export interface Step {
-  readonly from: readonly Path[];
-  readonly command?: Command | undefined;
-}
-
-/** What a server that has migrations provides. */
-export type DatabaseValues = Address & { readonly database: string };
 
 const isPath = (value: unknown): boolean =>
   (typeof value === 'string' && value !== '') || (is.isObject(value) && 'href' in value);

@@ -1,11 +1,20 @@
-import type { Env, HookContext, Path } from '../../index.js';
+import type { Command, Env, HookContext, Path } from '../../index.js';
 import { isOnExistingServer } from '../existing/names.js';
-import type { SqlValues } from '../factory/address.js';
+import type { Address, SqlValues } from '../factory/address.js';
 import { type Plan, planOf, type Script } from './files/scripts.js';
 import type { CommandTarget } from './run/command.js';
 import { runDirectly } from './run/direct.js';
 import { runInContainer } from './run/in-container.js';
 import type { Dialect } from './statements.js';
+
+/** A step whose `from` is a list. */
+export interface Step {
+  readonly from: readonly Path[];
+  readonly command?: Command | undefined;
+}
+
+/** What a server that has migrations provides. */
+export type DatabaseValues = Address & { readonly database: string };
 
 /** How one kind of server is migrated. */
 export interface Migrator<Values> extends CommandTarget<Values> {
@@ -26,7 +35,7 @@ export const sqlMigrator = (
   files: {
     plan(from, values) {
       const { user, database } = values ?? spec;
-      const isShared = isOnExistingServer({ database });
+      const isShared = values !== undefined && isOnExistingServer(values);
       return planOf(from, dialect, { user, database, named: spec.database, isShared });
     },
     run: (scripts, context) =>

@@ -4,8 +4,7 @@ import { dirname, join, relative } from 'node:path';
 import type { HookContext, Init } from '../../index.js';
 import { type Applied, hashOf, hashOfPath, pathOf, type Upgrade } from '../../internal.js';
 import type { Script } from './files/scripts.js';
-import type { DatabaseValues, Step } from './migrations.js';
-import type { Migrator } from './migrator.js';
+import type { DatabaseValues, Migrator, Step } from './migrator.js';
 import { runCommand } from './run/command.js';
 
 /** One thing that is applied to a database. Stored records depend on these names and hashes. */

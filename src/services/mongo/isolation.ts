@@ -1,9 +1,9 @@
 import type { HookContext, Isolation } from '../../index.js';
+import { isolatorOf } from '../../internal.js';
 import { copyName } from '../existing/names.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
-import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
 import { lingering } from '../copies/lingering.js';
-import { type Session, session } from '../protocol/session.js';
+import { type ServerConnection, session } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
 import { binary } from './bson.js';
 import { logIn, type Run } from './client.js';
@@ -13,64 +13,61 @@ import { readTemplate, writeTemplate } from './template.js';
 /** What MongoDB provides. */
 export type MongoValues = Address & MaybeLogin & { readonly database: string };
 
-const connect = (values: MongoValues): Session<Run> =>
+const connect = (values: MongoValues): ServerConnection<Run> =>
   session(values, (wire) => logIn(wire, values));
 
 /** A copy is a database, filled from a template. Checkpoints are kept in this process. */
 export function mongoIsolation(): Isolation<HookContext<unknown> & MongoValues, MongoValues> {
-  const checkpoints = new CheckpointStacks<Snapshot>();
   return {
     prepare: (context) =>
       takeTemplate(connect(context), context.signal, async (run) => {
         if ((await transactionsIn(run, context.database)).length > 0) {
           throw new Error('init left a transaction open. Commit or abort it.');
         }
-        await writeTemplate(run, context.database);
+        await writeTemplate(run, context);
       }),
     open(context, warn) {
       const server = connect(context);
       const nameOf = (id: string): string => copyName(context, id);
       let template: Snapshot | undefined;
-      const newest = async (run: Run, id: string): Promise<Snapshot> =>
-        checkpoints.newest(id) ?? (template ??= await readTemplate(run, context.database));
-      const inCopy = (
+      const newest = async (run: Run, saved: readonly Snapshot[]): Promise<Snapshot> =>
+        saved.at(-1) ?? (template ??= await readTemplate(run, context));
+      const inCopy = <A>(
         id: string,
         signal: AbortSignal | undefined,
-        step: (run: Run) => Promise<unknown>,
-      ): Promise<unknown> =>
+        step: (run: Run) => Promise<A>,
+      ): Promise<A> =>
         server.use(async (run) => {
           await endTransactions(run, nameOf(id), warn);
           return step(run);
         }, signal);
-      const reset = (id: string, signal: AbortSignal): Promise<unknown> =>
-        inCopy(id, signal, async (run) => restore(run, nameOf(id), await newest(run, id)));
-      const drop = (id: string): Promise<unknown> => {
-        checkpoints.forget(id);
-        return inCopy(id, undefined, (run) => run(nameOf(id), { dropDatabase: 1 }));
-      };
+      const reset = (
+        id: string,
+        signal: AbortSignal,
+        saved: readonly Snapshot[],
+      ): Promise<unknown> =>
+        inCopy(id, signal, async (run) => restore(run, nameOf(id), await newest(run, saved)));
+      const drop = (id: string): Promise<unknown> =>
+        inCopy(id, undefined, (run) => run(nameOf(id), { dropDatabase: 1 }));
 
-      return {
+      return isolatorOf<MongoValues, Snapshot>({
         async create(id, signal) {
           try {
-            await reset(id, signal);
+            await reset(id, signal, []);
           } catch (error) {
             await drop(id).catch(() => {});
             throw error;
           }
           return inDatabase(context, nameOf(id));
         },
-        reset: (id, _copy, signal) => reset(id, signal),
-        checkpoint: (id, _copy, signal) =>
+        reset: (id, _copy, signal, saved) => reset(id, signal, saved),
+        checkpoint: (id, _copy, signal, saved) =>
           inCopy(id, signal, async (run) =>
-            checkpoints.push(id, await takeSnapshot(run, nameOf(id), await newest(run, id))),
+            takeSnapshot(run, nameOf(id), await newest(run, saved)),
           ),
-        dropCheckpoint(id, _copy, signal) {
-          checkpoints.pop(id);
-          return reset(id, signal);
-        },
         drop,
         close: () => server.close(),
-      };
+      });
     },
   };
 }

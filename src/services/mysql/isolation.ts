@@ -1,8 +1,8 @@
-import type { HookContext, Isolation, Isolator } from '../../index.js';
+import type { HookContext, Isolation } from '../../index.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
-import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
-import { type Session, session, sideBySide } from '../protocol/session.js';
+import { isolatorOf, PLACE, type Placed, type StatelessIsolator } from '../../internal.js';
+import { type ServerConnection, session, poolOf } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
 import { ownDdl, enableStatistics } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
@@ -16,21 +16,20 @@ import { readTemplate, type ServiceQuery, type Template, writeTemplate } from '.
 const LEAVE = 'USE information_schema';
 
 /** Logs in as root, or on a server that is already there as the user of its URL. */
-const asAdmin = (values: SqlValues, password: string): Session<ServiceQuery> =>
+const asAdmin = (values: SqlValues & Placed, password: string): ServerConnection<ServiceQuery> =>
   session(values, async (wire) => {
     const query = await logIn(
       wire,
       isOnExistingServer(values) ? values : { user: 'root', password },
     );
     await query.all(SESSION);
-    return Object.assign(query, { database: values.database });
+    return Object.assign(query, { database: values.database, [PLACE]: values[PLACE] });
   });
 
 /** These servers cannot clone a database, so a copy is rebuilt from a template's definitions. */
 export function mysqlIsolation(
   rootPassword: string,
 ): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
-  const checkpoints = new CheckpointStacks<Checkpoint>();
   return {
     ahead: true,
     prepare: (context) =>
@@ -41,21 +40,20 @@ export function mysqlIsolation(
       const first = session(context, (wire) => logIn(wire, context));
       await first.use(async () => {}, context.signal).catch(() => {});
       first.close();
-      return isolator(context, rootPassword, checkpoints, warn);
+      return isolatorOf(hooksOf(context, rootPassword, warn));
     },
   };
 }
 
-function isolator(
+function hooksOf(
   values: SqlValues,
   rootPassword: string,
-  checkpoints: CheckpointStacks<Checkpoint>,
   warn: (message: string) => void,
-): Isolator<SqlValues> {
+): StatelessIsolator<SqlValues, Checkpoint> {
   const nameOf = (id: string): string => copyName(values, id);
-  const connect = (): Session<ServiceQuery> => asAdmin(values, rootPassword);
+  const connect = (): ServerConnection<ServiceQuery> => asAdmin(values, rootPassword);
   const [creating, resetting] = [connect(), connect()];
-  const dropping = sideBySide(connect(), connect());
+  const dropping = poolOf(connect(), connect());
   // A baseline holds only for the connection that took it: another may reach a restarted server.
   const baselines = new WeakMap<Query, Map<string, Baseline>>();
   let latestBaselines: Map<string, Baseline> | undefined;
@@ -76,6 +74,7 @@ function isolator(
   const inCopy = (
     id: string,
     signal: AbortSignal,
+    saved: readonly Checkpoint[],
     step: (
       resetter: Resetter,
       newest: Snapshot,
@@ -94,7 +93,7 @@ function isolator(
       await query(`USE ${name}`);
       known.set(
         id,
-        await step(new Resetter(query, name), checkpoints.newest(id) ?? base, known.get(id), query),
+        await step(new Resetter(query, name), saved.at(-1) ?? base, known.get(id), query),
       );
       await query(LEAVE);
     }, signal);
@@ -112,27 +111,29 @@ function isolator(
         }
         return inDatabase(values, name);
       }, signal),
-    reset: (id, _copy, signal) =>
-      inCopy(id, signal, (resetter, newest, baseline) =>
+    reset: (id, _copy, signal, saved) =>
+      inCopy(id, signal, saved, (resetter, newest, baseline) =>
         resetter.restore(newest, newest, baseline),
       ),
-    checkpoint: (id, _copy, signal) =>
-      inCopy(id, signal, async (resetter, newest, baseline) => {
-        const [checkpoint, next] = await resetter.save(newest, checkpoints.depth(id), baseline);
-        checkpoints.push(id, checkpoint);
+    async checkpoint(id, _copy, signal, saved) {
+      let taken: Checkpoint | undefined;
+      await inCopy(id, signal, saved, async (resetter, newest, baseline) => {
+        const [checkpoint, next] = await resetter.save(newest, saved.length, baseline);
+        taken = checkpoint;
         return next;
-      }),
-    dropCheckpoint: (id, _copy, signal) =>
-      inCopy(id, signal, async (resetter, newest, baseline, query) => {
-        const { made } = checkpoints.pop(id);
+      });
+      return taken!;
+    },
+    dropCheckpoint: (id, _copy, signal, saved, dropped) =>
+      inCopy(id, signal, saved, async (resetter, newest, baseline, query) => {
+        const { made } = dropped;
         await ownDdl(query, made.length, () =>
           query.all(made.map((table) => `DROP TABLE ${table}`)),
         );
-        return resetter.restore(checkpoints.newest(id) ?? template!, newest, baseline);
+        return resetter.restore(newest, dropped, baseline);
       }),
     drop: (id) =>
       dropping.use(async (query) => {
-        checkpoints.forget(id);
         latestBaselines?.delete(id);
         await endClients(query, nameOf(id), warn);
         await dropDatabase(query, nameOf(id));

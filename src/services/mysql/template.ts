@@ -1,3 +1,4 @@
+import type { Placed } from '../../internal.js';
 import { missingTemplate } from '../copies/template.js';
 import { isOnExistingServer, ownName } from '../existing/names.js';
 import { hasCode } from '../protocol/session.js';
@@ -13,7 +14,7 @@ export interface Template extends Snapshot {
 }
 
 /** A connection that looks after the copies of one service. */
-export interface ServiceQuery extends Query {
+export interface ServiceQuery extends Query, Placed {
   /** The service's own database. */
   readonly database: string;
 }

@@ -1,7 +1,13 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
 import type { Login, SqlValues } from '../factory/address.js';
 import { bigEndian, bytes, xor } from '../protocol/bytes.js';
-import { hasCode, type Rows, serverError, type Session, session } from '../protocol/session.js';
+import {
+  hasCode,
+  type Rows,
+  serverError,
+  type ServerConnection,
+  session,
+} from '../protocol/session.js';
 import type { Wire } from '../protocol/wire.js';
 
 /** Just enough of the Postgres protocol to manage databases. */
@@ -38,7 +44,7 @@ export function startupMessage(parameters: Readonly<Record<string, string>>): Bu
 }
 
 /** A session in one database, by default the maintenance database. */
-export const connect = (values: SqlValues, database?: string): Session<PostgresClient> =>
+export const connect = (values: SqlValues, database?: string): ServerConnection<PostgresClient> =>
   session(values, (wire) => logIn(wire, values, database));
 
 /** Runs the body on a connection of its own. */

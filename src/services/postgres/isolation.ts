@@ -1,7 +1,8 @@
 import type { HookContext, Isolation } from '../../index.js';
+import { isolatorOf } from '../../internal.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
-import { sideBySide } from '../protocol/session.js';
+import { poolOf } from '../protocol/session.js';
 import { connect } from './client.js';
 import { templateName } from './databases.js';
 import { dropOrphans, ownedCopyName } from './owners.js';
@@ -19,8 +20,8 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
   prepare: makeTemplate,
   open(values, warn) {
     // Two clones may be made at once, and two dropped. No clone waits for a drop.
-    const creating = sideBySide(connect(values), connect(values));
-    const dropping = sideBySide(connect(values), connect(values));
+    const creating = poolOf(connect(values), connect(values));
+    const dropping = poolOf(connect(values), connect(values));
     const databaseOf = (id: string): string =>
       isOnExistingServer(values) ? copyName(values, id) : ownedCopyName(id);
     let warming: Promise<unknown> | undefined;
@@ -33,12 +34,14 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     const baseline = baselineOf(values);
     const resetters = new Map<string, Resetter>();
     const clonedAt = new Map<string, string>();
-    const hook = (action: Action) => (id: string, _copy: SqlValues, signal: AbortSignal) => {
-      if (!resetters.has(id))
-        resetters.set(id, resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn));
-      return resetters.get(id)!.run(action, signal);
-    };
-    return {
+    const hook =
+      (action: Action) =>
+      (id: string, _copy: SqlValues, signal: AbortSignal, saved: readonly void[]) => {
+        if (!resetters.has(id))
+          resetters.set(id, resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn));
+        return resetters.get(id)!.run(action, saved.length, signal);
+      };
+    return isolatorOf<SqlValues, void>({
       create: (id, signal) =>
         creating.use(async (client) => {
           await (warming ??= Promise.all([
@@ -63,6 +66,6 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
         closed = true;
         [creating, dropping, baseline, ...resetters.values()].forEach((each) => each.close());
       },
-    };
+    });
   },
 };

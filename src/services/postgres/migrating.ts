@@ -13,7 +13,7 @@ export const postgresMigrator = (
   clientEnv: Env = {},
 ): Migrator<Values> => ({
   ...sqlMigrator(DIALECTS.postgres, spec, clientEnv),
-  clientVariables: ({ host, port, user, password, database, ca, url }) => ({
+  clientVariables: ({ host, port, user, password, database, ca, url, ...place }) => ({
     ...{ PGHOST: host, PGPORT: String(port), PGDATABASE: database },
     ...{ PGUSER: user, PGPASSWORD: password },
     // These two would take libpq to another server, whatever the URL says.
@@ -21,7 +21,7 @@ export const postgresMigrator = (
     // Go's usual driver demands TLS unless it is told otherwise.
     ...(ca === undefined &&
       !url.includes('sslmode=') &&
-      (!isOnExistingServer({ database }) || /^(localhost$|127\.|::1$)/.test(host)) && {
+      (!isOnExistingServer({ ...place, database }) || /^(localhost$|127\.|::1$)/.test(host)) && {
         PGSSLMODE: 'disable',
       }),
   }),

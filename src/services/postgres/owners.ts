@@ -1,7 +1,7 @@
 // A copy's name says which process made it, so that a later process can drop what a killed one left.
 import { currentOwnerInName, isDeadInName } from '../../internal.js';
 import type { SqlValues } from '../factory/address.js';
-import type { Session } from '../protocol/session.js';
+import type { ServerConnection } from '../protocol/session.js';
 import type { PostgresClient } from './client.js';
 import { release } from './release.js';
 
@@ -14,7 +14,7 @@ export const ownedCopyName = (id: string): string =>
 /** Drops the copies of processes that have provably ended. It never rejects: the next process tries again. */
 export async function dropOrphans(
   values: SqlValues,
-  admin: Session<PostgresClient>,
+  admin: ServerConnection<PostgresClient>,
 ): Promise<void> {
   const ignore = (): undefined => undefined;
   const names = await admin

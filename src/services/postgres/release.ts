@@ -1,13 +1,13 @@
 import type { SqlValues } from '../factory/address.js';
-import type { Session } from '../protocol/session.js';
+import type { ServerConnection } from '../protocol/session.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
 import { dropDatabase, sessionsOn } from './databases.js';
-import { CLIENT_COLUMNS, describeClients, lingering } from './lingering.js';
+import { CLIENT_COLUMNS, describeClients, clientsThatStay } from './clients.js';
 
 /** What a release works with. */
 export interface Releaser {
   readonly values: SqlValues;
-  readonly admin: Session<PostgresClient>;
+  readonly admin: ServerConnection<PostgresClient>;
   readonly warn: (message: string) => void;
   /** Gets a failure that comes after the release has resolved. */
   readonly failedLate: (name: string, error: Error) => void;
@@ -60,7 +60,7 @@ export async function letClientsLeave(
 ): Promise<number> {
   // A pool's `end` resolves before the server has read its goodbyes. Cutting those clients off
   // would send them an error.
-  const left = await lingering(
+  const left = await clientsThatStay(
     query,
     `SELECT ${CLIENT_COLUMNS} FROM pg_stat_activity
      WHERE datname = ANY ('{${databases.join()}}') AND ${IS_APP}`,
@@ -121,7 +121,7 @@ async function clearObstacles(
       await inside.query(statement!);
   });
   // The drop removes the slots itself, once their consumers have gone.
-  await lingering(
+  await clientsThatStay(
     (sql) => client.query(sql),
     `SELECT pg_terminate_backend(active_pid) FROM pg_replication_slots
      WHERE database = '${name}' AND active`,

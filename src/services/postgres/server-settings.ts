@@ -1,6 +1,6 @@
 import { isOnExistingServer } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
-import type { Session } from '../protocol/session.js';
+import type { ServerConnection } from '../protocol/session.js';
 import type { PostgresClient } from './client.js';
 import { LOG_LIMIT } from './reset/steps.js';
 
@@ -15,7 +15,7 @@ const FOR_COPIES = {
 /** Gives the server the settings that suit copies, except where the user has chosen a value. */
 export async function tuneForCopies(
   values: SqlValues,
-  admin: Session<PostgresClient>,
+  admin: ServerConnection<PostgresClient>,
   signal: AbortSignal,
 ): Promise<void> {
   // The settings of a server that is already there are not ours to change.

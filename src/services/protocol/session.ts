@@ -1,7 +1,7 @@
 import { Wire } from './wire.js';
 
 /** A connection that opens on first use, and again after it is lost. It holds no process open while idle. */
-export interface Session<Client> {
+export interface ServerConnection<Client> {
   /** Runs after all earlier uses of its connection. An abort or a failure drops the connection. */
   use<A>(body: (client: Client) => Promise<A>, signal?: AbortSignal): Promise<A>;
   close(): void;
@@ -11,7 +11,7 @@ export interface Session<Client> {
 export function session<Client>(
   { host, port }: { readonly host: string; readonly port: number },
   logIn: (wire: Wire) => Promise<Client>,
-): Session<Client> {
+): ServerConnection<Client> {
   let current: { readonly wire: Wire; readonly client: Promise<Client> } | undefined;
   let queue: Promise<unknown> = Promise.resolve();
   let closed = false;
@@ -53,7 +53,7 @@ export function session<Client>(
 }
 
 /** Gives each use to the least busy session. A later one connects only if uses overlap. */
-export function sideBySide<Client>(...sessions: Session<Client>[]): Session<Client> {
+export function poolOf<Client>(...sessions: ServerConnection<Client>[]): ServerConnection<Client> {
   const lanes = sessions.map((own) => ({ own, uses: 0 }));
   return {
     use(body, signal) {

@@ -18,6 +18,11 @@ export class Wire {
     this.#channel = openChannel({ host, port });
   }
 
+  /** The connection itself, for a protocol that has its own reader. */
+  get channel(): Channel {
+    return this.#channel;
+  }
+
   /** Hangs up, and starts again on a new connection that `startTls` can secure. */
   reconnectForTls(): void {
     this.close();

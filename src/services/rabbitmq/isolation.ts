@@ -1,9 +1,9 @@
-import type { HookContext, Isolation, Isolator } from '../../index.js';
+import type { HookContext, Isolation } from '../../index.js';
 import { type Address, inDatabase, type Login } from '../factory/address.js';
-import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
+import { isolatorOf, type StatelessIsolator } from '../../internal.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { lingering, namesOf } from '../copies/lingering.js';
-import { type Session, session } from '../protocol/session.js';
+import { type ServerConnection, session } from '../protocol/session.js';
 import {
   addVhost,
   deleteVhost,
@@ -21,7 +21,7 @@ export type RabbitmqValues = Address & Login & { readonly vhost: string };
 
 type Context = HookContext<unknown> & RabbitmqValues;
 
-interface Link {
+interface CopyConnection {
   readonly channel: Channel;
   readonly list: List;
   /** The busy channels that were reported already. */
@@ -34,11 +34,10 @@ const nameOf = (id: string): string => `servicebox_${id}`;
 
 /** A copy is a vhost, filled from a template. Checkpoints are kept in this process. */
 export function rabbitmqIsolation(): Isolation<Context, RabbitmqValues> {
-  const checkpoints = new CheckpointStacks<Snapshot>();
   return {
     prepare,
     open: async (context, warn) =>
-      isolator(context, await readTemplate(context.exec), checkpoints, warn),
+      isolatorOf(hooksOf(context, await readTemplate(context.exec), warn)),
   };
 }
 
@@ -61,15 +60,14 @@ async function readTemplate(exec: Exec): Promise<Snapshot> {
   return JSON.parse(stdout) as Snapshot;
 }
 
-function isolator(
+function hooksOf(
   context: Context,
   template: Snapshot,
-  checkpoints: CheckpointStacks<Snapshot>,
   warn: (message: string) => void,
-): Isolator<RabbitmqValues> {
+): StatelessIsolator<RabbitmqValues, Snapshot> {
   const { exec, user } = context;
-  const links = new Map<string, Session<Link>>();
-  const connect = (vhost: string): Session<Link> =>
+  const connections = new Map<string, ServerConnection<CopyConnection>>();
+  const connect = (vhost: string): ServerConnection<CopyConnection> =>
     session(context, async (wire) => {
       const channel = await logIn(wire, context, vhost);
       return {
@@ -80,7 +78,7 @@ function isolator(
     });
 
   /** Lists a copy, once its consumers have finished with the messages that they hold. */
-  async function settled({ list, reported }: Link): Promise<Item[]> {
+  async function settled({ list, reported }: CopyConnection): Promise<Item[]> {
     let items: Item[] = [];
     const busy = await lingering(async () => {
       items = await list();
@@ -96,23 +94,22 @@ function isolator(
     return items;
   }
 
-  function inCopy(
+  function inCopy<A>(
     id: string,
     signal: AbortSignal,
-    step: (link: Link, items: Item[]) => Promise<void>,
-  ): Promise<void> {
-    if (!links.has(id)) links.set(id, connect(nameOf(id)));
-    return links.get(id)!.use(async (link) => step(link, await settled(link)), signal);
+    step: (connection: CopyConnection, items: Item[]) => Promise<A>,
+  ): Promise<A> {
+    if (!connections.has(id)) connections.set(id, connect(nameOf(id)));
+    return connections
+      .get(id)!
+      .use(async (connection) => step(connection, await settled(connection)), signal);
   }
-  const reset = (id: string, signal: AbortSignal): Promise<void> =>
-    inCopy(id, signal, ({ channel, list }, items) =>
-      restore(channel, checkpoints.newest(id) ?? template, items, list),
-    );
+  const reset = (id: string, signal: AbortSignal, to = template): Promise<void> =>
+    inCopy(id, signal, ({ channel, list }, items) => restore(channel, to, items, list));
 
   async function drop(id: string): Promise<void> {
-    links.get(id)?.close();
-    links.delete(id);
-    checkpoints.forget(id);
+    connections.get(id)?.close();
+    connections.delete(id);
     const clients = (await deleteVhost(exec, nameOf(id))).map((name) => ({ name }));
     if (clients.length > 0)
       warn(`A copy was released with ${namesOf(clients)} still connected, now cut off.`);
@@ -130,16 +127,10 @@ function isolator(
       }
       return { url: inDatabase(context, vhost).url, vhost };
     },
-    reset: (id, _copy, signal) => reset(id, signal),
+    reset: (id, _copy, signal, saved) => reset(id, signal, saved.at(-1)),
     checkpoint: (id, _copy, signal) =>
-      inCopy(id, signal, async ({ channel }, items) =>
-        checkpoints.push(id, await takeSnapshot(channel, items)),
-      ),
-    dropCheckpoint(id, _copy, signal) {
-      checkpoints.pop(id);
-      return reset(id, signal);
-    },
+      inCopy(id, signal, ({ channel }, items) => takeSnapshot(channel, items)),
     drop,
-    close: () => links.forEach((link) => link.close()),
+    close: () => connections.forEach((connection) => connection.close()),
   };
 }

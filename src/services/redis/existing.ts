@@ -2,7 +2,7 @@ import type { Admin, ServerKind } from '../existing/server.js';
 import { addressOf } from '../factory/address.js';
 import { session } from '../protocol/session.js';
 import { type Call, logIn, occupiedDatabases } from './client.js';
-import { copyScriptsFor, CREATE, REMOVE, RUNS } from './existing-scripts.js';
+import { CREATE, REMOVE, RUNS, scriptsOnExisting } from './existing-records.js';
 import { isolationWith, type RedisValues } from './isolation.js';
 import { FULL } from './scripts.js';
 
@@ -24,7 +24,7 @@ export const existingRedis: ServerKind<RedisValues> = {
 
 /** Copies on such a server. */
 export const existingRedisIsolation = (): ReturnType<typeof isolationWith> =>
-  isolationWith(({ database }) => ({ ...copyScriptsFor(database), whenFull: NO_ROOM }));
+  isolationWith(({ database }) => scriptsOnExisting(database, NO_ROOM));
 
 function adminOf(call: Call): Admin {
   return {

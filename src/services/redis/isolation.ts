@@ -1,11 +1,12 @@
-import type { HookContext, Isolation, Isolator } from '../../index.js';
+import type { HookContext, Isolation } from '../../index.js';
+import { isolatorOf, type StatelessIsolator } from '../../internal.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
-import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { lingering, namesOf } from '../copies/lingering.js';
-import { type Session, session } from '../protocol/session.js';
+import { type ServerConnection, session } from '../protocol/session.js';
 import { type Call, logIn, occupiedDatabases } from './client.js';
-import { type CopyScripts, FIRST_COPY, FULL, scriptsFor, WIPED } from './scripts.js';
+import { FIRST_COPY, scriptsFor } from './own-records.js';
+import { type CopyScripts, FULL, WIPED } from './scripts.js';
 
 /** What Redis provides. `database` is the index that `url` selects. */
 export type RedisValues = Address & MaybeLogin & { readonly database: number };
@@ -13,7 +14,7 @@ export type RedisValues = Address & MaybeLogin & { readonly database: number };
 const FLUSHALL_HINT =
   'FLUSHALL removes the template and all copies. In tests, use FLUSHDB instead.';
 
-const connect = (values: RedisValues): Session<Call> =>
+const connect = (values: RedisValues): ServerConnection<Call> =>
   session(values, (wire) => logIn(wire, values));
 
 type RedisIsolation = Isolation<HookContext<unknown> & RedisValues, RedisValues>;
@@ -34,23 +35,20 @@ export function redisIsolation(copies: number): RedisIsolation {
 
 /** Copies that some scripts make, in databases of their choice. */
 export function isolationWith(scriptsOf: (values: RedisValues) => CopyScripts): RedisIsolation {
-  // The server holds the checkpoints. These stacks only count them.
-  const checkpoints = new CheckpointStacks<true>();
   return {
     prepare: (context) =>
       takeTemplate(connect(context), context.signal, async (call) => {
         if (Number(await call('EVAL', scriptsOf(context).prepare, 0)) < 0) throw missingTemplate();
       }),
-    open: (context, warn) => isolator(context, scriptsOf(context), checkpoints, warn),
+    open: (context, warn) => isolatorOf(hooksOf(context, scriptsOf(context), warn)),
   };
 }
 
-function isolator(
+function hooksOf(
   values: RedisValues,
   scripts: CopyScripts,
-  checkpoints: CheckpointStacks<true>,
   warn: (message: string) => void,
-): Isolator<RedisValues> {
+): StatelessIsolator<RedisValues, void> {
   const server = connect(values);
   const clientsOf = async (database: number, signal?: AbortSignal): Promise<Client[]> =>
     clientsIn(await server.use((call) => call('CLIENT', 'LIST'), signal)).filter(
@@ -88,17 +86,11 @@ function isolator(
         if (database === FULL) throw new Error(scripts.whenFull);
         return inDatabase(values, database);
       }, signal),
-    reset: (id, { database }, signal) =>
-      runOnCopy(scripts.reset, id, database, checkpoints.depth(id), signal),
-    async checkpoint(id, { database }, signal) {
-      await runOnCopy(scripts.checkpoint, id, database, checkpoints.depth(id) + 1, signal);
-      checkpoints.push(id, true);
-    },
-    dropCheckpoint(id, { database }, signal) {
-      checkpoints.pop(id);
-      return runOnCopy(scripts.reset, id, database, checkpoints.depth(id), signal);
-    },
-    async drop(id, { database }) {
+    reset: (id, { database }, signal, saved) =>
+      runOnCopy(scripts.reset, id, database, saved.length, signal),
+    checkpoint: (id, { database }, signal, saved) =>
+      runOnCopy(scripts.checkpoint, id, database, saved.length + 1, signal),
+    async drop(id, { database }, saved) {
       const clients = await lingering(() => clientsOf(database), 250);
       if (clients.length > 0) {
         warn(
@@ -106,9 +98,8 @@ function isolator(
         );
       }
       await server.use((call) =>
-        call('EVAL', scripts.release, 0, id, database, checkpoints.depth(id), clients.length),
+        call('EVAL', scripts.release, 0, id, database, saved.length, clients.length),
       );
-      checkpoints.forget(id);
     },
     close: () => server.close(),
   };

@@ -7,7 +7,7 @@ import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
 import { existingRedis, existingRedisIsolation } from './existing.js';
 import { redisIsolation, type RedisValues } from './isolation.js';
-import { FIRST_COPY } from './scripts.js';
+import { FIRST_COPY } from './own-records.js';
 
 interface RedisOptions extends Flags, Durable, Isolated {
   /** Default: none, and no login. */

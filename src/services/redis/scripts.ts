@@ -1,20 +1,7 @@
 // The Lua scripts behind copies. A script runs alone on the server, so each is atomic across processes.
 
-// The usual sixteen databases stay the user's.
-const RECORDS = 16;
-// Version 1 kept its template as live keys in this database, and its cursor marked it as complete.
-const TEMPLATE_V1 = 17;
-const CURSOR_V1 = 'servicebox:v1:cursor';
-
-/** The index of the first database that is given out as a copy. */
-export const FIRST_COPY = 18;
-
 /** What a script returns when the snapshot is gone, no database is free, or the copy is not ours. */
 export const [WIPED, FULL, LOST] = [-1, -2, -3];
-
-const CURSOR = 'servicebox:v2:cursor';
-const OWNERS = 'servicebox:v1:owners';
-const TEMPLATE = 'servicebox:v2:template';
 
 /** The scripts behind one service's copies. Each takes the copy's id first. */
 export interface CopyScripts {
@@ -82,75 +69,41 @@ export const SNAPSHOTS = `
     end
   end`;
 
-const LIBRARY = `
-  local RECORDS = ${RECORDS}
-  ${SNAPSHOTS}
-
-  local function loadAnyVersion(name)
-    return load(name)
-      or name == '${TEMPLATE}' and redis.call('EXISTS', '${CURSOR_V1}') == 1 and read(${TEMPLATE_V1})
-  end
-
-  local function owns(id, index)
-    redis.call('SELECT', RECORDS)
-    return redis.call('HGET', '${OWNERS}', index) == id
-  end
-
-  local function snapshot(id, depth)
-    return tonumber(depth) == 0 and '${TEMPLATE}' or 'servicebox:v2:' .. id .. ':' .. depth
-  end`;
-
-const PREPARE = `${LIBRARY}
-  redis.call('SELECT', RECORDS)
-  redis.call('DEL', '${CURSOR_V1}')
-  return save(0, '${TEMPLATE}')`;
-
-// Databases are taken in turn, so a released one is used again last.
-const claimOneOf = (copies: number): string => `${LIBRARY}
-  local id, count, occupied = ARGV[1], ${copies}, ARGV[2]
-  local keys = loadAnyVersion('${TEMPLATE}')
-  if not keys then return ${WIPED} end
-  redis.call('SELECT', RECORDS)
-  for _ = 1, count do
-    local index = ${FIRST_COPY} + (redis.call('INCR', '${CURSOR}') - 1) % count
-    if not occupied:find(' db=' .. index .. ' ', 1, true)
-      and redis.call('HSETNX', '${OWNERS}', index, id) == 1 then
+/**
+ * The scripts for a server whose records this Lua keeps. It includes `SNAPSHOTS`, and defines:
+ *
+ * - `source`: the index of the service's own database, or nothing if the records are lost.
+ * - `snapshot(id, depth)`: the name of a copy's snapshot, where depth 0 is the template.
+ * - `claimFor(id, occupied)`, `owns(id, index)` and `giveUp(index, clients)`: who has which database.
+ */
+export function copyScripts(records: string, whenFull: string): CopyScripts {
+  const library = `${records}
+    if not source then return ${WIPED} end
+    local id, index, depth = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])`;
+  const ofCopy = `${library}
+    if not owns(id, index) then return ${LOST} end`;
+  return {
+    prepare: `${library}
+      return save(source, snapshot(id, 0))`,
+    claim: `${library}
+      local keys = load(snapshot(id, 0))
+      if not keys then return ${WIPED} end
+      index = claimFor(id, ARGV[2])
+      if index > 0 then fill(index, keys) end
+      return index`,
+    checkpoint: `${ofCopy}
+      return save(index, snapshot(id, depth))`,
+    reset: `${ofCopy}
+      redis.call('DEL', snapshot(id, depth + 1))
+      local keys = load(snapshot(id, depth))
+      if not keys then return ${WIPED} end
       fill(index, keys)
-      return index
-    end
-  end
-  return ${FULL}`;
-
-const CHECKPOINT = `${LIBRARY}
-  local id, index, depth = ARGV[1], ARGV[2], ARGV[3]
-  if not owns(id, index) then return ${LOST} end
-  return save(index, snapshot(id, depth))`;
-
-const RESET = `${LIBRARY}
-  local id, index, depth = ARGV[1], ARGV[2], ARGV[3]
-  if not owns(id, index) then return ${LOST} end
-  redis.call('DEL', snapshot(id, depth + 1))
-  local keys = loadAnyVersion(snapshot(id, depth))
-  if not keys then return ${WIPED} end
-  fill(index, keys)
-  return 1`;
-
-const RELEASE = `${LIBRARY}
-  local id, index, depth = ARGV[1], ARGV[2], ARGV[3]
-  if not owns(id, index) then return 0 end
-  redis.call('HDEL', '${OWNERS}', index)
-  for each = 1, tonumber(depth) do redis.call('DEL', snapshot(id, each)) end
-  fill(index, {})
-  return 1`;
-
-/** The scripts for a server of our own, which has so many databases for copies. */
-export const scriptsFor = (copies: number): CopyScripts => ({
-  prepare: PREPARE,
-  claim: claimOneOf(copies),
-  checkpoint: CHECKPOINT,
-  reset: RESET,
-  release: RELEASE,
-  whenFull:
-    `All ${copies} copies are in use, or still have a client connected. ` +
-    'Release copies and close their clients, or raise the option copies.',
-});
+      return 1`,
+    release: `${ofCopy}
+      for each = 1, depth do redis.call('DEL', snapshot(id, each)) end
+      giveUp(index, tonumber(ARGV[4]))
+      fill(index, {})
+      return 1`,
+    whenFull,
+  };
+}

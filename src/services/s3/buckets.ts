@@ -68,7 +68,7 @@ const STORED_HEADER =
 async function uploadAgain(call: Call, from: string, to: string): Promise<void> {
   const { headers, body } = await call('GET', from);
   const stored = Object.entries(headers).filter(([name]) => STORED_HEADER.test(name));
-  await call('PUT', to, { headers: Object.fromEntries(stored), body });
+  await call('PUT', to, { headers: Object.fromEntries(stored as [string, string][]), body });
   const query = { tagging: '' };
   const tags = (await call('GET', from, { query })).body;
   if (tags.includes('<Tag>')) await call('PUT', to, { query, body: tags });

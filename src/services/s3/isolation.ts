@@ -1,8 +1,8 @@
-import type { HookContext, Isolation, Isolator } from '../../index.js';
-import { CheckpointStacks } from '../copies/checkpoint-stacks.js';
+import type { HookContext, Isolation } from '../../index.js';
+import { isolatorOf, type StatelessIsolator } from '../../internal.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import type { Address } from '../factory/address.js';
-import { type Session, session, sideBySide } from '../protocol/session.js';
+import { type ServerConnection, session, poolOf } from '../protocol/session.js';
 import { removeBucket, replaceBucket, unlessAbsent } from './buckets.js';
 import { type Call, logIn } from './client.js';
 
@@ -29,7 +29,8 @@ const copyOf =
   (bucket) =>
     `${id.replaceAll('_', '')}${checkpoint}-${bucket}`;
 
-const connect = (values: Context): Session<Call> => session(values, (wire) => logIn(wire, values));
+const connect = (values: Context): ServerConnection<Call> =>
+  session(values, (wire) => logIn(wire, values));
 
 async function replaceAll(
   call: Call,
@@ -42,8 +43,6 @@ async function replaceAll(
 
 /** A copy is a set of buckets with names of its own, filled from a template. */
 export function s3Isolation(): Isolation<Context, S3Values> {
-  // The server holds the checkpoints. These stacks only count them.
-  const checkpoints = new CheckpointStacks<true>();
   return {
     prepare: (context) =>
       takeTemplate(connect(context), context.signal, async (call) => {
@@ -51,17 +50,16 @@ export function s3Isolation(): Isolation<Context, S3Values> {
         await replaceAll(call, context, ORIGINALS, TEMPLATE);
         await call('PUT', `/${COMPLETE}`);
       }),
-    open: (context) => isolator(context, checkpoints),
+    open: (context) => isolatorOf(hooksOf(context)),
   };
 }
 
-function isolator(values: Context, checkpoints: CheckpointStacks<true>): Isolator<S3Values> {
-  const server = sideBySide(connect(values), connect(values));
+function hooksOf(values: Context): StatelessIsolator<S3Values, void> {
+  const server = poolOf(connect(values), connect(values));
   const names = Object.keys(values.buckets);
 
-  const reset = (id: string, signal: AbortSignal): Promise<void> =>
+  const reset = (id: string, signal: AbortSignal, depth: number): Promise<void> =>
     server.use(async (call) => {
-      const depth = checkpoints.depth(id);
       if ((await unlessAbsent(call('GET', `/${COMPLETE}`))) === undefined) throw missingTemplate();
       await replaceAll(call, values, depth === 0 ? TEMPLATE : copyOf(id, depth), copyOf(id));
     }, signal);
@@ -69,29 +67,25 @@ function isolator(values: Context, checkpoints: CheckpointStacks<true>): Isolato
     server.use(async (call) => {
       for (const name of names) await removeBucket(call, set(name));
     });
-  async function dropNewest(id: string): Promise<void> {
-    checkpoints.pop(id);
-    await remove(copyOf(id, checkpoints.depth(id) + 1));
-  }
 
   return {
     async create(id, signal) {
-      await reset(id, signal).catch(async (error: unknown) => {
+      await reset(id, signal, 0).catch(async (error: unknown) => {
         await remove(copyOf(id)).catch(() => {});
         throw error;
       });
       return { buckets: Object.fromEntries(names.map((name) => [name, copyOf(id)(name)])) };
     },
-    reset: (id, _copy, signal) => reset(id, signal),
-    async checkpoint(id, _copy, signal) {
-      const next = copyOf(id, checkpoints.depth(id) + 1);
-      await server.use((call) => replaceAll(call, values, copyOf(id), next), signal);
-      checkpoints.push(id, true);
-    },
-    dropCheckpoint: (id, _copy, signal) => dropNewest(id).then(() => reset(id, signal)),
-    async drop(id) {
-      while (checkpoints.depth(id) > 0) await dropNewest(id);
-      checkpoints.forget(id);
+    reset: (id, _copy, signal, saved) => reset(id, signal, saved.length),
+    checkpoint: (id, _copy, signal, saved) =>
+      server.use(
+        (call) => replaceAll(call, values, copyOf(id), copyOf(id, saved.length + 1)),
+        signal,
+      ),
+    dropCheckpoint: (id, _copy, signal, { length }) =>
+      remove(copyOf(id, length + 1)).then(() => reset(id, signal, length)),
+    async drop(id, _copy, saved) {
+      for (let depth = saved.length; depth > 0; depth--) await remove(copyOf(id, depth));
       await remove(copyOf(id));
     },
     close: () => server.close(),

@@ -32,13 +32,13 @@ function serve(socket: Socket): void {
   let lease: Lease | undefined;
   let previous = Promise.resolve();
   async function answer(request: Request): Promise<Reply> {
-    if ('step' in request) return lease!.step(request.step).then(() => ({}));
+    if ('moveTo' in request) return lease!.moveTo(request.moveTo).then(() => ({}));
     lease ??= await (await services).lease(request.lease.resetsTests);
     return { granted: lease.granted };
   }
   sockets.add(socket);
   receive<Request | Sighting>(socket, (request) => {
-    if (!('step' in request || 'lease' in request)) return running?.misses.saw(request);
+    if (!('moveTo' in request || 'lease' in request)) return running?.misses.saw(request);
     previous = previous
       .then(() => answer(request))
       .catch((error: unknown) => ({ failure: failureOf(error) }))
@@ -48,7 +48,7 @@ function serve(socket: Socket): void {
   socket.on('error', () => {});
   socket.on('close', () => {
     sockets.delete(socket);
-    void previous.then(() => stopping === undefined && lease?.end());
+    void previous.then(() => stopping === undefined && lease?.giveBack());
   });
 }
 

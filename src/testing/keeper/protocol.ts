@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Position } from '../../internal.js';
 import type { Variables } from '../../variables/pin.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
@@ -10,19 +11,9 @@ export interface Contact {
   readonly pid: number;
 }
 
-/** Moves a worker's copies to the state in which the next test, suite or file starts. */
-export interface Step {
-  /** How many checkpoints to drop first. */
-  readonly drop: number;
-  /** Takes a checkpoint of the present state, instead of going back to the last one. */
-  readonly checkpoint: boolean;
-  /** Says that a `beforeAll` has run, whose writes a copy without checkpoints would lose. */
-  readonly afterSetUp: boolean;
-}
-
 /** A worker's first request is for copies, which are its own until it hangs up. */
 export type Request =
-  { readonly lease: { readonly resetsTests: boolean } } | { readonly step: Step };
+  { readonly lease: { readonly resetsTests: boolean } } | { readonly moveTo: Position };
 
 /** Where a worker saw its app connect. It gets no answer. */
 export type Sighting = { readonly usualPort: number } | { readonly usedCopy: true };

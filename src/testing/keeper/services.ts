@@ -2,17 +2,14 @@ import { readFileSync } from 'node:fs';
 import { configIn, loadConfig } from '../../config/load.js';
 import type { Runner } from '../../index.js';
 import { appEnvOf, defaultLogger, entriesOf, failure, graphOf } from '../../internal.js';
-import { internalsOf, mapValues, pathOf } from '../../internal.js';
+import { internalsOf, type Loan, mapValues, pathOf, type PrivateCopy } from '../../internal.js';
 import type { Variables } from '../../variables/pin.js';
-import { apply, lenderOf, type Loan, shortfallOf } from './copies.js';
 import { type MissWatch, watchMisses } from './misses.js';
-import type { CopyAddress, Granted, Step } from './protocol.js';
+import type { CopyAddress, Granted } from './protocol.js';
 
 /** One worker's copies. */
-export interface Lease {
+export interface Lease extends Loan {
   readonly granted: Granted;
-  step(step: Step): Promise<void>;
-  end(): void;
 }
 
 /** The running services of a config. */
@@ -41,18 +38,26 @@ export async function projectAt(given: string | undefined): Promise<Project> {
   }
   const config = await loadConfig(path);
   const text = readFileSync(path, 'utf8');
-  const { options, derive, matchesSharedRun } = internalsOf(config);
+  const { options, derive, matchesSharedRun, lender } = internalsOf(config);
+  if (lender === undefined) {
+    throw failure(
+      'INVALID_SPEC',
+      `${path} takes runner() from an older servicebox than the plugin's.`,
+      {
+        hint: 'Install one version for both. Specs may come from any version.',
+      },
+    );
+  }
   const graph = graphOf(options.services);
   if (graph._tag === 'Left') throw graph.left;
   const nodes = [...graph.right.nodes.values()];
   const keys = nodes.flatMap(({ definition }) => definition.init?.key ?? []);
   const box = derive({}, { shares: true });
-  const copied = nodes.filter(({ definition }) => definition.isolate).map(({ name }) => name);
   return {
     inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
     stop: (failed) => box.tearDown({ failed }),
     async start(workers) {
-      const services = await startLending(box, copied, workers);
+      const services = await startLending(box, workers);
       // The comparison looks for the run where a worker would.
       Object.assign(process.env, internalsOf(box).handoff());
       const areOutdated = async (): Promise<boolean> =>
@@ -62,30 +67,25 @@ export async function projectAt(given: string | undefined): Promise<Project> {
   };
 }
 
-async function startLending(
-  box: Runner,
-  copied: readonly string[],
-  workers: number,
-): Promise<Omit<Services, 'areOutdated'>> {
+async function startLending(box: Runner, workers: number): Promise<Omit<Services, 'areOutdated'>> {
   const registry = await box.setUp();
   const { options, handoff } = internalsOf(box);
   const entries = entriesOf(registry);
   const shared = Object.fromEntries(entries.map(({ name }) => [name, registry.get(name)]));
   const ports = entries.flatMap(({ endpoints }) => endpoints.map(({ port }) => port));
-  const variablesWith = (loans: readonly Loan[]): Variables => {
-    const own = Object.fromEntries(loans.map(({ service, copy }) => [service, copy]));
+  const variablesWith = (copies: readonly PrivateCopy[]): Variables => {
+    const own = Object.fromEntries(copies.map(({ service, values }) => [service, values]));
     const env = appEnvOf(options, { ...shared, ...own });
     return { ...handoff(), ...mapValues(env, (value) => value ?? null) };
   };
   const variables = variablesWith([]);
 
-  const lenders = new Map(copied.map((name) => [name, lenderOf(box, name)]));
-  for (let n = 0; n < workers; n++) lenders.forEach((lender) => lender.prepare());
+  const lender = internalsOf(box).lender!();
+  for (let n = 0; n < workers; n++) lender.prepare();
   const log = options.logger ?? defaultLogger();
   const warned = new Set<string>();
   const misses = watchMisses(entries, Object.keys(appEnvOf(options, shared)), log);
-  const addressOf = ({ service, copy }: Loan): CopyAddress => {
-    const { database } = copy as { database?: unknown };
+  const addressOf = ({ service, values: { database } }: PrivateCopy): CopyAddress => {
     const { endpoints } = entries.find(({ name }) => name === service)!;
     return {
       ports: endpoints.map(({ port }) => port),
@@ -94,30 +94,33 @@ async function startLending(
   };
 
   async function lease(resetsTests: boolean): Promise<Lease> {
-    const loans: Loan[] = [];
-    const end = (): void => loans.splice(0).forEach((x) => lenders.get(x.service)!.takeBack(x));
+    const loan = await lender.lend();
+    const { copies } = loan;
+    for (const { service, ...copy } of copies) {
+      const warning = warningAbout(copy, resetsTests);
+      if (warning === undefined || warned.has(service)) continue;
+      warned.add(service);
+      log.warn({ service }, warning);
+    }
+    if (copies.length > 0) misses.lent();
     try {
-      await allSettled([...lenders.values()].map(async (each) => loans.push(await each.lend())));
-      for (const loan of loans) {
-        const shortfall = shortfallOf(loan, resetsTests);
-        if (shortfall === undefined || warned.has(loan.service)) continue;
-        warned.add(loan.service);
-        log.warn({ service: loan.service }, shortfall);
-      }
-      const step = (next: Step): Promise<void> => allSettled(loans.map((x) => apply(x, next)));
-      if (loans.length > 0) misses.lent();
-      const [{ usualPorts }, copies] = [misses, loans.map(addressOf)];
-      return { granted: { variables: variablesWith(loans), ports, usualPorts, copies }, step, end };
+      const granted = { variables: variablesWith(copies), ports, usualPorts: misses.usualPorts };
+      return { ...loan, granted: { ...granted, copies: copies.map(addressOf) } };
     } catch (error) {
-      end();
+      loan.giveBack();
       throw error;
     }
   }
   return { variables, misses, lease };
 }
 
-/** Waits for all, and then throws the first failure. */
-async function allSettled(work: readonly Promise<unknown>[]): Promise<void> {
-  for (const result of await Promise.allSettled(work))
-    if (result.status === 'rejected') throw result.reason;
+/** Says where a copy falls short of a clean start for each test, if it does. */
+function warningAbout(
+  { canReset, canCheckpoint }: Pick<PrivateCopy, 'canReset' | 'canCheckpoint'>,
+  resetsTests: boolean,
+): string | undefined {
+  if (!canReset)
+    return 'Its copies cannot be reset, so the tests of a file share one, as do files that share their modules. Give its isolator a "reset" function.';
+  if (canCheckpoint || !resetsTests) return undefined;
+  return 'Its copies have no checkpoints, so what import-time code writes is lost, and the tests of a suite with a beforeAll hook share their state. Give its isolator "checkpoint" and "dropCheckpoint" functions.';
 }

@@ -1,7 +1,7 @@
 // For `bun test --preload servicebox/bun/register`.
 import { createRequire } from 'node:module';
 import { joinOrStart } from './preloaded.js';
-import { aroundBody, intercept, trackerOf } from './tracker.js';
+import { aroundBody, intercept } from './intercept.js';
 
 // These are the parts of `bun:test` that are used.
 type AddHook = (hook: () => unknown, timeout?: number) => void;
@@ -18,12 +18,11 @@ const NO_TIMEOUT = 2 ** 31 - 1;
 
 const api = { ...(createRequire(import.meta.url)('bun:test') as BunTest) };
 const { worker, end } = await joinOrStart(false);
-const tracker = trackerOf(worker);
 
 // Bun's hooks do not say which test they run for, so the running ones are only counted.
 const tests: object[] = [];
-api.beforeEach(() => tracker.enterTest(tests[tests.push({}) - 1]!), NO_TIMEOUT);
-api.afterEach(() => tracker.leaveTest(tests.pop()!));
+api.beforeEach(() => worker.enterTest(tests[tests.push({}) - 1]!), NO_TIMEOUT);
+api.afterEach(() => worker.leave(tests.pop()!));
 api.afterAll(end, NO_TIMEOUT);
 
 let depth = 0;
@@ -43,8 +42,11 @@ const describe = intercept(api.describe, (call, args, variants) => {
   return call(
     ...aroundBody(args, (body) => {
       const suite = {};
-      api.beforeAll(() => tracker.enterSuite(suite, variants.includes('concurrent')), NO_TIMEOUT);
-      api.afterAll(() => tracker.leaveSuite(suite));
+      api.beforeAll(
+        () => worker.enterSuite(suite, { concurrent: variants.includes('concurrent') }),
+        NO_TIMEOUT,
+      );
+      api.afterAll(() => worker.leave(suite));
       depth++;
       let result: unknown;
       try {

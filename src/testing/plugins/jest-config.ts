@@ -5,7 +5,7 @@ import { failure } from '../../internal.js';
 import { builtFile } from '../keeper/start.js';
 import { jestRun, SETTINGS, type Settings } from './jest-projects.js';
 import { checkOptions, type PluginOptions } from './options.js';
-import { refuseOld } from './versions.js';
+import { refuseOld, versionOf } from './versions.js';
 
 /** The fields of Jest's config that are read or changed. */
 interface Fields {
@@ -39,7 +39,7 @@ export function withServicebox<Config extends object>(
   options: PluginOptions = {},
 ): Config {
   checkOptions('withServicebox()', options);
-  refuseOld('Jest', 'jest-config', fileOfJestConfig());
+  refuseOld('Jest', versionOf('jest-config', fileOfJestConfig()));
   const folder = folderOfConfigFile();
   const wrap = (given: unknown): unknown => {
     if (typeof given === 'function') return async () => wrap(await given());

@@ -1,6 +1,6 @@
 import type { Contact } from '../keeper/protocol.js';
 import type { Keeper, Place } from '../keeper/start.js';
-import type { Reset } from '../worker/worker.js';
+import type { Reset } from '../worker/test-run.js';
 
 /** What `withServicebox` puts into a project's `globals`, under `SETTINGS`. */
 export interface Settings {

@@ -1,25 +1,18 @@
 import { createRequire } from 'node:module';
 import { errorOf } from '../keeper/protocol.js';
 import type { Worker } from '../worker/worker.js';
+import {
+  type Block,
+  blocksAround,
+  checkBlock,
+  type Event,
+  followEarlyTests,
+  hasSetUp,
+  type Test,
+} from './jest-private.js';
 import { SETTINGS, type Settings, WORKER } from './jest-projects.js';
+import { versionOf } from './versions.js';
 
-// These are the parts of jest-circus's events that are used.
-interface Block {
-  readonly parent?: Block;
-  readonly hooks: { readonly type: string }[];
-  readonly children: readonly (Block | Test)[];
-}
-interface Test {
-  readonly parent: Block;
-  readonly concurrent: boolean;
-  readonly errors: unknown[];
-  readonly fn: () => unknown;
-}
-interface Event {
-  readonly name: string;
-  readonly describeBlock: Block;
-  readonly test: Test;
-}
 interface Environment {
   readonly global: { readonly [WORKER]?: Worker };
   handleTestEvent?: (event: Event, state: unknown) => unknown;
@@ -42,7 +35,7 @@ export default async function runFile(
   const { testRunner, reset } = config.globals[SETTINGS];
   const loaded = createRequire(testRunner)(testRunner) as TestRunner & { default?: TestRunner };
   const theirs = environment.handleTestEvent?.bind(environment);
-  const ours = listenerOf(worker);
+  const ours = listenerOf(worker, testRunner);
   let heard = false;
   environment.handleTestEvent = (event, state) => {
     heard = true;
@@ -57,54 +50,41 @@ export default async function runFile(
       "withServicebox() needs jest-circus to reset each test. Use it, or reset: 'file'.";
     throw errorOf({ message, code: 'INVALID_SPEC' });
   } finally {
-    worker.leave();
+    worker.end();
   }
 }
 
-const blocksAround = ({ parent }: Block | Test): Block[] =>
-  parent ? [...blocksAround(parent), parent] : [];
-const testsIn = (block: Block): Test[] =>
-  block.children.flatMap((child) => ('children' in child ? testsIn(child) : child));
+/** Reports Jest's events to the worker. */
+function listenerOf(worker: Worker, circus: string): (event: Event) => Promise<void> | undefined {
+  let earlyTestsDone = async (): Promise<unknown> => undefined;
 
-function listenerOf(worker: Worker): (event: Event) => Promise<void> | undefined {
-  const running = new Set<Test>();
-  const concurrent = new Map<Test, Test['fn']>();
-  let cleaning: Promise<void> = Promise.resolve();
-
-  /** Jest 29 starts a file's concurrent tests ahead of all others, and swaps in their promises. */
-  const earlyTestsDone = (): Promise<unknown> =>
-    Promise.allSettled([...concurrent].map(([test, fn]) => test.fn !== fn && test.fn()));
-
-  function beforeFile(root: Block): void {
+  function enterFile(root: Block): void {
+    checkBlock(root, () => versionOf('jest-circus', circus));
     worker.imported();
-    if (root.hooks.some(({ type }) => type === 'beforeAll')) worker.fileHasSetUp();
-    for (const test of testsIn(root)) if (test.concurrent) concurrent.set(test, test.fn);
-    if (concurrent.size === 0) return;
-    // This last hook takes the file's checkpoint before those early tests can write.
-    const fn = (): Promise<void> => worker.beforeTest([]);
-    const hook = { type: 'beforeAll', fn, parent: root, timeout: 2 ** 31 - 1, asyncError: Error() };
-    root.hooks.push(hook);
+    if (hasSetUp(root)) worker.fileHasSetUp();
+    const early = {};
+    const done = followEarlyTests(root, () => worker.enterTest(early, []));
+    earlyTestsDone = () => done().then(() => worker.leave(early));
   }
 
-  async function beforeBlock(block: Block): Promise<void> {
-    if (block.parent === undefined) return beforeFile(block);
+  async function enterBlock(block: Block): Promise<void> {
+    if (block.parent === undefined) return enterFile(block);
     await earlyTestsDone();
-    if (running.size === 0 && block.hooks.some(({ type }) => type === 'beforeAll'))
-      await worker.beforeSuite(block, blocksAround(block));
+    await worker.enterSuite(block, { around: blocksAround(block), hasSetUp: hasSetUp(block) });
   }
 
-  async function beforeTest(test: Test): Promise<void> {
-    if (running.size === 0)
-      cleaning = earlyTestsDone().then(() => worker.beforeTest(blocksAround(test)));
-    running.add(test);
-    await cleaning.catch((error: unknown) => test.errors.push(error));
+  async function enterTest(test: Test): Promise<void> {
+    await earlyTestsDone();
+    await worker
+      .enterTest(test, blocksAround(test))
+      .catch((error: unknown) => test.errors.push(error));
   }
 
   return ({ name, describeBlock, test }) => {
-    if (name === 'run_describe_start') return beforeBlock(describeBlock);
+    if (name === 'run_describe_start') return enterBlock(describeBlock);
     // Unlike `test_start`, this does not come for a test that is skipped.
-    if (name === 'test_started') return beforeTest(test);
-    if (name === 'test_done') running.delete(test);
+    if (name === 'test_started') return enterTest(test);
+    if (name === 'test_done') worker.leave(test);
     return undefined;
   };
 }

@@ -1,25 +1,17 @@
 // For `mocha --require servicebox/mocha/register`.
-import { realpathSync } from 'node:fs';
 import { errorOf } from '../keeper/protocol.js';
+import {
+  addFirstSetUp,
+  type Context,
+  countSetUps,
+  type Hook,
+  mochaVersion,
+  type Suite,
+} from './mocha-private.js';
 import { joinOrStart } from './preloaded.js';
 import { refuseOld } from './versions.js';
 
-// These are the parts of Mocha's suites and hooks that are used.
-type Hook = (this: Context) => unknown;
-interface Suite {
-  readonly parent?: Suite;
-  readonly suites: readonly Suite[];
-  readonly _beforeAll: unknown[];
-  beforeAll(title: string, hook: Hook): unknown;
-  afterAll(title: string, hook: Hook): unknown;
-}
-interface Context {
-  timeout(milliseconds: number): unknown;
-  readonly test: { readonly parent: Suite };
-  readonly currentTest: { readonly parent: Suite };
-}
-
-refuseOld('Mocha', 'mocha', process.argv[1] && realpathSync(process.argv[1]));
+refuseOld('Mocha', mochaVersion());
 
 // Mocha takes root hooks only from what its own --require names, before it defines its globals.
 const nodeFlags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`;
@@ -44,12 +36,11 @@ const untimed = (work: (context: Context) => Promise<void>): Hook =>
 
 function followSetUps(suite: Suite): void {
   suite.suites.forEach(followSetUps);
-  if (suite._beforeAll.length === 0) return;
-  suite.beforeAll(
-    'servicebox',
-    untimed(() => worker.beforeSuite(suite, withParents(suite.parent))),
+  if (countSetUps(suite) === 0) return;
+  addFirstSetUp(
+    suite,
+    untimed(() => worker.enterSuite(suite, { around: withParents(suite.parent) })),
   );
-  suite._beforeAll.unshift(suite._beforeAll.pop());
 }
 
 /** Mocha's root hooks. With `--parallel` they run for each file, and otherwise once. */
@@ -57,7 +48,7 @@ export const mochaHooks = {
   beforeAll(this: Context): void {
     const root = this.test.parent;
     worker.imported();
-    if (root._beforeAll.length > 1) worker.fileHasSetUp();
+    if (countSetUps(root) > 1) worker.fileHasSetUp();
     root.suites.forEach(followSetUps);
     // Added this late, it runs after the project's own root hooks.
     root.afterAll(
@@ -65,7 +56,12 @@ export const mochaHooks = {
       untimed(() => worker.nextFile()),
     );
   },
-  beforeEach: untimed(({ currentTest }) => worker.beforeTest(withParents(currentTest.parent))),
+  beforeEach: untimed(({ currentTest }) =>
+    // Mocha runs one test at a time, so the next start says that this one is over.
+    worker
+      .enterTest(currentTest, withParents(currentTest.parent))
+      .finally(() => worker.leave(currentTest)),
+  ),
 };
 
 /** Removes the services. */

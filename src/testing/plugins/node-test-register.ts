@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import { IN_KEEPER } from '../keeper/protocol.js';
 import { joinOrStart } from './preloaded.js';
-import { aroundBody, intercept, trackerOf } from './tracker.js';
+import { aroundBody, intercept } from './intercept.js';
 
 /** Keeps the programs that a test starts from taking copies of their own. */
 const JOINED = 'SERVICEBOX_IN_TEST';
@@ -20,7 +20,6 @@ async function register(): Promise<void> {
   process.env[JOINED] = '1';
   const api = createRequire(import.meta.url)('node:test') as typeof NodeTest;
   const { before, after, beforeEach } = api;
-  const tracker = trackerOf(worker);
   let root: NodeTest.TestContext | undefined;
   let starts = 0;
 
@@ -29,7 +28,7 @@ async function register(): Promise<void> {
     const [, entry] = process.argv;
     if (entry && !process.execArgv.includes('--test'))
       await import(pathToFileURL(entry).href).catch(() => {});
-    for (let seen = -1; seen !== starts || tracker.isBusy(); await wait(5)) seen = starts;
+    for (let seen = -1; seen !== starts || worker.isBusy(); await wait(5)) seen = starts;
     await end();
   }
   function started(): void {
@@ -42,8 +41,8 @@ async function register(): Promise<void> {
     const test = context as NodeTest.TestContext;
     started();
     // Unlike `afterEach`, this also runs for a test that skips itself.
-    test.after(() => tracker.leaveTest(test));
-    return tracker.enterTest(test);
+    test.after(() => worker.leave(test));
+    return worker.enterTest(test);
   }, NO_TIMEOUT);
 
   const describe = intercept(api.describe, (call, args) => {
@@ -54,8 +53,8 @@ async function register(): Promise<void> {
     });
     return call(
       ...aroundBody(args, (body) => {
-        before(() => (started(), tracker.enterSuite(suite, concurrent)), NO_TIMEOUT);
-        after(() => tracker.leaveSuite(suite));
+        before(() => (started(), worker.enterSuite(suite, { concurrent })), NO_TIMEOUT);
+        after(() => worker.leave(suite));
         return body();
       }),
     );

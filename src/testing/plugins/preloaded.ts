@@ -25,7 +25,7 @@ export async function joinOrStart(
   return {
     worker,
     async end() {
-      worker.leave();
+      worker.end();
       await own?.stop();
     },
   };

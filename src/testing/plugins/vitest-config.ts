@@ -1,7 +1,6 @@
-import { realpathSync } from 'node:fs';
 import { failure } from '../../internal.js';
 import { checkOptions, type PluginOptions } from './options.js';
-import { refuseOld } from './versions.js';
+import { refuseOld, versionOf } from './versions.js';
 import { addOurFiles, type TestConfig } from './vitest-files.js';
 
 /** A Vite plugin, in terms that fit every version of Vite. */
@@ -30,8 +29,7 @@ export function servicebox(options: PluginOptions = {}): Plugin {
       // Files that other plugins add must come after ours too.
       order: 'post',
       handler(config: { test?: TestConfig }): void {
-        const [, program] = process.argv;
-        if (process.env.VITEST && program) refuseOld('Vitest', 'vitest', realpathSync(program));
+        if (process.env.VITEST) refuseOld('Vitest', versionOf('vitest', process.argv[1]));
         addOurFiles((config.test ??= {}));
       },
     },

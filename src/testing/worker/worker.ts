@@ -1,36 +1,16 @@
 import { setAndPin, setVariables } from '../../variables/pin.js';
-import type { Contact, Granted, Step } from '../keeper/protocol.js';
+import type { Contact, Granted } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
 import { severClients, watchSockets } from './leftovers.js';
 import { watchConnections } from './sightings.js';
+import { type Reset, type TestRun, testRunOf } from './test-run.js';
 
-/** When copies go back: before each test, or only before each file. */
-export type Reset = 'test' | 'file';
-
-/**
- * A worker's copies, which follow its way through the suites of its files. A test runner's plugin
- * says where it is, and never calls while another test is running. `suites` are those around it.
- */
-export interface Worker {
-  /** To be called before a further file is imported. */
-  nextFile(): Promise<void>;
-  /** Says that the file has `beforeAll` hooks outside its suites. */
-  fileHasSetUp(): void;
-  /** To be called before a suite's `beforeAll` hooks. A failure shows at the next test. */
-  beforeSuite(suite: object, suites: readonly object[]): Promise<void>;
-  /** To be called before a test's `beforeEach` hooks. After one failure, the file's others fail too. */
-  beforeTest(suites: readonly object[]): Promise<void>;
+/** A process or a test file that has copies, with their variables set. */
+export interface Worker extends TestRun {
   /** Ends the time of imports, in which not even the project's own code can overwrite the variables. */
   imported(): void;
   /** Cuts off the clients that are left, and gives the copies back. */
-  leave(): void;
-}
-
-/** A file or suite whose own writes its tests must see. */
-interface Level {
-  /** Absent for the file. */
-  readonly suite?: object;
-  checkpointed: boolean;
+  end(): void;
 }
 
 /** Takes copies from a keeper, and sets their variables. `onSevered` follows a cut-off pool. */
@@ -41,8 +21,8 @@ export async function joinKeeper(
 ): Promise<Worker> {
   let granted: Granted | undefined = undefined;
   let stopWatching = (): void => {};
-  const connection = await connectTo(contact, leave);
-  function leave(): void {
+  const connection = await connectTo(contact, end);
+  function end(): void {
     stopWatching();
     if (severClients(granted?.ports ?? []) > 0) onSevered();
     connection.close();
@@ -58,43 +38,19 @@ export async function joinKeeper(
   stopWatching = watchConnections(granted, connection.tell);
   const pin = setAndPin(variables);
   pin.refuseAll(true);
+  const imported = (): void => pin.refuseAll(false);
 
-  let levels: Level[] = [{ checkpointed: false }];
-  let fileHasSetUp = false;
-  let lastStep: Promise<unknown> = Promise.resolve();
-  const take = async (step: Step): Promise<void> =>
-    void (await (lastStep = lastStep.then(() => connection.ask({ step }))));
-  const countCheckpoints = (some: readonly Level[]): number =>
-    some.filter(({ checkpointed }) => checkpointed).length;
-
-  async function moveInto(suites: readonly object[]): Promise<void> {
-    pin.refuseAll(false);
-    if (reset === 'file') return;
-    const left = levels.filter(({ suite }) => suite && !suites.includes(suite));
-    levels = levels.filter((level) => !left.includes(level));
-    const innermost = levels.at(-1)!;
-    const checkpoint = !innermost.checkpointed;
-    innermost.checkpointed = true;
-    const afterSetUp = fileHasSetUp || levels.length > 1;
-    await take({ drop: countCheckpoints(left), checkpoint, afterSetUp });
-  }
-
+  const run = testRunOf(reset, (moveTo) => connection.ask({ moveTo }));
   return {
-    async nextFile() {
-      const drop = countCheckpoints(levels);
-      [levels, fileHasSetUp] = [[{ checkpointed: false }], false];
+    ...run,
+    nextFile() {
       pin.refuseAll(true);
       setVariables(variables);
-      await take({ drop, checkpoint: false, afterSetUp: false });
+      return run.nextFile();
     },
-    fileHasSetUp: () => void (fileHasSetUp = true),
-    async beforeSuite(suite, suites) {
-      const moved = moveInto(suites);
-      levels.push({ suite, checkpointed: false });
-      await moved.catch(() => {});
-    },
-    beforeTest: moveInto,
-    imported: () => pin.refuseAll(false),
-    leave,
+    enterSuite: (...args) => (imported(), run.enterSuite(...args)),
+    enterTest: (...args) => (imported(), run.enterTest(...args)),
+    imported,
+    end,
   };
 }

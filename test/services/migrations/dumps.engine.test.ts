@@ -3,7 +3,7 @@ import { dockerEngine } from 'servicebox';
 import { describe, expect, test } from 'vitest';
 import { mariadb, postgres } from '../../../src/services/index.js';
 import { testRunner } from '../../support/harness.js';
-import { runnerOn } from '../existing-server.js';
+import { runnerOn } from '../existing/existing-server.js';
 import { mysqlRows, postgresRows, shared } from '../support.js';
 import { folderWith } from './support.js';
 

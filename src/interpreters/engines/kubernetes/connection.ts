@@ -63,7 +63,7 @@ export function connectionTo(context: Context, info: EngineInfo, onClose: () => 
     reconnect: (id, networks) => join(context, id, networks),
 
     ...(direct && { hostOf: (name: string) => `${objectName(name)}.${domain}` }),
-    reach: async (id) => forwardPorts(context, await recordOf(context, id)),
+    reopenPorts: async (id) => forwardPorts(context, await recordOf(context, id)),
     hostAccess: cannot('let a container reach this machine'),
 
     wait: (id, signal) => wait(context, id, signal),

@@ -5,17 +5,14 @@ import { entriesOf, registryOf, viewOfEntry } from '../../../registry/registry.j
 import { containerUnit } from '../../drivers/container/unit.js';
 import type { Connection } from '../../engines/engine.js';
 import { execOnHost } from '../../system/processes/programs.js';
-import type { Instance, Unit } from '../../run/instance.js';
-import type { Session } from '../session.js';
+import type { Instance, RunningServices, Unit } from '../../run/instance.js';
 import { noGuard } from '../../system/processes/guard.js';
 import type { Settings } from '../../run/run.js';
 import { type Comparer, differencesOf } from './compare.js';
 import { type Handoff, inheritedRuns } from './handoff.js';
 
-type Services = Pick<Session, 'registry' | 'instances'>;
-
-/** Services that another process owns, and how to let go of them. */
-export interface Attached extends Services {
+/** RunningServices that another process owns, and how to let go of them. */
+export interface Attached extends RunningServices {
   letGo(): Promise<void>;
 }
 
@@ -78,7 +75,7 @@ function servicesOf(
   handoff: Handoff,
   graph: Graph,
   connection: () => Promise<Connection>,
-): Services {
+): RunningServices {
   const entries = entriesOf(registryFromJSON(handoff.registry)).filter(({ name }) =>
     graph.nodes.has(name),
   );

@@ -1,9 +1,8 @@
 import { isPlainObject } from '../../../algebra/data.js';
 import type { Node } from '../../../algebra/node.js';
 import type { RegistryJSON } from '../../../registry/registry.js';
-import type { ContainerHandle, Shared } from '../../run/instance.js';
+import type { ContainerHandle, RunningServices, Shared } from '../../run/instance.js';
 import { hashOf } from '../../system/files.js';
-import type { Session } from '../session.js';
 
 const PREFIX = 'SERVICEBOX_RUN_';
 
@@ -32,7 +31,10 @@ export const signatureOf = ({ definition, dependencies }: Node): string =>
   hashOf({ ...definition, dependsOn: [...dependencies].sort(), ready: undefined });
 
 /** The variable by which child processes attach to a session's services. */
-export function handoffOf(app: string, { registry, instances }: Session): Record<string, string> {
+export function handoffOf(
+  app: string,
+  { registry, instances }: RunningServices,
+): Record<string, string> {
   const services = [...instances].map(([name, instance]): [string, HandedService] => [
     name,
     {

@@ -2,7 +2,13 @@ import net from 'node:net';
 import type * as Tls from 'node:tls';
 import { load } from '../../../installation.js';
 import { isOriginal, ticksAreFaked } from '../../../patches.js';
-import { type Destination, type Link, type LinkEvents, linkTo, upgradableLink } from './link.js';
+import {
+  type Destination,
+  type ThreadSocket,
+  type SocketEvents,
+  linkTo,
+  upgradableLink,
+} from './link.js';
 import { linkThroughThread } from './thread.js';
 
 /** How many unread bytes make the sender wait. */
@@ -10,7 +16,7 @@ const BACKLOG = 1 << 20;
 
 /** A connection with one reader and one writer. Its owner must close it. */
 export class Channel {
-  readonly #link: Link;
+  readonly #link: ThreadSocket;
   readonly #unread: Buffer[] = [];
   #backlog = 0;
   #connected = false;
@@ -19,7 +25,7 @@ export class Channel {
   #wakeReader = (): void => {};
   #wakeWriter = (): void => {};
 
-  constructor(open: (events: LinkEvents) => Link) {
+  constructor(open: (events: SocketEvents) => ThreadSocket) {
     this.#link = open({
       connect: () => {
         this.#connected = true;

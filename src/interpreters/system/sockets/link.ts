@@ -16,7 +16,7 @@ export interface TlsSettings {
 }
 
 /** What a link tells its owner. */
-export interface LinkEvents {
+export interface SocketEvents {
   connect(): void;
   data(chunk: Buffer): void;
   /** No more data will come. It may be called more than once. */
@@ -24,7 +24,7 @@ export interface LinkEvents {
 }
 
 /** The few controls of a socket, which may be in another thread. */
-export interface Link {
+export interface ThreadSocket {
   /** `done` is called when the bytes have left, unless the link ends first. */
   write(data: string | Uint8Array, done: () => void): void;
   end(): void;
@@ -36,10 +36,10 @@ export interface Link {
   startTls?(): void;
 }
 
-type Socket = Duplex & Pick<Link, 'ref' | 'unref'>;
+type Socket = Duplex & Pick<ThreadSocket, 'ref' | 'unref'>;
 
 /** The link for a socket of this thread. */
-export function linkTo(socket: Socket, events: LinkEvents): Link {
+export function linkTo(socket: Socket, events: SocketEvents): ThreadSocket {
   return socket
     .on('connect', events.connect)
     .on('data', events.data)
@@ -49,7 +49,11 @@ export function linkTo(socket: Socket, events: LinkEvents): Link {
 }
 
 /** The link for a socket of this thread that `secure` wraps in TLS at `startTls`. */
-export function upgradableLink(socket: Socket, secure: () => Socket, events: LinkEvents): Link {
+export function upgradableLink(
+  socket: Socket,
+  secure: () => Socket,
+  events: SocketEvents,
+): ThreadSocket {
   let link = linkTo(socket, events);
   return {
     write: (data, done) => link.write(data, done),

@@ -2,7 +2,7 @@
 import type * as Threads from 'node:worker_threads';
 import { load } from '../../../installation.js';
 import { after } from '../clock.js';
-import type { Destination, Link, LinkEvents } from './link.js';
+import type { Destination, ThreadSocket, SocketEvents } from './link.js';
 
 /** For how long the thread outlives its last socket. */
 const LINGER = 2000;
@@ -35,7 +35,7 @@ type Message =
   | [id: number, event: 'data', chunk: Uint8Array]
   | [id: number, event: 'end', error?: { message: string }];
 
-const open = new Map<number, { events: LinkEvents; writes: (() => void)[] }>();
+const open = new Map<number, { events: SocketEvents; writes: (() => void)[] }>();
 const held = new Set<number>();
 let thread: Threads.Worker | undefined;
 let lastId = 0;
@@ -66,7 +66,7 @@ function stopThread(): void {
 }
 
 /** Opens a socket in the worker thread, which starts on first use. */
-export function linkThroughThread(destination: Destination, events: LinkEvents): Link {
+export function linkThroughThread(destination: Destination, events: SocketEvents): ThreadSocket {
   cancelStop();
   const worker = (thread ??= startThread());
   const id = ++lastId;

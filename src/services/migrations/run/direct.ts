@@ -4,16 +4,11 @@ import type { SqlValues } from '../../factory/address.js';
 import { session } from '../../protocol/session.js';
 import { migrationError } from '../failure.js';
 import { around, type Script } from '../files/scripts.js';
-import { lineAt, type SqlText } from '../files/text.js';
-import type { Dialect, Statement } from '../statements.js';
+import { lineAt } from '../files/text.js';
+import type { Dialect } from '../statements.js';
+import type { Guarded } from './guard.js';
 import { guardedMysql } from './mysql-guard.js';
 import { guardedPostgres } from './postgres-guard.js';
-
-/** Runs a statement, unless it would reach beyond the service's database. */
-export type Guarded = (
-  statement: Omit<Statement, 'at'>,
-  encoding: SqlText['encoding'],
-) => Promise<unknown>;
 
 /** Runs the scripts in one session. */
 export function runDirectly(

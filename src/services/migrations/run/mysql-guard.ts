@@ -3,7 +3,7 @@
 import type { SqlValues } from '../../factory/address.js';
 import { logIn } from '../../mysql/client.js';
 import type { Wire } from '../../protocol/wire.js';
-import type { Guarded } from './direct.js';
+import { type Guarded, REFUSAL } from './guard.js';
 
 interface Token {
   /** In lower case, and without its quotes. */
@@ -86,8 +86,6 @@ export async function guardedMysql(wire: Wire, values: SqlValues): Promise<Guard
     const prepared = variable ? (await query(`SELECT ${variable}`))[0]![0] : undefined;
     const other = otherDatabaseIn(prepared ?? sql, values.database, others);
     if (other === undefined) return query(Buffer.from(sql, encoding));
-    throw new Error(
-      `On a server that is already there, a migration cannot name a database but its own. It names "${other}".`,
-    );
+    throw new Error(`${REFUSAL}. It names "${other}".`);
   };
 }

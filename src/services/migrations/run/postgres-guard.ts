@@ -6,9 +6,7 @@ import { logIn } from '../../postgres/client.js';
 import type { Wire } from '../../protocol/wire.js';
 import { controlsTransaction, refusesTransaction } from '../files/transactions.js';
 import { headOf } from '../statements.js';
-import type { Guarded } from './direct.js';
-
-const REFUSAL = 'On a server that is already there, a migration cannot name a database but its own';
+import { type Guarded, REFUSAL } from './guard.js';
 
 /** What describes each database that is no run's, as rows of a name and a text. */
 const OTHERS = `SELECT datname, pg_catalog.concat(oid, datdba, datacl, datconnlimit, datallowconn, datistemplate,

@@ -1,5 +1,5 @@
 import type { SqlValues } from '../../factory/address.js';
-import { hasCode, type Session, session } from '../../protocol/session.js';
+import { hasCode, type ServerConnection, session } from '../../protocol/session.js';
 import { inDatabaseOnce, literal, logIn, type PostgresClient } from '../client.js';
 import {
   baselineName,
@@ -60,7 +60,7 @@ export function baselineOf(values: SqlValues): Baseline {
   let made = false;
   const surveys = new Map<string, string>();
 
-  const use: Session<PostgresClient>['use'] = async (body, signal) => {
+  const use: ServerConnection<PostgresClient>['use'] = async (body, signal) => {
     if (!made)
       await inDatabaseOnce(values, 'postgres', signal, (client) => makeIfMissing(client, values));
     made = true;

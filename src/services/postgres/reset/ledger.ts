@@ -10,9 +10,6 @@ export const ROWS = 'information_schema.servicebox_rows';
 /** Numbers the rows, in their physical order. */
 export const ROW_IDS = 'information_schema.servicebox_row_ids';
 
-/** Counts the checkpoints. Unlike the two tables, it survives a crash of the server. */
-export const DEPTH = 'information_schema.servicebox_depth';
-
 /** The name of an object that exists only within a reset. */
 export const SCRAP = 'servicebox_scrap';
 
@@ -21,8 +18,7 @@ export const THIS_DATABASE = '(SELECT oid FROM pg_database WHERE datname = curre
 
 /** The tables are unlogged, which keeps them out of the app's publications. */
 export const CREATE_LEDGER = `
-  IF to_regclass('${DEPTH}') IS NULL THEN
-    CREATE SEQUENCE ${DEPTH} MINVALUE 0;
+  IF to_regclass('${ROW_IDS}') IS NULL THEN
     CREATE SEQUENCE ${ROW_IDS};
     CREATE UNLOGGED TABLE ${RELATIONS} (
       rel oid PRIMARY KEY,

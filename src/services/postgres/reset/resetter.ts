@@ -1,12 +1,12 @@
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, type Rows, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
-import { CLIENT_COLUMNS, describeClients, lingering } from '../lingering.js';
+import { CLIENT_COLUMNS, describeClients, clientsThatStay } from '../clients.js';
 import { rollBackPrepared } from '../release.js';
 import { type Baseline, runOwnDdl } from './baseline.js';
 import { RESTORE_CATALOGS } from './catalogs.js';
 import { DESCRIBE } from './describe.js';
-import { CREATE_LEDGER, DEPTH, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
+import { CREATE_LEDGER, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
 import { RESTORE_ROWS } from './rows.js';
 import { AT_WORK, PROPERTIES_ROW, STEPS } from './steps.js';
 import { NEWEST_KNOWN_VERSION, type Written, writtenIn } from './wal.js';
@@ -16,12 +16,13 @@ export type Action = 'reset' | 'checkpoint' | 'dropCheckpoint';
 
 /** Resets one copy, over a connection of its own. */
 export interface Resetter {
-  run(action: Action, signal: AbortSignal): Promise<void>;
+  /** `depth` counts the copy's checkpoints, without one that this call takes or drops. */
+  run(action: Action, depth: number, signal: AbortSignal): Promise<void>;
   close(): void;
 }
 
 /** A connection to the copy. Without a position in the log, its next call compares everything. */
-interface Link {
+interface CopyConnection {
   readonly client: PostgresClient;
   database?: number;
   /** The position in the log up to which all writes have been dealt with. */
@@ -46,7 +47,7 @@ export function resetterOf(
   warn: (message: string) => void,
 ): Resetter {
   let firstPosition = clonedAt;
-  const own = session<Link>(values, async (wire) => {
+  const own = session<CopyConnection>(values, async (wire) => {
     const client = await logIn(wire, values, database);
     if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
     await requireSuperuser(client, 'A reset');
@@ -62,35 +63,42 @@ export function resetterOf(
     };
   });
 
-  async function run(link: Link, action: Action, signal: AbortSignal): Promise<void> {
-    const { client } = link;
-    link.database ??= await openLedger(client, baseline, signal);
-    const { written, position } = await findWrites(link, warn);
-    if (!written && !link.signed) {
+  async function run(
+    connection: CopyConnection,
+    action: Action,
+    depth: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { client } = connection;
+    // A call that was cut off may have left a checkpoint that its caller does not know of.
+    const mayHaveMore = action === 'dropCheckpoint' || connection.database === undefined;
+    connection.database ??= await openLedger(client, baseline, depth, signal);
+    const { written, position } = await findWrites(connection, warn);
+    if (!written && !connection.signed) {
       await baseline.sign(client, signal);
-      link.signed = true;
+      connection.signed = true;
     }
-    const forgotten =
-      action === 'dropCheckpoint'
-        ? (await client.query('SELECT pg_temp.forget_checkpoint()'))[0]![0]!
-        : '{}';
-    const settle = `SELECT * FROM pg_temp.settle(${action === 'checkpoint'},
+    const forgotten = mayHaveMore
+      ? (await client.query(`SELECT pg_temp.forget_checkpoints(${depth})`))[0]![0]!
+      : '{}';
+    const settle = `SELECT * FROM pg_temp.settle(${action === 'checkpoint' ? depth + 1 : 'NULL'},
       ${asArrays(written)}, ${literal(forgotten)})`;
     for (;;) {
       const [needed, transaction] = (await despiteDeadlock(client, settle))[0]!;
       if (!needed) {
-        link.position = position;
-        link.lastTransaction = transaction ? Number(transaction) : undefined;
+        connection.position = position;
+        connection.lastTransaction = transaction ? Number(transaction) : undefined;
         break;
       }
       await baseline.load(client, needed, signal);
     }
-    if (++link.runs % VACUUM_EVERY === 0)
+    if (++connection.runs % VACUUM_EVERY === 0)
       await client.query(`VACUUM (SKIP_LOCKED) ${ROWS}, ${RELATIONS}, ${BUSIEST_CATALOGS}`);
   }
 
   return {
-    run: (action, signal) => own.use((link) => run(link, action, signal), signal),
+    run: (action, depth, signal) =>
+      own.use((connection) => run(connection, action, depth, signal), signal),
     close: () => own.close(),
   };
 }
@@ -101,15 +109,15 @@ const BUSIEST_CATALOGS = 'pg_class, pg_attribute, pg_type, pg_depend';
 async function openLedger(
   client: PostgresClient,
   baseline: Baseline,
+  depth: number,
   signal: AbortSignal,
 ): Promise<number> {
   const [state] = await client.query(
-    `SELECT ${THIS_DATABASE}, EXISTS (SELECT FROM ${ROWS} WHERE ${PROPERTIES_ROW}), last_value
-     FROM ${DEPTH}`,
+    `SELECT ${THIS_DATABASE}, EXISTS (SELECT FROM ${ROWS} WHERE ${PROPERTIES_ROW})`,
   );
-  const [database, filled, depth] = state!;
+  const [database, filled] = state!;
   if (filled === 'f') {
-    if (depth !== '0')
+    if (depth > 0)
       throw new Error("The copy's checkpoints were lost when the server crashed. Take a new copy.");
     await baseline.seed(client, signal);
   }
@@ -118,11 +126,11 @@ async function openLedger(
 
 /** Reads from the log what was written since the last call. If the log cannot tell, `written` is absent. */
 async function findWrites(
-  link: Link,
+  connection: CopyConnection,
   warn: (message: string) => void,
 ): Promise<{ written?: Written[]; position?: string }> {
-  const { client, database, lastTransaction } = link;
-  const since = client.version <= NEWEST_KNOWN_VERSION ? link.position : undefined;
+  const { client, database, lastTransaction } = connection;
+  const since = client.version <= NEWEST_KNOWN_VERSION ? connection.position : undefined;
   let upto = 'NULL';
   for (let waits = 0; waits < ATTEMPTS;) {
     const rows = await client.query(`SELECT * FROM pg_temp.read_log(${since ?? 'NULL'}, ${upto})`);
@@ -152,13 +160,13 @@ async function endOpenTransactions(
   const now = (await query('SELECT now()'))[0]![0]!;
   const open = `FROM pg_stat_activity WHERE ${AT_WORK}
     AND coalesce(xact_start, state_change, backend_start) <= ${literal(now)}`;
-  const left = await lingering(query, `SELECT ${CLIENT_COLUMNS} ${open}`);
+  const left = await clientsThatStay(query, `SELECT ${CLIENT_COLUMNS} ${open}`);
   if (left.length > 0) {
     warn(
       'A transaction was left open in a private copy. The reset ended it by cutting off its ' +
         `client: ${describeClients(left)}. Commit or roll back before the test ends.`,
     );
-    await lingering(query, `SELECT pg_terminate_backend(pid) ${open}`);
+    await clientsThatStay(query, `SELECT pg_terminate_backend(pid) ${open}`);
   }
   if ((await rollBackPrepared(client)) > 0)
     warn('A prepared transaction was left in a private copy. The reset rolled it back.');

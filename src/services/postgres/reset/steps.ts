@@ -1,5 +1,5 @@
 import { propertiesOf, setProperties } from '../databases.js';
-import { DEPTH, RELATIONS, ROW_IDS, ROWS, THIS_DATABASE } from './ledger.js';
+import { RELATIONS, ROW_IDS, ROWS, THIS_DATABASE } from './ledger.js';
 
 /** Beyond this many bytes of log, comparing every table is likely to be quicker. */
 export const LOG_LIMIT = 16 << 20;
@@ -52,18 +52,15 @@ BEGIN
   RETURN NEXT;
 END $$;
 
--- Returns to the checkpoint before, in the ledger alone, and lists the relations that differ.
-CREATE FUNCTION pg_temp.forget_checkpoint() RETURNS oid[] LANGUAGE plpgsql AS $$
+-- Returns to the checkpoint of a depth, in the ledger alone, and lists the relations that differ.
+CREATE FUNCTION pg_temp.forget_checkpoints(depth int) RETURNS oid[] LANGUAGE plpgsql AS $$
 DECLARE
-  depth int := (SELECT last_value FROM ${DEPTH});
   touched oid[];
 BEGIN
-  IF depth = 0 THEN RAISE 'the copy has no checkpoint to drop'; END IF;
-  WITH new AS (DELETE FROM ${ROWS} WHERE born > 0 AND born = depth RETURNING rel),
-    old AS (UPDATE ${ROWS} SET died = NULL WHERE died = depth RETURNING rel)
+  WITH new AS (DELETE FROM ${ROWS} WHERE born > 0 AND born > depth RETURNING rel),
+    old AS (UPDATE ${ROWS} SET died = NULL WHERE died > depth AND born <= depth RETURNING rel)
   SELECT ARRAY(TABLE new UNION TABLE old) INTO touched;
-  DELETE FROM ${RELATIONS} WHERE born > 0 AND born = depth;
-  PERFORM setval('${DEPTH}', depth - 1);
+  DELETE FROM ${RELATIONS} WHERE born > 0 AND born > depth;
   RETURN touched;
 END $$;
 
@@ -86,13 +83,13 @@ BEGIN
   END IF;
 END $$;
 
--- Makes the copy and the ledger agree: by saving a checkpoint, or else by restoring the copy.
+-- Makes the copy and the ledger agree: with a depth by saving that checkpoint, or else by restoring the copy.
 -- The first three arrays list what the log shows as written to, with a null page for "many". Without
 -- them, everything is compared. If original rows are needed first, it only lists their relations.
-CREATE FUNCTION pg_temp.settle(saving boolean, spaces oid[], files oid[], pages bigint[], forgotten oid[],
+CREATE FUNCTION pg_temp.settle(depth int, spaces oid[], files oid[], pages bigint[], forgotten oid[],
   OUT needed oid[], OUT transaction_id bigint) LANGUAGE plpgsql AS $$
 DECLARE
-  depth int;
+  saving boolean := depth IS NOT NULL;
   written oid[];
   dirty oid[];
   hidden oid[];
@@ -133,7 +130,6 @@ BEGIN
   END IF;
   IF needed IS NOT NULL THEN RETURN; END IF;
 
-  IF saving THEN depth := (SELECT last_value + 1 FROM ${DEPTH}); END IF;
   IF changes IS NOT NULL AND saving THEN
     UPDATE ${ROWS} SET died = depth, place = NULL WHERE id = ANY (ARRAY(SELECT id FROM unnest(changes)));
     INSERT INTO ${ROWS} (rel, place, stamp, data, born)
@@ -168,6 +164,5 @@ BEGIN
       PERFORM pg_temp.restore_table(target, rel_pages, one.bytes);
     END IF;
   END LOOP;
-  IF saving THEN PERFORM setval('${DEPTH}', depth); END IF;
   transaction_id := txid_current_if_assigned() % 4294967296;
 END $$`;

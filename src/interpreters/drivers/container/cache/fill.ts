@@ -10,7 +10,8 @@ import type { ContainerRun } from '../container-run.js';
 import { awaitReady } from '../../../ready-checks/await.js';
 import { dataPaths } from './obstacles.js';
 import { engineFilesOf, stopListenersOf, uncleanStop } from './shutdown.js';
-import { type Entry, saveEntry } from './store.js';
+import type { Entry } from './entry.js';
+import { saveEntry } from './store.js';
 
 /**
  * Starts a service from nothing, runs `init`, stops it and keeps its state. Resolves with the reason

@@ -20,7 +20,7 @@ import { hashOf } from '../../../system/files.js';
 import { bytesIn, inLargePieces, writeAll } from '../../../system/open-files.js';
 import { currentOwnerInName, isDeadInName } from '../../../system/processes/owner.js';
 import type { SavedState } from '../../../engines/saved-state.js';
-import type { Entry } from './store.js';
+import type { Entry } from './entry.js';
 
 // The folder has one file for each container of an entry. A file of format 1 holds, in this order:
 //   the line "servicebox cache 1"

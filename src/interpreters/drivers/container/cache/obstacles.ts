@@ -39,12 +39,12 @@ export async function isCacheable(
       ? undefined
       : 'this engine cannot keep the state of a container') ??
     (await obstacleInContent(run, node, await identify(run, node)));
-  if (obstacle) standAside(run, node, obstacle);
+  if (obstacle) logNotCached(run, node, obstacle);
   return obstacle === undefined;
 }
 
 /** Says why a service is not cached. One whose `init` has a key was surely meant to be. */
-export function standAside(
+export function logNotCached(
   { log }: ContainerRun,
   { name, definition }: Node,
   obstacle: string,

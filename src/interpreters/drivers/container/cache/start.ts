@@ -13,9 +13,10 @@ import { awaitReady } from '../../../ready-checks/await.js';
 import { fill } from './fill.js';
 import { fileOf, isInFolder, openFile, removeDeadDrafts } from './folder.js';
 import { cacheKey, keyInFormat1 } from './key.js';
-import { standAside } from './obstacles.js';
+import { logNotCached } from './obstacles.js';
 import { mayHaveBeenKilled, stopListenersOf } from './shutdown.js';
-import { type Entry, evict, findEntry, snapshotName } from './store.js';
+import type { Entry } from './entry.js';
+import { evict, findEntry, snapshotName } from './store.js';
 
 /** A service to start with the cache. `adjust` applies to the containers that stay. */
 export interface CachedStart {
@@ -53,7 +54,7 @@ export async function startCached(
 
   const obstacle = await fill(entry, images, hostPorts);
   await removeVolumes(run, node);
-  if (obstacle) return void standAside(run, node, obstacle);
+  if (obstacle) return void logNotCached(run, node, obstacle);
   const [restored] = await Promise.all([fromEngine(entry, start), run.undoLog.track(evict(run))]);
   if (restored) return restored;
   throw failure('ENGINE_ERROR', 'Its cached state was removed as soon as it was saved. Try again.');
@@ -85,7 +86,7 @@ function fillLater(entry: Entry, images: readonly LocalImage[]): void {
     const run: ContainerRun = { ...entry.run, signal, progress: () => quiet };
     try {
       const obstacle = await fill({ ...entry, run }, images, new Map(), apart);
-      if (obstacle) standAside(run, node, obstacle);
+      if (obstacle) logNotCached(run, node, obstacle);
       else await evict(run);
     } catch (error) {
       if (!signal.aborted) run.log.warn({ service: node.name }, `not cached: ${messageOf(error)}`);

@@ -1,12 +1,12 @@
 import { groupBy, isPlainObject } from '../../../../algebra/data.js';
 import { messageOf } from '../../../../algebra/errors.js';
-import type { Node } from '../../../../algebra/node.js';
 import { wallTime } from '../../../system/clock.js';
 import { slug } from '../resources.js';
 import type { Labels, Resource } from '../../../engines/engine.js';
 import { FORMAT, LABEL } from '../../../engines/labels.js';
 import type { ContainerRun } from '../container-run.js';
 import type { SavedState, SnapshotName } from '../../../engines/saved-state.js';
+import type { Entry } from './entry.js';
 import { writeEntryFile } from './folder.js';
 import { CACHE_FORMAT } from './key.js';
 
@@ -17,13 +17,6 @@ const ENTRIES_PER_SERVICE = 3;
 const MAX_AGE = 30 * 24 * 3_600_000;
 /** A younger image without a tag may be about to be used by the process that made it. */
 const GRACE = 600_000;
-
-/** The place of one service's cached state. */
-export interface Entry {
-  readonly run: ContainerRun;
-  readonly node: Node;
-  readonly key: string;
-}
 
 const tagOf = ({ run, node, key }: Entry, fill: string, index: number): string =>
   `servicebox-cache/${slug(run.app)}/${slug(node.name)}:${key}${index === 0 ? '' : `-${fill}-${index}`}`;

@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import type { FileSpec } from '../../../../algebra/container.js';
 import { mapValues } from '../../../../algebra/data.js';
+import { publicKindOf } from '../../../../algebra/definition.js';
 import type { Fingerprint } from '../../../../algebra/diff.js';
 import { existingServerOf } from '../../../../algebra/existing-server.js';
 import { initPartsOf } from '../../../../algebra/init-parts.js';
@@ -51,7 +52,7 @@ export interface Surroundings {
 }
 
 /** Marks a hash, which is never shown. */
-export const hidden = (value: unknown): string => `#${hashOf(value)}`;
+export const secretHashOf = (value: unknown): string => `#${hashOf(value)}`;
 
 /** The identity of a service. Its functions are evaluated with stand-ins for the host ports. */
 export async function identityOf(node: Node, around: Surroundings): Promise<Identity> {
@@ -78,7 +79,7 @@ export async function identityOf(node: Node, around: Surroundings): Promise<Iden
     ),
     ...around.dependencies.map(({ node: { name }, identity }) => [
       `dependsOn.${name}`,
-      hidden(identity.fields),
+      secretHashOf(identity.fields),
     ]),
   ];
   const keyless = [
@@ -126,23 +127,23 @@ export async function containerFingerprint(
   const basic = Object.fromEntries([
     ['image', imageId.replace(/^sha256:/, '').slice(0, 16)],
     ...(name === undefined ? [] : [['name', name]]),
-    ...hiddenFields({ ...settings, command, entrypoint, networks }),
+    ...hashedFields({ ...settings, command, entrypoint, networks }),
     ...(await initFields(node)),
     ...variableFields(env),
     ...portFields(member.ports),
     ...mounts.map((mount) => [
       `mounts.${'to' in mount ? mount.to : mount.tmpfs}`,
       // A volume's name on the engine differs from run to run.
-      hidden('volume' in mount ? mount : unnamedMountOf(mount)),
+      secretHashOf('volume' in mount ? mount : unnamedMountOf(mount)),
     ]),
     ...copied.map(({ to, basic: value }) => [`files.${to}`, value]),
   ]) as Fingerprint;
   const added = Object.fromEntries([
     ['kind', node.definition.kind],
-    ...hiddenFields({ restart, aliases, shares, postStart, localhost }),
+    ...hashedFields({ restart, aliases, shares, postStart, localhost }),
     // Only `init` can turn a provided value into state.
     ...(node.definition.init ? [['provides', providedField(node, container.host)]] : []),
-    ...(copied.length > 0 ? [['files', hidden(copied)]] : []),
+    ...(copied.length > 0 ? [['files', secretHashOf(copied)]] : []),
     ...mounted.flatMap((each) =>
       'hash' in each ? [[`mounts.${each.to} content`, `#${each.hash}`]] : [],
     ),
@@ -167,28 +168,31 @@ async function hostFingerprint(
   const wiring = wiringOf(node.name, own.resolved.ports, dependencies);
   const { env, command } = launchOf(node, program ?? {}, wiring, dependencies);
   const basic = Object.fromEntries([
-    ...hiddenFields({ command, workingDir: program?.workingDir && pathOf(program.workingDir) }),
-    ...hiddenFields({ server: existingServerOf(node)?.host }),
+    ...hashedFields({ command, workingDir: program?.workingDir && pathOf(program.workingDir) }),
+    ...hashedFields({ server: existingServerOf(node)?.host }),
     ...(await initFields(node)),
     ...variableFields(env),
     ...portFields(node.ports),
   ]) as Fingerprint;
-  return { basic, added: { kind: definition.kind }, mountsChanged: 0, blindSpots: [] };
+  return { basic, added: { kind: publicKindOf(definition) }, mountsChanged: 0, blindSpots: [] };
 }
 
 /** What a service provides to the host, apart from its host ports. */
 export const providedField = (node: Node, host: string): string =>
-  hidden(standInView(node, host).resolved);
+  secretHashOf(standInView(node, host).resolved);
 
 type Field = [name: string, value: string];
 
-const hiddenFields = (values: Readonly<Record<string, unknown>>): Field[] =>
-  Object.entries(mapValues(values, (value) => value !== undefined && hidden(value))).filter(
+const hashedFields = (values: Readonly<Record<string, unknown>>): Field[] =>
+  Object.entries(mapValues(values, (value) => value !== undefined && secretHashOf(value))).filter(
     (field): field is Field => field[1] !== false,
   );
 
 const variableFields = (env: Readonly<Record<string, string>>): Field[] =>
-  Object.entries(env).map(([variable, value]) => [`env.${variable}`, hidden([variable, value])]);
+  Object.entries(env).map(([variable, value]) => [
+    `env.${variable}`,
+    secretHashOf([variable, value]),
+  ]);
 
 const portFields = (ports: Node['ports']): Field[] =>
   ports.map(({ name, containerPort = '', protocol, fixed, bind }) => [
@@ -205,7 +209,7 @@ async function initFields({ definition }: Node): Promise<Field[]> {
     ),
   );
   return [
-    ...hiddenFields({ 'init.key': init && [...key, ...added] }),
+    ...hashedFields({ 'init.key': init && [...key, ...added] }),
     ...(isolate?.prepare ? [['isolate.prepare', 'present'] satisfies Field] : []),
   ];
 }
@@ -220,7 +224,7 @@ async function fileFields(file: FileSpec): Promise<{ to: string; basic: string; 
   const [bytes, tree] = from ? await Promise.all([hashOfPath(from), contentOf(from)]) : [];
   return {
     to: file.to,
-    basic: hidden([bytes, content, file.mode, file.uid, file.gid]),
+    basic: secretHashOf([bytes, content, file.mode, file.uid, file.gid]),
     source: [from && file.to.endsWith('/') && basename(from), tree && 'hash' in tree && tree.hash],
   };
 }

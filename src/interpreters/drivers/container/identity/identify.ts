@@ -1,8 +1,7 @@
 import type { Node } from '../../../../algebra/node.js';
-import type { ContainerRun } from '../container-run.js';
+import { type ContainerRun, oncePerRun } from '../container-run.js';
 import { type Identity, identityOf, type Surroundings } from './fingerprint.js';
 import { imagesOf } from '../images.js';
-import { remembered } from '../../../system/lazy.js';
 
 /** A service's identity, with what it was worked out from. */
 export interface Identified extends Surroundings {
@@ -10,8 +9,7 @@ export interface Identified extends Surroundings {
 }
 
 /** Works out the identity of one of a run's services, once. */
-export const identify = (run: ContainerRun, node: Node): Promise<Identified> =>
-  remembered(run.identities, node.name, () => identifyAgain(run, node));
+export const identify = oncePerRun(identifyAgain);
 
 /** Reads a service's own files again, to see whether they have changed since `identify`. */
 export async function identifyAgain(run: ContainerRun, node: Node): Promise<Identified> {

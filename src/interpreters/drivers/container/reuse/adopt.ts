@@ -8,8 +8,7 @@ import type { ContainerRun } from '../container-run.js';
 import { instanceOf } from '../launch.js';
 import { engineNameOf, ensureNetworks } from '../resources.js';
 import { containerUnit } from '../unit.js';
-import { isInitialised, isRestored, lacksTemplate, markInitialised } from './marks.js';
-import type { Match } from './survey.js';
+import { isInitialised, isRestored, lacksTemplate, markInitialised, type Match } from './marks.js';
 
 /** A service whose containers an earlier run has kept. */
 interface Kept {
@@ -47,7 +46,7 @@ export async function adopt(
   }));
   const connection = await run.connection();
   if (node.definition.kind !== 'job')
-    await Promise.all(handles.map(async ({ id }) => connection.reach?.(id)));
+    await Promise.all(handles.map(async ({ id }) => connection.reopenPorts?.(id)));
   const restored = matches.every(isRestored);
   return {
     ...(await instanceOf(run, node, handles, hostPorts, { initialised, restored })),

@@ -1,8 +1,7 @@
 import type { Node } from '../../../../algebra/node.js';
 import { losesInitOnRestart } from '../blueprint.js';
-import { hidden } from '../identity/fingerprint.js';
-import type { ContainerRun } from '../container-run.js';
-import { remembered } from '../../../system/lazy.js';
+import { secretHashOf } from '../identity/fingerprint.js';
+import { type ContainerRun, oncePerRun } from '../container-run.js';
 
 // A service's life lasts for as long as it keeps what its dependants wrote to it. It ends with its
 // containers, and with each restart if its data is on a tmpfs or in memory.
@@ -16,16 +15,16 @@ export interface Life {
 }
 
 /** The lives of all that a service depends on, directly or not. */
-export function livesBelow(run: ContainerRun, node: Node): Promise<Life[]> {
+export function livesOfDependencies(run: ContainerRun, node: Node): Promise<Life[]> {
   const below = new Set(node.dependencies);
   for (const name of below)
     for (const each of run.graph.nodes.get(name)!.dependencies) below.add(each);
-  return Promise.all(
-    [...below].map((name) => remembered(run.lives, name, () => lifeOf(run, name))),
-  );
+  return Promise.all([...below].map((name) => knownLifeOf(run, run.graph.nodes.get(name)!)));
 }
 
-async function lifeOf(run: ContainerRun, service: string): Promise<Life> {
+const knownLifeOf = oncePerRun(lifeOf);
+
+async function lifeOf(run: ContainerRun, { name: service }: Node): Promise<Life> {
   const { node, units, keptSince = Infinity } = run.instances.get(service)!;
   const connection = await run.connection();
   const lasting = node.members.length > 0 && !losesInitOnRestart(node, false, connection.can);
@@ -36,7 +35,7 @@ async function lifeOf(run: ContainerRun, service: string): Promise<Life> {
   );
   return {
     service,
-    id: hidden(
+    id: secretHashOf(
       units.map(({ container }, index) =>
         container ? [container.id, lasting || starts[index]] : run.id,
       ),

@@ -1,13 +1,27 @@
-import type { Node } from '../../../../algebra/node.js';
+import type { Member, Node } from '../../../../algebra/node.js';
 import type { Capabilities, ContainerState, Resource } from '../../../engines/engine.js';
 import { LABEL } from '../../../engines/labels.js';
 import { hasInit } from '../../../run/init.js';
 import { hashOf } from '../../../system/files.js';
 import { losesInitOnRestart } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
-import type { Match } from './survey.js';
 
 // A kept container's mark says that its `init` is done. Stored containers depend on these marks.
+
+/** A kept container that matches its spec. */
+export interface Match {
+  readonly member: Member;
+  readonly resource: Resource;
+  readonly state: ContainerState;
+  /** What its engine can do. */
+  readonly can: Capabilities;
+  /** A dependency that has lost its data since this container started. */
+  readonly outlived: string | undefined;
+  /** Today's `init.key`, if the container was made with another. */
+  readonly newKey: string | undefined;
+  /** True when it has not had today's migrations, and differs in nothing else. */
+  readonly isBehind: boolean;
+}
 
 /** Ends the mark of a container whose `isolate.prepare` failed. */
 const NO_TEMPLATE = 'no-template';
@@ -61,7 +75,7 @@ export function isInitialised(node: Node, match: Match): boolean {
     .split('.')
     .filter((part) => part !== NO_TEMPLATE && !part.startsWith(NEW_KEY));
   if (mark === initMarkOf(node, state, isRestored(match), match.can)) return true;
-  // Format 1 took some services for lasting that are not, and gave them no mark.
+  // Format 1 gave no mark to some services that lose their init in a restart, so their times decide.
   const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;
   return mark === '' && !(restarted && node.definition.init);
 }

@@ -3,31 +3,20 @@ import { diff, type Fingerprint } from '../../../../algebra/diff.js';
 import { initPartsOf } from '../../../../algebra/init-parts.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import { type Blueprint, blueprintOf } from '../blueprint.js';
-import { containerFingerprint, hidden, type UnitFingerprint } from '../identity/fingerprint.js';
+import {
+  containerFingerprint,
+  secretHashOf,
+  type UnitFingerprint,
+} from '../identity/fingerprint.js';
 import type { LocalImage } from '../../../engines/engine.js';
-import type { Capabilities, ContainerState, Resource } from '../../../engines/engine.js';
+import type { Resource } from '../../../engines/engine.js';
 import { isKept, LABEL } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
 import type { ContainerRun } from '../container-run.js';
 import { readReuseLabel, type ReuseLabel } from './label.js';
-import { type Life, livesBelow } from './lives.js';
-import { keyInMark } from './marks.js';
+import { type Life, livesOfDependencies } from './lives.js';
+import { keyInMark, type Match } from './marks.js';
 import { remembered } from '../../../system/lazy.js';
-
-/** A kept container that matches its spec. */
-export interface Match {
-  readonly member: Member;
-  readonly resource: Resource;
-  readonly state: ContainerState;
-  /** What its engine can do. */
-  readonly can: Capabilities;
-  /** A dependency that has lost its data since this container started. */
-  readonly outlived: string | undefined;
-  /** Today's `init.key`, if the container was made with another. */
-  readonly newKey: string | undefined;
-  /** True when it has not had today's migrations, and differs in nothing else. */
-  readonly isBehind: boolean;
-}
 
 /** What the engine holds of one service. */
 export interface Survey {
@@ -50,7 +39,7 @@ export async function reuseFingerprint(
   const { host } = (await run.connection()).info;
   const [print, lives] = await Promise.all([
     containerFingerprint(node, member, { ...blueprint, imageId: image.id, host }),
-    runsOnce(node) ? livesBelow(run, node) : [],
+    runsOnce(node) ? livesOfDependencies(run, node) : [],
   ]);
   const fieldsOf = (some: readonly Life[]): Fingerprint =>
     Object.fromEntries(some.map(({ service, id }) => [`dependsOn.${service}`, id]));
@@ -69,7 +58,7 @@ async function sharedStarts(run: ContainerRun, { shares }: Blueprint): Promise<F
   const starts = [shares.network, shares.pid, shares.ipc].map(
     async (id) => id && (await connection.inspect(id))?.startedAt,
   );
-  return { shares: hidden([shares, await Promise.all(starts)]) };
+  return { shares: secretHashOf([shares, await Promise.all(starts)]) };
 }
 
 /** True for a service whose work on its dependencies is not done again when it is started again. */
@@ -96,7 +85,7 @@ async function changesOf(
   if (format > 1) return diff(fields, { ...basic, ...added });
   // Format 1 records neither mounts nor dependencies, so they are judged by their times.
   const made = created + CREATED_SLACK;
-  const lives = runsOnce(node) ? await livesBelow(run, node) : [];
+  const lives = runsOnce(node) ? await livesOfDependencies(run, node) : [];
   return [
     ...(mountsChanged > made ? ['mounts: content changed'] : []),
     ...lives.flatMap(({ service, began }) => (began > made ? `dependsOn.${service}: changed` : [])),
@@ -165,7 +154,7 @@ export async function survey(
     const changes = await changesOf(run, node, { ...label, fields }, resource, print);
     if (changes.length > 0 || moved.length > 0) return changes.length > 0 ? changes : moved;
     if (!state) return ['container: gone'];
-    const lives = runsOnce(node) ? [] : await livesBelow(run, node);
+    const lives = runsOnce(node) ? [] : await livesOfDependencies(run, node);
     const outlived = lives.find(({ began }) => began > (Date.parse(state.startedAt) || Infinity));
     return {
       ...{ member, resource, state, can: connection.can, outlived: outlived?.service },

@@ -7,20 +7,11 @@ import { entriesOf } from '../../files/entries.js';
 import { type Entry, pack } from '../../files/tar.js';
 import type { Context } from '../context.js';
 import { partLabels } from '../objects.js';
-import type { ContainerRecord } from './record.js';
+import type { ContainerRecord, FileLayout } from './record.js';
 
 /** A Secret holds one MiB. */
 const SECRET_BYTES = 1_000_000;
 const MOST_SECRETS = 32;
-
-/** How a container's files are stored. */
-export type FileLayout =
-  | { readonly plain: readonly { readonly to: string; readonly mode: number }[] }
-  | {
-      readonly parts: number;
-      readonly paths: readonly string[];
-      readonly folders: readonly string[];
-    };
 
 /** The name of one of the Secrets that hold a container's files. */
 export const fileSecret = (id: string, index: number): string => `${id}-files-${index}`;

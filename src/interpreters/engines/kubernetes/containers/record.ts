@@ -17,7 +17,15 @@ import {
   type Stored,
 } from '../objects.js';
 import { type PodWatch, watchPods } from '../watch.js';
-import type { FileLayout } from './files.js';
+
+/** How a container's files are stored. */
+export type FileLayout =
+  | { readonly plain: readonly { readonly to: string; readonly mode: number }[] }
+  | {
+      readonly parts: number;
+      readonly paths: readonly string[];
+      readonly folders: readonly string[];
+    };
 
 /** What is stored of a container. `format` is the version of this shape. */
 export interface Saved {

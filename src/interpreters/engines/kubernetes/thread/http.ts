@@ -3,7 +3,7 @@ import https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { isServiceboxError } from '../../../../algebra/errors.js';
 import { now, orAbort, sleep } from '../../../system/clock.js';
-import { loadBesideClient, type Session } from './session.js';
+import { loadBesideClient, type ClusterAccess } from './session.js';
 
 /** A request to the API server. */
 export interface Request {
@@ -57,7 +57,7 @@ const LASTING = /CERT|SIGNATURE|ERR_SSL|ERR_OSSL|ERR_INVALID|ENOTFOUND/;
 
 /** Repeats an attempt while the server is away or busy, and waits as long as its Retry-After says. */
 async function persist<A>(
-  session: Session,
+  session: ClusterAccess,
   { patience, outage = patience }: Pick<Request, 'patience' | 'outage'>,
   signal: AbortSignal,
   attempt: (options: https.RequestOptions) => Promise<Outcome<A>>,
@@ -96,7 +96,7 @@ async function persist<A>(
 
 /** Sends a request, and resolves when the reply to an accepted one begins. */
 export function send(
-  session: Session,
+  session: ClusterAccess,
   request: Request,
   signal: AbortSignal,
 ): Promise<IncomingMessage> {
@@ -124,7 +124,7 @@ export function send(
 
 /** Opens a WebSocket. It is paused, so that its owner can add listeners first. */
 export function openSocket(
-  session: Session,
+  session: ClusterAccess,
   request: Pick<Request, 'path' | 'patience' | 'outage'>,
   protocol: string,
   signal: AbortSignal,

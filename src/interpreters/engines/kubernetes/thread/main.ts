@@ -4,7 +4,7 @@ import { setMaxListeners } from 'node:events';
 import { parentPort } from 'node:worker_threads';
 import { isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import { operations, type Task } from './operations.js';
-import { type Choice, openSession, type Session } from './session.js';
+import { type Choice, openSession, type ClusterAccess } from './session.js';
 
 /** A message to the thread. `session` is the id of the `open` that began it. */
 export interface Order {
@@ -29,7 +29,7 @@ export type Report = { readonly id: number } & (
   { readonly emitted: string } | { readonly result: unknown } | { readonly problem: Problem }
 );
 
-const sessions = new Map<number, Session>();
+const sessions = new Map<number, ClusterAccess>();
 const running = new Map<number, { session: number; controller: AbortController }>();
 const report = (message: Report): void => parentPort!.postMessage(message);
 

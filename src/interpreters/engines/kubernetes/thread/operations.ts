@@ -5,12 +5,12 @@ import { messageOf } from '../../../../algebra/errors.js';
 import { after, now, onAbort, sleep, wallTime } from '../../../system/clock.js';
 import { type Forward, forwardPort } from '../../../system/forwarding.js';
 import { openSocket, Refusal, type Request, send } from './http.js';
-import type { Session } from './session.js';
+import type { ClusterAccess } from './session.js';
 import { tunnel, TUNNEL_PROTOCOL } from './tunnel.js';
 
 /** What an operation works with. */
 export interface Task {
-  readonly session: Session;
+  readonly session: ClusterAccess;
   /** Aborts when the caller cancels the operation, or closes the session. */
   readonly signal: AbortSignal;
   /** Tells the caller something before the operation ends. */

@@ -39,7 +39,7 @@ export interface Cluster extends Choice {
 }
 
 /** A cluster, and how to log in to it. */
-export interface Session {
+export interface ClusterAccess {
   readonly cluster: Cluster;
   /** The options of a request, with credentials. `fresh` gets those anew. */
   options(fresh?: boolean): Promise<RequestOptions>;
@@ -93,7 +93,7 @@ function readFiles(Config: new () => KubeConfig, files: readonly string[]): Kube
 }
 
 /** Reads the configuration. It sends no request. */
-export async function openSession(choice: Choice): Promise<Session> {
+export async function openSession(choice: Choice): Promise<ClusterAccess> {
   const Config = await loadClient();
   const config = readFiles(Config, choice.files);
   if (choice.files.length === 0) {

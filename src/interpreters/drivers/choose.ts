@@ -1,0 +1,18 @@
+import type { Node } from '../../algebra/node.js';
+import { type Place, placeOf } from '../../algebra/place.js';
+import type { Driver } from '../run/instance.js';
+import type { ContainerRun } from './container/container-run.js';
+import { containerDriver } from './container/driver.js';
+import { oneOffDriver } from './container/one-off.js';
+import { existingServerDriver } from './existing-server/driver.js';
+import { hostDriver } from './host/driver.js';
+
+const DRIVERS: Record<Place, (run: ContainerRun, node: Node) => Driver> = {
+  container: containerDriver,
+  host: hostDriver,
+  existingServer: existingServerDriver,
+};
+
+/** The driver for the place where a service runs. */
+export const driverOf = (run: ContainerRun, node: Node): Driver =>
+  (run.oneOff?.job === node.name ? oneOffDriver : DRIVERS[placeOf(node.definition)])(run, node);

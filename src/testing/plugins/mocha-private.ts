@@ -1,0 +1,33 @@
+// All that the plugin uses of Mocha beyond its documented hooks.
+import { partIsGone, versionOf } from './versions.js';
+
+export type Hook = (this: Context) => unknown;
+
+export interface Suite {
+  readonly parent?: Suite;
+  readonly suites: readonly Suite[];
+  readonly _beforeAll: unknown[];
+  beforeAll(title: string, hook: Hook): unknown;
+  afterAll(title: string, hook: Hook): unknown;
+}
+
+export interface Context {
+  timeout(milliseconds: number): unknown;
+  readonly test: { readonly parent: Suite };
+  readonly currentTest: { readonly parent: Suite };
+}
+
+/** The version of the Mocha that is running. */
+export const mochaVersion = (): string | undefined => versionOf('mocha', process.argv[1]);
+
+/** How many `before` hooks a suite has. */
+export function countSetUps({ _beforeAll: hooks }: Suite): number {
+  if (!Array.isArray(hooks)) throw partIsGone('Mocha', mochaVersion(), 'Suite._beforeAll');
+  return hooks.length;
+}
+
+/** Adds a `before` hook ahead of a suite's own. */
+export function addFirstSetUp(suite: Suite, hook: Hook): void {
+  suite.beforeAll('servicebox', hook);
+  suite._beforeAll.unshift(suite._beforeAll.pop());
+}
