@@ -38,6 +38,7 @@ const runnerFiles = [
   'node-test-parent.cjs',
   'node-test-register.js',
   'bun-register.js',
+  'ask-keeper.js',
 ];
 const nameOf = new Map(libraries.map(([name, file]) => [path.resolve(file), name]));
 

@@ -12,7 +12,7 @@ export type {
 } from './algebra/container.js';
 export { groupBy, isPlainObject, mapValues, own, sameData } from './algebra/data.js';
 export type { JsonObject } from './algebra/data.js';
-export { failure, hidePasswords, messageOf } from './algebra/errors.js';
+export { adviceOnDecorators, failure, hidePasswords, messageOf } from './algebra/errors.js';
 export type { ExistingServer, RunDatabases } from './algebra/server-access.js';
 export { PLACE, type Placed } from './algebra/place.js';
 export { graphOf } from './algebra/graph.js';
@@ -49,12 +49,7 @@ export type {
   TerminalRequest,
 } from './interpreters/engines/engine.js';
 export { hashOf, hashOfPath, pathOf } from './interpreters/system/files.js';
-export {
-  currentOwner,
-  currentOwnerInName,
-  isDead,
-  isDeadInName,
-} from './interpreters/system/processes/owner.js';
+export { currentOwner, isDead } from './interpreters/system/processes/owner.js';
 export { spawner } from './interpreters/system/processes/spawner.js';
 export { internalsOf } from './interpreters/runner/internals.js';
 export { isolatorOf, type StatelessIsolator } from './interpreters/copies/checkpoints.js';

@@ -125,3 +125,11 @@ function quote(title: string, text: string | undefined): string[] {
   const lines = text?.trimEnd().split(/\r?\n/) ?? [];
   return text?.trim() ? [`${title}:`, ...lines.map((line) => `  | ${line}`)] : [];
 }
+
+/** The way round for an app's code that needs what only its own compiler emits, if an error looks so. */
+export const adviceOnDecorators = (cause: unknown): string | undefined =>
+  /decorat|reflect[-.]?(get)?metadata|design:type|ColumnTypeUndefined|CannotDetermineType/i.test(
+    `${(cause as Error | undefined)?.name} ${messageOf(cause)}`,
+  )
+    ? "The config is not compiled as your app is, and so lacks its decorators' metadata. Run that code as a step of migrations: { from, command: ['npm', 'run', 'seed'] }."
+    : undefined;

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { isServiceboxError, type Runner } from '../index.js';
-import { failure, internalsOf, messageOf } from '../internal.js';
+import { adviceOnDecorators, failure, internalsOf, messageOf } from '../internal.js';
 
 export { configIn } from './names.js';
 
@@ -13,6 +14,7 @@ export async function loadConfig(path: string): Promise<Runner> {
     const line = (cause as Error | undefined)?.stack?.split('\n').find((l) => l.includes(path));
     throw failure('INVALID_SPEC', `Could not load ${path}.`, {
       evidence: { Error: messageOf(cause), Where: line?.trim() },
+      hint: adviceOnDecorators(cause),
     });
   })) as Module;
   // Compiled CommonJS wraps its default export once more, and servicebox/fp wraps its runner.
@@ -37,5 +39,15 @@ interface Module {
 async function importModule(path: string): Promise<unknown> {
   if (/\.[mc]js$/.test(path)) return import(pathToFileURL(path).href);
   const { createJiti } = await import('jiti');
-  return createJiti(import.meta.url, { interopDefault: true }).import(path);
+  return createJiti(import.meta.url, {
+    interopDefault: true,
+    tsconfigPaths: tsconfigFor(path) ?? false,
+  }).import(path);
+}
+
+/** The nearest tsconfig.json above a file or folder. */
+function tsconfigFor(path: string): string | undefined {
+  const folder = dirname(path);
+  if (existsSync(join(folder, 'tsconfig.json'))) return join(folder, 'tsconfig.json');
+  return folder === path ? undefined : tsconfigFor(folder);
 }

@@ -1,12 +1,13 @@
 // What the ready-made services know, applied to a container that a Compose file describes.
 import type { Check, Command, Endpoint, HookContext, Init, Isolation } from '../index.js';
+import { ready } from '../index.js';
 import { failure } from '../internal.js';
 import { addressOf, loginOf, type SqlValues, sqlValues } from './factory/address.js';
 import { databaseName } from './factory/option-rules.js';
 import { type Migrations, withMigrations } from './migrations/migrations.js';
 import { mysqlIsolation } from './mysql/isolation.js';
 import { mysqlMigrator } from './mysql/migrating.js';
-import { sendsGreeting, PUBLIC_KEY_QUERY } from './mysql/mysql.js';
+import { hasLoggedIn, sendsGreeting, PUBLIC_KEY_QUERY } from './mysql/mysql.js';
 import { postgresIsolation } from './postgres/isolation.js';
 import { postgresMigrator } from './postgres/migrating.js';
 import { takesLogins } from './postgres/postgres.js';
@@ -110,7 +111,7 @@ function postgres(container: ImportedContainer): ImportedServer {
     state: 'files',
     ready: (name) => takesLogins(name, user, database),
     provides: (endpoint) => sqlValues('postgres', endpoint, { user, password }, database),
-    isolate: postgresIsolation,
+    isolate: postgresIsolation(database),
     withMigrations: (migrations, init) =>
       withMigrations(migrations, postgresMigrator({ user, database }, { PGPORT: port }), init),
   };
@@ -144,12 +145,15 @@ function mysql(kind: 'mysql' | 'mariadb', container: ImportedContainer): Importe
       numberIn(container.command, /\s(?:--port[= ]|-P\s*)(\d+)/g) ??
       (Number(container.env?.MYSQL_TCP_PORT) || 3306),
     state: 'files',
-    ready: sendsGreeting,
+    ready: <Port extends string>(name: Port) =>
+      kind === 'mysql'
+        ? (ready.all(sendsGreeting(name), hasLoggedIn<Port>()) as Check<Port>)
+        : sendsGreeting(name),
     provides: (endpoint) => sqlValues('mysql', endpoint, { user, password }, database, query),
     isolate:
       rootPassword === undefined
         ? withoutCopies(`Copies are made by root, which cannot log in. ${rootHint}`)
-        : mysqlIsolation(rootPassword),
+        : mysqlIsolation(rootPassword, database),
     withMigrations: (migrations, init) =>
       withMigrations(migrations, mysqlMigrator({ user, database }), init),
   };

@@ -24,6 +24,10 @@ const runner = is.fields({
   engine: is.must('an engine such as dockerEngine()', (value) => hasMethods(value, 'connect')),
   portRange,
   reuse: is.flag,
+  reset: is.must(
+    "'test', 'file', or a function that returns one of them",
+    (value) => value === 'test' || value === 'file' || typeof value === 'function',
+  ),
   cache: is.depending((value) =>
     typeof value === 'object' ? is.fields({ dir: pathOrUrl }) : is.flag,
   ),

@@ -16,6 +16,8 @@ export interface Copies {
   restarted(survived: boolean): Promise<void>;
   /** Asks the engine whether another process has restarted the service, and acts on it. */
   noticeRestart(): Promise<void>;
+  /** Takes the template again, from the service as it is now. To be called before the first copy. */
+  renewTemplate(): Promise<void>;
   /** With `drop`, it first drops the copies that are left, as a service that lives on needs. */
   close(options: { drop: boolean }): Promise<void>;
 }
@@ -158,6 +160,14 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
     },
     restarted: (survived) => (restarts.forget(), restarted(survived)),
     noticeRestart: restarts.check,
+    async renewTemplate() {
+      const { prepare } = isolate;
+      if (prepare === undefined || instance.templateFailure) return;
+      const what = 'give its copies what was written to it after its init';
+      await withDeadline('INIT_FAILED', what, (signal) =>
+        callHook(prepare, instance, signal),
+      ).catch((error: unknown) => warn(messageOf(error)));
+    },
     async close({ drop }) {
       try {
         while (drop && working.size > 0) await Promise.allSettled(working);

@@ -1,5 +1,6 @@
 // Lends each worker of a test run a copy of every service that has copies. They go from worker to
 // worker, since a reset is quicker than a copy.
+import type { Instance } from '../run/instance.js';
 import type { Copies } from './copies.js';
 import type { PrivateCopy } from './copy.js';
 
@@ -25,6 +26,11 @@ export interface Loan {
 /** The copies of some services. */
 export interface Lender {
   lend(): Promise<Loan>;
+  /**
+   * Gives the copies what the services' dependants wrote as they started, such as a job's migrations.
+   * `all` says that something else may have written to any of them.
+   */
+  renewTemplates(all: boolean): Promise<void>;
   /** Makes a copy of each service before a worker asks for it. */
   prepare(): void;
 }
@@ -87,10 +93,32 @@ async function allSettled(work: readonly Promise<unknown>[]): Promise<void> {
     if (result.status === 'rejected') throw result.reason;
 }
 
-/** Lends the copies of these services. */
-export function lenderOf(services: readonly Copies[]): Lender {
-  const shelves = services.map(shelfOf);
+/**
+ * Whether a dependant may have written to a service in this run. A kept service also holds what earlier
+ * runs wrote, so there only a job that has just run is a reason to copy all that.
+ */
+const hasNewWriter = ({ node, keptSince }: Instance, all: readonly Instance[]): boolean =>
+  all.some(
+    (other) =>
+      other.node.dependencies.includes(node.name) &&
+      other.keptSince === undefined &&
+      (keptSince === undefined || other.node.definition.kind === 'job'),
+  );
+
+/** Lends the copies of those among a run's services that have them. */
+export function lenderOf(
+  instances: readonly Instance[],
+  copiesOf: (service: string) => Copies,
+): Lender {
+  const copied = instances.filter(({ node }) => node.definition.isolate);
+  const shelves = copied.map(({ node }) => shelfOf(copiesOf(node.name)));
   return {
+    renewTemplates: (all) =>
+      allSettled(
+        copied
+          .filter((each) => all || hasNewWriter(each, instances))
+          .map(({ node }) => copiesOf(node.name).renewTemplate()),
+      ),
     prepare: () => shelves.forEach((shelf) => shelf.prepare()),
     async lend() {
       const lent = new Map<PrivateCopy, (typeof shelves)[number]>();

@@ -1,4 +1,5 @@
 import {
+  adviceOnDecorators,
   failure,
   isServiceboxError,
   messageOf,
@@ -73,7 +74,9 @@ export async function initialise(
       const quoted = { [`Error from ${field}`]: messageOf(cause), ...(await evidence()) };
       const output = Object.values(quoted).join('\n');
       const file = await quotedFile(init?.key, output).catch(() => undefined);
-      const advice = `Check ${field === 'init' ? 'init.run' : field}. The error's cause holds its stack trace.`;
+      const advice =
+        adviceOnDecorators(cause) ??
+        `Check ${field === 'init' ? 'init.run' : field}. The error's cause holds its stack trace.`;
       return failure('INIT_FAILED', `Service "${service}" was ready, but its ${field} failed.`, {
         service,
         cause,

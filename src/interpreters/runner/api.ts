@@ -22,6 +22,11 @@ export interface RunnerOptions<Service extends Spec = Spec> {
   readonly engine?: Engine;
   /** Default: 20000 to 32767. */
   readonly portRange?: PortRange;
+  /**
+   * Under a test-runner plugin, whether each test starts clean, or only each file. A function gets
+   * the file's absolute path, with forward slashes. A plugin's own option wins. Default: `'test'`.
+   */
+  readonly reset?: 'test' | 'file' | ((file: string) => 'test' | 'file');
   /** Keeps containers after `tearDown`, and adopts them next time. */
   readonly reuse?: boolean;
   /**

@@ -98,10 +98,7 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       await attached?.letGo();
       return attached !== undefined;
     },
-    lender() {
-      const copied = [...graph().nodes.values()].filter(({ definition }) => definition.isolate);
-      return lenderOf(copied.map(({ name }) => session().copies(name)));
-    },
+    lender: () => lenderOf([...session().instances.values()], session().copies),
     redirect(to) {
       const target = (redirected = statesBehind.get(to));
       return () => void (redirected === target && (redirected = undefined));

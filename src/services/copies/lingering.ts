@@ -25,3 +25,7 @@ export function namesOf(clients: readonly { readonly name: string }[]): string {
   const more = clients.length > shown.length ? ', …' : '';
   return `${clients.length} ${clients.length === 1 ? 'client' : 'clients'} (${shown.join(', ')}${more})`;
 }
+
+/** Ends the warning about a transaction that a reset found open. */
+export const OPEN_ON_PURPOSE =
+  "Commit or roll back before the test ends. If a suite keeps one open around its tests, give the runner reset: 'file'.";

@@ -3,7 +3,10 @@ import { currentOwner, isDead, PLACE, type Placed } from '../../internal.js';
 
 // On a server that is already there, the service's database is named after its run: the app, the
 // machine, the process and a random part. All else that the run makes starts with that name.
-const RUN_NAME = /^servicebox_[a-z\d]{1,10}_([\da-f]{8})_(\d{1,9})_[\da-f]{6}(?=_\w+$|$)/;
+const RUN_NAME = /^servicebox_[a-z\d]{1,10}_([\da-f]{8})_(\d{1,9})_[\da-f]{6}(?=_[\w-]+$|$)/;
+
+/** What Postgres and MongoDB allow. */
+const LONGEST_NAME = 63;
 
 const thisMachine = (): string => currentOwner().split(':')[0]!;
 
@@ -37,6 +40,13 @@ export const isOnExistingServer = ({ [PLACE]: place, database }: Service): boole
 export const ownName = (service: Service, purpose: string): string =>
   `${isOnExistingServer(service) ? service.database : 'servicebox'}_${purpose}`;
 
+/**
+ * Ends a copy's name with the name that the spec gives, or with as much of its end as fits. A suite's
+ * guard may want a name such as "…_test".
+ */
+export const endingIn = (start: string, named: string): string =>
+  `${start}_${named.slice(Math.max(0, start.length + 1 + named.length - LONGEST_NAME))}`;
+
 /** The name of the database of a private copy. */
-export const copyName = (service: Service, id: string): string =>
-  ownName(service, isOnExistingServer(service) ? id.slice(-10) : id);
+export const copyName = (service: Service, id: string, named: string): string =>
+  endingIn(ownName(service, isOnExistingServer(service) ? id.slice(-6) : id.slice(0, 15)), named);

@@ -2,7 +2,7 @@ import type { HookContext, Isolation } from '../../index.js';
 import { isolatorOf } from '../../internal.js';
 import { copyName } from '../existing/names.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
-import { lingering } from '../copies/lingering.js';
+import { lingering, OPEN_ON_PURPOSE } from '../copies/lingering.js';
 import { type ServerConnection, session } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
 import { binary } from './bson.js';
@@ -17,7 +17,9 @@ const connect = (values: MongoValues): ServerConnection<Run> =>
   session(values, (wire) => logIn(wire, values));
 
 /** A copy is a database, filled from a template. Checkpoints are kept in this process. */
-export function mongoIsolation(): Isolation<HookContext<unknown> & MongoValues, MongoValues> {
+export function mongoIsolation(
+  named: string,
+): Isolation<HookContext<unknown> & MongoValues, MongoValues> {
   return {
     prepare: (context) =>
       takeTemplate(connect(context), context.signal, async (run) => {
@@ -28,7 +30,7 @@ export function mongoIsolation(): Isolation<HookContext<unknown> & MongoValues, 
       }),
     open(context, warn) {
       const server = connect(context);
-      const nameOf = (id: string): string => copyName(context, id);
+      const nameOf = (id: string): string => copyName(context, id, named);
       let template: Snapshot | undefined;
       const newest = async (run: Run, saved: readonly Snapshot[]): Promise<Snapshot> =>
         saved.at(-1) ?? (template ??= await readTemplate(run, context));
@@ -93,7 +95,7 @@ export async function endTransactions(
   const open = await lingering(() => transactionsIn(run, database), 250);
   if (open.length === 0) return;
   warn(
-    `A transaction was left open on a copy, and is now aborted. Sessions: ${open.map(({ id }) => id).join(', ')}.`,
+    `A transaction was left open on a copy, and is now aborted. Sessions: ${open.map(({ id }) => id).join(', ')}. ${OPEN_ON_PURPOSE}`,
   );
   const killSessions = open.map(({ id }) => ({
     id: binary(Buffer.from(id.replaceAll('-', ''), 'hex'), 4),

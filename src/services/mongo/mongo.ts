@@ -105,7 +105,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
         database,
       }),
       init: migrations && ((init) => withMigrations(migrations, mongoMigrator, init)),
-      isolate: mongoIsolation(),
+      isolate: mongoIsolation(database),
       existing: { kind: existingMongo(replicaSet ?? false) },
     };
   },

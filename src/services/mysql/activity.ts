@@ -117,7 +117,7 @@ export async function movedCounters(
   if (!query.isMariadb || counted.length === 0) return [];
   const rows = await query(
     `SELECT substring(name, ${database.length + 2}), autoinc FROM information_schema.innodb_sys_tablestats
-     WHERE name LIKE '${database}/%'`,
+     WHERE name LIKE '${database.replaceAll('-', '@002d')}/%'`,
   );
   // A table with partitions or an odd name is listed under another name, so it is always returned.
   const found = new Map(rows.map(([name, next]) => [name, next]));

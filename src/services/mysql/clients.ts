@@ -1,6 +1,7 @@
-import { lingering, namesOf } from '../copies/lingering.js';
+import { lingering, namesOf, OPEN_ON_PURPOSE } from '../copies/lingering.js';
 import { hasCode } from '../protocol/session.js';
 import type { Query } from './client.js';
+import { quoted } from './sql-text.js';
 
 interface Client {
   readonly id: string;
@@ -51,7 +52,7 @@ export async function endTransactions(query: Query, database: string, warn: Warn
     // The table `innodb_trx` would be simpler, but it is a cache that frequent reads keep stale.
     const [status, locked, reading] = await query.all([
       'SHOW ENGINE INNODB STATUS',
-      `SHOW OPEN TABLES FROM ${database} WHERE In_use > 0`,
+      `SHOW OPEN TABLES FROM ${quoted(database)} WHERE In_use > 0`,
       query.isMariadb ? 'DO 0' : OPEN_IN_MYSQL,
     ]);
     const active = status!.rows[0]![2]!.split(/^---TRANSACTION /m)
@@ -69,7 +70,7 @@ export async function endTransactions(query: Query, database: string, warn: Warn
     const clients = await lingering(holders, 250);
     if (clients.length === 0) return;
     warn(
-      `A transaction or table lock was left open on a copy. It was rolled back by cutting off ${namesOf(clients)}.`,
+      `A transaction or table lock was left open on a copy. It was rolled back by cutting off ${namesOf(clients)}. ${OPEN_ON_PURPOSE}`,
     );
     await cutOff(query, database, clients);
   }

@@ -7,6 +7,7 @@ import { takeTemplate } from '../copies/template.js';
 import { ownDdl, enableStatistics } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
+import { quoted } from './sql-text.js';
 import { endClients, endTransactions } from './clients.js';
 import { type Baseline, type Checkpoint, Resetter, storeOf } from './resetter.js';
 import { readGrants, SESSION } from './schema.js';
@@ -29,28 +30,23 @@ const asAdmin = (values: SqlValues & Placed, password: string): ServerConnection
 /** These servers cannot clone a database, so a copy is rebuilt from a template's definitions. */
 export function mysqlIsolation(
   rootPassword: string,
+  named: string,
 ): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
   return {
     ahead: true,
     prepare: (context) =>
       takeTemplate(asAdmin(context, rootPassword), context.signal, writeTemplate),
-    async open(context, warn) {
-      // After each start, MySQL takes a user's first login only over TLS or with its public key,
-      // which mysql2 does not fetch unless it is told to. A failure shows at the app's own login.
-      const first = session(context, (wire) => logIn(wire, context));
-      await first.use(async () => {}, context.signal).catch(() => {});
-      first.close();
-      return isolatorOf(hooksOf(context, rootPassword, warn));
-    },
+    open: (context, warn) => isolatorOf(hooksOf(context, rootPassword, named, warn)),
   };
 }
 
 function hooksOf(
   values: SqlValues,
   rootPassword: string,
+  named: string,
   warn: (message: string) => void,
 ): StatelessIsolator<SqlValues, Checkpoint> {
-  const nameOf = (id: string): string => copyName(values, id);
+  const nameOf = (id: string): string => copyName(values, id, named);
   const connect = (): ServerConnection<ServiceQuery> => asAdmin(values, rootPassword);
   const [creating, resetting] = [connect(), connect()];
   const dropping = poolOf(connect(), connect());
@@ -90,7 +86,7 @@ function hooksOf(
       const [name, known] = [nameOf(id), baselines.get(query)!];
       const base = await templateOf(query);
       await endTransactions(query, name, warn);
-      await query(`USE ${name}`);
+      await query(`USE ${quoted(name)}`);
       known.set(
         id,
         await step(new Resetter(query, name), saved.at(-1) ?? base, known.get(id), query),
@@ -144,12 +140,12 @@ function hooksOf(
 
 async function create(query: Query, template: Template, name: string): Promise<void> {
   await query.all([
-    `CREATE DATABASE ${name} ${template.schema.options}`,
-    `USE ${name}`,
+    `CREATE DATABASE ${quoted(name)} ${template.schema.options}`,
+    `USE ${quoted(name)}`,
     // Grants come first, as a view cannot be made unless its definer may use all that it reads.
     ...template.grants.map(
       ({ account, privileges, grantable }) =>
-        `GRANT ${privileges} ON ${name}.* TO ${account}${grantable ? ' WITH GRANT OPTION' : ''}`,
+        `GRANT ${privileges} ON ${quoted(name)}.* TO ${account}${grantable ? ' WITH GRANT OPTION' : ''}`,
     ),
   ]);
   await createTables(query, template, name);
@@ -161,10 +157,10 @@ async function create(query: Query, template: Template, name: string): Promise<v
 export async function dropDatabase(query: Query, name: string): Promise<void> {
   const grants = await readGrants(query, `table_schema = '${name}'`);
   await query.all([
-    `DROP DATABASE IF EXISTS ${storeOf(name)}`,
-    `DROP DATABASE IF EXISTS ${name}`,
+    `DROP DATABASE IF EXISTS ${quoted(storeOf(name))}`,
+    `DROP DATABASE IF EXISTS ${quoted(name)}`,
     ...grants.flatMap(({ account, privileges, grantable }) => [
-      `REVOKE ${privileges}${grantable ? ', GRANT OPTION' : ''} ON ${name}.* FROM ${account}`,
+      `REVOKE ${privileges}${grantable ? ', GRANT OPTION' : ''} ON ${quoted(name)}.* FROM ${account}`,
     ]),
   ]);
 }

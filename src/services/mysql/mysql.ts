@@ -1,9 +1,11 @@
-import { type Check, ready } from '../../index.js';
+import { type Check, type HookContext, ready } from '../../index.js';
 import { type SqlValues, sqlValues } from '../factory/address.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
+import { session } from '../protocol/session.js';
+import { logIn } from './client.js';
 import { existingMysql } from './existing.js';
 import { mysqlIsolation } from './isolation.js';
 import { mysqlMigrator } from './migrating.js';
@@ -15,6 +17,17 @@ const PROTOCOL_VERSION = 10;
 /** Passes once the server sends its greeting. */
 export const sendsGreeting = <Port extends string>(port: Port): Check<Port> =>
   ready.tcp(port, { expect: (greeting) => greeting[4] === PROTOCOL_VERSION });
+
+/**
+ * After each start, MySQL takes a user's first login only over TLS or with its public key, which mysql2
+ * does not fetch unless it is told to. This makes that login. A refusal is left for the app to meet.
+ */
+export const hasLoggedIn = <Port extends string>(): Check<Port> =>
+  ready.check(async (context: HookContext & SqlValues) => {
+    const first = session(context, (wire) => logIn(wire, context));
+    await first.use(async () => {}, context.signal).catch(() => {});
+    first.close();
+  }) as never;
 
 /** Without this in the URL, mysql2 and the JDBC driver refuse a first login that is not over TLS. */
 export const PUBLIC_KEY_QUERY = '?allowPublicKeyRetrieval=true';
@@ -78,12 +91,12 @@ function recipe<Name extends string>(
       },
       data: ['/var/lib/mysql'],
       state: 'files',
-      ready: [sendsGreeting('mysql')],
+      ready: [sendsGreeting('mysql'), ...(name === 'mysql' ? [hasLoggedIn<'mysql'>()] : [])],
       provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
       init:
         migrations &&
         ((init) => withMigrations(migrations, mysqlMigrator({ user, database }), init)),
-      isolate: mysqlIsolation(password),
+      isolate: mysqlIsolation(password, database),
       existing: { kind: existingMysql(own.query) },
     }),
   };

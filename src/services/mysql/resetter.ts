@@ -45,7 +45,7 @@ export interface Checkpoint extends Snapshot {
 }
 
 /** The database that holds the rows of a copy's checkpoints. */
-export const storeOf = (database: string): string => `${database}_saved`;
+export const storeOf = (database: string): string => `${database.slice(0, 58)}_saved`;
 
 /** Saves and restores one copy, which must be the connection's current database. */
 export class Resetter {
@@ -111,7 +111,7 @@ export class Resetter {
     const changed = [...redefined, ...(await this.#differing(candidates, since, written))];
     for (const table of changed) if (table.kind === 'sequence') await settleSequence(query, table);
 
-    const store = storeOf(this.#database);
+    const store = quoted(storeOf(this.#database));
     const made = changed.map((_, index) => `${store}.c${depth}_${index}`);
     const making = changed.flatMap(({ name }, index) => [
       `DROP TABLE IF EXISTS ${made[index]}`,

@@ -15,7 +15,7 @@ import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
 type Context = HookContext<unknown> & SqlValues;
 
 /** Copies are clones of a template that nobody can connect to, so nobody can block a clone. */
-export const postgresIsolation: Isolation<Context, SqlValues> = {
+export const postgresIsolation = (named: string): Isolation<Context, SqlValues> => ({
   ahead: true,
   prepare: makeTemplate,
   open(values, warn) {
@@ -23,7 +23,7 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
     const creating = poolOf(connect(values), connect(values));
     const dropping = poolOf(connect(values), connect(values));
     const databaseOf = (id: string): string =>
-      isOnExistingServer(values) ? copyName(values, id) : ownedCopyName(id);
+      isOnExistingServer(values) ? copyName(values, id, named) : ownedCopyName(id, named);
     let warming: Promise<unknown> | undefined;
     let sweeping: Promise<void> | undefined;
     let closed = false;
@@ -68,4 +68,4 @@ export const postgresIsolation: Isolation<Context, SqlValues> = {
       },
     });
   },
-};
+});

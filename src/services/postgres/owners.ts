@@ -1,15 +1,33 @@
 // A copy's name says which process made it, so that a later process can drop what a killed one left.
-import { currentOwnerInName, isDeadInName } from '../../internal.js';
+import { currentOwner, isDead } from '../../internal.js';
+import { endingIn } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import type { ServerConnection } from '../protocol/session.js';
 import type { PostgresClient } from './client.js';
 import { release } from './release.js';
 
-const OWNED = /^servicebox_sb_[0-9a-f]{10}_([0-9a-f]+_\d+_\d*)$/;
+/** The first releases wrote the owner in full, and left no room for the spec's name. */
+const FIRST_NAME = /^servicebox_sb_[0-9a-f]{10}_([0-9a-f]+)_(\d+)_(\d*)$/;
+const NAME = /^servicebox_[0-9a-f]{7}_([0-9a-z]+)_([0-9a-z]+)_([0-9a-z]*)_/;
 
-/** The database of a private copy. The id is cut, so that the name fits in Postgres's 63 bytes. */
-export const ownedCopyName = (id: string): string =>
-  `servicebox_${id.slice(0, 13)}_${currentOwnerInName()}`;
+/** The database of a private copy. The owner is written in base 36, so that the name fits. */
+export function ownedCopyName(id: string, named: string): string {
+  const [machine, pid, start] = currentOwner().split(':');
+  const owner = [`0x${machine!.slice(0, 8)}`, pid, start].map((x) => x && Number(x).toString(36));
+  return endingIn(`servicebox_${id.slice(-7)}_${owner.join('_')}`, named);
+}
+
+/** True only for a copy of a process on this machine that has provably ended. */
+function isOrphan(name: string): boolean {
+  const first = FIRST_NAME.exec(name);
+  if (first) return isDead(first.slice(1).join(':'));
+  const [machine, pid, start] =
+    NAME.exec(name)
+      ?.slice(1)
+      .map((x) => x && parseInt(x, 36)) ?? [];
+  const here = currentOwner().split(':')[0]!;
+  return machine === parseInt(here.slice(0, 8), 16) && isDead(`${here}:${pid}:${start}`);
+}
 
 /** Drops the copies of processes that have provably ended. It never rejects: the next process tries again. */
 export async function dropOrphans(
@@ -21,7 +39,7 @@ export async function dropOrphans(
     .use((client) => client.query('SELECT datname FROM pg_database'))
     .catch(ignore);
   for (const [name] of names ?? []) {
-    if (isDeadInName(OWNED.exec(name!)?.[1]))
+    if (isOrphan(name!))
       await release({ values, admin, warn: ignore, failedLate: ignore }, name!).catch(ignore);
   }
 }

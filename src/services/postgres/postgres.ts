@@ -122,7 +122,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
     init:
       migrations &&
       ((init) => withMigrations(migrations, postgresMigrator({ user, database }), init)),
-    isolate: postgresIsolation,
+    isolate: postgresIsolation(database),
     existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),
 });

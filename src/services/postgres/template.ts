@@ -50,10 +50,14 @@ async function cloneOnExistingServer(
   database: string,
   template: string,
 ): Promise<void> {
-  if (!(await cloneIfIdle(client, database, template)))
+  // An earlier template stays until there is one to take its place.
+  const draft = `${template}_2`;
+  if (!(await cloneIfIdle(client, database, draft)))
     throw new Error(
-      'init left a client connected. On a server that is already there, it must close them all.',
+      'init left a client connected, or a global set-up did. On a server that is already there, they must close them all.',
     );
+  await dropDatabase(client, template);
+  await client.query(`ALTER DATABASE ${draft} RENAME TO ${template}`);
   const [properties] = await client.query(`SELECT ${propertiesNotCloned(database)}`);
   if (properties![0] === '{}') return;
   await requireSuperuser(client, "Copying a database's own settings and grants");

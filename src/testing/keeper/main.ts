@@ -11,7 +11,7 @@ import type { Launch } from './start.js';
 /** How long workers get to let go of their connections before the services are removed. */
 const PATIENCE = 2000;
 
-const { address, folder, config, workers } = JSON.parse(process.argv[2]!) as Launch;
+const { address, folder, config, ...expected } = JSON.parse(process.argv[2]!) as Launch;
 const failureOf = (error: unknown): Failure => ({
   message: messageOf(error),
   code: isServiceboxError(error) ? error.code : undefined,
@@ -25,7 +25,7 @@ const sockets = new Set<Socket>();
 const project = projectAt(config);
 const services = project.then(async ({ start }) => {
   if (stopping) throw new Error('The test run has ended.');
-  return (running = await start(workers));
+  return (running = await start(expected));
 });
 
 function serve(socket: Socket): void {
@@ -33,12 +33,15 @@ function serve(socket: Socket): void {
   let previous = Promise.resolve();
   async function answer(request: Request): Promise<Reply> {
     if ('moveTo' in request) return lease!.moveTo(request.moveTo).then(() => ({}));
-    lease ??= await (await services).lease(request.lease.resetsTests);
+    const { variables, resetOf, lease: newLease } = await services;
+    if ('shared' in request) return { variables };
+    if ('resetOf' in request) return { reset: resetOf(request.resetOf) };
+    lease ??= await newLease(request.lease.reset);
     return { granted: lease.granted };
   }
   sockets.add(socket);
   receive<Request | Sighting>(socket, (request) => {
-    if (!('moveTo' in request || 'lease' in request)) return running?.misses.saw(request);
+    if ('usualPort' in request || 'usedCopy' in request) return running?.misses.saw(request);
     previous = previous
       .then(() => answer(request))
       .catch((error: unknown) => ({ failure: failureOf(error) }))
@@ -78,7 +81,7 @@ process.on('message', (question: Question) => {
 });
 
 const outcome = await services.then(
-  ({ variables }): Report => ({ variables }),
+  ({ variables, ports }): Report => ({ variables, ports }),
   (error: unknown): Report => ({ failure: failureOf(error) }),
 );
 const inputs = (await project.catch(() => undefined))?.inputs ?? [];

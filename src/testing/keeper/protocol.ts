@@ -11,9 +11,15 @@ export interface Contact {
   readonly pid: number;
 }
 
-/** A worker's first request is for copies, which are its own until it hangs up. */
+/** When copies go back: before each test, or only before each file. */
+export type Reset = 'test' | 'file';
+
+/** A worker's first request is for copies, which are its own until it hangs up. `reset` is its plugin's option. */
 export type Request =
-  { readonly lease: { readonly resetsTests: boolean } } | { readonly moveTo: Position };
+  | { readonly lease: { readonly reset?: Reset | undefined } }
+  | { readonly moveTo: Position }
+  | { readonly resetOf: string }
+  | { readonly shared: true };
 
 /** Where a worker saw its app connect. It gets no answer. */
 export type Sighting = { readonly usualPort: number } | { readonly usedCopy: true };
@@ -23,6 +29,8 @@ export interface CopyAddress {
   readonly ports: readonly number[];
   /** The name that a client must send, for a copy that is a named database. */
   readonly database?: string | undefined;
+  /** True for a database, which answers each request. */
+  readonly answersAll: boolean;
 }
 
 /** What comes with a worker's copies. */
@@ -33,6 +41,8 @@ export interface Granted {
   /** The ports on which a developer's own servers of the same kinds would listen. */
   readonly usualPorts: readonly number[];
   readonly copies: readonly CopyAddress[];
+  /** Absent where it depends on the file. */
+  readonly reset: Reset | undefined;
 }
 
 /** An error on its way to another process. */
@@ -44,6 +54,9 @@ export interface Failure {
 /** One answer for each request, in order. `closing` is no answer: the services are about to go. */
 export interface Reply {
   readonly granted?: Granted;
+  readonly reset?: Reset;
+  /** For the shared services, not for a copy. */
+  readonly variables?: Variables;
   readonly failure?: Failure;
   readonly closing?: true;
 }
@@ -56,6 +69,7 @@ export interface Report {
   readonly failure?: Failure;
   /** For the shared services, not for a copy. */
   readonly variables?: Variables;
+  readonly ports?: readonly number[];
   /** The files and folders whose content shapes the services. */
   readonly inputs?: readonly string[];
   readonly outdated?: boolean;

@@ -5,7 +5,8 @@ import { appEnvOf, defaultLogger, entriesOf, failure, graphOf } from '../../inte
 import { internalsOf, type Loan, mapValues, pathOf, type PrivateCopy } from '../../internal.js';
 import type { Variables } from '../../variables/pin.js';
 import { type MissWatch, watchMisses } from './misses.js';
-import type { CopyAddress, Granted } from './protocol.js';
+import type { CopyAddress, Granted, Reset } from './protocol.js';
+import type { Expected } from './start.js';
 
 /** One worker's copies. */
 export interface Lease extends Loan {
@@ -16,7 +17,9 @@ export interface Lease extends Loan {
 export interface Services {
   readonly variables: Variables;
   readonly misses: MissWatch;
-  lease(resetsTests: boolean): Promise<Lease>;
+  readonly ports: readonly number[];
+  lease(reset: Reset | undefined): Promise<Lease>;
+  resetOf(file: string): Reset;
   /** Says that a start from nothing would now give other services. */
   areOutdated(): Promise<boolean>;
 }
@@ -24,7 +27,7 @@ export interface Services {
 /** A config, loaded. */
 export interface Project {
   readonly inputs: readonly string[];
-  start(workers: number): Promise<Services>;
+  start(expected: Expected): Promise<Services>;
   stop(failed: boolean): Promise<void>;
 }
 
@@ -56,8 +59,8 @@ export async function projectAt(given: string | undefined): Promise<Project> {
   return {
     inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
     stop: (failed) => box.tearDown({ failed }),
-    async start(workers) {
-      const services = await startLending(box, workers);
+    async start(expected) {
+      const services = await startLending(box, expected);
       // The comparison looks for the run where a worker would.
       Object.assign(process.env, internalsOf(box).handoff());
       const areOutdated = async (): Promise<boolean> =>
@@ -67,7 +70,10 @@ export async function projectAt(given: string | undefined): Promise<Project> {
   };
 }
 
-async function startLending(box: Runner, workers: number): Promise<Omit<Services, 'areOutdated'>> {
+async function startLending(
+  box: Runner,
+  { workers = 1, hasGlobalSetUp = false }: Expected,
+): Promise<Omit<Services, 'areOutdated'>> {
   const registry = await box.setUp();
   const { options, handoff } = internalsOf(box);
   const entries = entriesOf(registry);
@@ -81,7 +87,13 @@ async function startLending(box: Runner, workers: number): Promise<Omit<Services
   const variables = variablesWith([]);
 
   const lender = internalsOf(box).lender!();
-  for (let n = 0; n < workers; n++) lender.prepare();
+  let preparing: Promise<void> | undefined;
+  const prepared = (): Promise<void> =>
+    (preparing ??= lender.renewTemplates(hasGlobalSetUp).then(() => {
+      for (let n = 0; n < workers; n++) lender.prepare();
+    }));
+  // A failure shows when a worker asks for copies.
+  if (!hasGlobalSetUp) prepared().catch(() => {});
   const log = options.logger ?? defaultLogger();
   const warned = new Set<string>();
   const misses = watchMisses(entries, Object.keys(appEnvOf(options, shared)), log);
@@ -89,15 +101,27 @@ async function startLending(box: Runner, workers: number): Promise<Omit<Services
     const { endpoints } = entries.find(({ name }) => name === service)!;
     return {
       ports: endpoints.map(({ port }) => port),
+      answersAll: database !== undefined,
       database: typeof database === 'string' ? database : undefined,
     };
   };
 
-  async function lease(resetsTests: boolean): Promise<Lease> {
+  function resetOf(file: string): Reset {
+    const choice = options.reset;
+    const reset = typeof choice === 'function' ? choice(file.replaceAll('\\', '/')) : choice;
+    if (reset === 'test' || reset === 'file') return reset;
+    const reason = `The runner's reset() must return 'test' or 'file', and gave ${String(reset)} for ${file}.`;
+    throw failure('INVALID_SPEC', reason);
+  }
+
+  async function lease(ofPlugin: Reset | undefined): Promise<Lease> {
+    const choice = ofPlugin ?? options.reset ?? 'test';
+    const reset = typeof choice === 'function' ? undefined : choice;
+    await prepared();
     const loan = await lender.lend();
     const { copies } = loan;
     for (const { service, ...copy } of copies) {
-      const warning = warningAbout(copy, resetsTests);
+      const warning = warningAbout(copy, reset !== 'file');
       if (warning === undefined || warned.has(service)) continue;
       warned.add(service);
       log.warn({ service }, warning);
@@ -105,13 +129,13 @@ async function startLending(box: Runner, workers: number): Promise<Omit<Services
     if (copies.length > 0) misses.lent();
     try {
       const granted = { variables: variablesWith(copies), ports, usualPorts: misses.usualPorts };
-      return { ...loan, granted: { ...granted, copies: copies.map(addressOf) } };
+      return { ...loan, granted: { ...granted, reset, copies: copies.map(addressOf) } };
     } catch (error) {
       loan.giveBack();
       throw error;
     }
   }
-  return { variables, misses, lease };
+  return { variables, ports, misses, lease, resetOf };
 }
 
 /** Says where a copy falls short of a clean start for each test, if it does. */

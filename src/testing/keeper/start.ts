@@ -13,13 +13,19 @@ export interface Place {
   readonly config?: string | undefined;
 }
 
+/** What is known of a test run before it starts. */
+export interface Expected {
+  /** How many sets of copies to make before any is asked for. */
+  readonly workers?: number;
+  /** Whether a global set-up may write to the shared services before the first worker starts. */
+  readonly hasGlobalSetUp?: boolean;
+}
+
 /** The keeper's one argument. */
-export interface Launch {
+export interface Launch extends Expected {
   readonly address: string;
   readonly folder: string;
   readonly config: string | undefined;
-  /** How many sets of copies to make before any is asked for. */
-  readonly workers: number;
 }
 
 /** A keeper, for the process that started it. */
@@ -39,14 +45,14 @@ export const builtFile = (name: string): string => {
 };
 
 /** Starts a keeper. It removes its services when this process ends, however that happens. */
-export function startKeeper({ root, config }: Place, workers = 1): Keeper {
+export function startKeeper({ root, config }: Place, expected: Expected = {}): Keeper {
   // Only its owner can enter the folder. A socket's path has room for about 100 bytes.
   const isWindows = process.platform === 'win32';
   const folder = mkdtempSync(join(isWindows || tmpdir().length < 70 ? tmpdir() : '/tmp', 'sb-'));
   const address = isWindows
     ? `\\\\.\\pipe\\servicebox-${basename(folder)}`
     : join(folder, 'socket');
-  const launch: Launch = { address, folder, config, workers };
+  const launch: Launch = { address, folder, config, ...expected };
   const child = spawn(process.execPath, [builtFile('keeper.js'), JSON.stringify(launch)], {
     cwd: root,
     env: { ...process.env, [IN_KEEPER]: '1' },

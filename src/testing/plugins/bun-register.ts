@@ -33,6 +33,7 @@ let lastHook: object | undefined;
 function endFileLast(again: boolean): void {
   if (depth > 0 || (file === Bun.main && !again)) return;
   file = Bun.main;
+  worker.enterFile(file);
   const hook = (lastHook = {});
   api.afterAll(() => (lastHook === hook ? worker.nextFile() : undefined), NO_TIMEOUT);
 }

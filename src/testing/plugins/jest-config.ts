@@ -1,8 +1,10 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { folderWithConfig } from '../../config/names.js';
 import { failure } from '../../internal.js';
-import { builtFile } from '../keeper/start.js';
+import { builtFile, type Place } from '../keeper/start.js';
 import { jestRun, SETTINGS, type Settings } from './jest-projects.js';
 import { checkOptions, type PluginOptions } from './options.js';
 import { refuseOld, versionOf } from './versions.js';
@@ -64,7 +66,7 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
   const { globalSetup, globalTeardown, testRunner, moduleFileExtensions } = { ...preset, ...own };
   const find = (name: string | undefined): string | undefined =>
     name ? findModule(inRoot(name), root) : undefined;
-  const place = { root, config: options.config && resolve(root, inRoot(options.config)) };
+  const place = placeOf([root, folder], options.config && inRoot(options.config));
   const key = JSON.stringify(place);
   jestRun().projects.push({
     key,
@@ -75,7 +77,7 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
   const isCircus = testRunner === undefined || /^jest-circus(\/runner)?$/.test(testRunner);
   const settings: Settings = {
     key,
-    reset: options.reset ?? 'test',
+    reset: options.reset,
     testRunner: isCircus ? circusOf(root) : find(testRunner)!,
   };
   // Jest watches only the files that have one of these extensions.
@@ -91,6 +93,13 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
     globalTeardown: builtFile('jest-global-teardown.cjs'),
     testRunner: builtFile('jest-runner.cjs'),
   };
+}
+
+/** `rootDir` may lie below the project's own folder, as Nest's `src` does. */
+function placeOf(folders: readonly [string, string], config: string | undefined): Place {
+  if (!config) return { root: folderWithConfig(folders) ?? folders[0] };
+  const root = folders.find((each) => existsSync(resolve(each, config))) ?? folders[0];
+  return { root, config: resolve(root, config) };
 }
 
 const requireIn = (folder: string): NodeJS.Require => createRequire(join(folder, 'package.json'));

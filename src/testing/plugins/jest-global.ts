@@ -1,9 +1,9 @@
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { setAndPin } from '../../variables/pin.js';
 import { errorOf } from '../keeper/protocol.js';
 import { builtFile, startKeeper, whenUp } from '../keeper/start.js';
 import { CONTACTS, type Contacts, jestRun, SETTINGS } from './jest-projects.js';
+import { stopQuietly, withVariables } from './own-set-up.js';
 
 type Hook = (...configs: unknown[]) => unknown;
 
@@ -16,8 +16,10 @@ export async function setUp(...configs: unknown[]): Promise<void> {
     throw errorOf({ message, code: 'INVALID_SPEC' });
   }
   const { projects, keepers } = jestRun();
-  for (const { key, place } of projects)
-    if (!keepers.has(key)) keepers.set(key, startKeeper(place));
+  for (const { key, place } of projects) {
+    const hasGlobalSetUp = projects.some((each) => each.key === key && each.globalSetup);
+    if (!keepers.has(key)) keepers.set(key, startKeeper(place, { hasGlobalSetUp }));
+  }
   const contacts: Contacts = Object.fromEntries([...keepers].map(([k, x]) => [k, x.contact]));
   process.env[CONTACTS] = JSON.stringify(contacts);
   try {
@@ -35,7 +37,7 @@ export const tearDown = (...configs: unknown[]): Promise<void> =>
 
 async function stopKeepers(): Promise<void> {
   const { keepers } = jestRun();
-  const stopping = [...keepers.values()].map((keeper) => keeper.stop());
+  const stopping = [...keepers.values()].map(stopQuietly);
   keepers.clear();
   delete process.env[CONTACTS];
   await Promise.allSettled(stopping);
@@ -49,10 +51,7 @@ async function callOwnHooks(
   const { projects, keepers } = jestRun();
   for (const [path, key] of new Map(projects.map((each) => [each[name], each.key]))) {
     if (path === undefined) continue;
-    const { release } = setAndPin((await keepers.get(key)?.started)?.variables ?? {});
-    await load(path)
-      .then((hook) => hook(...configs))
-      .finally(release);
+    await withVariables(keepers.get(key)!, async () => (await load(path))(...configs));
   }
 }
 

@@ -1,12 +1,11 @@
-import type { Contact } from '../keeper/protocol.js';
+import type { Contact, Reset } from '../keeper/protocol.js';
 import type { Keeper, Place } from '../keeper/start.js';
-import type { Reset } from '../worker/test-run.js';
 
 /** What `withServicebox` puts into a project's `globals`, under `SETTINGS`. */
 export interface Settings {
   /** Names the project's keeper in `CONTACTS`. */
   readonly key: string;
-  readonly reset: Reset;
+  readonly reset: Reset | undefined;
   /** The path of the test runner that ours wraps. */
   readonly testRunner: string;
 }

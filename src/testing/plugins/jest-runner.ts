@@ -34,6 +34,8 @@ export default async function runFile(
   }
   const { testRunner, reset } = config.globals[SETTINGS];
   const loaded = createRequire(testRunner)(testRunner) as TestRunner & { default?: TestRunner };
+  // The arguments that follow are Jest's runtime, and the path of the file.
+  worker.enterFile(String(rest[1]));
   const theirs = environment.handleTestEvent?.bind(environment);
   const ours = listenerOf(worker, testRunner);
   let heard = false;

@@ -12,5 +12,7 @@ export default async function setUp(): Promise<void> {
       'The global set-up of withServicebox() has not run. Pass your own globalSetup into it, instead of setting one on its result.';
     throw errorOf({ message, code: 'INVALID_SPEC' });
   }
-  Reflect.set(globalThis, WORKER, await joinKeeper(contact, reset, watchTimers()));
+  // A timer of a finished file would write into the next file's copy, or throw there.
+  const ending = { hasOwnContext: true, onEnd: watchTimers().end };
+  Reflect.set(globalThis, WORKER, await joinKeeper(contact, reset, ending));
 }

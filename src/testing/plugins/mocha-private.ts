@@ -1,10 +1,13 @@
 // All that the plugin uses of Mocha beyond its documented hooks.
+import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { partIsGone, versionOf } from './versions.js';
 
 export type Hook = (this: Context) => unknown;
 
 export interface Suite {
   readonly parent?: Suite;
+  readonly file?: string;
   readonly suites: readonly Suite[];
   readonly _beforeAll: unknown[];
   beforeAll(title: string, hook: Hook): unknown;
@@ -14,7 +17,7 @@ export interface Suite {
 export interface Context {
   timeout(milliseconds: number): unknown;
   readonly test: { readonly parent: Suite };
-  readonly currentTest: { readonly parent: Suite };
+  readonly currentTest: { readonly parent: Suite; readonly file?: string };
 }
 
 /** The version of the Mocha that is running. */
@@ -30,4 +33,21 @@ export function countSetUps({ _beforeAll: hooks }: Suite): number {
 export function addFirstSetUp(suite: Suite, hook: Hook): void {
   suite.beforeAll('servicebox', hook);
   suite._beforeAll.unshift(suite._beforeAll.pop());
+}
+
+/** Whether Mocha's flags and settings ask for worker processes. It is false under another program. */
+export function runsInParallel(): boolean {
+  const [, program, ...words] = process.argv;
+  if (program === undefined || mochaVersion() === undefined) return false;
+  const { cache } = createRequire(realpathSync(program));
+  const loaded = Object.keys(cache).find((file) =>
+    /mocha[\\/]lib[\\/]cli[\\/]options\.c?js$/.test(file),
+  );
+  if (loaded === undefined) return false;
+  const { loadOptions } = cache[loaded]!.exports as {
+    loadOptions?(words: string[]): { parallel?: boolean; jobs?: number };
+  };
+  if (loadOptions === undefined) throw partIsGone('Mocha', mochaVersion(), 'loadOptions');
+  const { parallel, jobs = 2 } = loadOptions(words);
+  return parallel === true && Number(jobs) > 1;
 }

@@ -1,14 +1,20 @@
 // For `mocha --require servicebox/mocha/register`.
+import { setAndPin } from '../../variables/pin.js';
 import { errorOf } from '../keeper/protocol.js';
+import { whenUp } from '../keeper/start.js';
+import { watchSockets } from '../worker/sockets.js';
+import type { Worker } from '../worker/worker.js';
 import {
   addFirstSetUp,
   type Context,
   countSetUps,
   type Hook,
   mochaVersion,
+  runsInParallel,
   type Suite,
 } from './mocha-private.js';
-import { joinOrStart } from './preloaded.js';
+import { stopQuietly } from './own-set-up.js';
+import { joinOrStart, startSharedKeeper } from './preloaded.js';
 import { refuseOld } from './versions.js';
 
 refuseOld('Mocha', mochaVersion());
@@ -22,7 +28,19 @@ if (hasGlobals || /--import[= ]"?servicebox\/mocha/.test(nodeFlags)) {
   throw errorOf({ message, code: 'INVALID_SPEC' });
 }
 
-const { worker, end } = await joinOrStart(process.env.MOCHA_WORKER_ID !== undefined);
+/** With `--parallel`, the main process runs only the global set-up, whose writes all workers need. */
+async function startForWorkers(): Promise<{ worker: Worker; end(): Promise<void> }> {
+  const keeper = startSharedKeeper({ hasGlobalSetUp: true });
+  setAndPin((await whenUp(keeper)).variables ?? {});
+  watchSockets();
+  // Mocha calls no root hook in this process.
+  return { worker: undefined as never, end: () => stopQuietly(keeper) };
+}
+
+const isWorker = process.env.MOCHA_WORKER_ID !== undefined;
+const { worker, end } = await (!isWorker && runsInParallel()
+  ? startForWorkers()
+  : joinOrStart(isWorker));
 
 const withParents = (suite?: Suite): Suite[] =>
   suite ? [...withParents(suite.parent), suite] : [];
@@ -39,7 +57,10 @@ function followSetUps(suite: Suite): void {
   if (countSetUps(suite) === 0) return;
   addFirstSetUp(
     suite,
-    untimed(() => worker.enterSuite(suite, { around: withParents(suite.parent) })),
+    untimed(() => {
+      worker.enterFile(suite.file ?? '', true);
+      return worker.enterSuite(suite, { around: withParents(suite.parent) });
+    }),
   );
 }
 
@@ -56,12 +77,11 @@ export const mochaHooks = {
       untimed(() => worker.nextFile()),
     );
   },
-  beforeEach: untimed(({ currentTest }) =>
+  beforeEach: untimed(({ currentTest: test }) => {
+    worker.enterFile(test.file ?? '', true);
     // Mocha runs one test at a time, so the next start says that this one is over.
-    worker
-      .enterTest(currentTest, withParents(currentTest.parent))
-      .finally(() => worker.leave(currentTest)),
-  ),
+    return worker.enterTest(test, withParents(test.parent)).finally(() => worker.leave(test));
+  }),
 };
 
 /** Removes the services. */

@@ -18,6 +18,7 @@ const wait = pause;
 async function register(): Promise<void> {
   const { worker, end } = await joinOrStart(process.env.NODE_TEST_CONTEXT !== undefined);
   process.env[JOINED] = '1';
+  worker.enterFile(process.argv[1] ?? '');
   const api = createRequire(import.meta.url)('node:test') as typeof NodeTest;
   const { before, after, beforeEach } = api;
   let root: NodeTest.TestContext | undefined;

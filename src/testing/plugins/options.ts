@@ -4,7 +4,7 @@ import { failure, rules } from '../../internal.js';
 export interface PluginOptions {
   /** The config file, from the project's root. Default: its `servicebox.config.ts` or `.js`. */
   readonly config?: string;
-  /** Whether each test starts clean, or only each file. Default: `'test'`. */
+  /** Whether each test starts clean, or only each file. Default: the runner's `reset`. */
   readonly reset?: 'test' | 'file';
 }
 

@@ -1,6 +1,7 @@
 // What the test runners share that take a module to preload, and no options.
+import { folderWithConfig } from '../../config/names.js';
 import { type Contact, errorOf } from '../keeper/protocol.js';
-import { type Keeper, startKeeper, whenUp } from '../keeper/start.js';
+import { type Expected, type Keeper, startKeeper, whenUp } from '../keeper/start.js';
 import { watchTimers } from '../worker/leftovers.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 
@@ -8,8 +9,11 @@ import { joinKeeper, type Worker } from '../worker/worker.js';
 const CONTACT = 'SERVICEBOX_KEEPER';
 
 /** Starts the keeper of the working directory, for this process and for those that it starts. */
-export function startSharedKeeper(): Keeper {
-  const keeper = startKeeper({ root: process.cwd() });
+export function startSharedKeeper(expected?: Expected): Keeper {
+  const keeper = startKeeper(
+    { root: folderWithConfig([process.cwd()]) ?? process.cwd() },
+    expected,
+  );
   process.env[CONTACT] = JSON.stringify(keeper.contact);
   return keeper;
 }
@@ -21,7 +25,10 @@ export async function joinOrStart(
   const own = isWorker && process.env[CONTACT] ? undefined : startSharedKeeper();
   if (own) await whenUp(own);
   const contact = JSON.parse(process.env[CONTACT]!) as Contact;
-  const worker = await joinKeeper(contact, 'test', watchTimers());
+  const timers = watchTimers();
+  const worker = await joinKeeper(contact, undefined, {
+    onEnd: (severed) => severed && timers.unref(),
+  });
   return {
     worker,
     async end() {

@@ -2,11 +2,11 @@
 import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { TestProject, Vitest } from 'vitest/node';
-import { configIn } from '../../config/names.js';
-import { setAndPin } from '../../variables/pin.js';
+import { configIn, folderWithConfig } from '../../config/names.js';
 import { errorOf, type Report } from '../keeper/protocol.js';
-import { type Keeper, type Place, startKeeper, whenUp } from '../keeper/start.js';
+import { type Expected, type Keeper, type Place, startKeeper, whenUp } from '../keeper/start.js';
 import type { PluginOptions } from './options.js';
+import { stopQuietly, withVariables } from './own-set-up.js';
 import { hasOurSetUp, type TestConfig } from './vitest-files.js';
 import { runGlobalSetUps, type Teardown } from './vitest-own-global.js';
 
@@ -14,6 +14,8 @@ import { runGlobalSetUps, type Teardown } from './vitest-own-global.js';
 interface Run {
   keeper: Keeper;
   readonly projects: TestProject[];
+  /** The teardown of each project's own global set-up. */
+  readonly teardowns: Map<TestProject, Teardown>;
 }
 
 /** On Vitest's own object, since each project may load this module anew. */
@@ -22,11 +24,14 @@ const RUNS = Symbol.for('servicebox.vitest-runs.2');
 const optionsOf = (project: TestProject): PluginOptions | undefined =>
   project.vite.config.plugins.find(({ name }) => name === 'servicebox')?.api.options;
 
+const ownFilesOf = ({ config }: TestProject): string[] =>
+  (config as TestConfig).serviceboxGlobalSetup ?? [];
+
 export default async function setUp(project: TestProject): Promise<Teardown> {
   const { vitest } = project;
   checkProjects(vitest);
   const place = placeOf(project);
-  const own = (project.config as TestConfig).serviceboxGlobalSetup ?? [];
+  const own = ownFilesOf(project);
   // A root config that lists projects runs no tests, and needs services only for its own set-up.
   const needsServices =
     vitest.projects.includes(project) || (own.length > 0 && (place.config ?? configIn(place.root)));
@@ -35,7 +40,11 @@ export default async function setUp(project: TestProject): Promise<Teardown> {
   const runs = ((vitest as { [RUNS]?: Map<string, Run> })[RUNS] ??= new Map<string, Run>());
   const key = JSON.stringify(place);
   const known = runs.get(key);
-  const run: Run = known ?? { keeper: startKeeper(place, workersOf(vitest)), projects: [] };
+  const run: Run = known ?? {
+    keeper: startKeeper(place, expectedOf(vitest)),
+    projects: [],
+    teardowns: new Map(),
+  };
   // In watch mode each test file reports a failure, and the next change may mend it.
   const mayFail = vitest.config.watch && own.length === 0;
   const report = await (mayFail ? run.keeper.started : whenUp(run.keeper));
@@ -46,25 +55,24 @@ export default async function setUp(project: TestProject): Promise<Teardown> {
 
   async function leave(): Promise<void> {
     run.projects.splice(run.projects.indexOf(project), 1);
-    if (run.projects.length === 0 && runs.delete(key)) await run.keeper.stop();
+    if (run.projects.length === 0 && runs.delete(key)) await stopQuietly(run.keeper);
   }
-  // The project's own global set-up and teardown get the variables, and other projects do not.
-  async function withVariables<A>(work: () => A): Promise<Awaited<A>> {
-    const pin = setAndPin((await run.keeper.started).variables ?? {});
-    try {
-      return await work();
-    } finally {
-      pin.release();
-    }
-  }
-  if (own.length === 0) return leave;
-  try {
-    const tearDownOwn = await withVariables(() => runGlobalSetUps(project, own));
-    return () => withVariables(tearDownOwn).finally(leave);
-  } catch (error) {
+  await setUpOwn(run, project).catch(async (error: unknown) => {
     await leave().catch(() => {});
     throw error;
-  }
+  });
+  return () => tearDownOwn(run, project).finally(leave);
+}
+
+async function setUpOwn({ keeper, teardowns }: Run, project: TestProject): Promise<void> {
+  const own = ownFilesOf(project);
+  if (own.length > 0)
+    teardowns.set(project, await withVariables(keeper, () => runGlobalSetUps(project, own)));
+}
+
+async function tearDownOwn({ keeper, teardowns }: Run, project: TestProject): Promise<void> {
+  const teardown = teardowns.get(project);
+  if (teardowns.delete(project)) await withVariables(keeper, teardown!);
 }
 
 /** Throws if the plugin is configured, and tests would run without it. */
@@ -89,7 +97,7 @@ function placeOf(project: TestProject): Place {
   if (config !== undefined) return { root, config: resolve(root, config) };
   const { configFile } = project.vite.config;
   const folders = configFile ? [root, dirname(configFile)] : [root];
-  return { root: folders.find((folder) => configIn(folder)) ?? root };
+  return { root: folderWithConfig(folders) ?? root };
 }
 
 /** A guess, which only decides how many copies are made while the first workers load. */
@@ -97,9 +105,16 @@ const workersOf = ({ config, state }: Vitest): number =>
   Math.min(Number(config.maxWorkers) || availableParallelism() - 1, state.getPaths().length, 4) ||
   1;
 
+const expectedOf = (vitest: Vitest): Expected => ({
+  workers: workersOf(vitest),
+  hasGlobalSetUp: [vitest.getRootProject(), ...vitest.projects].some(
+    (each) => ownFilesOf(each).length > 0,
+  ),
+});
+
 function announce({ keeper, projects }: Run): void {
   for (const project of projects) {
-    const reset = optionsOf(project)?.reset ?? 'test';
+    const reset = optionsOf(project)?.reset;
     project.provide('servicebox' as never, { contact: keeper.contact, reset } as never);
   }
 }
@@ -118,10 +133,16 @@ function followChanges(vitest: Vitest, run: Run, place: Place, first: Report): v
   }
   async function refresh(): Promise<void> {
     if (run.projects.length === 0 || !(await run.keeper.isOutdated())) return;
-    await run.keeper.stop().catch((error: unknown) => vitest.logger.error(error));
-    run.keeper = startKeeper(place);
+    const log = (error: unknown): void => vitest.logger.error(error);
+    for (const project of [...run.projects].reverse()) await tearDownOwn(run, project).catch(log);
+    await stopQuietly(run.keeper).catch(log);
+    run.keeper = startKeeper(place, expectedOf(vitest));
     announce(run);
-    watch(await run.keeper.started);
+    const report = await run.keeper.started;
+    watch(report);
+    // The new services lack what the global set-ups wrote to the old ones.
+    for (const project of report.failure ? [] : run.projects)
+      await setUpOwn(run, project).catch(log);
   }
   watch(first);
   let previous = Promise.resolve();

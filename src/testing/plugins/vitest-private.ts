@@ -9,6 +9,7 @@ type Method = (task: Task, ...rest: unknown[]) => unknown;
 interface RunnerClass {
   readonly prototype: Record<string, Method | undefined>;
   readonly getSuiteHooks?: (suite: Suite) => Hooks;
+  readonly getCurrentSuite?: () => { tasks: Task[] };
 }
 
 // Vitest 4.1 moved these into its main entry point, and Vitest 5 has only that. Vite would resolve
@@ -20,12 +21,16 @@ const Runner =
   ((await importPart('runners')).VitestTestRunner as RunnerClass);
 const hooksOf =
   Runner?.getSuiteHooks ?? ((await importPart('suite')).getHooks as (suite: Suite) => Hooks);
+const currentSuite =
+  Runner?.getCurrentSuite ??
+  ((await importPart('suite')).getCurrentSuite as () => { tasks: Task[] });
 const state = Reflect.get(globalThis, '__vitest_worker__') as
   { ctx?: { pool: string } } | undefined;
 
 for (const [part, value] of Object.entries({
   TestRunner: Runner,
   getSuiteHooks: hooksOf,
+  getCurrentSuite: currentSuite,
   '__vitest_worker__.ctx': state?.ctx,
 })) {
   if (!value) throw partIsGone('Vitest', versionOf('vitest', process.argv[1]), part);
@@ -36,6 +41,9 @@ export function hasSetUp(suite: Suite): boolean {
   const { beforeAll = [], aroundAll = [] } = hooksOf(suite) ?? {};
   return beforeAll.length + aroundAll.length > 0;
 }
+
+/** What has been declared so far in the suite that is being collected. */
+export const declaredTasks = (): readonly Task[] => currentSuite().tasks;
 
 /** The pools that run files in contexts keep their process, and with it a finished file's clients. */
 export const keepsItsProcess = (): boolean => /^vm(Threads|Forks)$/.test(state!.ctx!.pool);

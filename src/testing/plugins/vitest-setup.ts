@@ -1,26 +1,31 @@
 // The first set-up file of each test file.
 import * as vitest from 'vitest';
 import type { RunnerTask as Task, RunnerTestSuite as Suite } from 'vitest';
-import { type Contact, errorOf } from '../keeper/protocol.js';
-import type { Reset } from '../worker/test-run.js';
+import { type Contact, errorOf, type Reset } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
+import { type Fixtures, followFixtures } from './vitest-fixtures.js';
 import { hasSetUp, keepsItsProcess, listenToRunner } from './vitest-private.js';
 
-const provided = vitest.inject('servicebox' as never) as { contact: Contact; reset: Reset };
+const provided = vitest.inject('servicebox' as never) as { contact: Contact; reset?: Reset };
 if (provided === undefined) {
   const message = 'The servicebox() plugin did not take effect: its global set-up has not run.';
   throw errorOf({ message, code: 'INVALID_SPEC' });
 }
 const { contact, reset } = provided;
 
-const shared = listenToRunner<{ worker: Worker; address: string }>();
+const shared = listenToRunner<{ worker: Worker; address: string; fixtures: Fixtures }>();
 shared.listeners = {};
 if (shared.state?.address === contact.address) await shared.state.worker.nextFile();
 else {
   shared.state?.worker.imported();
-  shared.state = { worker: await joinKeeper(contact, reset), address: contact.address };
+  const worker = await joinKeeper(contact, reset, { hasOwnContext: keepsItsProcess() });
+  shared.state = {
+    worker,
+    address: contact.address,
+    fixtures: shared.state?.fixtures ?? followFixtures(),
+  };
 }
-const { worker } = shared.state;
+const { worker, fixtures } = shared.state;
 
 const isFile = (task: Task): boolean => 'filepath' in task;
 const parentOf = (task: Task): Suite => task.suite ?? task.file;
@@ -40,6 +45,7 @@ function groupOf(task: Task): Task | undefined {
 }
 
 let running: Task | undefined;
+let starting = Promise.resolve();
 
 /**
  * Says which test, or which group of concurrent ones, runs now. A group counts as one test, and lasts
@@ -47,9 +53,25 @@ let running: Task | undefined;
  */
 function enterTest(test: Task): Promise<void> {
   const group = groupOf(test);
-  if (running && running !== group) worker.leave(running);
-  running = group ?? test;
-  return worker.enterTest(running, suitesAround(running));
+  if (group && group === running) return starting;
+  if (running) worker.leave(running);
+  const entered = (running = group ?? test);
+  const tasks = group ? parentOf(group).tasks.filter((each) => groupOf(each) === group) : [test];
+  starting = setUpFixtures(tasks).then(() => worker.enterTest(entered, suitesAround(entered)));
+  return starting;
+}
+
+/** Sets up the file's fixtures that these tasks are the first to use. A failure shows in their tests. */
+async function setUpFixtures(tasks: readonly Task[]): Promise<void> {
+  const setUp = fixtures.pending(tasks, 'file');
+  if (setUp) await worker.setUpForFile(setUp);
+}
+
+async function enterFile(file: Suite): Promise<void> {
+  worker.enterFile(file.file.filepath);
+  if (hasSetUp(file)) worker.fileHasSetUp();
+  const setUp = fixtures.pending([file], 'worker');
+  if (setUp) await worker.setUpForWorker(setUp);
 }
 
 let heardFromRunner = false;
@@ -57,16 +79,21 @@ let heardFromRunner = false;
 async function enterSuite(suite: Task): Promise<void> {
   heardFromRunner = true;
   worker.imported();
-  if (suite.mode === 'skip' || suite.mode === 'todo' || !hasSetUp(suite as Suite)) return;
-  if (isFile(suite)) return worker.fileHasSetUp();
+  if (suite.mode === 'skip' || suite.mode === 'todo') return;
+  if (isFile(suite)) return enterFile(suite as Suite);
+  if (!hasSetUp(suite as Suite)) return;
   if (groupOf(suite)) return enterTest(suite).catch(() => {});
   if (running) worker.leave(running);
+  // What a fixture writes must outlast this suite's own set-up, and so comes before it.
+  await setUpFixtures([suite]);
   await worker.enterSuite(suite, { around: suitesAround(suite) });
 }
 
-function leaveSuite(suite: Task): void {
+async function leaveSuite(suite: Task): Promise<void> {
   if (suite !== running) worker.leave(suite);
-  if (!isFile(suite) || !keepsItsProcess()) return;
+  if (!isFile(suite)) return;
+  await fixtures.endFile();
+  if (!keepsItsProcess()) return;
   worker.end();
   shared.state = undefined;
 }

@@ -1,62 +1,106 @@
-import { Socket } from 'node:net';
-
 // An app that never closes its pool would hear of the services' end as errors, and would keep its
 // process alive. These functions take its connections and timers away once its tests are over.
+import type { Socket } from 'node:net';
+import { nextTick } from 'node:process';
+import timersModule from 'node:timers';
+import { targetOf, watchSockets } from './sockets.js';
 
-/** On the prototype, since each test file may load this module anew. */
-const CLIENTS = Symbol.for('servicebox.client-sockets.1');
+const soon = nextTick;
 
-/** Notes the sockets that connect from now on. No list of Node's has those that are unreferenced. */
-export function watchSockets(): Set<Socket> {
-  const prototype = Socket.prototype as Socket & { [CLIENTS]?: Set<Socket> };
-  if (prototype[CLIENTS]) return prototype[CLIENTS];
-  const sockets = new Set<Socket>();
-  Object.defineProperty(prototype, CLIENTS, { value: sockets });
-  prototype.connect = new Proxy(prototype.connect, {
-    apply(connect, socket: Socket, args) {
-      if (!sockets.has(socket)) socket.once('close', () => sockets.delete(socket));
-      sockets.add(socket);
-      return Reflect.apply(connect, socket, args) as Socket;
-    },
-  });
-  return sockets;
+/** Closes a connection without its driver's hearing of it. */
+function sever(socket: Socket): void {
+  watchSockets().open.delete(socket);
+  const onClose = socket.listeners('close');
+  for (const event of ['connect', 'data', 'readable', 'end', 'close', 'error', 'timeout'])
+    socket.removeAllListeners(event);
+  socket.on('error', () => {}).destroy();
+  // A driver that closes its connection later still gets the event that it waits for.
+  socket.end = () => {
+    void Promise.resolve().then(() => onClose.splice(0).forEach((f) => f.call(socket, false)));
+    return socket;
+  };
 }
 
-/** Closes the connections to these ports without their drivers' hearing of it, and counts them. */
-export function severClients(ports: readonly number[]): number {
-  const sockets = watchSockets();
-  const open = [...sockets].filter((each) => !each.destroyed && ports.includes(each.remotePort!));
-  for (const socket of open) {
-    sockets.delete(socket);
-    const onClose = socket.listeners('close');
-    for (const event of ['data', 'readable', 'end', 'close', 'error', 'timeout'])
-      socket.removeAllListeners(event);
-    socket.on('error', () => {}).destroy();
-    // A driver that closes its connection later still gets the event that it waits for.
-    socket.end = () => {
-      void Promise.resolve().then(() => onClose.splice(0).forEach((f) => f.call(socket, false)));
-      return socket;
-    };
-  }
+/** The functions of a test file that runs in a context of its own have that context's prototype. */
+const isFrom = (context: object, socket: Socket): boolean =>
+  ['connect', 'data', 'error'].some((event) =>
+    socket
+      .listeners(event)
+      .some((listener) => Object.prototype.isPrototypeOf.call(context, listener)),
+  );
+
+/**
+ * Severs the connections to these ports, and counts them. With `ownOnly` it spares those of other
+ * contexts, such as a global set-up's, and also severs each one that this context opens later.
+ */
+export function severClients(ports: readonly number[], ownOnly = false): number {
+  const watch = watchSockets();
+  const open = [...watch.open].filter(
+    (each) =>
+      !each.destroyed &&
+      (each.connecting ? ownOnly : ports.includes(each.remotePort!)) &&
+      (!ownOnly || isFrom(Function.prototype, each)),
+  );
+  open.forEach(sever);
+  if (ownOnly) refuseLater(ports);
   return open.length;
 }
 
-/** Notes the timers that are set from now on. The result stops them from keeping the process alive. */
-export function watchTimers(): () => void {
+/** On the watch, which outlives each context. */
+const FINISHED = Symbol.for('servicebox.finished-contexts.1');
+
+function refuseLater(ports: readonly number[]): void {
+  const watch = watchSockets() as ReturnType<typeof watchSockets> & {
+    [FINISHED]?: WeakSet<object>;
+  };
+  if (watch[FINISHED]) return void watch[FINISHED].add(Function.prototype);
+  const finished = (watch[FINISHED] = new WeakSet<object>([Function.prototype]));
+  watch.connect.add((socket, args) => {
+    if (!ports.includes(Number(targetOf(args).port))) return;
+    // A driver adds its listeners after it has called `connect`.
+    soon(() => {
+      const listeners = ['connect', 'data', 'error'].flatMap((event) => socket.listeners(event));
+      if (listeners.some((each) => finished.has(Object.getPrototypeOf(each) as object)))
+        sever(socket);
+    });
+  });
+}
+
+/** The timers that have been set. */
+export interface Timers {
+  /** Stops them from keeping the process alive. */
+  unref(): void;
+  /** Cancels them, and each one that is set later. */
+  end(): void;
+}
+
+/** Notes the timers that this context sets from now on. */
+export function watchTimers(): Timers {
+  const { clearTimeout: clear } = globalThis;
   const timers = new Set<WeakRef<NodeJS.Timeout>>();
   const collected = new FinalizationRegistry((ref: WeakRef<NodeJS.Timeout>) => timers.delete(ref));
-  for (const name of ['setTimeout', 'setInterval'] as const) {
-    const watched = new Proxy(globalThis[name], {
-      apply(set, self, args) {
-        const timer = Reflect.apply(set, self, args) as NodeJS.Timeout | number;
-        if (typeof timer !== 'object') return timer;
-        const ref = new WeakRef(timer);
-        timers.add(ref);
-        collected.register(timer, ref);
-        return timer;
-      },
-    });
-    Reflect.set(globalThis, name, watched);
+  let isOver = false;
+  function apply(set: () => NodeJS.Timeout | number, self: unknown, args: unknown[]): unknown {
+    const timer = Reflect.apply(set, self, args) as NodeJS.Timeout | number;
+    if (!(args[0] instanceof Function)) return timer;
+    if (isOver) clear(timer);
+    if (typeof timer !== 'object') return timer;
+    const ref = new WeakRef(timer);
+    timers.add(ref);
+    collected.register(timer, ref);
+    return timer;
   }
-  return () => timers.forEach((ref) => ref.deref()?.unref());
+  // Unlike the global object, the module is that of every context, and so is put back at the end.
+  const { setTimeout: ofModule, setInterval: repeatingOfModule } = timersModule;
+  for (const holder of [globalThis, timersModule])
+    for (const name of ['setTimeout', 'setInterval'] as const)
+      Reflect.set(holder, name, new Proxy(holder[name] as () => number, { apply }));
+  return {
+    unref: () => timers.forEach((ref) => ref.deref()?.unref()),
+    end() {
+      isOver = true;
+      timers.forEach((ref) => clear(ref.deref()));
+      Object.assign(timersModule, { setTimeout: ofModule, setInterval: repeatingOfModule });
+    },
+  };
 }

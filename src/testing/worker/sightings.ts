@@ -1,22 +1,8 @@
 // Watches where the code under test connects, for the keeper's warnings.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { Socket } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import type { Granted, Sighting } from '../keeper/protocol.js';
-
-/** Where a socket is asked to connect. */
-interface Target {
-  readonly port?: number | string;
-  readonly host?: string;
-  readonly path?: string;
-}
-
-function targetOf([first, second]: readonly unknown[]): Target {
-  if (Array.isArray(first)) return targetOf(first);
-  if (typeof first === 'object') return first ?? {};
-  if (Number.isNaN(Number(first))) return { path: String(first) };
-  return { port: Number(first), ...(typeof second === 'string' && { host: second }) };
-}
+import { type Listener, targetOf, textOf, watchSockets } from './sockets.js';
 
 const isThisMachine = (host = 'localhost'): boolean =>
   /^(|localhost\.?|127\..*|::1?|0\.0\.0\.0|::ffff:127\..*)$/i.test(host) ||
@@ -28,29 +14,6 @@ const portOfFile = (path: string): number =>
     ? 3306
     : Number(/(?:\.s\.PGSQL\.|mongodb-)(\d+)(?:\.sock)?$/.exec(path)?.[1]);
 
-interface Watcher {
-  connect?(socket: Socket, args: unknown[]): void;
-  write?(socket: Socket, args: unknown[]): void;
-}
-
-/** On the prototype, since each test file may load this module anew. */
-const WATCHER = Symbol.for('servicebox.socket-watcher.1');
-
-function socketWatcher(): Watcher {
-  const prototype = Socket.prototype as Socket & { [WATCHER]?: Watcher };
-  if (prototype[WATCHER]) return prototype[WATCHER];
-  const watcher: Watcher = {};
-  Object.defineProperty(prototype, WATCHER, { value: watcher });
-  for (const method of ['connect', 'write'] as const) {
-    const apply = (original: () => unknown, socket: Socket, args: unknown[]): unknown => {
-      watcher[method]?.(socket, args);
-      return Reflect.apply(original, socket, args);
-    };
-    Reflect.set(prototype, method, new Proxy(prototype[method] as () => unknown, { apply }));
-  }
-  return watcher;
-}
-
 /** These clients connect outside Node's sockets, so that they cannot be watched. */
 const NATIVE_CLIENT = /query.?engine|libpq|pg-native|odbc/i;
 
@@ -59,17 +22,17 @@ export function watchConnections(
   { usualPorts, copies }: Granted,
   tell: (sighting: Sighting) => void,
 ): () => void {
-  const watcher = socketWatcher();
+  const watch = watchSockets();
   const { dlopen } = process;
   const copyAt = (port?: number) => copies.find(({ ports }) => ports.includes(port!));
   let isUsed = false;
   function used(): void {
     if (!isUsed) tell({ usedCopy: true });
     isUsed = true;
-    delete watcher.write;
+    watch.write.delete(onWrite);
   }
 
-  watcher.connect = (_, args) => {
+  const onConnect: Listener = (_, args) => {
     const { path, host, port } = targetOf(args);
     const number = path ? portOfFile(path) : Number(port);
     const copy = copyAt(number);
@@ -77,14 +40,15 @@ export function watchConnections(
     if (usualPorts.includes(number) && (path || isThisMachine(host))) tell({ usualPort: number });
   };
   // An app that adds "-test" to our URL reaches the server, but not its copy.
-  watcher.write = (socket, [chunk]) => {
+  const onWrite: Listener = (socket, args) => {
     const database = copyAt(socket.remotePort)?.database;
     if (database === undefined) return;
-    const text =
-      typeof chunk === 'string' ? chunk : Buffer.from(chunk as Buffer).toString('latin1');
-    const [, ...rests] = text.split(database);
+    const [, ...rests] = textOf(args).split(database);
     if (rests.some((rest) => !/^[\w-]/.test(rest))) used();
   };
+
+  watch.connect.add(onConnect);
+  watch.write.add(onWrite);
 
   // What cannot be watched is taken to use the copies: other programs, native clients, and Bun's.
   const onChild = (message: unknown): void => {
@@ -100,8 +64,8 @@ export function watchConnections(
   if ('Bun' in globalThis) used();
 
   return () => {
-    delete watcher.connect;
-    delete watcher.write;
+    watch.connect.delete(onConnect);
+    watch.write.delete(onWrite);
     unsubscribe('child_process', onChild);
     unsubscribe('worker_threads', used);
     process.dlopen = dlopen;

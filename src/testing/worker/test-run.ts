@@ -1,9 +1,7 @@
 // The one model of a worker's way through files, suites and tests. A plugin only reports where its
 // test runner is, and this decides when the copies are reset, and to what.
 import type { Position } from '../../internal.js';
-
-/** When copies go back: before each test, or only before each file. */
-export type Reset = 'test' | 'file';
+import type { Reset } from '../keeper/protocol.js';
 
 /** What a plugin knows of a suite that is about to start. */
 export interface SuiteFacts {
@@ -19,8 +17,17 @@ export interface SuiteFacts {
 export interface TestRun {
   /** To be called before a further file is imported. */
   nextFile(): Promise<void>;
+  /**
+   * Names the file whose suites and tests come next. `sharesImport` says that others were imported
+   * with it, so that it starts from what all their imports and outermost hooks wrote.
+   */
+  enterFile(path: string, sharesImport?: boolean): void;
   /** Says that the file has `beforeAll` hooks outside its suites. */
   fileHasSetUp(): void;
+  /** Runs work whose writes stay for the rest of the file. To be called outside any suite's set-up. */
+  setUpForFile(work: () => Promise<unknown>): Promise<void>;
+  /** The same for the rest of the worker's files. To be called before the file's own hooks. */
+  setUpForWorker(work: () => Promise<unknown>): Promise<void>;
   /** To be called before a suite's `beforeAll` hooks. A failure shows at the next test. */
   enterSuite(suite: object, facts?: SuiteFacts): Promise<void>;
   /** To be called before a test's `beforeEach` hooks. After one failure, the file's others fail too. */
@@ -31,48 +38,95 @@ export interface TestRun {
   isBusy(): boolean;
 }
 
-/** A file or a suite whose own writes its tests must see. */
-interface Scope {
-  readonly id: number;
-  /** Absent for the file. */
-  readonly suite?: object;
+/** What the model acts on. */
+export interface Copies {
+  moveTo(position: Position): Promise<unknown>;
+  resetOf(file: string): Promise<Reset>;
+  /** Resolves once the work that set-up began, and did not await, is done. */
+  settled(): Promise<void>;
 }
 
-/** Follows a test runner, and calls `moveTo` whenever the copies must be brought to a new position. */
-export function testRunOf(reset: Reset, moveTo: (position: Position) => Promise<unknown>): TestRun {
+/** A stretch of set-up whose writes the tests within it must see. */
+interface Scope {
+  readonly id: number;
+  /** A suite, or else how long it lasts. */
+  readonly of: object | 'file' | 'worker';
+}
+
+/** Follows a test runner, and moves the copies whenever they must be at a new position. */
+export function testRunOf(copies: Copies): TestRun {
   const entered = new Set<object>();
   const running = new Set<object>();
-  let lastId = 0;
-  let scopes: Scope[] = [{ id: lastId }];
+  let [lastId, lastSettled] = [0, 0];
+  let scopes: Scope[] = [];
+  let file: string | undefined;
+  let reset: Reset = 'test';
   let fileHasSetUp = false;
-  let moving: Promise<unknown> = Promise.resolve();
-  const move = (position: Position): void => void (moving = moving.then(() => moveTo(position)));
+  let steps: Promise<unknown> = Promise.resolve();
+  const next = (step: () => unknown): void => void (steps = steps.then(step));
+  const open = (of: Scope['of']): void => void scopes.push({ id: ++lastId, of });
+  open('file');
 
-  function moveInto(around: readonly object[]): void {
-    if (running.size > 0 || reset === 'file') return;
-    scopes = scopes.filter(({ suite }) => suite === undefined || around.includes(suite));
-    move({ scopes: scopes.map(({ id }) => id), afterSetUp: fileHasSetUp || scopes.length > 1 });
+  /** `always` says that the move is made even in a file whose tests build on each other. */
+  function move(always = false): void {
+    const ids = scopes.map(({ id }) => id);
+    const afterSetUp = ids.length > 1 || (ids.length > 0 && fileHasSetUp);
+    next(async () => {
+      if (reset === 'file' && !always) return;
+      // A scope that is new gets its checkpoint now.
+      if ((ids.at(-1) ?? 0) > lastSettled) await copies.settled();
+      lastSettled = Math.max(lastSettled, ...ids);
+      await copies.moveTo({ scopes: ids, afterSetUp });
+    });
   }
+  function moveInto(around: readonly object[], always?: boolean): void {
+    if (running.size > 0) return;
+    scopes = scopes.filter(({ of }) => typeof of === 'string' || around.includes(of));
+    move(always);
+  }
+  const quietly = (): Promise<unknown> => steps.catch(() => {});
 
   return {
     async nextFile() {
-      [scopes, fileHasSetUp] = [[{ id: ++lastId }], false];
+      [scopes, fileHasSetUp, file] = [scopes.filter(({ of }) => of === 'worker'), false, undefined];
       running.clear();
-      move({ scopes: [], afterSetUp: false });
-      await moving;
+      move(true);
+      open('file');
+      await steps;
+    },
+    enterFile(path, sharesImport = false) {
+      if (path === file) return;
+      file = path;
+      next(async () => (reset = await copies.resetOf(path)));
+      if (sharesImport) moveInto([], true);
+      void quietly();
     },
     fileHasSetUp: () => void (fileHasSetUp = true),
+    async setUpForFile(work) {
+      if (running.size > 0) return;
+      moveInto([]);
+      await quietly().then(work);
+      open('file');
+    },
+    async setUpForWorker(work) {
+      await quietly().then(work);
+      scopes = scopes.filter(({ of }) => of === 'worker');
+      open('worker');
+      move(true);
+      open('file');
+      await quietly();
+    },
     async enterSuite(suite, { around = [...entered], hasSetUp = true, concurrent = false } = {}) {
       if (hasSetUp || concurrent) moveInto(around);
       if (concurrent) running.add(suite);
-      else if (hasSetUp && running.size === 0) scopes.push({ id: ++lastId, suite });
+      else if (hasSetUp && running.size === 0) open(suite);
       entered.add(suite);
-      await moving.catch(() => {});
+      await quietly();
     },
     async enterTest(test, around = [...entered]) {
       moveInto(around);
       running.add(test);
-      await moving;
+      await steps;
     },
     leave: (over) => [entered, running].forEach((set) => set.delete(over)),
     isBusy: () => entered.size + running.size > 0,

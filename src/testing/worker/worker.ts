@@ -1,9 +1,10 @@
 import { setAndPin, setVariables } from '../../variables/pin.js';
-import type { Contact, Granted } from '../keeper/protocol.js';
+import type { Contact, Granted, Reset } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
-import { severClients, watchSockets } from './leftovers.js';
+import { severClients } from './leftovers.js';
+import { followRequests } from './settling.js';
 import { watchConnections } from './sightings.js';
-import { type Reset, type TestRun, testRunOf } from './test-run.js';
+import { type TestRun, testRunOf } from './test-run.js';
 
 /** A process or a test file that has copies, with their variables set. */
 export interface Worker extends TestRun {
@@ -13,34 +14,45 @@ export interface Worker extends TestRun {
   end(): void;
 }
 
-/** Takes copies from a keeper, and sets their variables. `onSevered` follows a cut-off pool. */
+/** How a worker ends. */
+export interface Ending {
+  /** True for a file that runs in a context of its own, in a process that lives on. */
+  readonly hasOwnContext?: boolean;
+  /** `severed` says that a pool was cut off. */
+  onEnd?(severed: boolean): unknown;
+}
+
+/** Takes copies from a keeper, and sets their variables. `reset` is the plugin's own option. */
 export async function joinKeeper(
   contact: Contact,
-  reset: Reset,
-  onSevered: () => void = () => {},
+  reset: Reset | undefined,
+  { hasOwnContext, onEnd }: Ending = {},
 ): Promise<Worker> {
   let granted: Granted | undefined = undefined;
-  let stopWatching = (): void => {};
+  const watchers: (() => void)[] = [];
   const connection = await connectTo(contact, end);
   function end(): void {
-    stopWatching();
-    if (severClients(granted?.ports ?? []) > 0) onSevered();
+    watchers.splice(0).forEach((stop) => stop());
+    const severed = severClients(granted?.ports ?? [], hasOwnContext);
+    onEnd?.(severed > 0);
     connection.close();
   }
-  const reply = await connection
-    .ask({ lease: { resetsTests: reset === 'test' } })
-    .catch((error) => {
-      connection.close();
-      throw error;
-    });
-  const { variables } = (granted = reply.granted!);
-  watchSockets();
-  stopWatching = watchConnections(granted, connection.tell);
+  const reply = await connection.ask({ lease: { reset } }).catch((error) => {
+    connection.close();
+    throw error;
+  });
+  const { variables, reset: resetOfAll } = (granted = reply.granted!);
+  const { settled, stop } = followRequests(granted.copies);
+  watchers.push(stop, watchConnections(granted, connection.tell));
   const pin = setAndPin(variables);
   pin.refuseAll(true);
   const imported = (): void => pin.refuseAll(false);
 
-  const run = testRunOf(reset, (moveTo) => connection.ask({ moveTo }));
+  const run = testRunOf({
+    moveTo: (moveTo) => connection.ask({ moveTo }),
+    resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
+    settled,
+  });
   return {
     ...run,
     nextFile() {

@@ -5,6 +5,7 @@ import { currentOwner } from '../../../src/internal.js';
 import { postgres } from '../../../src/services/index.js';
 import { inDatabaseOnce } from '../../../src/services/postgres/client.js';
 import { postgresIsolation } from '../../../src/services/postgres/isolation.js';
+import { ownedCopyName } from '../../../src/services/postgres/owners.js';
 import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './support.js';
 import { AWKWARD, postgresRows as rows, shared } from '../support.js';
 
@@ -145,12 +146,19 @@ test('the copies of a process that has ended are dropped, and no others', async 
   // A process with this pid and another start time has ended.
   const owners = [`${machine}_${pid}_1`, `${machine}_${pid}_${start}`, `0123abcd_${pid}_1`];
   const names = owners.map((owner) => `servicebox_sb_0123456789_${owner}`);
+  const ours = ownedCopyName('sb_1234567', 'test');
+  const [, , ...owner] = ours.split('_');
+  names.push(
+    ours.replace(`_${owner[2]}_test`, '_1_test'),
+    ours,
+    ours.replace(`_${owner[0]}_`, '_0_'),
+  );
   for (const name of names) await rows(url, `CREATE DATABASE ${name}`);
   const { isolator, take } = await isolatorOf(box, db);
-  expect((await take()).url).toContain(`_${owners[1]}`);
+  expect((await take()).url).toContain(`_${owner.join('_')}`);
   await isolator.close!();
   const present = () => Promise.all(names.map(exists));
-  await expect.poll(present, { timeout: 60_000 }).toEqual([false, true, true]);
+  await expect.poll(present, { timeout: 60_000 }).toEqual([false, true, true, false, true, true]);
 });
 
 describe('a release', () => {
@@ -232,7 +240,8 @@ test('a template that could not be taken is never used, and neither is the one b
   const values = (await box.setUp()).get(busy);
   const exec = async () => ({ exitCode: 127, stderr: 'pg_dump: not found' });
   const { signal } = new AbortController();
-  const prepare = async () => postgresIsolation.prepare!({ ...values, exec, signal } as never);
+  const prepare = async () =>
+    postgresIsolation('test').prepare!({ ...values, exec, signal } as never);
   const { take } = await isolatorOf(box, busy);
   onTestFinished(() => leftOpen.end());
   await leftOpen.query('BEGIN; INSERT INTO t (n) VALUES (9)');

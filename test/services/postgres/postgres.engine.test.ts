@@ -90,7 +90,10 @@ describe('a private copy', () => {
   });
 
   test('goes soon after its release, even if the process lets go at once', async () => {
-    const isolator = await postgresIsolation.open((await box.setUp()).get(db) as never, () => {});
+    const isolator = await postgresIsolation('test').open(
+      (await box.setUp()).get(db) as never,
+      () => {},
+    );
     const copy = await isolator.create('sb_brief', new AbortController().signal);
     await isolator.drop('sb_brief', copy as never);
     isolator.close!();

@@ -117,7 +117,7 @@ test("another process's copies neither spoil a reset nor make it scan every tabl
   }
   expect(await stateOf(copy)).toBe(fresh);
   // Only a scan of every table needs the signatures of logged tables.
-  const signed = `SELECT FROM information_schema.servicebox_relations WHERE signature > '' AND NOT unlogged`;
+  const signed = `SELECT FROM information_schema.pg_servicebox_relations WHERE signature > '' AND NOT unlogged`;
   expect(await rows(copy.url, signed)).toEqual([]);
 });
 

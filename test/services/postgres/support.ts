@@ -36,7 +36,9 @@ export async function dumpOf(box: object, spec: Spec, { user, password, database
 export async function isolatorOf(box: object, spec: Spec) {
   const values = (await (box as Runner<Spec>).setUp()).get(spec) as unknown as SqlValues;
   const warnings: string[] = [];
-  const isolator = await postgresIsolation.open(values as never, (line) => warnings.push(line));
+  const isolator = await postgresIsolation('test').open(values as never, (line) =>
+    warnings.push(line),
+  );
   onTestFinished(() => void isolator.close!());
   const { signal } = new AbortController();
   async function take() {

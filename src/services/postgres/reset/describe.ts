@@ -12,7 +12,7 @@ CREATE FUNCTION pg_temp.hidden() RETURNS oid[] LANGUAGE sql AS $$
   WITH RECURSIVE found (class, id) AS (
     SELECT tableoid, oid FROM pg_namespace WHERE nspname ~ '^pg_(toast_)?temp_'
     UNION SELECT tableoid, oid FROM pg_class
-      WHERE relname >= 'servicebox_' AND relname < 'serviceboy'
+      WHERE relname >= 'pg_servicebox_' AND relname < 'pg_serviceboy'
         AND relnamespace = 'information_schema'::regnamespace
     UNION SELECT d.classid, d.objid FROM found, LATERAL (SELECT classid, objid FROM pg_depend
       WHERE refclassid = found.class AND refobjid = found.id OFFSET 0) d)

@@ -1,14 +1,12 @@
 // What a copy is to be reset to lives in the copy, so that it outlasts a restart. It is in
-// information_schema, which every tool leaves alone. The functions are all temporary.
+// information_schema, which tools leave alone. Helpers that clean a database by its catalogs pass
+// over names that start with "pg_", but take every sequence, and so there is none. The functions are all temporary.
 
 /** The tables, sequences and catalogs that a reset looks after. */
-export const RELATIONS = 'information_schema.servicebox_relations';
+export const RELATIONS = 'information_schema.pg_servicebox_relations';
 
 /** The rows of those relations that have ever changed, as text. */
-export const ROWS = 'information_schema.servicebox_rows';
-
-/** Numbers the rows, in their physical order. */
-export const ROW_IDS = 'information_schema.servicebox_row_ids';
+export const ROWS = 'information_schema.pg_servicebox_rows';
 
 /** The name of an object that exists only within a reset. */
 export const SCRAP = 'servicebox_scrap';
@@ -16,10 +14,15 @@ export const SCRAP = 'servicebox_scrap';
 /** A SQL expression for the id of the current database. */
 export const THIS_DATABASE = '(SELECT oid FROM pg_database WHERE datname = current_database())';
 
+/** The setting that numbers the rows, in their physical order. */
+const LAST_ID = 'servicebox.last_row';
+
+/** Has a new connection go on with the numbers of the rows. */
+export const RESUME_NUMBERS = `SELECT set_config('${LAST_ID}', coalesce(max(id), 0)::text, false) FROM ${ROWS}`;
+
 /** The tables are unlogged, which keeps them out of the app's publications. */
 export const CREATE_LEDGER = `
-  IF to_regclass('${ROW_IDS}') IS NULL THEN
-    CREATE SEQUENCE ${ROW_IDS};
+  IF to_regclass('${ROWS}') IS NULL THEN
     CREATE UNLOGGED TABLE ${RELATIONS} (
       rel oid PRIMARY KEY,
       kind text NOT NULL, -- catalog, table or sequence
@@ -32,7 +35,7 @@ export const CREATE_LEDGER = `
     CREATE INDEX ON ${RELATIONS} (rel) WHERE unlogged;
     CREATE INDEX ON ${RELATIONS} (born) WHERE born > 0;
     CREATE UNLOGGED TABLE ${ROWS} (
-      id bigint PRIMARY KEY DEFAULT nextval('${ROW_IDS}'),
+      id bigint PRIMARY KEY DEFAULT set_config('${LAST_ID}', (current_setting('${LAST_ID}')::bigint + 1)::text, false)::bigint,
       rel oid NOT NULL,
       place tid, stamp xid, -- The ctid and xmin that the row had when it was last seen.
       data text COLLATE "C",

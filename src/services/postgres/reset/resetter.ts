@@ -1,12 +1,13 @@
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, type Rows, session } from '../../protocol/session.js';
+import { OPEN_ON_PURPOSE } from '../../copies/lingering.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
 import { CLIENT_COLUMNS, describeClients, clientsThatStay } from '../clients.js';
 import { rollBackPrepared } from '../release.js';
 import { type Baseline, runOwnDdl } from './baseline.js';
 import { RESTORE_CATALOGS } from './catalogs.js';
 import { DESCRIBE } from './describe.js';
-import { CREATE_LEDGER, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
+import { CREATE_LEDGER, RELATIONS, RESUME_NUMBERS, ROWS, THIS_DATABASE } from './ledger.js';
 import { RESTORE_ROWS } from './rows.js';
 import { AT_WORK, PROPERTIES_ROW, STEPS } from './steps.js';
 import { NEWEST_KNOWN_VERSION, type Written, writtenIn } from './wal.js';
@@ -112,6 +113,7 @@ async function openLedger(
   depth: number,
   signal: AbortSignal,
 ): Promise<number> {
+  await client.query(RESUME_NUMBERS);
   const [state] = await client.query(
     `SELECT ${THIS_DATABASE}, EXISTS (SELECT FROM ${ROWS} WHERE ${PROPERTIES_ROW})`,
   );
@@ -164,7 +166,7 @@ async function endOpenTransactions(
   if (left.length > 0) {
     warn(
       'A transaction was left open in a private copy. The reset ended it by cutting off its ' +
-        `client: ${describeClients(left)}. Commit or roll back before the test ends.`,
+        `client: ${describeClients(left)}. ${OPEN_ON_PURPOSE}`,
     );
     await clientsThatStay(query, `SELECT pg_terminate_backend(pid) ${open}`);
   }

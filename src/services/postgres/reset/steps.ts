@@ -1,5 +1,5 @@
 import { propertiesOf, setProperties } from '../databases.js';
-import { RELATIONS, ROW_IDS, ROWS, THIS_DATABASE } from './ledger.js';
+import { RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
 
 /** Beyond this many bytes of log, comparing every table is likely to be quicker. */
 export const LOG_LIMIT = 16 << 20;
@@ -34,8 +34,8 @@ BEGIN
   ELSIF since IS NULL OR position_now - since NOT BETWEEN 0 AND ${LOG_LIMIT} THEN
     verdict := 'unknown';
   ELSIF pg_current_wal_lsn() - '0/0' < position_now THEN
-    -- The commit of this write takes the log from memory to its file.
-    PERFORM setval('${ROW_IDS}', nextval('${ROW_IDS}'));
+    -- A row's lock is logged, so its commit takes the log from memory to its file.
+    PERFORM FROM pg_namespace WHERE nspname = 'pg_toast' FOR KEY SHARE;
     verdict := 'again';
   ELSE
     WHILE since < position_now LOOP
