@@ -56,8 +56,9 @@ export interface Isolator<Provided = object> {
 /** How to give a test a private copy of a service. */
 export interface Isolation<Context = HookContext, Provided = object> {
   /**
-   * Called once, after `init` and before any dependant: the moment to take a template. Its failure
-   * fails `box.isolate`, and not `setUp`.
+   * Called after `init` and before any dependant: the moment to take a template. Its failure fails
+   * `box.isolate`, and not `setUp`. A test-runner plugin calls it again before its first copy, if a
+   * dependant or a global set-up may have written to the service.
    */
   readonly prepare?: (context: Context) => unknown;
   /**

@@ -115,9 +115,11 @@ export async function movedCounters(
 ): Promise<Table[]> {
   const counted = tables.filter(({ counter }) => counter !== undefined);
   if (!query.isMariadb || counted.length === 0) return [];
+  // InnoDB lists a table under the name of its database's folder.
+  const folder = database.replaceAll('-', '@002d');
   const rows = await query(
-    `SELECT substring(name, ${database.length + 2}), autoinc FROM information_schema.innodb_sys_tablestats
-     WHERE name LIKE '${database.replaceAll('-', '@002d')}/%'`,
+    `SELECT substring(name, ${folder.length + 2}), autoinc FROM information_schema.innodb_sys_tablestats
+     WHERE name LIKE '${folder}/%'`,
   );
   // A table with partitions or an odd name is listed under another name, so it is always returned.
   const found = new Map(rows.map(([name, next]) => [name, next]));

@@ -41,7 +41,7 @@ function serve(socket: Socket): void {
   }
   sockets.add(socket);
   receive<Request | Sighting>(socket, (request) => {
-    if ('usualPort' in request || 'usedCopy' in request) return running?.misses.saw(request);
+    if ('saw' in request) return running?.misses.saw(request);
     previous = previous
       .then(() => answer(request))
       .catch((error: unknown) => ({ failure: failureOf(error) }))

@@ -11,8 +11,6 @@ interface Listening {
 /** Hears where the workers' apps connect. */
 export interface MissWatch {
   readonly usualPorts: readonly number[];
-  /** Says that a worker has got copies. */
-  lent(): void;
   saw(sighting: Sighting): void;
   /** To be called when all workers have gone. */
   end(): void;
@@ -38,12 +36,12 @@ export function watchMisses(
       ? `We set ${names.join(', ')}. Give the runner's env each variable that the app reads.`
       : 'We set no variable. Give the runner an env with each variable that the app reads.';
   const reported = new Set<string>();
-  let [lent, used] = [false, false];
+  let [tested, used] = [false, false];
   return {
     usualPorts: [...serviceAt.keys()],
-    lent: () => void (lent = true),
-    saw(sighting) {
-      if ('usedCopy' in sighting) return void (used = true);
+    saw({ saw: sighting }) {
+      if (sighting === 'a test') return void (tested = true);
+      if (sighting === 'a use of a copy') return void (used = true);
       const service = serviceAt.get(sighting.usualPort)!;
       if (reported.has(service)) return;
       reported.add(service);
@@ -51,7 +49,7 @@ export function watchMisses(
       log.warn({ service }, `${what} ${advice}`);
     },
     end() {
-      if (!lent || used || reported.size > 0 || names.length === 0) return;
+      if (!tested || used || reported.size > 0 || names.length === 0) return;
       log.warn({}, `No test connected to its copy of a service, so none was reset. ${advice}`);
     },
   };

@@ -21,8 +21,10 @@ export type Request =
   | { readonly resetOf: string }
   | { readonly shared: true };
 
-/** Where a worker saw its app connect. It gets no answer. */
-export type Sighting = { readonly usualPort: number } | { readonly usedCopy: true };
+/** What a worker saw of its tests. It gets no answer. */
+export type Sighting = {
+  readonly saw: 'a test' | 'a use of a copy' | { readonly usualPort: number };
+};
 
 /** How a worker can tell that a client uses one of its copies. */
 export interface CopyAddress {

@@ -126,7 +126,6 @@ async function startLending(
       warned.add(service);
       log.warn({ service }, warning);
     }
-    if (copies.length > 0) misses.lent();
     try {
       const granted = { variables: variablesWith(copies), ports, usualPorts: misses.usualPorts };
       return { ...loan, granted: { ...granted, reset, copies: copies.map(addressOf) } };

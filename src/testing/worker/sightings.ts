@@ -27,7 +27,7 @@ export function watchConnections(
   const copyAt = (port?: number) => copies.find(({ ports }) => ports.includes(port!));
   let isUsed = false;
   function used(): void {
-    if (!isUsed) tell({ usedCopy: true });
+    if (!isUsed) tell({ saw: 'a use of a copy' });
     isUsed = true;
     watch.write.delete(onWrite);
   }
@@ -37,7 +37,8 @@ export function watchConnections(
     const number = path ? portOfFile(path) : Number(port);
     const copy = copyAt(number);
     if (copy && copy.database === undefined) used();
-    if (usualPorts.includes(number) && (path || isThisMachine(host))) tell({ usualPort: number });
+    if (usualPorts.includes(number) && (path || isThisMachine(host)))
+      tell({ saw: { usualPort: number } });
   };
   // An app that adds "-test" to our URL reaches the server, but not its copy.
   const onWrite: Listener = (socket, args) => {

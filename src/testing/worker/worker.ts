@@ -48,6 +48,7 @@ export async function joinKeeper(
   pin.refuseAll(true);
   const imported = (): void => pin.refuseAll(false);
 
+  let hasTested = false;
   const run = testRunOf({
     moveTo: (moveTo) => connection.ask({ moveTo }),
     resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
@@ -61,7 +62,12 @@ export async function joinKeeper(
       return run.nextFile();
     },
     enterSuite: (...args) => (imported(), run.enterSuite(...args)),
-    enterTest: (...args) => (imported(), run.enterTest(...args)),
+    enterTest(...args) {
+      if (!hasTested && granted.copies.length > 0) connection.tell({ saw: 'a test' });
+      hasTested = true;
+      imported();
+      return run.enterTest(...args);
+    },
     imported,
     end,
   };

@@ -108,3 +108,15 @@ test('a file that changes size, and an archive that is cut short, are errors', a
     'cut short',
   );
 });
+
+test("a name of any length is read back, as an extended record's own length gains a digit", async () => {
+  const names = Array.from({ length: 24 }, (_, n) => `é${'x'.repeat((n < 12 ? 82 : 968) + n)}`);
+  const entries = await entriesIn(await buffer(pack(names.map((name) => file(name, 0)))));
+  expect(entries.map(({ name }) => name)).toEqual(names);
+});
+
+test('a time before 1970 becomes 0, and a number in base 256 is read', async () => {
+  const archive = await buffer(pack([{ ...file('a', 0), time: -5 }]));
+  archive.set([0x80, 0, 0, 0, 0, 1, 2, 3], 108);
+  expect(await entriesIn(archive)).toMatchObject([{ time: 0, uid: 0x010203, gid: 0 }]);
+});

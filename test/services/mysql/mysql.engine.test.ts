@@ -4,15 +4,11 @@ import { mysqlIsolationTests } from './isolation.js';
 import { AWKWARD, mysqlRows as rows } from '../support.js';
 
 describe('mariadb', () => {
-  const { box, db } = mysqlIsolationTests(
-    mariadb,
-    { user: 'a `user`:home', password: AWKWARD, database: 'the-shop' },
-    [
-      'CREATE SEQUENCE tickets NOCACHE',
-      'CREATE TABLE queue (id int DEFAULT nextval(tickets)) WITH SYSTEM VERSIONING',
-      'INSERT INTO queue () VALUES ()',
-    ],
-  );
+  const { box, db } = mysqlIsolationTests(mariadb, { user: 'a `user`:home', password: AWKWARD }, [
+    'CREATE SEQUENCE tickets NOCACHE',
+    'CREATE TABLE queue (id int DEFAULT nextval(tickets)) WITH SYSTEM VERSIONING',
+    'INSERT INTO queue () VALUES ()',
+  ]);
 
   test('each copy draws on its own sequence', async () => {
     for (const { url, release } of [await box.isolate(db), await box.isolate(db)]) {
