@@ -17,7 +17,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: [...skipped, '**/*.{engine,lab,cluster,slow,runners}.test.ts'],
+          exclude: [...skipped, '**/*.{engine,lab,cluster,slow,runners,local}.test.ts'],
         },
       },
       // These need any engine.
@@ -43,6 +43,8 @@ export default defineConfig({
         extends: true,
         test: { name: 'cluster-slow', include: ['test/**/kubernetes/*.slow.test.ts'] },
       },
+      // These need the programs of Postgres, MariaDB and Redis on this machine.
+      { extends: true, test: { name: 'local', include: ['test/**/*.local.test.ts'] } },
       // These need the old test runners that scripts/test-runners installs.
       { extends: true, test: { name: 'runners', include: ['test/**/*.runners.test.ts'] } },
       // These need the projects that scripts/with-examples installs.

@@ -22,6 +22,7 @@ export type { Deps, Resolved, Shape, Spec } from './algebra/spec.js';
 export type { Control, Copy, Link, Runner, RunnerOptions } from './interpreters/runner/api.js';
 export { dockerEngine } from './interpreters/engines/docker/index.js';
 export type { Engine } from './interpreters/engines/engine.js';
+export { localEngine } from './interpreters/engines/no-containers.js';
 export { memoryEngine } from './interpreters/engines/memory/index.js';
 export type { MemoryEngine, MemoryScript } from './interpreters/engines/memory/script.js';
 export { runner } from './interpreters/runner/runner.js';

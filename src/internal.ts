@@ -15,6 +15,14 @@ export type { JsonObject } from './algebra/data.js';
 export { adviceOnDecorators, failure, hidePasswords, messageOf } from './algebra/errors.js';
 export type { ExistingServer, RunDatabases } from './algebra/server-access.js';
 export { PLACE, type Placed } from './algebra/place.js';
+export { localServerOf, onLocalProgram } from './algebra/local-node.js';
+export { withOnLocal } from './algebra/local-server.js';
+export type { LocalServer, OnLocal, ServerProgram, Site } from './algebra/local-server.js';
+export {
+  findProgram,
+  installedPrograms,
+  programsFolder,
+} from './interpreters/drivers/local/programs.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';

@@ -3,6 +3,7 @@ import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './contain
 import type { ExistingServer } from './server-access.js';
 import type { HookContext, Init, Isolation, ProvidesContext } from './hooks.js';
 import type { Stop } from './kinds.js';
+import type { LocalServer } from './local-server.js';
 import type { HostPortSpec, PortNumbers } from './ports.js';
 import type { Kind, Spec } from './spec.js';
 
@@ -50,6 +51,8 @@ export type Definition = Common &
       }
     /** No spec has this kind. The runner gives it to a service whose variable names a server. */
     | { readonly kind: 'existingServer'; readonly server: ExistingServer }
+    /** Nor this, which the local engine gives to a service in place of its container. */
+    | { readonly kind: 'localServer'; readonly server: LocalServer }
   );
 
 /** The fields of a spec. They have these types only once they are validated. */
@@ -57,7 +60,7 @@ export const definitionOf = (spec: Spec): Definition => spec as Definition;
 
 /** The kind that a plan shows and a fingerprint stores. Both have always had only the kinds of specs. */
 export const publicKindOf = ({ kind }: Definition): Kind =>
-  kind === 'existingServer' ? 'inProcess' : kind;
+  kind === 'existingServer' ? 'inProcess' : kind === 'localServer' ? 'hostProcess' : kind;
 
 /** The containers of any kind of service. */
 export function containersOf(definition: Definition): readonly ContainerDefinition[] {

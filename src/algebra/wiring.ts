@@ -2,6 +2,7 @@ import type { Command, Env, FileSpec, Wired, Wiring } from './container.js';
 import { frozenCopy, isPlainObject, type JsonObject } from './data.js';
 import { failure, invalid, isServiceboxError, messageOf } from './errors.js';
 import { existingServerOf } from './existing-server.js';
+import { localServerOf } from './local-node.js';
 import type { Node } from './node.js';
 import type { Endpoints, PortNumbers, Viewpoint } from './ports.js';
 import { callStrictly } from './strict.js';
@@ -61,11 +62,13 @@ export function viewOf(
 ): View {
   const ports = endpointsOf(address);
   const { provides = () => ({}) } = node.definition;
-  const server = existingServerOf(node);
+  const [server, local] = [existingServerOf(node), localServerOf(node)];
   const values = evaluate(node, 'provides', providedRule, () =>
     server
       ? server.provides(Object.values(ports)[0]!, running.database)
-      : callStrictly(provides, { ports, viewpoint }, ['ports']),
+      : local
+        ? local.provides(Object.values(ports)[0]!, String(running.secret ?? ''))
+        : callStrictly(provides, { ports, viewpoint }, ['ports']),
   );
   return { address, resolved: frozenCopy({ ...(values as JsonObject), ports }) };
 }

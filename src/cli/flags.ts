@@ -62,6 +62,7 @@ export const COMMANDS = {
   plan: [...PROJECT, 'json', 'mermaid'],
   prune: [...PROJECT, 'all', 'json'],
   doctor: ['json'],
+  install: [...PROJECT],
 } satisfies Record<string, Flag[]>;
 
 export type CommandName = keyof typeof COMMANDS;
@@ -115,7 +116,8 @@ export const HELP = `Usage: servicebox [flags] <command> [flags]
   plan             Show what would run, and in which order (--mermaid draws it)
   prune            Remove dead runs' remains, cached state and built images, of every app
       --all        Remove reused containers too
-  doctor           Say which engine is found, or all that was tried
+  doctor           Say which engine is found, or all that was tried, and list local servers
+  install          Get the server programs that the local engine needs, from conda-forge
 
   -c, --config FILE   A module whose default export is a runner. Default: servicebox.config.ts
   -f, --file FILE     A Compose file instead. Repeat it to merge several

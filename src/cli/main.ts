@@ -6,6 +6,7 @@ import { doctor } from './commands/doctor.js';
 import { down } from './commands/down.js';
 import { env } from './commands/env.js';
 import { exec } from './commands/exec.js';
+import { install } from './commands/install.js';
 import { logs } from './commands/logs.js';
 import { plan } from './commands/plan.js';
 import { port } from './commands/port.js';
@@ -29,6 +30,7 @@ const commands: Record<CommandName, (given: Arguments) => Promise<number | void>
   plan,
   prune,
   doctor,
+  install,
 };
 
 async function main(): Promise<number> {

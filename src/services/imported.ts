@@ -1,11 +1,14 @@
 // What the ready-made services know, applied to a container that a Compose file describes.
 import type { Check, Command, Endpoint, HookContext, Init, Isolation } from '../index.js';
 import { ready } from '../index.js';
-import { failure } from '../internal.js';
+import { failure, type OnLocal } from '../internal.js';
 import { addressOf, loginOf, type SqlValues, sqlValues } from './factory/address.js';
 import { databaseName } from './factory/option-rules.js';
 import { type Migrations, withMigrations } from './migrations/migrations.js';
 import { mysqlIsolation } from './mysql/isolation.js';
+import { localMysql } from './mysql/local.js';
+import { localPostgres } from './postgres/local.js';
+import { localRedis } from './redis/local.js';
 import { mysqlMigrator } from './mysql/migrating.js';
 import { hasLoggedIn, sendsGreeting, PUBLIC_KEY_QUERY } from './mysql/mysql.js';
 import { postgresIsolation } from './postgres/isolation.js';
@@ -40,6 +43,7 @@ interface Server<Kind, Values> {
   ready<Port extends string>(port: Port): Check<Port>;
   provides(endpoint: Pick<Endpoint, 'host' | 'port'>): Values;
   readonly isolate: Isolation<HookContext<unknown> & Values, Values>;
+  readonly local: OnLocal;
 }
 
 type SqlInit = Init<HookContext<unknown> & SqlValues>;
@@ -112,6 +116,7 @@ function postgres(container: ImportedContainer): ImportedServer {
     ready: (name) => takesLogins(name, user, database),
     provides: (endpoint) => sqlValues('postgres', endpoint, { user, password }, database),
     isolate: postgresIsolation(database),
+    local: localPostgres({ user, password: password || undefined, database }),
     withMigrations: (migrations, init) =>
       withMigrations(migrations, postgresMigrator({ user, database }, { PGPORT: port }), init),
   };
@@ -150,6 +155,7 @@ function mysql(kind: 'mysql' | 'mariadb', container: ImportedContainer): Importe
         ? (ready.all(sendsGreeting(name), hasLoggedIn<Port>()) as Check<Port>)
         : sendsGreeting(name),
     provides: (endpoint) => sqlValues('mysql', endpoint, { user, password }, database, query),
+    local: localMysql(kind, { user, password: password || undefined, database }, query),
     isolate:
       rootPassword === undefined
         ? withoutCopies(`Copies are made by root, which cannot log in. ${rootHint}`)
@@ -159,7 +165,7 @@ function mysql(kind: 'mysql' | 'mariadb', container: ImportedContainer): Importe
   };
 }
 
-function redis({ command = [], env = {}, readFile }: ImportedContainer): ImportedServer {
+function redis({ image, command = [], env = {}, readFile }: ImportedContainer): ImportedServer {
   const [first = '-'] = command;
   const direct = /^-|\.conf$|(^|\/)(redis|valkey)-server$/.test(first);
   // A shell's script is read as far as plain words, quotes and variables go.
@@ -181,6 +187,7 @@ function redis({ command = [], env = {}, readFile }: ImportedContainer): Importe
     ...(databases > present && { command: [...command, '--databases', String(databases)] }),
     ready: (name) => answersPing(name, login.password),
     provides: (endpoint) => ({ ...addressOf('redis', endpoint, login), ...login, database: 0 }),
+    local: localRedis(/valkey/.test(image) ? 'valkey' : 'redis', login),
     isolate:
       databases > FIRST_COPY
         ? redisIsolation(databases - FIRST_COPY)

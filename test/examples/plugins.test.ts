@@ -1,5 +1,6 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { patienceOfJest } from '../testing/project.js';
 import { example } from './support.js';
@@ -54,4 +55,13 @@ test('a failed Vitest run keeps its containers on request, until they are pruned
   expect(child.output()).toMatch(/kept as .*Look inside with: docker exec/);
   expect(await drizzle.resources()).not.toEqual([]);
   await drizzle.passes('servicebox prune --app com.example/shop');
+});
+
+test.each([
+  ['express-drizzle', /using postgres [^]*Tests +5 passed/],
+  ['fastify-knex', /using mariadb [^]*Tests: +5 passed/],
+])('%s passes for a user who has no rights, no engine and no setting', async (name, summary) => {
+  const script = fileURLToPath(new URL('../../scripts/without-engine', import.meta.url));
+  chmodSync(process.env.EXAMPLES_FOLDER!, 0o755);
+  expect(await example(name).passes(`'${script}' npm test`)).toMatch(summary);
 });

@@ -1,5 +1,6 @@
-import { defaultEngine, defaultLogger, searchEngine } from '../../internal.js';
+import { defaultEngine, defaultLogger, installedPrograms, searchEngine } from '../../internal.js';
 import type { ServiceboxError } from '../../index.js';
+import { PROGRAMS } from '../../services/local/programs.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, table, version } from '../output.js';
 
@@ -15,12 +16,20 @@ async function search(): ReturnType<typeof searchEngine> {
   );
 }
 
+async function localPrograms(): Promise<{ name: string; version: string; path: string }[]> {
+  const all = Object.values(PROGRAMS).map(async (program) =>
+    (await installedPrograms(program)).map((found) => ({ name: program.name, ...found })),
+  );
+  return (await Promise.all(all)).flat();
+}
+
 /** Looks for an engine as a runner does. Exits with 1 when there is none. */
 export async function doctor(given: Arguments): Promise<number> {
   const { attempts, connection, error } = await search();
   await connection?.close();
   const info = connection?.info;
   const imagePrefix = process.env.SERVICEBOX_IMAGE_PREFIX || undefined;
+  const programs = await localPrograms();
   if (given.json) {
     printJson({
       servicebox: version(),
@@ -29,6 +38,7 @@ export async function doctor(given: Arguments): Promise<number> {
       host: info?.host,
       imagePrefix,
       attempts,
+      programs,
       error: error?.message,
     });
   } else {
@@ -53,6 +63,11 @@ export async function doctor(given: Arguments): Promise<number> {
         ...(imagePrefix ? [['Mirror', imagePrefix]] : []),
       ];
     print(rows ? table(rows) : error!.message);
+    const lines = programs.map(({ name, version, path }) => [
+      'Local',
+      `${name} ${version} at ${path}`,
+    ]);
+    if (lines.length > 0) print(table(lines));
   }
-  return info ? 0 : 1;
+  return info || (defaultEngine().kind === 'local' && programs.length > 0) ? 0 : 1;
 }

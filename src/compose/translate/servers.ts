@@ -7,7 +7,7 @@ import {
   type Init,
   isServiceboxError,
 } from '../../index.js';
-import { messageOf, pathOf, textEnv } from '../../internal.js';
+import { messageOf, pathOf, textEnv, withOnLocal } from '../../internal.js';
 import { type ImportedServer, importedServer, type Migrations } from '../../services/imported.js';
 import type { NamedPort } from './ports.js';
 import type { Subject } from './subject.js';
@@ -69,7 +69,14 @@ export function serverFields(
   )!;
   return {
     state: server.state,
-    provides: (context: Pick<HookContext, 'ports'>) => server.provides(context.ports[name]!),
+    provides: withOnLocal(
+      (context: Pick<HookContext, 'ports'>) => server.provides(context.ports[name]!),
+      // The file's health check is for a container.
+      (container) => {
+        const local = server.local(container);
+        return 'program' in local ? { ...local, ready: server.ready(name) as never } : local;
+      },
+    ),
     ready: server.ready(name),
     init:
       migrations && server.withMigrations ? server.withMigrations(migrations, init as never) : init,

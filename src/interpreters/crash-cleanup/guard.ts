@@ -47,6 +47,7 @@ export function guardRun({
     },
     process: (tree) => take({ kind: 'process', tree }),
     databases: (handle) => take({ kind: 'databases', handle }),
+    folder: (path) => take({ kind: 'folder', path }),
     async release({ clean }) {
       if (!clean || open.size > engines) handOver(open, log);
       for (const id of open) strike(id, log);

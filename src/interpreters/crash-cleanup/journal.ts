@@ -10,6 +10,8 @@ export type Duty =
   | { readonly kind: 'create'; readonly run: string; readonly name: string }
   /** Remove a run's databases from a server that was already there. */
   | { readonly kind: 'databases'; readonly handle: Json }
+  /** Remove a local server's folder, once the processes have ended. */
+  | { readonly kind: 'folder'; readonly path: string }
   | { readonly kind: 'process'; readonly tree: Tree };
 
 const JOURNAL_FORMAT = 1;

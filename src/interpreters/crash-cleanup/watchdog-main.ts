@@ -1,5 +1,6 @@
 // The watchdog program. It reads a journal until its input ends, and sees to the open duties.
 // With --hurry its owner is waiting to exit, and another watchdog takes over what is left.
+import { rm } from 'node:fs/promises';
 import { text } from 'node:stream/consumers';
 import type { Json } from '../../algebra/data.js';
 import { databaseCleanupPath, load } from '../../installation.js';
@@ -11,6 +12,8 @@ import { reap } from './reap.js';
 
 /** From SIGTERM to SIGKILL. */
 const GRACE = 1000;
+/** A server that is killed leaves its shared memory behind, so it gets longer. */
+const SERVER_GRACE = 10_000;
 const PATIENCE = process.argv.includes('--hurry') ? 1500 : 20_000;
 const LIFE = 300_000;
 
@@ -47,8 +50,15 @@ async function main(): Promise<void> {
   const duties = openDuties(await text(process.stdin));
   after(scaled(LIFE), () => process.exit(1));
   const trees = duties.flatMap((duty) => (duty.kind === 'process' ? duty.tree : []));
+  const endings = trees.map((tree) => endTree(tree, scaled(tree.signal ? SERVER_GRACE : GRACE)));
+  const removeFolder = async (path: string): Promise<boolean> => {
+    await Promise.allSettled(endings);
+    await rm(path, { recursive: true, force: true, maxRetries: 3 });
+    return true;
+  };
   const results = await Promise.allSettled([
-    ...trees.map((tree) => endTree(tree, scaled(GRACE))),
+    ...endings,
+    ...duties.flatMap((duty) => (duty.kind === 'folder' ? removeFolder(duty.path) : [])),
     ...emptyEngines(duties),
     ...duties.flatMap((duty) => (duty.kind === 'databases' ? removeDatabases(duty.handle) : [])),
   ]);

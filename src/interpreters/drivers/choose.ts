@@ -6,11 +6,13 @@ import { containerDriver } from './container/driver.js';
 import { oneOffDriver } from './container/one-off.js';
 import { existingServerDriver } from './existing-server/driver.js';
 import { hostDriver } from './host/driver.js';
+import { localDriver } from './local/driver.js';
 
 const DRIVERS: Record<Place, (run: ContainerRun, node: Node) => Driver> = {
   container: containerDriver,
   host: hostDriver,
   existingServer: existingServerDriver,
+  localServer: localDriver,
 };
 
 /** The driver for the place where a service runs. */

@@ -12,7 +12,7 @@ export type * from './requests.js';
 
 /** Where containers run, such as `dockerEngine()` or `memoryEngine()`. Making one does no I/O. */
 export interface Engine {
-  readonly kind: 'docker' | 'kubernetes' | 'memory';
+  readonly kind: 'docker' | 'kubernetes' | 'memory' | 'local';
   /** @internal Rejects with `ENGINE_UNAVAILABLE`, and all that was tried. */
   connect(context: ConnectContext): Promise<Connection>;
 }

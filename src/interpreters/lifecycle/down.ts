@@ -47,6 +47,7 @@ export async function removeRemains(
   runs: ReadonlySet<string>,
   kept: boolean,
 ): Promise<string[]> {
+  if (engine.kind === 'local') return [];
   const wanted = (resource: Resource): boolean =>
     isKept(resource) ? kept : runs.has(resource.labels[LABEL.run] ?? '');
   try {

@@ -4,6 +4,7 @@ import type { Path } from '../../algebra/container.js';
 import { invalid } from '../../algebra/errors.js';
 import { onExistingServer } from '../../algebra/existing-server.js';
 import { type Graph, graphOf } from '../../algebra/graph.js';
+import { onLocalProgram } from '../../algebra/local-node.js';
 import type { Node } from '../../algebra/node.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import { subject } from '../../algebra/validation/spec-rules.js';
@@ -44,10 +45,12 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
 export function checkedGraph(options: RunnerOptions, onDisk: boolean): Graph {
   const problems = argumentProblems.runner(options);
   if (typeof options !== 'object' || options === null) throw invalid(problems);
+  const isLocal = (options.engine?.kind ?? process.env.SERVICEBOX_ENGINE) === 'local';
   const graph = graphOf(
     options.services,
     (nodes) => [...problems, ...(onDisk ? nodes.flatMap(missingPaths) : [])],
-    (node) => onExistingServer(node, process.env),
+    (node) =>
+      (isLocal ? onLocalProgram : (same: Node) => same)(onExistingServer(node, process.env)),
   );
   if (E.isLeft(graph)) throw graph.left;
   return graph.right;

@@ -4,8 +4,9 @@ import { removeRemains, teardownFailure } from '../lifecycle/down.js';
 import type { Variation } from '../run/run.js';
 import { onAbort } from '../system/clock.js';
 import type { RunnerOptions, SetUpOptions, TearDownOptions } from './api.js';
-import { checkedGraph, settingsOf } from './options.js';
-import { openSession, type Session } from './session.js';
+import { openOnSomeEngine } from './fallback.js';
+import { settingsOf } from './options.js';
+import type { Session } from './session.js';
 
 /** Whether a runner is down, starting or up. Its two transitions may be asked for at any moment. */
 export interface States {
@@ -31,9 +32,8 @@ export function statesOf(options: RunnerOptions, variation: Variation): States {
     const open = async (): Promise<Session> => {
       try {
         starting.signal.throwIfAborted();
-        const graph = checkedGraph(options, true);
         const owner = { starting, tearDown, leftBehind };
-        return (begun.session = await openSession(settingsOf(options, variation), graph, owner));
+        return (begun.session = await openOnSomeEngine(options, variation, owner));
       } catch (error) {
         if (current === begun) current = undefined;
         throw asFailure(error, 'INVALID_SPEC');

@@ -1,7 +1,7 @@
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
-import { failure } from '../../internal.js';
+import { failure, type OnLocal, withOnLocal } from '../../internal.js';
 import { existingServer, type ServerKind } from '../existing/server.js';
 import { type Durable, type Factory, type Isolated, MANAGED } from './options.js';
 import type { PortSpecs, ServiceOptions } from './options.js';
@@ -26,6 +26,8 @@ export interface Server<Ports, Provided> {
   /** Makes the spec's `init` from the user's, for a server with work of its own to do first. */
   readonly init?: (given: ServerInit<Ports, Provided>) => ServerInit<Ports, Provided>;
   readonly isolate?: Isolation<HookContext<Ports> & Provided, Provided>;
+  /** For a service that can run on a program of this machine. It gets the image of a spec that names none. */
+  readonly local?: (usualImage: string) => OnLocal;
   /** For a service that can use a server that is already there. */
   readonly existing?: {
     readonly kind: ServerKind<Provided>;
@@ -121,7 +123,12 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     dependsOn: [...(server.dependsOn ?? []), ...(options.dependsOn ?? [])],
     containers: [container],
     state: server.state,
-    provides: ({ ports, viewpoint }) => ({ ...server.provides(ports, viewpoint === 'container') }),
+    provides: withOnLocal(
+      ({ ports, viewpoint }: { ports: object; viewpoint: string }) => ({
+        ...server.provides(ports as never, viewpoint === 'container'),
+      }),
+      server.local?.(options.image === undefined ? recipe.image : ''),
+    ),
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
     init: server.init ? server.init(options.init) : options.init,
     isolate: options.isolate === false ? undefined : server.isolate,

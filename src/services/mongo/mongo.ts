@@ -1,4 +1,4 @@
-import { type Check, ready } from '../../index.js';
+import { type Check, type Endpoint, ready } from '../../index.js';
 import { addressOf, loginOf } from '../factory/address.js';
 import type { Durable, Flags, Isolated, OptionalLogin } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
@@ -12,6 +12,7 @@ import { bytes } from '../protocol/bytes.js';
 import { message } from './client.js';
 import { existingMongo } from './existing.js';
 import { mongoIsolation, type MongoValues } from './isolation.js';
+import { localMongo } from './local.js';
 import { mongoMigrator } from './migrating.js';
 
 interface MongoOptions extends Flags, Durable, Isolated, OptionalLogin {
@@ -89,6 +90,11 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
     const login = loginOf(options);
     // A set names its member by an address that only the container itself can reach.
     const query = replicaSet ? '?directConnection=true' : login.user ? '?authSource=admin' : '';
+    const valuesAt = (endpoint: Endpoint): MongoValues => ({
+      ...addressOf('mongodb', endpoint, login, `/${database}${query}`),
+      ...login,
+      database,
+    });
     return {
       command: [...(replicaSet ? ['--replSet', SET] : []), ...args],
       env: {
@@ -99,11 +105,9 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
       data: ['/data/db', '/data/configdb'],
       state: durable ? 'files' : 'memory',
       ready: replicaSet ? [isInitiated(), isPrimary()] : [isPrimary()],
-      provides: (ports) => ({
-        ...addressOf('mongodb', ports.mongo, login, `/${database}${query}`),
-        ...login,
-        database,
-      }),
+      provides: (ports) => valuesAt(ports.mongo),
+      local: (image) =>
+        localMongo({ ...login, set: replicaSet ? SET : undefined }, isPrimary(), valuesAt, image),
       init: migrations && ((init) => withMigrations(migrations, mongoMigrator, init)),
       isolate: mongoIsolation(database),
       existing: { kind: existingMongo(replicaSet ?? false) },

@@ -21,7 +21,9 @@ const asAdmin = (values: SqlValues & Placed, password: string): ServerConnection
   session(values, async (wire) => {
     const query = await logIn(
       wire,
-      isOnExistingServer(values) ? values : { user: 'root', password },
+      isOnExistingServer(values)
+        ? values
+        : { user: 'root', password: values[PLACE] === 'localServer' ? values.password : password },
     );
     await query.all(SESSION);
     return Object.assign(query, { database: values.database, [PLACE]: values[PLACE] });

@@ -8,6 +8,7 @@ import { session } from '../protocol/session.js';
 import { logIn } from './client.js';
 import { existingMysql } from './existing.js';
 import { mysqlIsolation } from './isolation.js';
+import { localMysql } from './local.js';
 import { mysqlMigrator } from './migrating.js';
 
 type Ports = { mysql: 3306 };
@@ -42,7 +43,7 @@ const noQuotes = is.never(
 );
 
 /** What the two servers share. Each image reads variables that start with its own name. */
-function recipe<Name extends string>(
+function recipe<Name extends 'mysql' | 'mariadb'>(
   name: Name,
   own: { image: string; fastFlags: readonly string[]; password: is.Rule; query?: string },
 ): Recipe<Name, Ports, SqlValues, SqlOptions> {
@@ -77,6 +78,7 @@ function recipe<Name extends string>(
     },
     server: ({
       user = 'test',
+      password: given,
       password = 'test',
       database = 'test',
       args = [],
@@ -97,6 +99,7 @@ function recipe<Name extends string>(
         migrations &&
         ((init) => withMigrations(migrations, mysqlMigrator({ user, database }), init)),
       isolate: mysqlIsolation(password, database),
+      local: (image) => localMysql(name, { user, password: given, database }, own.query, image),
       existing: { kind: existingMysql(own.query) },
     }),
   };

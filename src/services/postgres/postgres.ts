@@ -8,6 +8,7 @@ import { authorityOf, serverIdentityOf } from './certificates.js';
 import { PROBE_NAME, startupMessage } from './client.js';
 import { existingPostgres } from './existing.js';
 import { postgresIsolation } from './isolation.js';
+import { localPostgres } from './local.js';
 import { postgresMigrator } from './migrating.js';
 
 interface PostgresOptions extends SqlOptions {
@@ -92,6 +93,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
   variables: { POSTGRES_USER: 'user', POSTGRES_PASSWORD: 'password', POSTGRES_DB: 'database' },
   server: ({
     user = 'test',
+    password: given,
     password = 'test',
     database = 'test',
     args = [],
@@ -123,6 +125,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       migrations &&
       ((init) => withMigrations(migrations, postgresMigrator({ user, database }), init)),
     isolate: postgresIsolation(database),
+    local: (image) => localPostgres({ user, password: given, database }, image),
     existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),
 });

@@ -7,6 +7,7 @@ import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
 import { existingRedis, existingRedisIsolation } from './existing.js';
 import { redisIsolation, type RedisValues } from './isolation.js';
+import { CONFIG, configFor, localRedis } from './local.js';
 import { FIRST_COPY } from './own-records.js';
 
 interface RedisOptions extends Flags, Durable, Isolated {
@@ -28,11 +29,8 @@ export function answersPing<Port extends string>(
   return ready.tcp(port, { send: bytes(auth, command('PING')), expect: '+PONG' });
 }
 
-// A file keeps the password out of the command, which shows in plans and process lists.
-const CONFIG = '/etc/servicebox-redis.conf';
-
 /** What the two servers share. Their images take the same flags. */
-const recipe = <Name extends string>(
+const recipe = <Name extends 'redis' | 'valkey'>(
   name: Name,
   image: string,
 ): Recipe<Name, { redis: 6379 }, RedisValues, RedisOptions> => ({
@@ -58,15 +56,13 @@ const recipe = <Name extends string>(
         ...(isolate ? ['--databases', FIRST_COPY + copies] : []),
         ...args,
       ],
-      files:
-        password === undefined
-          ? []
-          : [{ to: CONFIG, content: `requirepass ${JSON.stringify(password)}\n` }],
+      files: password === undefined ? [] : [{ to: CONFIG, content: configFor(password) }],
       data: ['/data'],
       state: durable ? 'files' : 'memory',
       ready: [answersPing('redis', required)],
       provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),
       isolate: redisIsolation(Math.min(copies, room)),
+      local: (usual) => localRedis(name, login, usual),
       existing: { kind: existingRedis, isolate: existingRedisIsolation() },
     };
   },

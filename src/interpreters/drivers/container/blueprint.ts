@@ -22,6 +22,7 @@ import {
   type HostPorts,
   publishedEndpoints,
 } from '../../run/addresses.js';
+import { localServerOf } from '../../../algebra/local-node.js';
 import type { ContainerRun } from './container-run.js';
 import { engineNameOf, networkNameOf } from './resources.js';
 
@@ -177,7 +178,8 @@ export const losesInitOnRestart = (node: Node, restored: boolean, can: Capabilit
 /** True when restarting the container with this alias, or the host service, loses what was written. */
 export function losesStateOnRestart(node: Node, alias: string, can?: Capabilities): boolean {
   const member = node.members.find((each) => each.alias === alias);
-  if (member === undefined) return node.definition.kind === 'inProcess';
+  if (member === undefined)
+    return node.definition.kind === 'inProcess' || localServerOf(node)?.state === 'memory';
   // The service's own name goes to its main container. Its sidecars may come and go.
   const forgets = keepsStateInMemory(node) || (can !== undefined && losesFiles(member, can));
   return dataInMemory(member).length > 0 || (forgets && alias === node.name);

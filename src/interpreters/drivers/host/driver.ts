@@ -6,7 +6,8 @@ import type { Run } from '../../run/run.js';
 import { inProcessUnit } from './in-process.js';
 import { programUnit } from './program.js';
 
-const LOOPBACK = '127.0.0.1';
+/** Where a service on this machine listens. */
+export const LOOPBACK = '127.0.0.1';
 const ADDRESS_IN_USE = /EADDRINUSE|address already in use/i;
 
 /** Starts a host process or an in-process service. */
@@ -40,18 +41,27 @@ export function hostDriver(run: Run, node: Node): Driver {
       };
     },
 
-    async retry(failure) {
-      const lost = node.ports.filter(
-        ({ fixed, name: port }) =>
-          fixed === undefined && failure.message.includes(String(hostPorts.get(port))),
-      );
-      if (lost.length === 0 || !ADDRESS_IN_USE.test(failure.message)) return false;
-      await unit?.stop?.();
-      for (const port of lost) {
-        run.ports.refuse(hostPorts.get(port.name)!, port.protocol);
-        hostPorts.delete(port.name);
-      }
-      return true;
-    },
+    retry: (failure) => giveUpLostPorts(run, node, hostPorts, failure, async () => unit?.stop?.()),
   };
+}
+
+/** Says whether a failure was a lost race for a port. If so, it calls `stop` and forgets that port. */
+export async function giveUpLostPorts(
+  run: Run,
+  node: Node,
+  hostPorts: HostPorts,
+  failure: Error,
+  stop: () => Promise<unknown>,
+): Promise<boolean> {
+  const lost = node.ports.filter(
+    ({ fixed, name: port }) =>
+      fixed === undefined && failure.message.includes(String(hostPorts.get(port))),
+  );
+  if (lost.length === 0 || !ADDRESS_IN_USE.test(failure.message)) return false;
+  await stop();
+  for (const port of lost) {
+    run.ports.refuse(hostPorts.get(port.name)!, port.protocol);
+    hostPorts.delete(port.name);
+  }
+  return true;
 }

@@ -10,13 +10,14 @@ import { lastLines, textTail } from '../../system/text.js';
 import type { Unit } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
 import { execOnHost, type Group, spawnGroup } from '../../system/processes/programs.js';
+import type { Program } from '../../system/processes/spawn.js';
 
 const STOP_TIMEOUT = 5_000;
 const KEPT_OUTPUT = 1 << 20;
 
 /** A host process, not started yet. */
 export function programUnit(
-  { guard, log }: Run,
+  run: Run,
   node: Node,
   definition: Extract<Definition, { kind: 'hostProcess' }>,
   wiring: Wiring,
@@ -26,6 +27,26 @@ export function programUnit(
   const { env } = launch;
   const workingDir =
     definition.workingDir === undefined ? undefined : pathOf(definition.workingDir);
+  const program = { command: launch.command!, env: { ...env, ...pinningEnv(env) }, workingDir };
+  return {
+    ...processUnit(run, node, () => program, definition.stopTimeout),
+    exec: (command, options) =>
+      execOnHost(command, {
+        workingDir,
+        ...options,
+        env: { ...env, ...options.env },
+        guard: run.guard,
+      }),
+  };
+}
+
+/** A program on this machine that can be started, stopped and paused, and whose output is kept. */
+export function processUnit(
+  { guard, log }: Run,
+  node: Node,
+  programOf: () => Omit<Program, 'guard' | 'onOutput'>,
+  stopTimeout = STOP_TIMEOUT,
+): Required<Pick<Unit, 'alias' | 'logs' | 'wait' | 'start' | 'stop' | 'pause' | 'resume'>> {
   const followers = new Set<(text: string) => void>();
   const all = textTail(KEPT_OUTPUT);
   let sinceStart = textTail(KEPT_OUTPUT);
@@ -37,13 +58,10 @@ export function programUnit(
     sinceStart.add(text);
     followers.forEach((follower) => follower(text));
   };
-  const stop = async (): Promise<void> =>
-    group?.stop(scaled(definition.stopTimeout ?? STOP_TIMEOUT));
+  const stop = async (): Promise<void> => group?.stop(scaled(stopTimeout));
 
   return {
     alias: node.name,
-    exec: (command, options) =>
-      execOnHost(command, { workingDir, ...options, env: { ...env, ...options.env }, guard }),
     async logs({ follow, tail, sinceStart: recent, signal }, listener) {
       const held = (recent ? sinceStart : all).text();
       listener(tail === undefined ? held : lastLines(held, tail));
@@ -58,9 +76,7 @@ export function programUnit(
       await stop();
       sinceStart = textTail(KEPT_OUTPUT);
       const started = await spawnGroup({
-        command: launch.command!,
-        env: { ...env, ...pinningEnv(env) },
-        workingDir,
+        ...programOf(),
         guard,
         onText,
       }).catch((error: unknown) => Promise.reject(asFailure(error, 'EXITED', node.name)));

@@ -85,7 +85,16 @@ function servicesOf(
     const { containers, forgetful, shared, templateFailure } = handoff.services[service]!;
     const inOwner: Unit = {
       alias: service,
-      exec: (command, options) => execOnHost(command, { ...options, guard: noGuard }),
+      async exec(command, options) {
+        // Without its owner's settings, a server's client would go to a developer's own server.
+        if (node.definition.kind === 'localServer')
+          throw failure(
+            'INVALID_SPEC',
+            `Service "${service}": only the process that started a local server can exec there. Use a driver, or onHost: true.`,
+            { service },
+          );
+        return execOnHost(command, { ...options, guard: noGuard });
+      },
     };
     const instance: Instance = {
       node,

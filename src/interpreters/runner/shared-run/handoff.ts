@@ -56,7 +56,11 @@ export function handoffOf(
     services: Object.fromEntries(services),
   };
   const name = PREFIX + hashOf([app, [...instances.keys()].sort()], 12).toUpperCase();
-  return { [name]: JSON.stringify(handoff) };
+  // A runner that names no engine must then see its services as this one does.
+  const isLocal = [...instances.values()].some(
+    ({ node }) => node.definition.kind === 'localServer',
+  );
+  return { [name]: JSON.stringify(handoff), ...(isLocal && { SERVICEBOX_ENGINE: 'local' }) };
 }
 
 /** The runs of an app that this process has inherited. */

@@ -11,6 +11,8 @@ export interface Guard {
   process(tree: Tree): () => void;
   /** Notes databases on a server that was already there. Returns the function that says they are gone. */
   databases(handle: Json): () => void;
+  /** Notes a folder to remove once the processes have ended. Returns the function that says it is gone. */
+  folder(path: string): () => void;
   /** To be called after teardown. When that was not `clean`, the watchdog tries in its turn. */
   release(outcome: { readonly clean: boolean }): Promise<void>;
 }
@@ -21,5 +23,6 @@ export const noGuard: Guard = {
   creating: (_name, create) => create(),
   process: () => () => {},
   databases: () => () => {},
+  folder: () => () => {},
   release: async () => {},
 };

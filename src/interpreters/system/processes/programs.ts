@@ -5,7 +5,7 @@ import type { ExecOptions, ExecResult } from '../../../algebra/hooks.js';
 import { after, orAbort } from '../clock.js';
 import { execResult } from '../exec-result.js';
 import type { Guard } from './guard.js';
-import { type ProcessExit, spawnProgram } from './spawn.js';
+import { type ProcessExit, type Program, spawnProgram } from './spawn.js';
 
 /** A program on this machine, with all that it starts. It never keeps this process alive. */
 export interface Group {
@@ -18,13 +18,9 @@ export interface Group {
 }
 
 /** Starts a program, with `env` added to this process's own. Rejects when it cannot be run. */
-export async function spawnGroup(options: {
-  readonly command: readonly string[];
-  readonly env: Readonly<Record<string, string | undefined>>;
-  readonly workingDir: string | undefined;
-  readonly guard: Guard;
-  readonly onText: (text: string) => void;
-}): Promise<Group> {
+export async function spawnGroup(
+  options: Omit<Program, 'onOutput'> & { readonly onText: (text: string) => void },
+): Promise<Group> {
   const decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
   const { exited, signal, stop } = await spawnProgram({
     ...options,

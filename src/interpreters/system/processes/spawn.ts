@@ -16,6 +16,12 @@ export interface ProcessExit {
   readonly signal: string | undefined;
 }
 
+/** A user and a group. */
+export interface Account {
+  readonly uid: number;
+  readonly gid: number;
+}
+
 export interface Program {
   readonly command: readonly string[];
   /** Added to this process's own. `undefined` takes a variable away. */
@@ -23,6 +29,10 @@ export interface Program {
   readonly workingDir: string | undefined;
   readonly guard: Guard;
   readonly input?: string | Uint8Array | undefined;
+  /** Default: this process's own. */
+  readonly account?: Account | undefined;
+  /** Default: SIGTERM. */
+  readonly stopSignal?: NodeJS.Signals | undefined;
   readonly onOutput: (bytes: Buffer, stream: 'stdout' | 'stderr') => void;
 }
 
@@ -60,7 +70,12 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
     throw cannotStart(program, error);
   }
   const { pid = 0, stdin, stdout, stderr } = child;
-  const tree: Tree = { marker, pid, start: processTable().one(pid)?.start };
+  const tree: Tree = {
+    marker,
+    pid,
+    start: processTable().one(pid)?.start,
+    signal: program.stopSignal,
+  };
   noteInstead(tree);
 
   const pipes = [stdin, stdout, stderr] as Socket[];
@@ -118,11 +133,12 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
 }
 
 function launch(
-  { command, env, workingDir }: Program,
+  { command, env, workingDir, account }: Program,
   marker: string,
 ): ChildProcessWithoutNullStreams {
   const [file = '', ...rest] = command;
   return spawner()(file, rest, {
+    ...account,
     cwd: workingDir,
     env: { ...process.env, ...env, [marker]: '1' },
     // On Windows that would open a console, and take it out of the job that ends with us.

@@ -10,6 +10,8 @@ export interface Tree {
   readonly pid?: number | undefined;
   /** The leader's start, where the system tells it. */
   readonly start?: number | undefined;
+  /** What asks it to end. Default: SIGTERM. */
+  readonly signal?: NodeJS.Signals | undefined;
   /** The descendants that have been seen outside the group. */
   readonly strays?: readonly (readonly [pid: number, start: number])[];
 }
@@ -75,7 +77,7 @@ export function signalAll(targets: readonly number[], signal: NodeJS.Signals): v
 export async function endTree(tree: Tree, grace: number, targets = follow(tree)): Promise<boolean> {
   if (process.platform === 'win32') return endOnWindows(tree);
   let left = targets();
-  signalAll(left, 'SIGTERM');
+  signalAll(left, tree.signal ?? 'SIGTERM');
   // A paused process cannot handle a signal until it is resumed.
   signalAll(left, 'SIGCONT');
   const killAt = now() + grace;

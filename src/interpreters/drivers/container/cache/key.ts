@@ -27,7 +27,7 @@ export function cacheKey(
 }
 
 /** The variables that a migration command gets, apart from the one that it has always had. */
-function variablesInKey({ envFor }: KeyRun, node: Node): [string, string | null][] {
+export function variablesInKey({ envFor }: KeyRun, node: Node): [string, string | null][] {
   if (!initPartsOf(node.definition)?.readsEnv) return [];
   const { resolved } = standInView(node, '127.0.0.1');
   return Object.entries(envFor({ [node.name]: resolved }))

@@ -5,6 +5,7 @@ import { publicKindOf } from '../../../../algebra/definition.js';
 import type { Fingerprint } from '../../../../algebra/diff.js';
 import { existingServerOf } from '../../../../algebra/existing-server.js';
 import { initPartsOf } from '../../../../algebra/init-parts.js';
+import { localServerOf } from '../../../../algebra/local-node.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import {
   addressInNetwork,
@@ -169,7 +170,7 @@ async function hostFingerprint(
   const { env, command } = launchOf(node, program ?? {}, wiring, dependencies);
   const basic = Object.fromEntries([
     ...hashedFields({ command, workingDir: program?.workingDir && pathOf(program.workingDir) }),
-    ...hashedFields({ server: existingServerOf(node)?.host }),
+    ...hashedFields({ server: existingServerOf(node)?.host ?? localServerOf(node)?.settings }),
     ...(await initFields(node)),
     ...variableFields(env),
     ...portFields(node.ports),

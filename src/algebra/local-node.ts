@@ -1,0 +1,41 @@
+import { invalid } from './errors.js';
+import { type LocalServer, onLocalOf } from './local-server.js';
+import type { Node } from './node.js';
+
+/** The local program on which a service runs, if it runs on one. */
+export const localServerOf = ({ definition }: Node): LocalServer | undefined =>
+  definition.kind === 'localServer' ? definition.server : undefined;
+
+/** Moves a service from its container to a local program. Throws if it needs the container. */
+export function onLocalProgram(node: Node): Node {
+  const { name, definition, members, ports } = node;
+  if (members.length === 0) return node;
+  const onLocal = members.length === 1 ? onLocalOf(definition.provides) : undefined;
+  const server = onLocal?.(members[0]!.definition as never) ?? [
+    definition.kind === 'job'
+      ? 'it is a job in a container. Make it a step of migrations with a command.'
+      : 'only postgres(), mysql(), mariadb(), redis(), valkey() and mongo() have a local program. Use hostProcess() for your own.',
+  ];
+  const problems = [
+    ...('program' in server ? [] : server),
+    ...(onLocal && ports.length > 1
+      ? ['ports has more than the server listens on. Leave the others out.']
+      : []),
+  ];
+  if (!('program' in server) || problems.length > 0)
+    throw invalid(
+      problems.map((problem) => `Service "${name}" needs a container engine: ${problem}`),
+      name,
+    );
+  const { servicebox, dependsOn, waitFor, init, isolate, ready } = definition;
+  return {
+    ...node,
+    definition: {
+      ...{ servicebox, name, dependsOn, waitFor, init, isolate, server },
+      kind: 'localServer',
+      ready: server.ready ?? ready,
+    },
+    members: [],
+    ports: [{ ...ports[0]!, bind: undefined }],
+  };
+}

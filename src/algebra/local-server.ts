@@ -1,0 +1,81 @@
+// How a ready-made service runs on a server's own program on this machine, with no container.
+import type { CheckDefinition } from './checks.js';
+import type { ContainerSpec } from './container.js';
+import type { Json } from './data.js';
+import type { Endpoint } from './ports.js';
+
+/** A server's program, and how to get it. */
+export interface ServerProgram {
+  /** Such as `postgres`. It names the variable `SERVICEBOX_POSTGRES_BIN`. */
+  readonly name: string;
+  /** The names that its file may have. */
+  readonly files: readonly string[];
+  /** Finds the version in what it prints for `--version`, unless it is another server's program. */
+  readonly version: RegExp;
+  /** What package managers call it. */
+  readonly packages: {
+    readonly apt?: string;
+    readonly dnf?: string;
+    readonly brew: string;
+    readonly conda: readonly string[];
+  };
+}
+
+/** Where one server runs. */
+export interface Site {
+  /** The path of the server's program. */
+  readonly program: string;
+  /** A private folder. Its subfolder `data` is all that the cache saves. */
+  readonly folder: string;
+  readonly port: number;
+  /** A password that no other user of the machine can know. */
+  readonly secret: string;
+  /** True until the server has been started on this data. */
+  readonly isNew: boolean;
+}
+
+/** A program to run, with the files that it needs in the private folder. */
+export interface Invocation {
+  readonly command: readonly string[];
+  readonly files?: Readonly<Record<string, string>>;
+  readonly input?: string;
+}
+
+/** One service on a local program. */
+export interface LocalServer {
+  readonly program: ServerProgram;
+  /** The major version that the spec's image asks for, if it does. */
+  readonly major: number | undefined;
+  /** All else that shapes its data. */
+  readonly settings: Json;
+  /** `memory` is lost at a restart, and `port` ties the data to its port. Only `files` are cached. */
+  readonly state: 'files' | 'memory' | 'port';
+  readonly env: Readonly<Record<string, string>>;
+  /** The signal on which it shuts down cleanly, without waiting for its clients. */
+  readonly stopSignal: 'SIGINT' | 'SIGTERM';
+  /** In place of the spec's. */
+  readonly ready?: CheckDefinition;
+  /** What makes its data folder. */
+  create(site: Site): readonly Invocation[];
+  start(site: Site): Invocation;
+  /** What leads the server's own clients here, and not to a developer's own server: variables, and each one's first flags. */
+  clients(site: Site): {
+    readonly env?: Readonly<Record<string, string>>;
+    readonly flags?: Readonly<Record<string, readonly string[]>>;
+  };
+  provides(endpoint: Endpoint, secret: string): object;
+}
+
+/** Gives the local form of a service's container, or the reasons why it needs a container. */
+export type OnLocal = (container: ContainerSpec<never>) => LocalServer | readonly string[];
+
+/** It travels on `provides`, since a runner of an earlier release refuses a field that it does not know. */
+const ON_LOCAL = Symbol.for('servicebox.on-local.1');
+
+/** A spec's `provides` function that also says how the service runs locally, if it can. */
+export const withOnLocal = <F extends object>(provides: F, onLocal: OnLocal | undefined): F =>
+  Object.assign(provides, { [ON_LOCAL]: onLocal });
+
+/** What a spec's `provides` function says of that. */
+export const onLocalOf = (provides: unknown): OnLocal | undefined =>
+  (provides as { [ON_LOCAL]?: OnLocal } | undefined)?.[ON_LOCAL];

@@ -1,0 +1,63 @@
+import { mkdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { failure, findProgram, type LocalServer, localServerOf } from '../../internal.js';
+import { onLocalProgram, programsFolder, spawner } from '../../internal.js';
+import type { Arguments } from '../arguments.js';
+import { print } from '../output.js';
+import { loadProject, nodesOf } from '../project.js';
+
+/** Makes an environment with the first of these that is there. Resolves with its exit code, or with nothing. */
+async function createEnvironment(
+  prefix: string,
+  packages: readonly string[],
+): Promise<number | undefined> {
+  const words = [
+    'create',
+    '--yes',
+    '--prefix',
+    prefix,
+    '--override-channels',
+    '--channel',
+    'conda-forge',
+    ...packages,
+  ];
+  for (const tool of ['micromamba', 'mamba', 'conda']) {
+    const code = await new Promise<number | undefined>((resolve) =>
+      spawner()(tool, words, { stdio: ['ignore', 2, 2] })
+        .on('error', () => resolve(undefined))
+        .on('exit', (status) => resolve(status ?? 1)),
+    );
+    if (code !== undefined) return code;
+  }
+  return undefined;
+}
+
+async function download({ program, major }: LocalServer): Promise<void> {
+  const prefix = join(programsFolder(), `${program.name}-${major ?? 'newest'}`);
+  const packages = program.packages.conda.map((name) =>
+    major === undefined ? name : `${name}=${major}`,
+  );
+  rmSync(prefix, { recursive: true, force: true });
+  mkdirSync(programsFolder(), { recursive: true });
+  const code = await createEnvironment(prefix, packages);
+  if (code === 0) return;
+  rmSync(prefix, { recursive: true, force: true });
+  const reason =
+    code === undefined
+      ? 'it needs micromamba, mamba or conda on the PATH'
+      : `the installer ended with code ${code}`;
+  throw failure('ENGINE_UNAVAILABLE', `Could not install ${packages.join(' and ')}: ${reason}.`);
+}
+
+/** Gets each server program that the project's services need on the local engine, and that is missing. */
+export async function install(given: Arguments): Promise<number> {
+  const { box } = await loadProject(given);
+  for (const node of [...nodesOf(box).values()].map(onLocalProgram)) {
+    const server = localServerOf(node);
+    if (server === undefined) continue;
+    const find = (): ReturnType<typeof findProgram> => findProgram(server, node.name);
+    const { version, path } = await find().catch(() => download(server).then(find));
+    print(`${node.name}: ${server.program.name} ${version} at ${path}`);
+  }
+  return 0;
+}

@@ -1,0 +1,54 @@
+// The private folder of one local server.
+import { chownSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { lstat, rm } from 'node:fs/promises';
+import { randomBytes } from 'node:crypto';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
+import type { Account } from '../../system/processes/spawn.js';
+
+/** Servers refuse to run as root, and a database's superuser can run any program. */
+export const serverAccount = (): Account | undefined =>
+  process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefined;
+
+/** A socket's path has room for about 100 bytes. */
+const parent = (): string =>
+  process.platform === 'win32' || tmpdir().length < 30 ? tmpdir() : '/tmp';
+
+/** A path for a new folder. Its name says which process owns it. */
+export const newFolderPath = (): string =>
+  join(parent(), `servicebox-${randomBytes(4).toString('hex')}-${currentOwnerInName()}`);
+
+function handOver(path: string): void {
+  const account = serverAccount();
+  if (account) chownSync(path, account.uid, account.gid);
+}
+
+/** Makes a folder that only the server's user can enter. It fails if the path is taken. */
+export function makeFolder(path: string): void {
+  mkdirSync(path, { mode: 0o700 });
+  handOver(path);
+}
+
+/** Writes a new file that only the server's user can read. It follows no link that a server has left. */
+export function writePrivate(path: string, content: string | Uint8Array, mode = 0o600): void {
+  if (!existsSync(dirname(path))) makeFolder(dirname(path));
+  writeFileSync(path, content, { mode, flag: 'wx' });
+  handOver(path);
+}
+
+/** Removes a folder with all that is in it. */
+export const removeFolder = (path: string): Promise<void> =>
+  rm(path, { recursive: true, force: true, maxRetries: 3 });
+
+/** Removes the folders of this user's processes that died together with their watchdogs. */
+export async function removeAbandoned(): Promise<void> {
+  const uid = serverAccount()?.uid ?? process.getuid?.();
+  for (const name of readdirSync(parent())) {
+    if (!isDeadInName(/^servicebox-[0-9a-f]{8}-(\w+)$/.exec(name)?.[1])) continue;
+    const path = join(parent(), name);
+    const info = await lstat(path).catch(() => undefined);
+    if (info?.isDirectory() && (uid === undefined || info.uid === uid))
+      await removeFolder(path).catch(() => {});
+  }
+}

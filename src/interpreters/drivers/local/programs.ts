@@ -1,0 +1,117 @@
+// Finds the server programs that are on this machine. Nothing is ever downloaded here.
+import { existsSync, readdirSync, realpathSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { failure } from '../../../algebra/errors.js';
+import type { LocalServer, ServerProgram } from '../../../algebra/local-server.js';
+import { remembered } from '../../system/lazy.js';
+import { noGuard } from '../../system/processes/guard.js';
+import { execOnHost } from '../../system/processes/programs.js';
+
+/** A program that is there. */
+export interface Found {
+  readonly path: string;
+  readonly version: string;
+}
+
+/** The user's own folder for what can be made again. */
+export function userCache(): string {
+  const { XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
+  return join(XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), '.cache'), 'servicebox');
+}
+
+/** Where `servicebox install` puts each program, in a folder of its own. */
+export const programsFolder = (): string => join(userCache(), 'programs');
+
+const variableOf = ({ name }: ServerProgram): string => `SERVICEBOX_${name.toUpperCase()}_BIN`;
+
+/** The folders in a folder whose names match, each with some more parts. */
+function below(folder: string, pattern: RegExp, ...more: string[]): string[] {
+  try {
+    return readdirSync(folder).flatMap((name) =>
+      pattern.test(name) ? join(folder, name, ...more) : [],
+    );
+  } catch {
+    return [];
+  }
+}
+
+/** Where installers put servers, which are often not on the PATH. */
+function usualFolders(): string[] {
+  const { PATH = '', CONDA_PREFIX, ProgramFiles } = process.env;
+  const SERVER = /^(postgres|mysql|mariadb|redis|valkey|mongo)/i;
+  const prefixes = [...below(programsFolder(), /./), ...(CONDA_PREFIX ? [CONDA_PREFIX] : [])];
+  return [
+    ...PATH.split(delimiter).filter(Boolean),
+    ...prefixes.flatMap((prefix) => [join(prefix, 'bin'), join(prefix, 'Library', 'bin')]),
+    // These are Debian's and Red Hat's.
+    ...[
+      '/usr/sbin',
+      '/usr/libexec',
+      ...below('/usr/lib/postgresql', /^\d/, 'bin'),
+      ...below('/usr', /^pgsql-/, 'bin'),
+    ],
+    ...['/opt/homebrew', '/usr/local', '/home/linuxbrew/.linuxbrew'].flatMap((brew) =>
+      below(join(brew, 'opt'), SERVER, 'bin'),
+    ),
+    ...below('/Applications/Postgres.app/Contents/Versions', /^\d/, 'bin'),
+    // On Windows, a vendor's folder has one or two levels of versions.
+    ...(ProgramFiles ? below(ProgramFiles, SERVER) : [])
+      .flatMap((vendor) => [vendor, ...below(vendor, /./), ...below(join(vendor, 'Server'), /^\d/)])
+      .map((folder) => join(folder, 'bin')),
+  ];
+}
+
+const outputs = new Map<string, Promise<string>>();
+
+/** The copies of a server's program, newest first. Its variable, if set, names the only folder to look in. */
+export async function installedPrograms(program: ServerProgram): Promise<Found[]> {
+  const named = process.env[variableOf(program)];
+  const suffix = process.platform === 'win32' ? '.exe' : '';
+  const paths = (named ? [named] : usualFolders())
+    .flatMap((folder) => program.files.map((file) => join(folder, file + suffix)))
+    .filter((path) => existsSync(path));
+  // Redis is one program under several names, and acts on the name. Others lie beside their helpers.
+  const distinct = new Map(paths.reverse().map((path) => [realpathSync(path), path]));
+  const found = await Promise.all(
+    [...distinct].map(async ([real, given]) => {
+      const path = program.files.some((file) => real.endsWith(file + suffix)) ? real : given;
+      const output = await remembered(outputs, path, () =>
+        execOnHost([path, '--version'], { guard: noGuard }).then(
+          ({ stdout }) => stdout,
+          () => '',
+        ),
+      );
+      const version = program.version.exec(output)?.[1];
+      return version === undefined ? [] : { path, version };
+    }),
+  );
+  return found.flat().sort((a, b) => b.version.localeCompare(a.version, 'en', { numeric: true }));
+}
+
+function howToInstall({ packages: { apt, dnf, brew } }: ServerProgram): string {
+  const own = [
+    process.platform === 'darwin' && `brew install ${brew}`,
+    apt && existsSync('/usr/bin/apt-get') && `sudo apt-get install ${apt}`,
+    dnf && existsSync('/usr/bin/dnf') && `sudo dnf install ${dnf}`,
+  ].find(Boolean);
+  return `${own ? `"${own}", or ` : ''}"servicebox install"`;
+}
+
+/** The newest program of the major version that a service asks for. Throws if there is none. */
+export async function findProgram(
+  { program, major }: LocalServer,
+  service: string,
+): Promise<Found> {
+  const all = await installedPrograms(program);
+  const found = all.find(({ version }) => major === undefined || parseInt(version) === major);
+  if (found) return found;
+  const reason =
+    all.length > 0
+      ? `its image asks for ${program.name} ${major}, and this machine has only ${all.map(({ version }) => version).join(', ')}`
+      : `${program.files[0]} is not on this machine`;
+  throw failure('ENGINE_UNAVAILABLE', `Service "${service}": ${reason}.`, {
+    service,
+    hint: `Get it with ${howToInstall(program)}. If it is there, name its folder in ${variableOf(program)}.`,
+  });
+}

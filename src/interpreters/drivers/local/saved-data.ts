@@ -1,0 +1,96 @@
+// A local server's data folder as one file of the cache: a line with a checksum, a line of JSON that
+// lists the folder, and then the content of each file. Every later release must read each format.
+import { createHash, randomBytes } from 'node:crypto';
+import {
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
+import { makeFolder, writePrivate } from './folder.js';
+
+const HEAD = 'servicebox local data, format 1, sha1 ';
+const KEPT_ENTRIES = 3;
+
+/** What is saved beside the files. A folder's size is `null`. */
+interface Listing {
+  readonly secret: string;
+  readonly entries: readonly (readonly [path: string, size: number | null])[];
+}
+
+/** The checksum finds damage, not forgery. */
+const checksumOf = (parts: readonly Buffer[]): string =>
+  parts.reduce((hash, part) => hash.update(part), createHash('sha1')).digest('hex');
+
+/** Saves the data of a stopped server, in one step. Throws for what a copy would not bring back. */
+export function saveData(file: string, data: string, secret: string): void {
+  const entries: [string, number | null][] = [];
+  const contents: Buffer[] = [];
+  function add(folder: string): void {
+    for (const name of readdirSync(join(data, folder)).sort()) {
+      const path = folder ? `${folder}/${name}` : name;
+      const info = lstatSync(join(data, path));
+      if (!info.isDirectory() && !info.isFile()) throw new Error(`its data has the link ${path}`);
+      if (info.isFile()) contents.push(readFileSync(join(data, path)));
+      entries.push([path, info.isFile() ? contents.at(-1)!.length : null]);
+      if (info.isDirectory()) add(path);
+    }
+  }
+  add('');
+  const parts = [
+    Buffer.from(`${JSON.stringify({ secret, entries } satisfies Listing)}\n`),
+    ...contents,
+  ];
+  if (parts.reduce((sum, { length }) => sum + length, 0) >= 2 ** 31 - 100)
+    throw new Error('its data is larger than 2 GB');
+  if (mkdirSync(dirname(file), { recursive: true, mode: 0o700 }))
+    writeFileSync(join(dirname(file), '.gitignore'), '*\n');
+  const draft = `${file}.${randomBytes(4).toString('hex')}.${currentOwnerInName()}.draft`;
+  try {
+    writeFileSync(draft, Buffer.concat([Buffer.from(`${HEAD}${checksumOf(parts)}\n`), ...parts]), {
+      mode: 0o600,
+    });
+    renameSync(draft, file);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+  evictBeside(file);
+}
+
+/** Keeps the newest entries of a service. Their names differ only after the last dash. */
+function evictBeside(file: string): void {
+  const [folder, service] = [dirname(file), basename(file).replace(/[^-]*$/, '')];
+  const names = readdirSync(folder);
+  const timeOf = (name: string): number =>
+    statSync(join(folder, name), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const old = names
+    .filter((name) => name.startsWith(service) && name.endsWith('.data'))
+    .sort((a, b) => timeOf(b) - timeOf(a))
+    .slice(KEPT_ENTRIES);
+  const drafts = names.filter((name) => isDeadInName(/\.(\w+)\.draft$/.exec(name)?.[1]));
+  for (const name of [...old, ...drafts]) rmSync(join(folder, name), { force: true });
+}
+
+/** Makes a data folder from a file, and returns its secret. Throws, and makes nothing, if the file is damaged. */
+export function restoreData(file: string, data: string): string {
+  const bytes = readFileSync(file);
+  const start = bytes.indexOf('\n') + 1;
+  if (bytes.toString('latin1', 0, start) !== `${HEAD}${checksumOf([bytes.subarray(start)])}\n`)
+    throw new Error('It is damaged, or of a later format.');
+  let at = bytes.indexOf('\n', start) + 1;
+  const { secret, entries } = JSON.parse(bytes.toString('utf8', start, at)) as Listing;
+  if (entries.some(([path]) => path.split(/[\\/]/).includes('..')))
+    throw new Error('It names a file outside its folder.');
+  makeFolder(data);
+  for (const [path, size] of entries) {
+    if (size === null) makeFolder(join(data, path));
+    else writePrivate(join(data, path), bytes.subarray(at, (at += size)));
+  }
+  return secret;
+}

@@ -1,0 +1,59 @@
+// Where no engine is named and none answers, a runner takes the programs on this machine.
+import { failure, isServiceboxError, messageOf } from '../../algebra/errors.js';
+import type { Graph } from '../../algebra/graph.js';
+import { localServerOf } from '../../algebra/local-node.js';
+import { findProgram } from '../drivers/local/programs.js';
+import { localEngine } from '../engines/no-containers.js';
+import type { Variation } from '../run/run.js';
+import { onAbort } from '../system/clock.js';
+import type { RunnerOptions } from './api.js';
+import { checkedGraph, settingsOf } from './options.js';
+import { openSession, type Owner, type Session } from './session.js';
+
+const NAMING = ['SERVICEBOX_ENGINE', 'DOCKER_HOST', 'DOCKER_CONTEXT', 'CONTAINER_HOST'];
+
+/** The graph, once each program that it needs has been found. */
+async function readyGraph(options: RunnerOptions): Promise<Graph> {
+  const graph = checkedGraph(options, true);
+  const servers = [...graph.nodes.values()].flatMap((node) => {
+    const server = localServerOf(node);
+    return server ? findProgram(server, node.name) : [];
+  });
+  await Promise.all(servers);
+  return graph;
+}
+
+/** Opens a session on the runner's engine, or else on the local one if that can run every service. */
+export async function openOnSomeEngine(
+  options: RunnerOptions,
+  variation: Variation,
+  owner: Owner,
+): Promise<Session> {
+  async function openWith(chosen: RunnerOptions, graph: Graph): Promise<Session> {
+    // A set-up that fails aborts its controller, so each attempt has its own.
+    const starting = new AbortController();
+    const unlink = onAbort(owner.starting.signal, () =>
+      starting.abort(owner.starting.signal.reason),
+    );
+    return openSession(settingsOf(chosen, variation), graph, { ...owner, starting }).finally(
+      unlink,
+    );
+  }
+  try {
+    return await openWith(options, await readyGraph(options));
+  } catch (error) {
+    const isNamed = options?.engine !== undefined || NAMING.some((name) => process.env[name]);
+    const foundNone =
+      isServiceboxError(error) &&
+      error.code === 'ENGINE_UNAVAILABLE' &&
+      error.message.includes('No container engine answered');
+    // What `up` promises to keep would end with this process.
+    if (isNamed || !foundNone || variation.keepsRows || variation.oneOff) throw error;
+    const local = { ...options, engine: localEngine() };
+    const graph = await readyGraph(local).catch((obstacle: unknown) => {
+      const reason = `${error.message}\nThe programs on this machine cannot take its place. ${messageOf(obstacle)}`;
+      throw failure('ENGINE_UNAVAILABLE', reason, { cause: error });
+    });
+    return openWith(local, graph);
+  }
+}

@@ -1,0 +1,86 @@
+// Reads from a service's container what its local program needs, and what only a container can give.
+import type { ContainerSpec } from '../../index.js';
+import type { LocalServer, OnLocal } from '../../internal.js';
+
+/** What a server makes of its container. */
+export interface ContainerRules {
+  /** The image of a spec that names none, which asks for no version. */
+  readonly usualImage?: string | undefined;
+  /** The programs with which its command may start. */
+  readonly programs: RegExp;
+  /** The variables that its local form honours in its own way, or can do without. */
+  readonly variables: RegExp;
+  /** Variables that it can do without where they have such a value. */
+  readonly harmless?: Readonly<Record<string, RegExp>>;
+  /** The paths of the files that the service itself gives the container. */
+  readonly ownFiles?: readonly string[];
+}
+
+/** These point a server at a folder, a file or an address, which would be those of this machine. */
+const NAMES_A_PATH =
+  /(^|=)(\/|\.\.?\/|~)|\.(conf|cnf)$|^(--)?(listen_addresses|bind([-_]address|_ip(_all)?)?)(=|$)|^-[hDi]$/;
+
+/** Makes the function that gives a service's local form. `build` gets the server's flags. */
+export const localForm =
+  (
+    rules: ContainerRules,
+    build: (
+      args: readonly string[],
+    ) => Omit<LocalServer, 'major' | 'env' | 'settings'> & { readonly settings: object },
+  ): OnLocal =>
+  (container) => {
+    const {
+      image,
+      command = [],
+      env = {},
+      files = [],
+      mounts = [],
+      entrypoint,
+      postStart,
+      createOptions,
+    } = container as ContainerSpec;
+    const isOwn = (path: string): boolean => rules.ownFiles?.includes(path) ?? false;
+    const words =
+      typeof command === 'function'
+        ? ['a function']
+        : command.map(String).filter((word) => !isOwn(word));
+    const args = words.slice(rules.programs.test(words[0] ?? '') ? 1 : 0);
+    const variables = Object.entries(
+      typeof env === 'function' ? { '(a function)': '' } : env,
+    ).filter(([, value]) => value !== undefined);
+    const foreign = variables
+      .filter(([name, value]) => !rules.harmless?.[name]?.test(String(value)))
+      .map(([name]) => name)
+      .filter((name) => name !== 'TZ' && !rules.variables.test(name));
+    const binds = (createOptions?.HostConfig as { Binds?: unknown } | undefined)?.Binds;
+    const hasFiles = typeof files === 'function' || files.some(({ to }) => !isOwn(to));
+    const problems = [
+      typeof image !== 'string' && 'image is built. Name a version, or leave it out.',
+      (hasFiles || binds || mounts.some((each) => 'from' in each)) &&
+        'files, mounts and tls put files into it. Give SQL as migrations.',
+      (entrypoint || postStart || /^[^-]/.test(args[0] ?? '')) &&
+        'its entrypoint, command or postStart runs another program. Use args and init.',
+      ...args.map(
+        (word) =>
+          NAMES_A_PATH.test(word) &&
+          `args has "${word}", a path or an address in the container. Leave it out.`,
+      ),
+      foreign.length > 0 &&
+        `env has ${foreign.join(', ')}, which only its image reads. Use the service's options.`,
+    ].filter((problem) => typeof problem === 'string');
+    if (problems.length > 0) return problems;
+    const asked =
+      image === rules.usualImage
+        ? undefined
+        : /:(?:[\w.-]*pg|v)?(\d+)[^/]*$/.exec(String(image).replace(/@.*/, ''))?.[1];
+    const zone = Object.fromEntries(
+      variables.filter(([name]) => name === 'TZ').map(([name, value]) => [name, String(value)]),
+    );
+    const server = build(args);
+    return {
+      ...server,
+      major: asked === undefined ? undefined : Number(asked),
+      env: zone,
+      settings: { ...server.settings, args, zone },
+    };
+  };

@@ -1,0 +1,99 @@
+import { dirname, join } from 'node:path';
+import type { OnLocal } from '../../internal.js';
+import { sqlValues } from '../factory/address.js';
+import { localForm } from '../local/container.js';
+import { type LocalLogin, PROGRAMS } from '../local/programs.js';
+
+/** The vendor's Alpine image sorts by code point, and knows the case of every letter. */
+const LOCALE =
+  process.platform === 'linux'
+    ? ['--locale=C.UTF-8']
+    : ['--locale=C', ...(process.platform === 'darwin' ? ['--lc-ctype=en_US.UTF-8'] : [])];
+
+/** Postgres on a program of this machine. */
+export const localPostgres = (
+  { user, password, database }: LocalLogin,
+  usualImage?: string,
+): OnLocal =>
+  localForm(
+    {
+      usualImage,
+      programs: /^postgres$/,
+      variables: /^(POSTGRES_(USER|PASSWORD|DB|HOST_AUTH_METHOD)|PG(DATA|USER|PASSWORD))$/,
+      harmless: { POSTGRES_INITDB_ARGS: /^--no-sync --wal-segsize=1$/ },
+    },
+    (args) => ({
+      program: PROGRAMS.postgres,
+      settings: { user, password, database },
+      state: 'files',
+      stopSignal: 'SIGINT',
+      create: ({ program, secret }) => [
+        {
+          command: [
+            ...[
+              join(dirname(program), 'initdb'),
+              '--pgdata=data',
+              `--username=${user}`,
+              '--pwfile=password',
+            ],
+            ...[
+              '--auth=scram-sha-256',
+              '--encoding=UTF8',
+              ...LOCALE,
+              '--no-sync',
+              '--wal-segsize=1',
+            ],
+          ],
+          files: { password: `${password ?? secret}\n` },
+        },
+        ...(database === 'postgres'
+          ? []
+          : [
+              {
+                command: [
+                  program,
+                  '--single',
+                  '-D',
+                  'data',
+                  '-F',
+                  '-c',
+                  'exit_on_error=on',
+                  'postgres',
+                ],
+                input: `CREATE DATABASE "${database}"\n`,
+              },
+            ]),
+      ],
+      start: ({ program, port }) => ({
+        command: [
+          ...[
+            program,
+            ...args,
+            '-D',
+            'data',
+            '-p',
+            String(port),
+            '-c',
+            'listen_addresses=127.0.0.1',
+          ],
+          // Nothing of it is then outside its folder, where it could outlive a kill.
+          ...[
+            '-c',
+            'unix_socket_directories=',
+            ...(process.platform === 'win32' ? [] : ['-c', 'dynamic_shared_memory_type=mmap']),
+          ],
+        ],
+      }),
+      clients: ({ port, secret }) => ({
+        env: {
+          PGHOST: '127.0.0.1',
+          PGPORT: String(port),
+          PGUSER: user,
+          PGPASSWORD: password ?? secret,
+          PGDATABASE: database,
+        },
+      }),
+      provides: (endpoint, secret) =>
+        sqlValues('postgres', endpoint, { user, password: password ?? secret }, database),
+    }),
+  );

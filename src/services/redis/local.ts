@@ -1,0 +1,47 @@
+import type { OnLocal } from '../../internal.js';
+import { addressOf, type MaybeLogin } from '../factory/address.js';
+import { localForm } from '../local/container.js';
+import { PROGRAMS } from '../local/programs.js';
+
+/** The file in a container that holds the password. */
+export const CONFIG = '/etc/servicebox-redis.conf';
+
+/** Its content. A file keeps the password out of the command, which shows in plans and process lists. */
+export const configFor = (password: string): string => `requirepass ${JSON.stringify(password)}\n`;
+
+/** Redis or Valkey on a program of this machine. */
+export const localRedis = (
+  kind: 'redis' | 'valkey',
+  login: MaybeLogin,
+  usualImage?: string,
+): OnLocal =>
+  localForm(
+    { usualImage, programs: /^(redis|valkey)-server$/, variables: /^$/, ownFiles: [CONFIG] },
+    (args) => ({
+      program: PROGRAMS[kind],
+      settings: { kind, ...login },
+      state: /--appendonly,yes/.test(args.join()) ? 'files' : 'memory',
+      stopSignal: 'SIGTERM',
+      create: () => [],
+      start: ({ program, port }) => ({
+        command: [
+          program,
+          'server.conf',
+          ...args,
+          '--dir',
+          'data',
+          '--port',
+          String(port),
+          '--bind',
+          '127.0.0.1',
+          '--daemonize',
+          'no',
+        ],
+        files: { 'server.conf': login.password === undefined ? '' : configFor(login.password) },
+      }),
+      clients: ({ port }) => ({
+        flags: { 'redis-cli': ['-p', String(port)], 'valkey-cli': ['-p', String(port)] },
+      }),
+      provides: (endpoint) => ({ ...addressOf('redis', endpoint, login), ...login, database: 0 }),
+    }),
+  );

@@ -1,0 +1,178 @@
+// LOCAL_SERVERS adds mysql, valkey or mongo, whose programs Debian 12 lacks.
+import {
+  existsSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createClient } from 'redis';
+import { localEngine } from 'servicebox';
+import { describe, expect, test } from 'vitest';
+import { fromCompose } from '../../../../src/compose/index.js';
+import { restoreData } from '../../../../src/interpreters/drivers/local/saved-data.js';
+import * as services from '../../../../src/services/index.js';
+import { folderWith } from '../../../services/migrations/support.js';
+import { AWKWARD, mysqlRows, postgresRows } from '../../../services/support.js';
+import {
+  recordingLogger,
+  rejection,
+  tempFolder,
+  testRunner,
+  uniqueApp,
+} from '../../../support/harness.js';
+
+const engine = localEngine();
+const { postgres, redis } = services;
+const wanted = (name: string) =>
+  /postgres|mariadb|redis/.test(name) || process.env.LOCAL_SERVERS?.includes(name);
+const folders = () =>
+  readdirSync(tmpdir()).filter((name) => name.match(`^servicebox-.*_${process.pid}_`));
+
+describe.each(
+  (
+    [
+      ['postgres', postgresRows, 'random()'],
+      ['mariadb', mysqlRows, 'rand()'],
+      ['mysql', mysqlRows, 'rand()'],
+    ] as const
+  ).filter(([name]) => wanted(name)),
+)('%s', (name, rows, random) => {
+  const migrations = () => ({
+    from: folderWith({ '1.sql': `CREATE TABLE t AS SELECT ${random} AS n` }),
+  });
+
+  test('is migrated, copied, reset, paused and restarted, and then gone', async () => {
+    const db = services[name]({ name: 'db', database: 'shop_test', migrations: migrations() });
+    const box = testRunner(engine, [db]);
+    await box.use(async (all) => {
+      const { url, password, host } = all.get(db);
+      expect([host, password]).toEqual(['127.0.0.1', expect.stringMatching(/^\w{30}$/)]);
+      await expect(rows(url.replace(password, 'test'), 'SELECT 1')).rejects.toThrow(/password/i);
+      expect(statSync(join(tmpdir(), folders()[0]!))).toMatchObject({
+        mode: 0o40700,
+        uid: process.getuid!() || 65534,
+      });
+      const [copy, seeded] = [await box.isolate(db), await rows(url, 'SELECT * FROM t')];
+      await rows(copy.url, 'DELETE FROM t');
+      await copy.reset();
+      const control = box.control(db);
+      await control.pause().then(control.resume).then(control.restart);
+      expect(await rows(copy.url, 'SELECT * FROM t')).toEqual(seeded);
+      expect(await control.logs()).toMatch(/ready (to accept|for) connections/);
+    });
+    expect(folders()).toEqual([]);
+  });
+
+  test('starts from saved data, unless that is damaged or out of date', async () => {
+    const [dir, app, logger, step] = [tempFolder(), uniqueApp(), recordingLogger(), migrations()];
+    const db = services[name]({ name: 'db', migrations: step });
+    const box = testRunner(engine, [db], { app, logger, cache: { dir } });
+    const read = () => box.use(async () => rows((await box.isolate(db)).url, 'SELECT * FROM t'));
+    const first = await read();
+    expect(await read()).toEqual(first);
+    const file = join(
+      dir,
+      'local',
+      readdirSync(join(dir, 'local')).find((x) => x.endsWith('.data'))!,
+    );
+    expect(statSync(file).mode & 0o777).toBe(0o600);
+    truncateSync(file, statSync(file).size - 1);
+    const second = await read();
+    expect(second).not.toEqual(first);
+    expect(logger.lines.warn).toEqual([expect.stringContaining('It is damaged')]);
+    expect(await read()).toEqual(second);
+    writeFileSync(join(step.from, '2.sql'), 'DELETE FROM t');
+    expect(await read()).toEqual([]);
+  });
+});
+
+test.each((['redis', 'valkey'] as const).filter(wanted))(
+  '%s has copies, and its own client is led to it',
+  async (name) => {
+    const cli = (...words: string[]) => [
+      'sh',
+      '-c',
+      `${name}-cli "$@"`,
+      'sh',
+      '-a',
+      AWKWARD,
+      ...words,
+    ];
+    const cache = services[name]({
+      name: 'cache',
+      password: AWKWARD,
+      init: { run: ({ exec }) => exec(cli('SET', 'k', 'v')) },
+    });
+    const box = testRunner(engine, [cache]);
+    await box.use(async () => {
+      await box.control(cache).restart();
+      const client = await createClient({ url: (await box.isolate(cache)).url }).connect();
+      expect(await client.get('k').finally(() => client.close())).toBe('v');
+    });
+  },
+);
+
+test.each(wanted('mongo') ? [{ password: AWKWARD }, { replicaSet: true }] : [])(
+  'mongo runs with %j',
+  async (options) => {
+    const box = testRunner(engine, [services.mongo(options)]);
+    await box.use(async () => {
+      await box.control('mongo').restart();
+      await expect((await box.isolate('mongo')).reset()).resolves.toBeUndefined();
+    });
+  },
+);
+
+test("a Compose file's server runs, and never opens its data folder", async () => {
+  const root = folderWith({
+    'compose.yaml': `services: { db: { image: postgres, environment: { POSTGRES_PASSWORD: plum },
+      healthcheck: { test: [CMD, pg_isready] }, volumes: ['./pgdata:/var/lib/postgresql/data'] } }`,
+  });
+  const box = testRunner(engine, await fromCompose(root, { servers: { db: {} } }));
+  expect(
+    await box.use(async () => postgresRows((await box.isolate('db')).url, 'SELECT user')),
+  ).toEqual([['postgres']]);
+  expect(existsSync(join(root, 'pgdata'))).toBe(false);
+});
+
+test("a developer's own settings do not reach the server", async () => {
+  const theirs = tempFolder();
+  Object.assign(process.env, { PGDATA: theirs, PGTZ: 'Asia/Tokyo' });
+  const rows = await testRunner(engine, [postgres()])
+    .use((all) =>
+      postgresRows(all.get('postgres').url, `SELECT current_setting('TimeZone'), lower('É')`),
+    )
+    .finally(() => ['PGDATA', 'PGTZ'].forEach((name) => delete process.env[name]));
+  expect([rows, readdirSync(theirs)]).toEqual([[['UTC', 'é']], []]);
+});
+
+test.each([
+  [
+    postgres({ image: 'postgres:9.6-alpine' }),
+    /asks for postgres 9, and this machine has only \d[^]*servicebox install/,
+  ],
+  [postgres({ tls: true }), /needs a container engine: files, mounts and tls/],
+  [postgres({ env: { POSTGRES_INITDB_ARGS: '--locale=de' } }), /env has POSTGRES_INITDB_ARGS/],
+  [postgres({ args: ['-c', 'data_directory=/var/lib/postgresql'] }), /args has "data_directory=/],
+  [redis({ args: ['--bind', '0.0.0.0'] }), /args has "--bind"/],
+  [services.nats(), /only postgres\(\)/],
+])('what cannot run here is refused before anything starts: %#', async (spec, message) => {
+  const logger = recordingLogger();
+  expect(
+    (await rejection(testRunner(engine, [redis({ name: 'first' }), spec], { logger }).setUp()))
+      .message,
+  ).toMatch(message);
+  expect(logger.lines.info).toEqual([]);
+});
+
+test('saved data of format 1 opens', () => {
+  const data = join(tempFolder(), 'data');
+  expect(restoreData(new URL('fixtures/format-1.data', import.meta.url).pathname, data)).toBe(
+    'plum',
+  );
+  expect(readFileSync(join(data, 'base/1'), 'utf8')).toBe('rows');
+});
