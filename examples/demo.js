@@ -41,7 +41,7 @@ const api = service({
   provides: ({ ports }) => ({ url: `http://${ports.http.host}:${ports.http.port}` }),
 });
 
-await runner({ app: 'servicebox/demo', services: [api] }).use(async (registry) => {
+async function show(registry) {
   const { url } = registry.get(db);
   await query(url, 'INSERT INTO orders (item) VALUES ($1)', ['teapot']);
   console.log('Postgres:', await query(url, 'SELECT * FROM orders'));
@@ -51,8 +51,10 @@ await runner({ app: 'servicebox/demo', services: [api] }).use(async (registry) =
   console.log('Redis:   ', await client.get('last order'));
   await client.close();
 
-  const response = await fetch(registry.get(api).url);
-  console.log('API:     ', (await response.text()).trim());
+  if ('api' in registry.timings) {
+    const response = await fetch(registry.get(api).url);
+    console.log('API:     ', (await response.text()).trim());
+  }
 
   console.log('\nEndpoints, and timings in milliseconds:');
   const rows = Object.entries(registry.timings).map(([name, timings]) => [
@@ -60,5 +62,12 @@ await runner({ app: 'servicebox/demo', services: [api] }).use(async (registry) =
     { url: registry.get(name).url, ...timings },
   ]);
   console.table(Object.fromEntries(rows));
+}
+
+const demo = (...services) => runner({ app: 'servicebox/demo', services }).use(show);
+await demo(api).catch((error) => {
+  if (error.code !== 'ENGINE_UNAVAILABLE') throw error;
+  console.log('No container engine answers, so this goes on without the container.');
+  return demo(db, cache);
 });
 console.log('Everything is removed.');

@@ -62,6 +62,10 @@ jobs:
           test/interpreters/ready-checks/poll test/interpreters/engines/kubernetes
           test/interpreters/runner/app-env test/interpreters/runner/runner
           test/services/specs test/services/mysql/sql-text test/testing/hooks test/testing/polling
+      # The runner's image has Postgres on Windows, and Homebrew has it on macOS.
+      - if: runner.os == 'macOS'
+        run: brew install postgresql@17
+      - run: node scripts/build.js --no-types && npx vitest run --project local servers -t "postgres starts from saved data"
       # These need a POSIX shell, signals or paths.
       - if: runner.os == 'macOS'
         run: >-

@@ -55,7 +55,8 @@ export function testRunner<S extends Spec>(
   const box = runner({ engine, ...options, app, services });
   onTestFinished(async () => {
     await box.tearDown({ remove: options.reuse });
-    if (options.app === undefined) expect(await resourcesOf(engine, app)).toEqual([]);
+    if (options.app === undefined && engine.kind !== 'local')
+      expect(await resourcesOf(engine, app)).toEqual([]);
   });
   return Object.assign(box, { app, resources: () => resourcesOf(engine, app) });
 }

@@ -13,7 +13,7 @@ export function defaultEngine(): Engine {
   if (name === 'local') return localEngine();
   throw failure(
     'INVALID_SPEC',
-    `SERVICEBOX_ENGINE must be "docker", "kubernetes" or "local", not "${name}".`,
+    `SERVICEBOX_ENGINE must be "docker" or "kubernetes", not "${name}". To do without containers, it can be "local".`,
   );
 }
 

@@ -6,7 +6,7 @@ import { watchSockets } from '../worker/sockets.js';
 /** Runs a project's own global set-up or teardown, with the variables of the shared services. */
 export async function withVariables<A>(keeper: Keeper, work: () => A): Promise<Awaited<A>> {
   const pin = setAndPin((await keeper.started).variables ?? {});
-  watchSockets();
+  watchSockets().hasGlobalSetUp = true;
   try {
     return await work();
   } finally {

@@ -22,12 +22,12 @@ function sever(socket: Socket): void {
 }
 
 /** The functions of a test file that runs in a context of its own have that context's prototype. */
-const isFrom = (context: object, socket: Socket): boolean =>
-  ['connect', 'data', 'error'].some((event) =>
-    socket
-      .listeners(event)
-      .some((listener) => Object.prototype.isPrototypeOf.call(context, listener)),
-  );
+const contextsOf = (socket: Socket): object[] =>
+  socket
+    .eventNames()
+    .flatMap((event) =>
+      socket.listeners(event).map((each) => Object.getPrototypeOf(each) as object),
+    );
 
 /**
  * Severs the connections to these ports, and counts them. With `ownOnly` it spares those of other
@@ -35,11 +35,12 @@ const isFrom = (context: object, socket: Socket): boolean =>
  */
 export function severClients(ports: readonly number[], ownOnly = false): number {
   const watch = watchSockets();
+  const isOwn = (socket: Socket): boolean => contextsOf(socket).includes(Function.prototype);
   const open = [...watch.open].filter(
     (each) =>
       !each.destroyed &&
-      (each.connecting ? ownOnly : ports.includes(each.remotePort!)) &&
-      (!ownOnly || isFrom(Function.prototype, each)),
+      (each.connecting ? ownOnly && isOwn(each) : ports.includes(each.remotePort!)) &&
+      (!ownOnly || !watch.hasGlobalSetUp || isOwn(each)),
   );
   open.forEach(sever);
   if (ownOnly) refuseLater(ports);
@@ -59,9 +60,7 @@ function refuseLater(ports: readonly number[]): void {
     if (!ports.includes(Number(targetOf(args).port))) return;
     // A driver adds its listeners after it has called `connect`.
     soon(() => {
-      const listeners = ['connect', 'data', 'error'].flatMap((event) => socket.listeners(event));
-      if (listeners.some((each) => finished.has(Object.getPrototypeOf(each) as object)))
-        sever(socket);
+      if (contextsOf(socket).some((each) => finished.has(each))) sever(socket);
     });
   });
 }

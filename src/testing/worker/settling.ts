@@ -37,8 +37,8 @@ export function followRequests(copies: readonly CopyAddress[]): Settling {
 
   const onConnect: Listener = (socket, args) => {
     if (!ports.includes(Number(targetOf(args).port))) return;
+    for (const each of asked.keys()) if (each.destroyed) asked.delete(each);
     note(socket);
-    socket.once('close', () => asked.delete(socket));
   };
   const onWrite: Listener = (socket, args) => {
     if (!asked.has(socket)) return;

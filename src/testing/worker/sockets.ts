@@ -10,6 +10,8 @@ export interface Watch {
   readonly open: Set<Socket>;
   readonly connect: Set<Listener>;
   readonly write: Set<Listener>;
+  /** True in a process that has run a project's own global set-up, whose sockets outlive each file. */
+  hasGlobalSetUp?: boolean;
 }
 
 /** On the prototype, since each test file may load this module anew. */
@@ -22,8 +24,15 @@ export function watchSockets(): Watch {
   const watch: Watch = { open: new Set(), connect: new Set(), write: new Set() };
   Object.defineProperty(prototype, WATCH, { value: watch });
   watch.connect.add((socket) => {
+    // With the prototype of Node's own functions, this listener is not taken for a test file's.
     if (!watch.open.has(socket))
-      socket.once('close', Set.prototype.delete.bind(watch.open, socket));
+      socket.once(
+        'close',
+        Object.setPrototypeOf(
+          () => watch.open.delete(socket),
+          Object.getPrototypeOf(Socket.prototype.end),
+        ) as () => void,
+      );
     watch.open.add(socket);
   });
   for (const method of ['connect', 'write'] as const) {

@@ -135,6 +135,58 @@ test.each([
     '[ a b ]',
     false,
   ],
+  ["plain files among golang-migrate's", { '1_x.up.sql': 'a', '2_y.sql': 'b' }, 'a b', true],
+  ["plain files among Postgrator's", { '1.do.x.sql': 'a', '2.sql': 'b' }, 'a b', true],
+  [
+    'Flyway in folders',
+    { 'b/V1__x.sql': 'a', 'a/V2__x.sql': 'b', 'notes.txt': '' },
+    '[ a ] [ b ]',
+    false,
+  ],
+  [
+    'an undo file with its number',
+    { '1_make_up.sql': 'a', '1_drop_down.sql': 'no', '.hidden.sql': 'no' },
+    'a',
+    true,
+  ],
+  [
+    '"Up" and "Down"',
+    { '1.sql': '-- Up\na;\n-- Down\nno', '2.sql': 'b;\n-- Down\nc' },
+    'a b c',
+    false,
+  ],
+  ['Play', { '1.sql': '# --- !Ups\na;\n# --- !Downs\nno' }, 'a', false],
+  [
+    'a remark above an undo',
+    { '1.sql': 'a;\n-- Down migration (by hand)\ndrop table t' },
+    'a',
+    true,
+  ],
+  [
+    'a local setting by function',
+    { '1.sql': `select set_config('x', 'y', true); a` },
+    `[ select set_config('x', 'y', true) a ]`,
+    false,
+  ],
+  [
+    'a block that commits',
+    { '1_x.up.sql': 'do $$ begin commit; end $$' },
+    'do $$ begin commit; end $$',
+    true,
+  ],
+  [
+    'a table with checks pending',
+    { '1_x.up.sql': 'x initially deferred; insert into t; alter table t' },
+    'x initially deferred insert into t alter table t',
+    true,
+  ],
+  ['rows with no deferred constraint', { '1.sql': 'insert into t' }, 'insert into t', true],
+  [
+    'a setting in the last file',
+    { '1_x.up.sql': 'a', '2_x.up.sql': 'set x = 1' },
+    '[ a ] [ set x = 1 ]',
+    true,
+  ],
   ['Postgrator', { '001.do.x.sql': 'a', '001.undo.x.sql': 'no' }, '[ a ]', true],
   ['tern', { '1_x.sql': 'a;\n---- create above / drop below ----\nno' }, '[ a ]', false],
   [
@@ -192,8 +244,27 @@ test("Supabase's files run in the order of their names' text", async () => {
   expect(await sent(files, 'supabase/migrations')).toBe('[ a ] [ b ]');
 });
 
+test("a file's settings reach the next only where its tool lets them", async () => {
+  const endsOf = async (files: Record<string, string>) => {
+    const { scripts } = await plan(files);
+    return scripts.map((_, index) => around(scripts, index).after.includes('DISCARD ALL;'));
+  };
+  expect(await endsOf({ '1_x.up.sql': 'a', '2_x.up.sql': 'b' })).toEqual([false, true]);
+  expect(await endsOf({ 'V1__x.sql': 'a', 'V2__x.sql': 'b' })).toEqual([true, true]);
+});
+
+test('only the files that Flyway runs again are said to repeat', async () => {
+  const { scripts } = await plan({ 'V1__x.sql': 'a', 'R__x.sql': 'b' });
+  expect(scripts.map(({ repeats }) => repeats)).toEqual([false, true]);
+});
+
 test('a file that the tool would not run is named', async () => {
-  const { remarks } = await plan({ '1_x.up.sql': 'a', '1_x.down.sql': '', 'schema.sql': 'no' });
+  const { remarks } = await plan({
+    'notes.txt': '',
+    '1_x.up.sql': 'a',
+    '1_x.down.sql': '',
+    'schema.sql': 'no',
+  });
   expect(remarks).toEqual([expect.stringMatching(/schema\.sql is not run, as golang-migrate/)]);
 });
 
@@ -207,6 +278,7 @@ test.each([
   [{ '1.sql': '{{.name}}\n---- create above / drop below ----' }, /\{\{\.name\}\}[^]*'tern'/],
   [{ '1.sql': 'a;\n-- Down migration, more or less\nupdate t' }, /1\.sql:2 is to be run/],
   [{ '1.sql': '\\ir 1.sql' }, /includes itself/],
+  [{ 'notes.txt': '' }, /no \.sql file/],
   [{ '1.sql': 'PGDMP' }, /archive of pg_dump/],
   [{ 'meta/_journal.json': '{' }, /_journal\.json cannot be read/],
 ])('%j is refused by name', (files, message) => expect(plan(files)).rejects.toThrow(message));

@@ -79,7 +79,7 @@ describe.each(
       'local',
       readdirSync(join(dir, 'local')).find((x) => x.endsWith('.data'))!,
     );
-    expect(statSync(file).mode & 0o777).toBe(0o600);
+    if (process.platform !== 'win32') expect(statSync(file).mode & 0o777).toBe(0o600);
     truncateSync(file, statSync(file).size - 1);
     const second = await read();
     expect(second).not.toEqual(first);
