@@ -30,7 +30,10 @@ const immediately = atNextTurn;
 export function pinningEnv(
   given: Readonly<Record<string, string | null | undefined>>,
 ): Record<string, string> {
-  const variables = Object.fromEntries(Object.entries(given).map(([k, v]) => [k, v ?? null]));
+  // A shared run's variable may be long, and no env file has it.
+  const pinned = Object.entries(given).filter(([name]) => !name.startsWith('SERVICEBOX_RUN_'));
+  if (pinned.length === 0) return {};
+  const variables = Object.fromEntries(pinned.map(([name, value]) => [name, value ?? null]));
   const flag = `--require "${pinPreloadPath().replace(/["\\]/g, '\\$&')}"`;
   const own = Object.hasOwn(variables, 'NODE_OPTIONS') ? variables : process.env;
   const options = own.NODE_OPTIONS ?? '';

@@ -95,6 +95,27 @@ test("a worker's fixture outlasts its first file, and each fixture is set up and
   ).toEqual([1, 2, 2]);
 });
 
+test('a fixture that returns its value, or that fails, works as it does without the plugin', async () => {
+  const app = project({
+    ...storeIn(),
+    'vitest.config.mjs': vitestConfig(),
+    'test/a.test.mjs': `import assert from 'node:assert'; import * as vitest from 'vitest'; import app from '../app.cjs';
+      const options = { scope: 'file' }, clean = () => console.log('cleaned');
+      // Vitest 4.1 added the form in which a fixture returns its value.
+      const it = (vitest.TestRunner
+        ? test.extend('admin', options, ({}, { onCleanup }) => (onCleanup(clean), app.add('admin')))
+        : test.extend({ admin: [async ({}, use) => use(await app.add('admin')).then(clean), options] })
+      ).extend({ broken: [async ({}) => { throw new Error('It is broken.'); }, options] });
+      it.for([1, 2])('%i', async (_, { admin }) => assert.equal(await app.add('x'), admin + ' x'));
+      it('fails', ({ broken }) => {});`,
+  });
+  const output = await app.run('vitest run', 1);
+  expect(output).toMatch(
+    /It is broken[^]*1 failed \| 2 passed|1 failed \| 2 passed[^]*It is broken/,
+  );
+  expect(output.match(/^cleaned/gm)).toHaveLength(1);
+});
+
 test("under Jest a finished file's timers and connections end, and a global set-up's do not", async () => {
   const app = project({
     ...storeIn(),

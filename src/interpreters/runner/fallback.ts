@@ -52,7 +52,9 @@ export async function openOnSomeEngine(
     const local = { ...options, engine: localEngine() };
     const graph = await readyGraph(local).catch((obstacle: unknown) => {
       const reason = `${error.message}\nThe programs on this machine cannot take its place. ${messageOf(obstacle)}`;
-      throw failure('ENGINE_UNAVAILABLE', reason, { cause: error });
+      throw Object.assign(failure('ENGINE_UNAVAILABLE', reason, { cause: error.cause }), {
+        ...error,
+      });
     });
     return openWith(local, graph);
   }

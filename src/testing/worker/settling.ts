@@ -12,6 +12,8 @@ const pause = timer;
 const MOST_PAUSES = 2000;
 /** Between an answer and the next request there are only promises, ticks and immediates. */
 const QUIET_PAUSES = 2;
+/** MySQL speaks first, so a connection on which nothing has been said yet gets so many. */
+const GREETING_PAUSES = 50;
 
 /** These wait for news, and are no work: MongoDB's monitors and change streams, and Redis's blocking reads. */
 const WAITS_FOR_NEWS =
@@ -49,13 +51,16 @@ export function followRequests(copies: readonly CopyAddress[]): Settling {
   watch.connect.add(onConnect);
   watch.write.add(onWrite);
 
-  const isDue = ([socket, read]: [Socket, number]): boolean =>
-    socket.connecting ||
-    (!socket.destroyed && socket.bytesWritten > 0 && socket.bytesRead === read);
+  const isDue = ([socket, read]: [Socket, number], pauses = 0): boolean =>
+    !socket.destroyed &&
+    socket.bytesRead === read &&
+    (socket.connecting || socket.bytesWritten > 0 || pauses < GREETING_PAUSES);
   // A driver reads a file or looks a name up before it connects.
-  const isBusy = (): boolean =>
-    [...asked].some(isDue) ||
-    process.getActiveResourcesInfo().some((name) => /^(FSReq|GetAddrInfo|CloseReq)/.test(name));
+  const isBusy = (pauses: number): boolean =>
+    [...asked].some((entry) => isDue(entry, pauses)) ||
+    (process.getActiveResourcesInfo?.() ?? []).some((name) =>
+      /^(FSReq|GetAddrInfo|CloseReq)/.test(name),
+    );
 
   return {
     async settled() {
@@ -63,7 +68,7 @@ export function followRequests(copies: readonly CopyAddress[]): Settling {
       for (let pauses = 0, quiet = 0; quiet < QUIET_PAUSES && pauses < MOST_PAUSES; pauses++) {
         const before = requests;
         await pause(1);
-        quiet = requests > before || isBusy() ? 0 : quiet + 1;
+        quiet = requests > before || isBusy(pauses) ? 0 : quiet + 1;
       }
       // What is still unanswered is not waited for again.
       for (const entry of asked) if (isDue(entry)) asked.set(entry[0], -1);

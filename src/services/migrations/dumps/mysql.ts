@@ -19,7 +19,7 @@ const ROUTINE =
   /^create\s+(or\s+replace\s+)?(definer\s*=\s*\S+\s+)?(aggregate\s+)?(trigger|procedure|function|event)\b/i;
 /** A dump sets these for replication, which takes rights that a database's user lacks. */
 const REPLICATION = /^set\s+(@@session\.sql_log_bin|@@global\.gtid_purged)\b/i;
-const END_OF_FILE = '$servicebox$';
+const END_OF_FILE = '//servicebox//';
 
 const unquoted = (name: string): string =>
   /^[`'"]/.test(name) ? name.slice(1, -1).replaceAll('``', '`') : name;

@@ -59,6 +59,7 @@ describe.each(
       const [copy, seeded] = [await box.isolate(db), await rows(url, 'SELECT * FROM t')];
       await rows(copy.url, 'DELETE FROM t');
       await copy.reset();
+      expect(await rows((await box.proxy(copy)).url, 'SELECT * FROM t')).toEqual(seeded);
       const control = box.control(db);
       await control.pause().then(control.resume).then(control.restart);
       expect(await rows(copy.url, 'SELECT * FROM t')).toEqual(seeded);
