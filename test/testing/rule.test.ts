@@ -27,10 +27,11 @@ const aSuite = (depth: number): fc.Arbitrary<Suite> =>
 
 const RUNNERS = {
   vitest: {
-    command: 'vitest run',
+    // Vitest 3 drops the option `retry` of a test that has fixtures.
+    command: 'vitest run --retry 1',
     head: `import { beforeAll, beforeEach, describe, it as plain } from 'vitest';
       const it = plain.extend({ admin: [async ({}, use) => use(await add('fixture')), { scope: 'file' }] });`,
-    retry: (name: string, body: string) => `it('${name}', { retry: 1 }, ${body});`,
+    retry: (name: string, body: string) => `it('${name}', ${body});`,
   },
   jest: {
     command: 'jest',

@@ -39,6 +39,7 @@ function programOf(
     workingDir: folder,
     account: serverAccount(),
     stopSignal: server.stopSignal,
+    losesMarker: true,
   };
 }
 

@@ -31,6 +31,11 @@ export interface Program {
   readonly input?: string | Uint8Array | undefined;
   /** Default: this process's own. */
   readonly account?: Account | undefined;
+  /**
+   * True for a program that overwrites its environment, as Redis and Postgres do. The marker could not
+   * find it, so it is held back until its pid has been noted.
+   */
+  readonly losesMarker?: boolean;
   /** Default: SIGTERM. */
   readonly stopSignal?: NodeJS.Signals | undefined;
   readonly onOutput: (bytes: Buffer, stream: 'stdout' | 'stderr') => void;
@@ -49,6 +54,9 @@ const ORPHAN_GRACE = 1000;
 /** How long to wait for output from a pipe that another process still holds open. */
 const DRAIN = 250;
 
+/** Runs the words that follow once it has read a line, and ends if its input closes first. */
+const AFTER_ONE_LINE = ['/bin/sh', '-c', 'read -r _ && exec "$@"', 'sh'];
+
 /** Starts a program in a process group of its own, under the guard. */
 export async function spawnProgram(program: Program): Promise<Spawned> {
   const { guard, onOutput } = program;
@@ -61,9 +69,11 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
     forget = guard.process(tree);
     forgetEarlier();
   };
+  const isHeldBack = program.losesMarker === true && process.platform !== 'win32';
+  const command = isHeldBack ? [...AFTER_ONE_LINE, ...program.command] : program.command;
   let child: ChildProcessWithoutNullStreams;
   try {
-    child = launch(program, marker);
+    child = launch({ ...program, command }, marker);
     if (child.pid === undefined) await new Promise((_, reject) => child.once('error', reject));
   } catch (error) {
     forget();
@@ -87,6 +97,7 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
   }
   stdout.on('data', (bytes: Buffer) => onOutput(bytes, 'stdout'));
   stderr.on('data', (bytes: Buffer) => onOutput(bytes, 'stderr'));
+  if (isHeldBack) stdin.write('\n');
   // Some servers stop when their input ends, so it stays open unless there is input to give.
   if (program.input !== undefined) stdin.end(program.input);
 
