@@ -122,3 +122,10 @@ function hostPort(alias: string, spec: HostPortSpec): DeclaredPort {
     alias,
   };
 }
+
+/** The names of all that a service depends on, directly or not. */
+export function allDependencies(node: Node, nodeNamed: (name: string) => Node): string[] {
+  const below = new Set(node.dependencies);
+  for (const name of below) for (const each of nodeNamed(name).dependencies) below.add(each);
+  return [...below];
+}

@@ -7,6 +7,7 @@ import {
 } from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
 import { initPartsOf, type InitSurroundings } from '../../algebra/init-parts.js';
+import { allDependencies } from '../../algebra/node.js';
 import { scaled, formatDuration, within } from '../system/clock.js';
 import { logEvidence, logEvidenceFromNow } from './evidence.js';
 import { callHook, type Instance } from './instance.js';
@@ -29,10 +30,8 @@ export interface InitRun extends Pick<Run, 'envFor' | 'log' | 'signal'> {
 
 /** Only what a service depends on is sure to be up during its `init`. */
 export function surroundingsOf(run: InitRun, { node }: Instance): InitSurroundings {
-  const below = new Set(node.dependencies);
-  for (const name of below)
-    for (const each of run.instances.get(name)!.node.dependencies) below.add(each);
-  const started = [...below].map((name) => [name, run.instances.get(name)!.view.resolved] as const);
+  const below = allDependencies(node, (name) => run.instances.get(name)!.node);
+  const started = below.map((name) => [name, run.instances.get(name)!.view.resolved] as const);
   return {
     envWith: (values) => run.envFor({ ...Object.fromEntries(started), [node.name]: values }),
     warn: (message) => run.log.warn({ service: node.name }, message),

@@ -1,4 +1,4 @@
-import type { Node } from '../../../../algebra/node.js';
+import { allDependencies, type Node } from '../../../../algebra/node.js';
 import { losesInitOnRestart } from '../blueprint.js';
 import { secretHashOf } from '../identity/fingerprint.js';
 import { type ContainerRun, oncePerRun } from '../container-run.js';
@@ -16,10 +16,8 @@ export interface Life {
 
 /** The lives of all that a service depends on, directly or not. */
 export function livesOfDependencies(run: ContainerRun, node: Node): Promise<Life[]> {
-  const below = new Set(node.dependencies);
-  for (const name of below)
-    for (const each of run.graph.nodes.get(name)!.dependencies) below.add(each);
-  return Promise.all([...below].map((name) => knownLifeOf(run, run.graph.nodes.get(name)!)));
+  const below = allDependencies(node, (name) => run.graph.nodes.get(name)!);
+  return Promise.all(below.map((name) => knownLifeOf(run, run.graph.nodes.get(name)!)));
 }
 
 const knownLifeOf = oncePerRun(lifeOf);
