@@ -23,6 +23,22 @@ export {
   installedPrograms,
   programsFolder,
 } from './interpreters/drivers/local/programs.js';
+export {
+  readLog,
+  removeKept,
+  stopKept,
+  treeOf,
+} from './interpreters/drivers/local/kept/process.js';
+export {
+  type KeptServer,
+  keptFolder,
+  keptServers,
+} from './interpreters/drivers/local/kept/records.js';
+export { canKeepServers } from './interpreters/drivers/local/driver.js';
+export { removeAbandoned } from './interpreters/drivers/local/folder.js';
+export { savedDataOf } from './interpreters/drivers/local/saved-data.js';
+export { clientEnvOf } from './interpreters/drivers/local/unit.js';
+export { mayFallBack } from './interpreters/engines/no-containers.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';
@@ -64,7 +80,7 @@ export { isolatorOf, type StatelessIsolator } from './interpreters/copies/checkp
 export { checkpointsOf, type PrivateCopy } from './interpreters/copies/copy.js';
 export type { Loan, Position } from './interpreters/copies/lending.js';
 export { isKept, LABEL } from './interpreters/engines/labels.js';
-export { hostView } from './interpreters/run/addresses.js';
+export { hostView, localView } from './interpreters/run/addresses.js';
 export type { Variation } from './interpreters/run/run.js';
 export type { Phase, ProgressEvent } from './interpreters/run/progress.js';
 export { listAll, removeAll, sweep } from './interpreters/crash-cleanup/sweep.js';

@@ -2,8 +2,9 @@ import type { RunnerOptions, Spec } from '../index.js';
 import { failure, internalsOf, isKept, removeAll } from '../internal.js';
 import type { Arguments } from './arguments.js';
 import { containersOf, windDown } from './containers.js';
+import { removeServers, serversOf } from './local-servers.js';
 import { say } from './output.js';
-import { connected, nodeNamed, nodesOf, placeOfRunner, type Project } from './project.js';
+import { ifContainers, nodeNamed, nodesOf, placeOfRunner, type Project } from './project.js';
 
 /** The options with which a project's runner starts only these specs, and keeps them. */
 export const keeping = (
@@ -32,15 +33,17 @@ export async function clearTheWay(
   const nodes = nodesOf(project.box);
   const known = new Set(project.declared ?? nodes.keys());
   const { app, engine } = placeOfRunner(project.box);
-  await connected(engine, async (connection) => {
+  const isOld = (service: string): boolean =>
+    renewed.includes(service) || (policy === 'remove' && !known.has(service));
+  await removeServers(serversOf(app).filter(({ service }) => isOld(service)));
+  await ifContainers(engine, async (connection) => {
     const kept = (await containersOf(connection, app)).filter(isKept);
     const orphans = kept.filter(({ service }) => !known.has(service));
     if (policy === 'report' && orphans.length > 0) {
       const names = orphans.map(({ alias }) => alias).join(', ');
       say(`The project no longer has ${names}. --remove-orphans removes such containers.`);
     }
-    const old = kept.filter(({ service }) => renewed.includes(service));
-    if (policy === 'remove') old.push(...orphans);
+    const old = kept.filter(({ service }) => isOld(service));
     await windDown(connection, old, nodes, { stop: true, seconds: given.timeout });
     const problems = await removeAll(connection, old);
     if (problems.length > 0)

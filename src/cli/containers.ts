@@ -1,5 +1,8 @@
 import { type Connection, defaultLogger, failure, groupBy, isKept, LABEL } from '../internal.js';
 import { type Node, type Resource, runPreStop, STOP_TIMEOUT, suggestion } from '../internal.js';
+import type { KeptServer } from '../internal.js';
+import { runningServer, serversOf } from './local-servers.js';
+import { ifContainers, type Place } from './project.js';
 
 /** One of an app's containers. */
 export interface Listed extends Resource {
@@ -16,6 +19,21 @@ export async function containersOf(connection: Connection, app: string): Promise
       alias: each.labels[LABEL.alias]!,
     }))
     .sort((a, b) => a.alias.localeCompare(b.alias) || a.created - b.created);
+}
+
+/** The running local server that stands in for a service's container, if there is one. */
+export async function localStandIn(
+  { app, engine }: Place,
+  service: string,
+): Promise<KeptServer | undefined> {
+  if (serversOf(app, [service]).length === 0 && engine.kind !== 'local') return undefined;
+  const containers = await ifContainers(engine, (connection) => containersOf(connection, app));
+  if (containers?.some((each) => each.service === service)) return undefined;
+  const server = runningServer(app, service);
+  if (server) return server;
+  throw failure('NOT_READY', `"${app}" has no running server "${service}".`, {
+    hint: 'Run "servicebox up" first.',
+  });
 }
 
 /** The running container of a service. One that `up` kept goes before those of runs under way. */

@@ -5,7 +5,14 @@ import { USUAL_NAMES } from '../compose/load/names.js';
 import { configIn, loadConfig } from '../config/load.js';
 import type { Engine, Runner } from '../index.js';
 import { type Connection, defaultEngine, defaultLogger, failure } from '../internal.js';
-import { graphOf, internalsOf, type Node, suggestion } from '../internal.js';
+import {
+  graphOf,
+  internalsOf,
+  keptFolder,
+  mayFallBack,
+  type Node,
+  suggestion,
+} from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 
 /** A config file's runner, or a Compose project. */
@@ -107,6 +114,20 @@ export async function connected<A>(
 ): Promise<A> {
   const connection = await engine.connect({ log: defaultLogger() });
   return body(connection).finally(() => connection.close());
+}
+
+/**
+ * The same for a command that also deals with local servers. It calls nothing where there can be no
+ * containers: on the local engine, or where none answers and the local one would take its place.
+ */
+export async function ifContainers<A>(
+  engine: Engine,
+  body: (connection: Connection) => Promise<A>,
+): Promise<A | undefined> {
+  if (engine.kind === 'local') return undefined;
+  return connected(engine, body).catch((error: unknown) =>
+    mayFallBack(error) && existsSync(keptFolder()) ? undefined : Promise.reject(error),
+  );
 }
 
 function fromConfig(path: string): Promise<Runner> {

@@ -10,6 +10,7 @@ import {
   sweep,
 } from '../internal.js';
 import type { Arguments } from './arguments.js';
+import type { Removed } from './local-servers.js';
 import { counted, print, printJson } from './output.js';
 
 /** Removes what dead runs left, of an app or of any, and with `kept` what reuse kept too. */
@@ -26,7 +27,7 @@ export async function removeIdle(
 /** Says what `down` or `prune` removed, or throws with what it could not. */
 export function reportRemoval(
   { json }: Arguments,
-  removed: readonly Resource[],
+  removed: readonly Removed[],
   problems: readonly string[],
 ): void {
   if (problems.length > 0)

@@ -8,6 +8,7 @@ import { print, printJson, table, version } from '../output.js';
 async function search(): ReturnType<typeof searchEngine> {
   const engine = defaultEngine();
   if (engine.kind === 'docker') return searchEngine();
+  if (engine.kind === 'local') return { attempts: [] };
   const run = { id: 'doctor', app: 'doctor', reuse: false };
   const attempt = { source: 'SERVICEBOX_ENGINE', address: engine.kind };
   return engine.connect({ log: defaultLogger(), run }).then(
@@ -62,7 +63,7 @@ export async function doctor(given: Arguments): Promise<number> {
         ],
         ...(imagePrefix ? [['Mirror', imagePrefix]] : []),
       ];
-    print(rows ? table(rows) : error!.message);
+    print(rows ? table(rows) : (error?.message ?? 'SERVICEBOX_ENGINE names the local engine.'));
     const lines = programs.map(({ name, version, path }) => [
       'Local',
       `${name} ${version} at ${path}`,

@@ -1,9 +1,10 @@
 import { defaultEngine, failure, hostView, internalsOf, isKept, own } from '../../internal.js';
-import { type Node, readReuseLabel, type View } from '../../internal.js';
+import { localView, type Node, onLocalProgram, readReuseLabel, type View } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { containersOf, type Listed } from '../containers.js';
+import { runningServer } from '../local-servers.js';
 import { print, printJson, say } from '../output.js';
-import { connected, nodesOf, projectOf } from '../project.js';
+import { ifContainers, nodesOf, projectOf } from '../project.js';
 import { allVariablesOf } from '../variables.js';
 
 /** Prints the variables of what `up` left running. It starts nothing. */
@@ -12,17 +13,22 @@ export async function env(given: Arguments): Promise<void> {
   const { app } = project.plan();
   const { engine = defaultEngine() } = internalsOf(project).options;
 
-  const views = await connected(engine, async (connection) => {
+  const onEngine = await ifContainers(engine, async (connection) => {
     const kept = (await containersOf(connection, app)).filter(isKept);
     const hostOf = (alias: string): string => {
       const name = kept.find((each) => each.alias === alias)?.name;
       return (name && connection.hostOf?.(name)) || connection.info.host;
     };
-    return [...nodesOf(project).values()].flatMap((node) => {
-      if (node.members.length > 0) return viewOf(node, kept, hostOf);
-      say(`"${node.name}" runs on the host, so only "servicebox run" can export its variables.`);
-      return [];
-    });
+    return { kept, hostOf };
+  });
+  const { kept = [], hostOf = () => '' } = onEngine ?? {};
+  const views = [...nodesOf(project).values()].flatMap((node) => {
+    const server =
+      !kept.some(({ service }) => service === node.name) && runningServer(app, node.name);
+    if (server) return localView(onLocalProgram(node), server);
+    if (node.members.length > 0) return viewOf(node, kept, hostOf);
+    say(`"${node.name}" runs on the host, so only "servicebox run" can export its variables.`);
+    return [];
   });
   const variables = allVariablesOf(project, views);
   if (given.json) return printJson(variables);

@@ -1,7 +1,9 @@
-import type { Arguments } from '../arguments.js';
-import { runningContainer } from '../containers.js';
+import { clientEnvOf } from '../../internal.js';
+import { type Arguments, UsageError } from '../arguments.js';
+import { localStandIn, runningContainer } from '../containers.js';
+import { execute } from '../host-command.js';
 import { connected, placeOf } from '../project.js';
-import { statusOf } from '../signals.js';
+import { interrupts, statusOf } from '../signals.js';
 import {
   commandOf,
   doWithoutTerminal,
@@ -16,6 +18,15 @@ export async function exec(given: Arguments): Promise<number> {
   const { app, engine } = await placeOf(given);
   const command = commandOf(given);
   const options = { env: variablesOf(given), user: given.user, workingDir: given.workdir };
+  const server = await localStandIn({ app, engine }, given.rest[0]!);
+  if (server && (given.user ?? given.workdir))
+    throw new UsageError('The command runs on this machine, so -u and -w do not apply.');
+  if (server)
+    return execute(
+      command,
+      { ...process.env, ...clientEnvOf(server.clients), ...options.env },
+      interrupts(),
+    );
   // The output of a command such as `yes` would otherwise never end.
   process.stdout.on('error', () => process.exit(statusOf('SIGPIPE')));
   return connected(engine, async (connection) => {

@@ -6,30 +6,35 @@ import type { Arguments } from '../arguments.js';
 import { print } from '../output.js';
 import { loadProject, nodesOf } from '../project.js';
 
-/** Makes an environment with the first of these that is there. Resolves with its exit code, or with nothing. */
+/** Resolves with a tool's exit code, or with nothing if it is not there. */
+const statusOf = (tool: string, words: readonly string[]): Promise<number | undefined> =>
+  new Promise((resolve) =>
+    spawner()(tool, [...words], { stdio: ['ignore', 2, 2] })
+      .on('error', () => resolve(undefined))
+      .on('exit', (status) => resolve(status ?? 1)),
+  );
+
+/** Makes an environment with the first installer that is there. Resolves with its exit code, or with nothing. */
 async function createEnvironment(
   prefix: string,
   packages: readonly string[],
 ): Promise<number | undefined> {
-  const words = [
-    'create',
-    '--yes',
-    '--prefix',
-    prefix,
-    '--override-channels',
-    '--channel',
-    'conda-forge',
-    ...packages,
-  ];
+  const channel = ['--channel', 'conda-forge'];
   for (const tool of ['micromamba', 'mamba', 'conda']) {
-    const code = await new Promise<number | undefined>((resolve) =>
-      spawner()(tool, words, { stdio: ['ignore', 2, 2] })
-        .on('error', () => resolve(undefined))
-        .on('exit', (status) => resolve(status ?? 1)),
-    );
+    const code = await statusOf(tool, [
+      'create',
+      '--yes',
+      '--prefix',
+      prefix,
+      '--override-channels',
+      ...channel,
+      ...packages,
+    ]);
     if (code !== undefined) return code;
   }
-  return undefined;
+  const code = await statusOf('pixi', ['init', prefix, ...channel]);
+  const manifest = ['--manifest-path', join(prefix, 'pixi.toml')];
+  return code === 0 ? statusOf('pixi', ['add', ...manifest, ...packages]) : code;
 }
 
 async function download({ program, major }: LocalServer): Promise<void> {
@@ -44,7 +49,7 @@ async function download({ program, major }: LocalServer): Promise<void> {
   rmSync(prefix, { recursive: true, force: true });
   const reason =
     code === undefined
-      ? 'it needs micromamba, mamba or conda on the PATH'
+      ? 'it needs micromamba, mamba, conda or pixi on the PATH'
       : `the installer ended with code ${code}`;
   throw failure('ENGINE_UNAVAILABLE', `Could not install ${packages.join(' and ')}: ${reason}.`);
 }

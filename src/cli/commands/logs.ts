@@ -1,7 +1,8 @@
-import { type Connection, failure, suggestion } from '../../internal.js';
+import { type Connection, failure, readLog, suggestion } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { containersOf, type Listed } from '../containers.js';
-import { connected, placeOf } from '../project.js';
+import { serversOf } from '../local-servers.js';
+import { ifContainers, placeOf } from '../project.js';
 
 /** A line is held back until it ends, so that those of several containers never mix. */
 const LONGEST_LINE = 1 << 16;
@@ -14,8 +15,12 @@ export async function logs(given: Arguments): Promise<void> {
   const reader = new AbortController();
   process.stdout.on('error', () => reader.abort());
 
-  await connected(engine, async (connection) => {
-    const all = await containersOf(connection, app);
+  async function show(containers: readonly Source[]): Promise<true> {
+    const servers = serversOf(app).map((server): Source => ({
+      ...{ service: server.service, alias: server.service },
+      read: (request, onText) => readLog(server, request, onText),
+    }));
+    const all = [...containers, ...servers];
     if (all.length === 0)
       throw failure('NOT_READY', `"${app}" has no containers.`, { hint: 'Run "servicebox up".' });
     const known = [...new Set(all.map(({ service }) => service))];
@@ -24,25 +29,46 @@ export async function logs(given: Arguments): Promise<void> {
       throw failure('UNKNOWN_ENDPOINT', `"${app}" has no container of "${name}". ${hint}`);
     }
     const chosen = all.filter(({ service }) => wanted.length === 0 || wanted.includes(service));
-    await showLogs(connection, chosen, { follow, tail, signal: reader.signal });
-  }).catch((error: unknown) => (reader.signal.aborted ? undefined : Promise.reject(error)));
+    await showLogs(chosen, { follow, tail, signal: reader.signal });
+    return true;
+  }
+  await ifContainers(engine, async (connection) =>
+    show(sourcesOf(connection, await containersOf(connection, app))),
+  )
+    .then((shown) => shown ?? show([]))
+    .catch((error: unknown) => (reader.signal.aborted ? undefined : Promise.reject(error)));
 }
 
-/** Prints the output of containers, by default with their names before each line if there are several. */
+type Request = Parameters<Connection['logs']>[1];
+
+/** A container or a local server, as far as it has output. */
+interface Source {
+  readonly service: string;
+  readonly alias: string;
+  read(request: Request, onText: (text: string) => void): Promise<void>;
+}
+
+/** The output of some containers. */
+export const sourcesOf = (connection: Connection, containers: readonly Listed[]): Source[] =>
+  containers.map((each) => ({
+    ...each,
+    read: (request, onText) => connection.logs(each.id, request, onText),
+  }));
+
+/** Prints output, by default with a name before each line if there are several sources. */
 export async function showLogs(
-  connection: Connection,
-  containers: readonly Listed[],
-  request: Parameters<Connection['logs']>[1],
-  withNames = containers.length > 1,
+  sources: readonly Source[],
+  request: Request,
+  withNames = sources.length > 1,
 ): Promise<void> {
-  const width = containers.reduce((max, { alias }) => Math.max(max, alias.length), 0);
-  const show = async ({ id, alias }: Listed): Promise<void> => {
+  const width = sources.reduce((max, { alias }) => Math.max(max, alias.length), 0);
+  const show = async ({ read, alias }: Source): Promise<void> => {
     const lines = prefixed(withNames ? `${alias.padEnd(width)} | ` : '');
-    await connection.logs(id, request, lines.add);
+    await read(request, lines.add);
     lines.end();
   };
-  if (request.follow) await Promise.all(containers.map(show));
-  else for (const container of containers) await show(container);
+  if (request.follow) await Promise.all(sources.map(show));
+  else for (const source of sources) await show(source);
 }
 
 function prefixed(prefix: string): { add(text: string): void; end(): void } {

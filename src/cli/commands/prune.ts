@@ -1,7 +1,14 @@
-import { type Connection, defaultEngine, LABEL, type Resource } from '../../internal.js';
+import {
+  type Connection,
+  defaultEngine,
+  LABEL,
+  removeAbandoned,
+  type Resource,
+} from '../../internal.js';
 import type { Arguments } from '../arguments.js';
+import { removeSavedData, removeServers, serversOf } from '../local-servers.js';
 import { counted, say } from '../output.js';
-import { connected, placeOf } from '../project.js';
+import { ifContainers, placeOf } from '../project.js';
 import { removeIdle, reportRemoval } from '../removal.js';
 
 /** An image inherits labels, so one that a user built on ours and named is told by its name. */
@@ -20,7 +27,12 @@ export async function prune(given: Arguments): Promise<void> {
     ? await placeOf(given)
     : { app: undefined, engine: defaultEngine() };
   const labels = { [LABEL.app]: app ?? '' };
-  await connected(engine, async (connection) => {
+  await removeAbandoned();
+  const local = [
+    ...(await removeServers(given.all ? serversOf(app) : [])),
+    ...removeSavedData(app),
+  ];
+  const onEngine = await ifContainers(engine, async (connection) => {
     const idle = await removeIdle(connection, app, { kept: given.all });
     const images = (await connection.list('image', labels)).filter(
       (each) => (each.labels[LABEL.cache] || each.labels[LABEL.build]) && OUR_NAME.test(each.name),
@@ -28,8 +40,9 @@ export async function prune(given: Arguments): Promise<void> {
     const removed = await removeImages(connection, images);
     if (removed.length < images.length)
       say(`Left ${counted(images.length - removed.length, 'image')} that the engine still needs.`);
-    reportRemoval(given, [...idle.removed, ...removed], idle.problems);
+    return { removed: [...idle.removed, ...removed], problems: idle.problems };
   });
+  reportRemoval(given, [...local, ...(onEngine?.removed ?? [])], onEngine?.problems ?? []);
 }
 
 /** Children go before the images that they were made from. One that is in use stays. */

@@ -1,13 +1,14 @@
-import { isKept } from '../../internal.js';
+import { isKept, treeOf } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { containersOf } from '../containers.js';
+import { serversOf } from '../local-servers.js';
 import { hostAndPort, print, printJson, say, table } from '../output.js';
-import { connected, placeOf } from '../project.js';
+import { ifContainers, placeOf } from '../project.js';
 
-/** Lists an app's containers: those that are kept, and those of runs under way. */
+/** Lists an app's containers: those that are kept, and those of runs under way. Kept local servers follow. */
 export async function ps(given: Arguments): Promise<void> {
   const { app, engine } = await placeOf(given);
-  const rows = await connected(engine, async (connection) => {
+  const containers = await ifContainers(engine, async (connection) => {
     const chosen = (await containersOf(connection, app)).filter(
       ({ service }) => given.rest.length === 0 || given.rest.includes(service),
     );
@@ -34,6 +35,18 @@ export async function ps(given: Arguments): Promise<void> {
     });
     return (await Promise.all(each)).flat();
   });
+  const servers = serversOf(app, given.rest).map((server) => ({
+    service: server.service,
+    name: server.folder,
+    id: String(treeOf(server)?.pid ?? server.folder),
+    status: treeOf(server) ? 'running' : 'exited',
+    exitCode: undefined,
+    kept: true,
+    ports: [
+      { host: '127.0.0.1', port: server.port, containerPort: server.usualPort, protocol: 'tcp' },
+    ],
+  }));
+  const rows = [...(containers ?? []), ...servers];
   if (given.json) return printJson(rows);
   // A script that asks for ids tests with them whether a service is up.
   const listed = rows.filter(

@@ -1,14 +1,14 @@
-import { closeSync, openSync } from 'node:fs';
 import type { Runner } from '../../index.js';
-import { internalsOf, messageOf, spawner } from '../../internal.js';
+import { internalsOf, messageOf } from '../../internal.js';
 import { pinningEnv } from '../../variables/pin.js';
 import type { Arguments } from '../arguments.js';
 import { clearTheWay } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
 import { ONE_OFF } from '../flags.js';
+import { execute } from '../host-command.js';
 import { say } from '../output.js';
 import { loadProject } from '../project.js';
-import { type Interrupts, interrupts, statusOf } from '../signals.js';
+import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { allVariablesOf, viewsOf } from '../variables.js';
 import { runService } from './run-service.js';
@@ -49,42 +49,4 @@ async function runOnHost(given: Arguments, project: Runner): Promise<number> {
     () => status,
     (error: unknown) => (say(`servicebox: ${messageOf(error)}`), status || 1),
   );
-}
-
-/** Resolves with the status that a shell would give. */
-async function execute(
-  command: readonly string[],
-  env: NodeJS.ProcessEnv,
-  signals: Interrupts,
-): Promise<number> {
-  let undivert = (): void => {};
-  try {
-    const child = spawner()(command[0]!, command.slice(1), { env, stdio: 'inherit' });
-    // A terminal sends its Ctrl-C to the command too, and a second one would cut its cleanup short.
-    let heard = hasTerminal();
-    undivert = signals.divert((name) => {
-      if (name === 'SIGINT' && heard) heard = false;
-      else child.kill(name);
-    });
-    return await new Promise<number>((resolve, reject) => {
-      child.on('error', reject).on('exit', (code, signal) => resolve(code ?? statusOf(signal!)));
-    });
-  } catch (error) {
-    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-    const why = missing ? 'there is no such command' : messageOf(error);
-    say(`servicebox: Could not run "${command[0]}": ${why}.`);
-    return missing ? 127 : 126;
-  } finally {
-    undivert();
-  }
-}
-
-function hasTerminal(): boolean {
-  if (process.platform === 'win32') return true;
-  try {
-    closeSync(openSync('/dev/tty', 'r'));
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -7,7 +7,7 @@ import { say } from '../output.js';
 import { connected, nodeNamed, nodesOf, placeOfRunner, type Project } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
-import { showLogs } from './logs.js';
+import { showLogs, sourcesOf } from './logs.js';
 
 /** Starts services and shows their output. When one ends, stops them all and resolves with its status. */
 export async function upAttached(
@@ -55,7 +55,11 @@ export async function upAttached(
     const containers = (await containersOf(connection, app)).filter(
       (each) => isKept(each) && nodes.has(each.service),
     );
-    const shown = showLogs(connection, containers, { follow: true, sinceStart: true }, true);
+    const shown = showLogs(
+      sourcesOf(connection, containers),
+      { follow: true, sinceStart: true },
+      true,
+    );
     shown.catch(() => {});
     const ends = containers
       .filter(({ service }) => service === target || nodes.get(service)!.definition.kind !== 'job')

@@ -1,4 +1,4 @@
-import { after, defaultEngine, internalsOf, sleep } from '../../internal.js';
+import { after, canKeepServers, defaultEngine, internalsOf, sleep } from '../../internal.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { clearTheWay, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
@@ -54,6 +54,8 @@ export async function up(given: Arguments): Promise<number> {
     print(endpointTable(views));
   }
 
+  // Windows cannot keep a local server.
+  if (!canKeepServers() && 'SERVICEBOX_ENGINE' in internalsOf(box).handoff()) local.push(...names);
   const { engine = defaultEngine() } = internalsOf(box).options;
   const forwards =
     engine.kind === 'kubernetes' &&

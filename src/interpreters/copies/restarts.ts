@@ -3,7 +3,7 @@ import type { Instance } from '../run/instance.js';
 
 /** Finds the restarts of a service that another process made. */
 export interface RestartWatch {
-  /** Calls the listener if a container has started anew since the last call. */
+  /** Calls the listener if a unit has started anew since the last call. */
   check(): Promise<void>;
   /** To be called after a restart that has been dealt with. */
   forget(): void;
@@ -18,12 +18,10 @@ export function watchRestarts(
   let previous = Promise.resolve();
   async function look(): Promise<void> {
     const losses: boolean[] = [];
-    for (const { alias, container } of units) {
-      if (container === undefined) continue;
-      const connection = await container.connection();
-      const start = (await connection.inspect(container.id))?.startedAt;
+    for (const { alias, container, startMark } of units) {
+      const start = await startMark?.();
       if (starts.has(alias) && starts.get(alias) !== start)
-        losses.push(losesStateOnRestart(node, alias, connection.can));
+        losses.push(losesStateOnRestart(node, alias, (await container?.connection())?.can));
       starts.set(alias, start);
     }
     if (losses.length > 0) await onRestart(!losses.includes(true));

@@ -1,4 +1,4 @@
-import { failure } from '../../algebra/errors.js';
+import { failure, isServiceboxError, type ServiceboxError } from '../../algebra/errors.js';
 import type { Engine } from './engine.js';
 
 /**
@@ -17,12 +17,17 @@ export const localEngine = (): Engine => ({
   kind: 'local',
   connect: () =>
     Promise.reject(
-      failure(
-        'ENGINE_UNAVAILABLE',
-        'The local engine has no containers, and keeps nothing between commands.',
-        {
-          hint: 'Use "servicebox run -- <command>", or a container engine.',
-        },
-      ),
+      failure('ENGINE_UNAVAILABLE', 'The local engine has no containers.', {
+        hint: 'Use a container engine for this.',
+      }),
     ),
 });
+
+const NAMING = ['SERVICEBOX_ENGINE', 'DOCKER_HOST', 'DOCKER_CONTEXT', 'CONTAINER_HOST'];
+
+/** True for the error that no container engine answered, where no variable names one. */
+export const mayFallBack = (error: unknown): error is ServiceboxError =>
+  !NAMING.some((name) => process.env[name]) &&
+  isServiceboxError(error) &&
+  error.code === 'ENGINE_UNAVAILABLE' &&
+  error.message.includes('No container engine answered');

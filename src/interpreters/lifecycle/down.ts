@@ -2,6 +2,9 @@ import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.j
 import type { Resource } from '../engines/engine.js';
 import { isKept, LABEL } from '../engines/labels.js';
 import { listAll, removeAll } from '../crash-cleanup/sweep.js';
+import { keptServers } from '../drivers/local/kept/records.js';
+import { removeKept } from '../drivers/local/kept/process.js';
+import { mayFallBack } from '../engines/no-containers.js';
 import type { Settings } from '../run/run.js';
 import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
 
@@ -47,16 +50,20 @@ export async function removeRemains(
   runs: ReadonlySet<string>,
   kept: boolean,
 ): Promise<string[]> {
-  if (engine.kind === 'local') return [];
+  const servers = kept ? keptServers(app) : [];
+  const ends = await Promise.allSettled(servers.map(removeKept));
+  const failures = ends.flatMap((end) => (end.status === 'rejected' ? messageOf(end.reason) : []));
+  if (engine.kind === 'local') return failures;
   const wanted = (resource: Resource): boolean =>
     isKept(resource) ? kept : runs.has(resource.labels[LABEL.run] ?? '');
   try {
     const connection = await engine.connect({ log });
     return await listAll(connection, { [LABEL.app]: app })
-      .then((found) => removeAll(connection, found.filter(wanted)))
+      .then(async (found) => [...failures, ...(await removeAll(connection, found.filter(wanted)))])
       .finally(() => connection.close());
   } catch (error) {
-    return [`Could not look for what is left: ${messageOf(error)}`];
+    if (servers.length > 0 && mayFallBack(error)) return failures;
+    return [...failures, `Could not look for what is left: ${messageOf(error)}`];
   }
 }
 

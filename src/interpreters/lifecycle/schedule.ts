@@ -2,6 +2,7 @@ import * as E from 'fp-ts/lib/Either.js';
 import type { ServiceboxError } from '../../algebra/errors.js';
 import { orAbort } from '../system/clock.js';
 import type { ContainerRun } from '../drivers/container/container-run.js';
+import { mayFallBack } from '../engines/no-containers.js';
 import { bringUp } from './service.js';
 
 interface Gate {
@@ -48,9 +49,10 @@ export async function startAll(
         return;
       }
       fail(outcome.left);
-      if ((run.signal.reason as ServiceboxError).service === node.name) {
+      const reason = run.signal.reason as ServiceboxError;
+      // The local engine may yet start it.
+      if (reason.service === node.name && !mayFallBack(reason))
         run.progress(node.name).finish('failed');
-      }
     }),
   );
 }

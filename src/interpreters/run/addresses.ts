@@ -59,6 +59,12 @@ export function hostView(node: Node, hostPorts: HostPorts, at: string | HostOf):
   );
 }
 
+/** A local server as the host sees it. */
+export function localView(node: Node, { port, secret }: { port: number; secret: string }): View {
+  const { address } = hostView(node, new Map([[node.ports[0]!.name, port]]), '127.0.0.1');
+  return viewOf(node, address, 'host', { secret });
+}
+
 /** The direct dependencies that run on the host. */
 export const hostDependencies = (run: Run, node: Node): Node[] =>
   node.dependencies.map((name) => run.graph.nodes.get(name)!).filter((n) => n.members.length === 0);

@@ -29,6 +29,8 @@ export interface Unit {
   logs?(request: LogRequest, onText: (text: string) => void): Promise<void>;
   /** Resolves when it has stopped. */
   wait?(signal: AbortSignal): Promise<Exit>;
+  /** A text that is another after each start. */
+  startMark?(): Promise<string | undefined>;
   /** Returns false if it was running already. */
   start?(): Promise<boolean>;
   stop?(): Promise<void>;
@@ -53,6 +55,12 @@ export interface CodeOrigin extends Origin {
   readonly library: string;
 }
 
+/** Where the process that owns a service listens on loopback. The token keeps other users of the machine out. */
+export interface OwnerContact {
+  readonly port: number;
+  readonly token: string;
+}
+
 /** A service that has started. */
 export interface Instance {
   readonly node: Node;
@@ -71,10 +79,14 @@ export interface Instance {
   readonly log?: Logger;
   /** When its containers were made, in milliseconds since 1970, if an earlier run kept them. */
   readonly keptSince?: number;
+  /** Tells a local server's data from that of one which replaces it. */
+  readonly dataId?: string;
   /** Applies the migrations that a kept service lacks. To be called once it is ready. */
   catchUp?: () => Promise<void>;
   /** What other processes compare before they attach to it. Present in a run that is shared. */
   shared?: Shared | undefined;
+  /** Present for a service without a container, in a run that is shared. */
+  owner?: OwnerContact | undefined;
   /** Why `isolate.prepare` failed, if it did. Only someone who asks for a copy is told. */
   templateFailure?: Error | undefined;
 }

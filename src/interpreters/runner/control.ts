@@ -14,7 +14,7 @@ import { awaitReady } from '../ready-checks/await.js';
 import type { Session } from './session.js';
 import { onAbort } from '../system/clock.js';
 
-type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait'>;
+type Action = Exclude<keyof Unit, 'alias' | 'container' | 'exec' | 'wait' | 'startMark'>;
 
 /** Controls a service. Faults hit all its containers, and other calls the first, unless one is named. */
 export function controlOf(
@@ -43,7 +43,7 @@ export function controlOf(
         ? 'a server that is already there'
         : unit.stop
           ? `a ${node.definition.kind} service`
-          : 'a service in another process';
+          : 'a service that an earlier release started in another process';
       throw failure('INVALID_SPEC', `Service "${service}": ${action} does not work on ${why}.`, {
         service,
       });

@@ -1,16 +1,14 @@
 // Where no engine is named and none answers, a runner takes the programs on this machine.
-import { failure, isServiceboxError, messageOf } from '../../algebra/errors.js';
+import { failure, messageOf } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
 import { localServerOf } from '../../algebra/local-node.js';
 import { findProgram } from '../drivers/local/programs.js';
-import { localEngine } from '../engines/no-containers.js';
+import { localEngine, mayFallBack } from '../engines/no-containers.js';
 import type { Variation } from '../run/run.js';
 import { onAbort } from '../system/clock.js';
 import type { RunnerOptions } from './api.js';
 import { checkedGraph, settingsOf } from './options.js';
 import { openSession, type Owner, type Session } from './session.js';
-
-const NAMING = ['SERVICEBOX_ENGINE', 'DOCKER_HOST', 'DOCKER_CONTEXT', 'CONTAINER_HOST'];
 
 /** The graph, once each program that it needs has been found. */
 async function readyGraph(options: RunnerOptions): Promise<Graph> {
@@ -42,13 +40,7 @@ export async function openOnSomeEngine(
   try {
     return await openWith(options, await readyGraph(options));
   } catch (error) {
-    const isNamed = options?.engine !== undefined || NAMING.some((name) => process.env[name]);
-    const foundNone =
-      isServiceboxError(error) &&
-      error.code === 'ENGINE_UNAVAILABLE' &&
-      error.message.includes('No container engine answered');
-    // What `up` promises to keep would end with this process.
-    if (isNamed || !foundNone || variation.keepsRows || variation.oneOff) throw error;
+    if (options?.engine !== undefined || !mayFallBack(error) || variation.oneOff) throw error;
     const local = { ...options, engine: localEngine() };
     const graph = await readyGraph(local).catch((obstacle: unknown) => {
       const reason = `${error.message}\nThe programs on this machine cannot take its place. ${messageOf(obstacle)}`;

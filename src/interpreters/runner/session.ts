@@ -15,6 +15,7 @@ import { remembered } from '../system/lazy.js';
 import { type Copies, copiesOf } from '../copies/copies.js';
 import { warnOfOpenClients } from './open-clients.js';
 import { attach } from './shared-run/attach.js';
+import { serveUnits } from './shared-run/remote-units.js';
 import type { View } from '../../algebra/wiring.js';
 import { onAbort } from '../system/clock.js';
 import type { Link } from './api.js';
@@ -74,12 +75,10 @@ export async function openSession(
   // The abort ends the set-up's watch for containers that exit.
   starting.abort(failure('ABORTED', 'The set-up is over.'));
   run.background.schedule();
-  return sessionOf(
-    { registry: outcome.right, instances: run.instances },
-    settings,
-    settings.reuse,
-    takeDown,
-  );
+  const running = { registry: outcome.right, instances: run.instances };
+  const session = sessionOf(running, settings, settings.reuse, takeDown);
+  if (settings.shares) await serveUnits(run.instances.values(), session.signal);
+  return session;
 }
 
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */

@@ -14,11 +14,24 @@ export interface ContainerRules {
   readonly harmless?: Readonly<Record<string, RegExp>>;
   /** The paths of the files that the service itself gives the container. */
   readonly ownFiles?: readonly string[];
+  /** The words that the service itself puts before the server's flags, in place of its program. */
+  readonly ownCommand?: readonly string[];
 }
 
 /** These point a server at a folder, a file or an address, which would be those of this machine. */
 const NAMES_A_PATH =
   /(^|=)(\/|\.\.?\/|~)|\.(conf|cnf)$|^(--)?(listen_addresses|bind([-_]address|_ip(_all)?)?)(=|$)|^-[hDi]$/;
+
+/** Where a container's files go. A function that needs more than its own address gives an unknown path. */
+function targetsOf(files: NonNullable<ContainerSpec['files']>): string[] {
+  const published = new Proxy({}, { get: () => ({ host: '127.0.0.1', port: 1 }) });
+  try {
+    const all = typeof files === 'function' ? files({ alias: 'local', published } as never) : files;
+    return all.map(({ to }) => to);
+  } catch {
+    return [''];
+  }
+}
 
 /** Makes the function that gives a service's local form. `build` gets the server's flags. */
 export const localForm =
@@ -44,7 +57,8 @@ export const localForm =
       typeof command === 'function'
         ? ['a function']
         : command.map(String).filter((word) => !isOwn(word));
-    const args = words.slice(rules.programs.test(words[0] ?? '') ? 1 : 0);
+    const own = rules.ownCommand?.every((word, n) => word === words[n]) && rules.ownCommand.length;
+    const args = words.slice(own || (rules.programs.test(words[0] ?? '') ? 1 : 0));
     const variables = Object.entries(
       typeof env === 'function' ? { '(a function)': '' } : env,
     ).filter(([, value]) => value !== undefined);
@@ -53,11 +67,11 @@ export const localForm =
       .map(([name]) => name)
       .filter((name) => name !== 'TZ' && !rules.variables.test(name));
     const binds = (createOptions?.HostConfig as { Binds?: unknown } | undefined)?.Binds;
-    const hasFiles = typeof files === 'function' || files.some(({ to }) => !isOwn(to));
+    const hasFiles = targetsOf(files).some((to) => !isOwn(to));
     const problems = [
       typeof image !== 'string' && 'image is built. Name a version, or leave it out.',
       (hasFiles || binds || mounts.some((each) => 'from' in each)) &&
-        'files, mounts and tls put files into it. Give SQL as migrations.',
+        'files or mounts put files into it. Give SQL as migrations.',
       (entrypoint || postStart || /^[^-]/.test(args[0] ?? '')) &&
         'its entrypoint, command or postStart runs another program. Use args and init.',
       ...args.map(

@@ -3,6 +3,8 @@ import type { OnLocal } from '../../internal.js';
 import { sqlValues } from '../factory/address.js';
 import { localForm } from '../local/container.js';
 import { type LocalLogin, PROGRAMS } from '../local/programs.js';
+import { authorityOf, serverIdentityOf } from './certificates.js';
+import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND, tlsFlags } from './tls.js';
 
 /** The vendor's Alpine image sorts by code point, and knows the case of every letter. */
 const LOCALE =
@@ -14,17 +16,19 @@ const LOCALE =
 export const localPostgres = (
   { user, password, database }: LocalLogin,
   usualImage?: string,
+  tls = false,
 ): OnLocal =>
   localForm(
     {
       usualImage,
       programs: /^postgres$/,
+      ...(tls && { ownFiles: [IDENTITY], ownCommand: TLS_COMMAND }),
       variables: /^(POSTGRES_(USER|PASSWORD|DB|HOST_AUTH_METHOD)|PG(DATA|USER|PASSWORD))$/,
       harmless: { POSTGRES_INITDB_ARGS: /^--no-sync --wal-segsize=1$/ },
     },
     (args) => ({
       program: PROGRAMS.postgres,
-      settings: { user, password, database },
+      settings: { user, password, database, ...(tls && { tls }) },
       state: 'files',
       stopSignal: 'SIGINT',
       create: ({ program, secret }) => [
@@ -64,7 +68,8 @@ export const localPostgres = (
               },
             ]),
       ],
-      start: ({ program, port }) => ({
+      start: ({ program, port, folder, secret }) => ({
+        files: tls ? { 'tls.pem': serverIdentityOf(password ?? secret, LOCAL_HOSTS) } : undefined,
         command: [
           ...[
             program,
@@ -76,6 +81,7 @@ export const localPostgres = (
             '-c',
             'listen_addresses=127.0.0.1',
           ],
+          ...(tls ? tlsFlags(join(folder, 'tls.pem')) : []),
           // Nothing of it is then outside its folder, where it could outlive a kill.
           ...[
             '-c',
@@ -93,7 +99,9 @@ export const localPostgres = (
           PGDATABASE: database,
         },
       }),
-      provides: (endpoint, secret) =>
-        sqlValues('postgres', endpoint, { user, password: password ?? secret }, database),
+      provides: (endpoint, secret) => ({
+        ...sqlValues('postgres', endpoint, { user, password: password ?? secret }, database),
+        ...(tls && { ca: authorityOf(password ?? secret) }),
+      }),
     }),
   );

@@ -10,6 +10,7 @@ import { existingPostgres } from './existing.js';
 import { postgresIsolation } from './isolation.js';
 import { localPostgres } from './local.js';
 import { postgresMigrator } from './migrating.js';
+import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND } from './tls.js';
 
 interface PostgresOptions extends SqlOptions {
   /** Serves TLS too, and provides the certificate of its authority as `ca`. Default: `false`. */
@@ -28,17 +29,6 @@ const FAST_ENV = {
   // Small log segments make a smaller data folder.
   POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
 };
-
-// The server refuses a key that others can read, and its user's id differs between images. So the
-// container's first step is to give that user a copy.
-const [IDENTITY, OWN_IDENTITY] = ['/etc/servicebox-tls.pem', '/var/run/postgresql/servicebox.pem'];
-const COPY_IDENTITY = `rm -f ${OWN_IDENTITY} && (umask 077 && cat ${IDENTITY} >${OWN_IDENTITY}) &&
-  { chown postgres ${OWN_IDENTITY} 2>/dev/null; exec docker-entrypoint.sh "$@"; }`;
-const TLS_COMMAND = [
-  ...['sh', '-c', COPY_IDENTITY, 'sh', 'postgres', '-c', 'ssl=on'],
-  ...['-c', `ssl_cert_file=${OWN_IDENTITY}`, '-c', `ssl_key_file=${OWN_IDENTITY}`],
-];
-const LOCAL_HOSTS = ['localhost', '127.0.0.1', '::1', 'host.docker.internal'];
 
 // A server that is ready asks for a password, or refuses this login because it has no TLS (28000).
 // One that is still starting answers with another error.
@@ -125,7 +115,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       migrations &&
       ((init) => withMigrations(migrations, postgresMigrator({ user, database }), init)),
     isolate: postgresIsolation(database),
-    local: (image) => localPostgres({ user, password: given, database }, image),
+    local: (image) => localPostgres({ user, password: given, database }, image, tls),
     existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),
 });

@@ -4,6 +4,7 @@ import { lockApp } from '../../crash-cleanup/app-lock.js';
 import type { Claims, LocalImage, Resource } from '../../engines/engine.js';
 import type { Run } from '../../run/run.js';
 import { type Lazy, lazy, remembered } from '../../system/lazy.js';
+import { lockKeptServers } from '../local/kept/lock.js';
 
 /** Something that a run has made on the engine, and will remove. */
 export interface Owned {
@@ -56,6 +57,7 @@ export const usersOf = (run: ContainerRun, volume: string): Node[] =>
 export function containerRunOf(run: Run): ContainerRun {
   const { app, id, signal, log, graph } = run;
   async function lock(): Promise<() => Promise<void>> {
+    if (run.engine.kind === 'local') return lockKeptServers(app, signal, log);
     const connection = await run.guardedConnection();
     const { claims } = connection;
     // The engine may make a claim after this process has died.

@@ -20,6 +20,7 @@ export function containerUnit(
   return {
     alias,
     container: { id, networks, connection },
+    startMark: async () => (await inState())[1]?.startedAt,
     exec: async (command, options) => (await connection()).exec(id, command, options),
     logs: async (request, onText) => (await connection()).logs(id, request, onText),
     async wait(signal) {

@@ -40,18 +40,27 @@ export function programUnit(
   };
 }
 
+/** Gives the program for each start. */
+export type NextProgram = () => Omit<Program, 'guard' | 'onOutput'>;
+
+/** The controls of a program on this machine. */
+export type ProcessUnit = Required<
+  Pick<Unit, 'alias' | 'logs' | 'wait' | 'start' | 'stop' | 'pause' | 'resume' | 'startMark'>
+>;
+
 /** A program on this machine that can be started, stopped and paused, and whose output is kept. */
 export function processUnit(
   { guard, log }: Run,
   node: Node,
-  programOf: () => Omit<Program, 'guard' | 'onOutput'>,
+  programOf: NextProgram,
   stopTimeout = STOP_TIMEOUT,
-): Required<Pick<Unit, 'alias' | 'logs' | 'wait' | 'start' | 'stop' | 'pause' | 'resume'>> {
+): ProcessUnit {
   const followers = new Set<(text: string) => void>();
   const all = textTail(KEPT_OUTPUT);
   let sinceStart = textTail(KEPT_OUTPUT);
   let group: Group | undefined;
   let running = false;
+  let starts = 0;
 
   const onText = (text: string): void => {
     all.add(text);
@@ -62,6 +71,7 @@ export function processUnit(
 
   return {
     alias: node.name,
+    startMark: async () => String(starts),
     async logs({ follow, tail, sinceStart: recent, signal }, listener) {
       const held = (recent ? sinceStart : all).text();
       listener(tail === undefined ? held : lastLines(held, tail));
@@ -82,6 +92,7 @@ export function processUnit(
       }).catch((error: unknown) => Promise.reject(asFailure(error, 'EXITED', node.name)));
       group = started;
       running = true;
+      starts++;
       void started.exited.then(({ exitCode }) => {
         running = false;
         log.debug({ service: node.name }, `exited with code ${exitCode}`);

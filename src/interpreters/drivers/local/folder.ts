@@ -1,23 +1,54 @@
 // The private folder of one local server.
-import { chownSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import {
+  chownSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statfsSync,
+  writeFileSync,
+} from 'node:fs';
 import { lstat, rm } from 'node:fs/promises';
 import { randomBytes } from 'node:crypto';
-import { tmpdir } from 'node:os';
+import { freemem, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
 import type { Account } from '../../system/processes/spawn.js';
+import { attempt } from '../../system/processes/table.js';
 
 /** Servers refuse to run as root, and a database's superuser can run any program. */
 export const serverAccount = (): Account | undefined =>
   process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefined;
 
+/** How long a server gets to shut down, in milliseconds. */
+export const STOP_TIMEOUT = 30_000;
+
+const MEMORY = '/dev/shm';
+const ROOM = 2 ** 31;
+
+/** Data goes on a tmpfs, as in a container, where there is a roomy one on which scripts may run. */
+function hasRoomInMemory(): boolean {
+  if (process.platform !== 'linux' || process.env.TMPDIR) return false;
+  const mounts = attempt(() => readFileSync('/proc/mounts', 'utf8')) ?? '';
+  const room = attempt(() => statfsSync(MEMORY));
+  return (
+    room !== undefined &&
+    room.bavail * room.bsize > ROOM &&
+    freemem() > ROOM &&
+    !/ \/dev\/shm \S+ (ro\b|\S*noexec)/.test(mounts)
+  );
+}
+
 /** A socket's path has room for about 100 bytes. */
-const parent = (): string =>
+const onDisk = (): string =>
   process.platform === 'win32' || tmpdir().length < 30 ? tmpdir() : '/tmp';
 
 /** A path for a new folder. Its name says which process owns it. */
 export const newFolderPath = (): string =>
-  join(parent(), `servicebox-${randomBytes(4).toString('hex')}-${currentOwnerInName()}`);
+  join(
+    hasRoomInMemory() ? MEMORY : onDisk(),
+    `servicebox-${randomBytes(4).toString('hex')}-${currentOwnerInName()}`,
+  );
 
 function handOver(path: string): void {
   const account = serverAccount();
@@ -44,9 +75,12 @@ export const removeFolder = (path: string): Promise<void> =>
 /** Removes the folders of this user's processes that died together with their watchdogs. */
 export async function removeAbandoned(): Promise<void> {
   const uid = serverAccount()?.uid ?? process.getuid?.();
-  for (const name of readdirSync(parent())) {
-    if (!isDeadInName(/^servicebox-[0-9a-f]{8}-(\w+)$/.exec(name)?.[1])) continue;
-    const path = join(parent(), name);
+  const paths = [onDisk(), MEMORY].flatMap((parent) =>
+    (attempt(() => readdirSync(parent)) ?? [])
+      .filter((name) => isDeadInName(/^servicebox-[0-9a-f]{8}-(\w+)$/.exec(name)?.[1]))
+      .map((name) => join(parent, name)),
+  );
+  for (const path of paths) {
     const info = await lstat(path).catch(() => undefined);
     if (info?.isDirectory() && (uid === undefined || info.uid === uid))
       await removeFolder(path).catch(() => {});

@@ -40,7 +40,11 @@ function below(folder: string, pattern: RegExp, ...more: string[]): string[] {
 function usualFolders(): string[] {
   const { PATH = '', CONDA_PREFIX, ProgramFiles } = process.env;
   const SERVER = /^(postgres|mysql|mariadb|redis|valkey|mongo)/i;
-  const prefixes = [...below(programsFolder(), /./), ...(CONDA_PREFIX ? [CONDA_PREFIX] : [])];
+  const installed = below(programsFolder(), /./).flatMap((each) => [
+    each,
+    join(each, '.pixi', 'envs', 'default'),
+  ]);
+  const prefixes = [...installed, ...(CONDA_PREFIX ? [CONDA_PREFIX] : [])];
   return [
     ...PATH.split(delimiter).filter(Boolean),
     ...prefixes.flatMap((prefix) => [join(prefix, 'bin'), join(prefix, 'Library', 'bin')]),

@@ -2,6 +2,7 @@
 // lists the folder, and then the content of each file. Every later release must read each format.
 import { createHash, randomBytes } from 'node:crypto';
 import {
+  existsSync,
   lstatSync,
   mkdirSync,
   readdirSync,
@@ -12,8 +13,10 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { hashOf } from '../../system/files.js';
 import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
 import { makeFolder, writePrivate } from './folder.js';
+import { userCache } from './programs.js';
 
 const HEAD = 'servicebox local data, format 1, sha1 ';
 const KEPT_ENTRIES = 3;
@@ -22,6 +25,23 @@ const KEPT_ENTRIES = 3;
 interface Listing {
   readonly secret: string;
   readonly entries: readonly (readonly [path: string, size: number | null])[];
+}
+
+/** The file of one entry, in a cache folder or else in the user's own cache. */
+export const savedDataFile = (
+  cacheDir: string | undefined,
+  app: string,
+  service: string,
+  key: string,
+): string =>
+  join(cacheDir ?? userCache(), 'local', `${hashOf(app, 8)}-${hashOf(service, 8)}-${key}.data`);
+
+/** The entries in the user's own cache, of an app or of all. */
+export function savedDataOf(app: string | undefined): string[] {
+  const folder = join(userCache(), 'local');
+  return (existsSync(folder) ? readdirSync(folder) : [])
+    .filter((name) => name.endsWith('.data') && (!app || name.startsWith(`${hashOf(app, 8)}-`)))
+    .map((name) => join(folder, name));
 }
 
 /** The checksum finds damage, not forgery. */

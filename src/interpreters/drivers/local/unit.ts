@@ -1,17 +1,15 @@
 import { existsSync, rmSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { failure } from '../../../algebra/errors.js';
+import { localServerOf } from '../../../algebra/local-node.js';
 import type { Invocation, LocalServer, Site } from '../../../algebra/local-server.js';
 import type { Node } from '../../../algebra/node.js';
 import type { Unit } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
 import { after, orAbort } from '../../system/clock.js';
 import { execOnHost, spawnGroup } from '../../system/processes/programs.js';
-import type { Program } from '../../system/processes/spawn.js';
-import { processUnit } from '../host/program.js';
-import { serverAccount, writePrivate } from './folder.js';
-
-const STOP_TIMEOUT = 30_000;
+import type { NextProgram, ProcessUnit } from '../host/program.js';
+import { makeFolder, removeFolder, serverAccount, writePrivate } from './folder.js';
 
 /** Takes away the variables that would lead a program to a developer's own data or settings. */
 const withoutOwnSettings = (): Record<string, undefined> =>
@@ -25,7 +23,7 @@ function programOf(
   server: LocalServer,
   { folder }: Site,
   { command, files = {}, input }: Invocation,
-): Omit<Program, 'guard' | 'onOutput'> {
+): ReturnType<NextProgram> {
   for (const [name, content] of Object.entries(files)) {
     rmSync(join(folder, name), { force: true });
     writePrivate(join(folder, name), content);
@@ -44,12 +42,9 @@ function programOf(
 }
 
 /** Makes a server's data folder. */
-export async function createData(
-  run: Run,
-  node: Node,
-  server: LocalServer,
-  site: Site,
-): Promise<void> {
+export async function createData(run: Run, node: Node, site: Site): Promise<void> {
+  const [server, data] = [localServerOf(node)!, join(site.folder, 'data')];
+  await removeFolder(data);
   for (const invocation of server.create(site)) {
     let output = '';
     const program = { input: '', ...programOf(server, site, invocation), guard: run.guard };
@@ -67,6 +62,7 @@ export async function createData(
       },
     );
   }
+  if (!existsSync(data)) makeFolder(data);
 }
 
 /** A program of ours never keeps this process alive by itself. */
@@ -93,32 +89,52 @@ function wrapClients(server: LocalServer, site: Site, path: readonly string[]): 
   return folder;
 }
 
-/** A local server, not started yet. */
+/** What leads a server's own clients to it: variables, and the folders that go first on the PATH. */
+export interface Clients {
+  readonly env: Readonly<Record<string, string>>;
+  readonly path: string[];
+}
+
+/** Sets a server's own clients up. */
+export function clientsOf(server: LocalServer, site: Site): Clients {
+  const path = [dirname(site.program), ...(process.env.PATH ?? '').split(delimiter)];
+  return { env: server.clients(site).env ?? {}, path: [wrapClients(server, site, path), path[0]!] };
+}
+
+/** The changes to this process's variables with which a command finds a server. */
+export const clientEnvOf = ({ env, path }: Clients): Record<string, string | undefined> => ({
+  ...withoutOwnSettings(),
+  ...env,
+  PATH: [...path, process.env.PATH ?? ''].join(delimiter),
+});
+
+/** A local server. */
+export type LocalUnit = Unit & ProcessUnit;
+
+/** A local server, not started yet. `processOf` gives the controls of its process. */
 export function localUnit(
   run: Run,
   node: Node,
-  server: LocalServer,
   first: Site,
-): Unit & ReturnType<typeof processUnit> {
+  processOf: (next: NextProgram) => ProcessUnit,
+): LocalUnit {
+  const server = localServerOf(node)!;
   let site = first;
-  function next(): Omit<Program, 'guard' | 'onOutput'> {
+  function next(): ReturnType<NextProgram> {
     const program = programOf(server, site, server.start(site));
     site = { ...site, isNew: false };
     return program;
   }
   return {
-    ...processUnit(run, node, next, STOP_TIMEOUT),
+    ...processOf(next),
     async exec(command, options) {
-      const { env, flags } = server.clients(site);
-      if (flags && process.platform === 'win32')
+      if (server.clients(site).flags && process.platform === 'win32')
         throw failure(
           'INVALID_SPEC',
           `Service "${node.name}": on Windows, exec needs a container. Use a driver.`,
         );
-      const path = [dirname(site.program), ...(process.env.PATH ?? '').split(delimiter)];
-      const PATH = [wrapClients(server, site, path), ...path].join(delimiter);
-      const all = { ...withoutOwnSettings(), ...env, PATH, ...options.env };
-      return execOnHost(command, { ...options, env: all, guard: run.guard });
+      const env = { ...clientEnvOf(clientsOf(server, site)), ...options.env };
+      return execOnHost(command, { ...options, env, guard: run.guard });
     },
   };
 }

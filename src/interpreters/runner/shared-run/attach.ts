@@ -10,6 +10,7 @@ import { noGuard } from '../../system/processes/guard.js';
 import type { Settings } from '../../run/run.js';
 import { type Comparer, differencesOf } from './compare.js';
 import { type Handoff, inheritedRuns } from './handoff.js';
+import { remoteUnit } from './remote-units.js';
 
 /** RunningServices that another process owns, and how to let go of them. */
 export interface Attached extends RunningServices {
@@ -82,20 +83,13 @@ function servicesOf(
   const instances = entries.map((entry): [string, Instance] => {
     const service = entry.name;
     const node = graph.nodes.get(service)!;
-    const { containers, forgetful, shared, templateFailure } = handoff.services[service]!;
-    const inOwner: Unit = {
-      alias: service,
-      async exec(command, options) {
-        // Without its owner's settings, a server's client would go to a developer's own server.
-        if (node.definition.kind === 'localServer')
-          throw failure(
-            'INVALID_SPEC',
-            `Service "${service}": only the process that started a local server can exec there. Use a driver, or onHost: true.`,
-            { service },
-          );
-        return execOnHost(command, { ...options, guard: noGuard });
-      },
-    };
+    const { containers, forgetful, shared, templateFailure, owner } = handoff.services[service]!;
+    const inOwner: Unit = owner
+      ? remoteUnit(owner, service, owner.actions)
+      : {
+          alias: service,
+          exec: (words, options) => execOnHost(words, { ...options, guard: noGuard }),
+        };
     const instance: Instance = {
       node,
       view: viewOfEntry(entry),
@@ -105,6 +99,7 @@ function servicesOf(
       initialised: true,
       losesInit: forgetful,
       shared,
+      owner,
       templateFailure: templateFailure
         ? failure('INIT_FAILED', templateFailure, { service })
         : undefined,

@@ -1,8 +1,9 @@
 import { isPlainObject } from '../../../algebra/data.js';
 import type { Node } from '../../../algebra/node.js';
 import type { RegistryJSON } from '../../../registry/registry.js';
-import type { ContainerHandle, RunningServices, Shared } from '../../run/instance.js';
+import type { ContainerHandle, OwnerContact, RunningServices, Shared } from '../../run/instance.js';
 import { hashOf } from '../../system/files.js';
+import { actionsOf } from './remote-units.js';
 
 const PREFIX = 'SERVICEBOX_RUN_';
 
@@ -24,6 +25,8 @@ export interface HandedService {
   /** In format 2. */
   readonly shared?: Shared;
   readonly templateFailure?: string;
+  /** For a service without a container: the process that controls it, and what that can be asked. */
+  readonly owner?: OwnerContact & { readonly actions: readonly string[] };
 }
 
 /** The signature of format 1. */
@@ -47,6 +50,7 @@ export function handoffOf(
         ? { shared: instance.shared }
         : { signature: signatureOf(instance.node) }),
       templateFailure: instance.templateFailure?.message,
+      owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
     },
   ]);
   const handoff: Handoff = {

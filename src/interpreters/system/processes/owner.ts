@@ -42,6 +42,10 @@ function self(): NonNullable<typeof identity> {
 /** The value of the `owner` label for this process: `machine:pid:start`. */
 export const currentOwner = (): string => self().owner;
 
+/** The same for another process of this machine. */
+export const ownerOf = (pid: number, start: number | undefined): string =>
+  `${self().machine}:${pid}:${start ?? ''}`;
+
 /** Judges the value of an `owner` label. Another machine, boot or pid namespace is `unknown`. */
 export function judge(owner: string): Verdict {
   const [, machine, digits, start] = /^(\w+):([1-9]\d{0,8}):(\d*)$/.exec(owner) ?? [];

@@ -38,6 +38,8 @@ export interface Program {
   readonly losesMarker?: boolean;
   /** Default: SIGTERM. */
   readonly stopSignal?: NodeJS.Signals | undefined;
+  /** An open file that takes its output in place of `onOutput`, so that it can outlive this process. */
+  readonly outputFile?: number | undefined;
   readonly onOutput: (bytes: Buffer, stream: 'stdout' | 'stderr') => void;
 }
 
@@ -88,15 +90,15 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
   };
   noteInstead(tree);
 
-  const pipes = [stdin, stdout, stderr] as Socket[];
+  const pipes = [stdin, stdout, stderr].filter(Boolean) as Socket[];
   child.unref();
   for (const pipe of pipes) {
     // A program need not read its input.
     pipe.on('error', () => {});
     pipe.unref?.();
   }
-  stdout.on('data', (bytes: Buffer) => onOutput(bytes, 'stdout'));
-  stderr.on('data', (bytes: Buffer) => onOutput(bytes, 'stderr'));
+  stdout?.on('data', (bytes: Buffer) => onOutput(bytes, 'stdout'));
+  stderr?.on('data', (bytes: Buffer) => onOutput(bytes, 'stderr'));
   if (isHeldBack) stdin.write('\n');
   // Some servers stop when their input ends, so it stays open unless there is input to give.
   if (program.input !== undefined) stdin.end(program.input);
@@ -144,13 +146,14 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
 }
 
 function launch(
-  { command, env, workingDir, account }: Program,
+  { command, env, workingDir, account, outputFile }: Program,
   marker: string,
 ): ChildProcessWithoutNullStreams {
   const [file = '', ...rest] = command;
   return spawner()(file, rest, {
     ...account,
     cwd: workingDir,
+    ...(outputFile !== undefined && { stdio: ['pipe', outputFile, outputFile] as never }),
     env: { ...process.env, ...env, [marker]: '1' },
     // On Windows that would open a console, and take it out of the job that ends with us.
     detached: process.platform !== 'win32',

@@ -1,9 +1,9 @@
 // LOCAL_KILLS gives the long form.
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { setTimeout as pause } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { project, soon } from '../../../testing/project.js';
+import { foldersOf } from './leftovers.js';
 
 const KILLS = Number(process.env.LOCAL_KILLS ?? 8);
 
@@ -42,7 +42,7 @@ test(
       process.kill(child.pid, round % 3 === 2 ? 'SIGTERM' : 'SIGKILL');
       await child.ended;
       const left = () =>
-        [...readdirSync(tmpdir()), ...workingFolders()].filter((name) =>
+        [...foldersOf(child.pid), ...workingFolders()].filter((name) =>
           name.match(`servicebox-.*_${child.pid}_`),
         );
       await expect.poll(left, soon).toEqual([]);

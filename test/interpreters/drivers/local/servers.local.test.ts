@@ -7,8 +7,8 @@ import {
   truncateSync,
   writeFileSync,
 } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import pg from 'pg';
 import { createClient } from 'redis';
 import { localEngine } from 'servicebox';
 import { describe, expect, test } from 'vitest';
@@ -24,13 +24,13 @@ import {
   testRunner,
   uniqueApp,
 } from '../../../support/harness.js';
+import { foldersOf } from './leftovers.js';
 
 const engine = localEngine();
 const { postgres, redis } = services;
 const wanted = (name: string) =>
   /postgres|mariadb|redis/.test(name) || process.env.LOCAL_SERVERS?.includes(name);
-const folders = () =>
-  readdirSync(tmpdir()).filter((name) => name.match(`^servicebox-.*_${process.pid}_`));
+const folders = () => foldersOf(process.pid);
 
 describe.each(
   (
@@ -52,7 +52,7 @@ describe.each(
       const { url, password, host } = all.get(db);
       expect([host, password]).toEqual(['127.0.0.1', expect.stringMatching(/^\w{30}$/)]);
       await expect(rows(url.replace(password, 'test'), 'SELECT 1')).rejects.toThrow(/password/i);
-      expect(statSync(join(tmpdir(), folders()[0]!))).toMatchObject({
+      expect(statSync(folders()[0]!)).toMatchObject({
         mode: 0o40700,
         uid: process.getuid!() || 65534,
       });
@@ -156,7 +156,10 @@ test.each([
     postgres({ image: 'postgres:9.6-alpine' }),
     /asks for postgres 9, and this machine has only \d[^]*servicebox install/,
   ],
-  [postgres({ tls: true }), /needs a container engine: files, mounts and tls/],
+  [
+    postgres({ tls: true, files: [{ to: '/a', content: '' }] }),
+    /needs a container engine: files or mounts/,
+  ],
   [postgres({ env: { POSTGRES_INITDB_ARGS: '--locale=de' } }), /env has POSTGRES_INITDB_ARGS/],
   [postgres({ args: ['-c', 'data_directory=/var/lib/postgresql'] }), /args has "data_directory=/],
   [redis({ args: ['--bind', '0.0.0.0'] }), /args has "--bind"/],
@@ -168,6 +171,16 @@ test.each([
       .message,
   ).toMatch(message);
   expect(logger.lines.info).toEqual([]);
+});
+
+test('Postgres serves TLS, with a certificate that its ca has signed', async () => {
+  await testRunner(engine, [postgres({ tls: true })]).use(async (all) => {
+    const { url, ca } = all.get('postgres');
+    const client = new pg.Client({ connectionString: url, ssl: { ca } });
+    await client.connect();
+    const own = client.query('SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()');
+    expect((await own.finally(() => client.end())).rows).toEqual([{ ssl: true }]);
+  });
 });
 
 test('saved data of format 1 opens', () => {

@@ -1,6 +1,6 @@
-import { failure } from '../../../../algebra/errors.js';
 import type { Node } from '../../../../algebra/node.js';
 import type { HostPorts } from '../../../run/addresses.js';
+import { templateFailedEarlier } from '../../../run/catch-up.js';
 import { hasInit } from '../../../run/init.js';
 import type { Instance } from '../../../run/instance.js';
 import { attachmentsOf, losesInitOnRestart } from '../blueprint.js';
@@ -55,12 +55,6 @@ export async function adopt(
       initialised && matches.some(lacksTemplate) ? templateFailedEarlier(node.name) : undefined,
   };
 }
-
-const templateFailedEarlier = (service: string): Error =>
-  failure('INIT_FAILED', `Service "${service}": its isolate.prepare failed in an earlier run.`, {
-    service,
-    hint: 'Remove its kept container with "servicebox down". The next run then shows the cause.',
-  });
 
 /** Brings matching containers back into use: stopped, paused, cut off or restarted by someone else. */
 export async function revive(

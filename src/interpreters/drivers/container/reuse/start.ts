@@ -7,11 +7,12 @@ import { usersOf, volumesOf } from '../container-run.js';
 import type { Resource } from '../../../engines/engine.js';
 import { isKept, LABEL, STARTING } from '../../../engines/labels.js';
 import type { HostPorts } from '../../../run/addresses.js';
+import { catchUp } from '../../../run/catch-up.js';
 import { hasInit } from '../../../run/init.js';
 import type { Instance } from '../../../run/instance.js';
 import type { ContainerRun } from '../container-run.js';
 import { adopt, isUsable, revive } from './adopt.js';
-import { catchUp, readRecord, recordAll } from './applied.js';
+import { readRecord, recordAll, writeRecord } from './applied.js';
 import type { ReuseLabel } from './label.js';
 import { markInitialised } from './marks.js';
 import { reuseFingerprint, survey } from './survey.js';
@@ -60,7 +61,8 @@ export async function startReused(run: ContainerRun, candidate: Candidate): Prom
     try {
       const instance = await revive(run, candidate, matches);
       if (canCatchUp && instance.initialised)
-        instance.catchUp = () => catchUp(run, instance, record);
+        instance.catchUp = () =>
+          catchUp(run, instance, record, (next) => writeRecord(instance, next));
       else if (keepsRecord || record) await recordAll(run, node);
       return instance;
     } catch (error) {
