@@ -55,8 +55,8 @@ export interface LocalServer {
   readonly stopSignal: 'SIGINT' | 'SIGTERM';
   /** In place of the spec's. */
   readonly ready?: CheckDefinition;
-  /** What makes its data folder. */
-  create(site: Site): readonly Invocation[];
+  /** What makes its data folder. Absent for a server that starts on an empty one. */
+  create?(site: Site): readonly Invocation[];
   start(site: Site): Invocation;
   /** What leads the server's own clients here, and not to a developer's own server: variables, and each one's first flags. */
   clients(site: Site): {

@@ -1,5 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
-import { readdir, realpath, stat } from 'node:fs/promises';
+import { readFileSync, type Stats, statSync } from 'node:fs';
+import { readdir, realpath } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Path } from '../../algebra/container.js';
@@ -23,14 +24,22 @@ export async function hashOfPath(path: Path): Promise<string> {
   return hash.digest('hex');
 }
 
+/** Below this many bytes, reading a file takes less time than handing the job to another thread. */
+const SMALL = 1 << 16;
+
 async function addTo(
   hash: Hash,
   path: string,
   name: string,
   above: readonly string[],
 ): Promise<void> {
-  // Below the top, a broken link is part of the content rather than a missing input.
-  const info = await (above.length === 0 ? stat(path) : stat(path).catch(() => undefined));
+  let info: Stats | undefined;
+  try {
+    info = statSync(path);
+  } catch (error) {
+    // Below the top, a broken link is part of the content rather than a missing input.
+    if (above.length === 0) throw error;
+  }
   if (info?.isDirectory()) {
     const real = await realpath(path);
     hash.update(`folder ${name}\0`);
@@ -40,7 +49,8 @@ async function addTo(
     }
   } else if (info?.isFile()) {
     hash.update(`file ${name}\0${info.size} ${info.mode & 0o100}\0`);
-    for await (const chunk of bytesAt(path, info.size)) hash.update(chunk);
+    if (info.size < SMALL) hash.update(readFileSync(path));
+    else for await (const chunk of bytesAt(path, info.size)) hash.update(chunk);
   } else {
     hash.update(`other ${name}\0`);
   }

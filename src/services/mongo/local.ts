@@ -43,7 +43,6 @@ export function localMongo(
     state: set ? 'port' : 'files',
     stopSignal: 'SIGTERM',
     ready: ready.all(...checks) as never,
-    create: () => [],
     start: ({ program, port }) => ({
       command: [
         ...[program, ...args, '--dbpath', 'data', '--port', String(port), '--bind_ip', '127.0.0.1'],

@@ -22,7 +22,6 @@ export const localRedis = (
       settings: { kind, ...login },
       state: /--appendonly,yes/.test(args.join()) ? 'files' : 'memory',
       stopSignal: 'SIGTERM',
-      create: () => [],
       start: ({ program, port }) => ({
         command: [
           program,

@@ -1,7 +1,10 @@
 // The private folder of one local server.
 import {
   chownSync,
-  existsSync,
+  closeSync,
+  fchownSync,
+  ftruncateSync,
+  openSync,
   mkdirSync,
   readdirSync,
   readFileSync,
@@ -11,7 +14,7 @@ import {
 import { lstat, rm } from 'node:fs/promises';
 import { randomBytes } from 'node:crypto';
 import { freemem, tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
 import type { Account } from '../../system/processes/spawn.js';
 import { attempt } from '../../system/processes/table.js';
@@ -50,22 +53,30 @@ export const newFolderPath = (): string =>
     `servicebox-${randomBytes(4).toString('hex')}-${currentOwnerInName()}`,
   );
 
-function handOver(path: string): void {
+/** Makes a folder that only the server's user can enter. It fails if the path is taken. */
+export function makeFolder(path: string): void {
+  mkdirSync(path, { mode: 0o700 });
   const account = serverAccount();
   if (account) chownSync(path, account.uid, account.gid);
 }
 
-/** Makes a folder that only the server's user can enter. It fails if the path is taken. */
-export function makeFolder(path: string): void {
-  mkdirSync(path, { mode: 0o700 });
-  handOver(path);
-}
-
-/** Writes a new file that only the server's user can read. It follows no link that a server has left. */
-export function writePrivate(path: string, content: string | Uint8Array, mode = 0o600): void {
-  if (!existsSync(dirname(path))) makeFolder(dirname(path));
-  writeFileSync(path, content, { mode, flag: 'wx' });
-  handOver(path);
+/**
+ * Writes a new file that only the server's user can read, filled up with zeros to `size`. It follows no
+ * link that a server has left.
+ */
+export function writePrivate(
+  path: string,
+  content: string | Uint8Array,
+  { mode = 0o600, size = 0 } = {},
+): void {
+  const [file, account] = [openSync(path, 'wx', mode), serverAccount()];
+  try {
+    writeFileSync(file, content);
+    if (size > content.length) ftruncateSync(file, size);
+    if (account) fchownSync(file, account.uid, account.gid);
+  } finally {
+    closeSync(file);
+  }
 }
 
 /** Removes a folder with all that is in it. */

@@ -14,6 +14,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { hashOf } from '../../system/files.js';
+import { remembered } from '../../system/lazy.js';
 import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
 import { makeFolder, writePrivate } from './folder.js';
 import { userCache } from './programs.js';
@@ -21,10 +22,25 @@ import { userCache } from './programs.js';
 const HEAD = 'servicebox local data, format 1, sha1 ';
 const KEPT_ENTRIES = 3;
 
-/** What is saved beside the files. A folder's size is `null`. */
+/**
+ * A file, or with a size of `null` a folder. Its bytes are the next ones, unless it says where they
+ * are. Equal files share theirs, and zeros at a file's end are left out.
+ */
+type Entry = readonly [path: string, size: number | null, start?: number, length?: number];
+
+/** What is saved beside the files. */
 interface Listing {
   readonly secret: string;
-  readonly entries: readonly (readonly [path: string, size: number | null])[];
+  readonly entries: readonly Entry[];
+}
+
+const ZEROS = Buffer.alloc(8192);
+
+function withoutFinalZeros(bytes: Buffer): Buffer {
+  let end = bytes.length;
+  while (end >= ZEROS.length && ZEROS.equals(bytes.subarray(end - ZEROS.length, end)))
+    end -= ZEROS.length;
+  return bytes.subarray(0, end);
 }
 
 /** The file of one entry, in a cache folder or else in the user's own cache. */
@@ -50,16 +66,28 @@ const checksumOf = (parts: readonly Buffer[]): string =>
 
 /** Saves the data of a stopped server, in one step. Throws for what a copy would not bring back. */
 export function saveData(file: string, data: string, secret: string): void {
-  const entries: [string, number | null][] = [];
+  const entries: Entry[] = [];
   const contents: Buffer[] = [];
+  const starts = new Map<string, number>();
+  let end = 0;
+  function addFile(path: string): void {
+    const whole = readFileSync(join(data, path));
+    const bytes = withoutFinalZeros(whole);
+    const start = remembered(starts, createHash('sha256').update(bytes).digest('hex'), () => {
+      contents.push(bytes);
+      return (end += bytes.length) - bytes.length;
+    });
+    entries.push([path, whole.length, start, bytes.length]);
+  }
   function add(folder: string): void {
     for (const name of readdirSync(join(data, folder)).sort()) {
       const path = folder ? `${folder}/${name}` : name;
       const info = lstatSync(join(data, path));
       if (!info.isDirectory() && !info.isFile()) throw new Error(`its data has the link ${path}`);
-      if (info.isFile()) contents.push(readFileSync(join(data, path)));
-      entries.push([path, info.isFile() ? contents.at(-1)!.length : null]);
-      if (info.isDirectory()) add(path);
+      if (info.isFile()) addFile(path);
+      if (!info.isDirectory()) continue;
+      entries.push([path, null]);
+      add(path);
     }
   }
   add('');
@@ -103,14 +131,16 @@ export function restoreData(file: string, data: string): string {
   const start = bytes.indexOf('\n') + 1;
   if (bytes.toString('latin1', 0, start) !== `${HEAD}${checksumOf([bytes.subarray(start)])}\n`)
     throw new Error('It is damaged, or of a later format.');
-  let at = bytes.indexOf('\n', start) + 1;
-  const { secret, entries } = JSON.parse(bytes.toString('utf8', start, at)) as Listing;
+  const first = bytes.indexOf('\n', start) + 1;
+  const { secret, entries } = JSON.parse(bytes.toString('utf8', start, first)) as Listing;
   if (entries.some(([path]) => path.split(/[\\/]/).includes('..')))
     throw new Error('It names a file outside its folder.');
   makeFolder(data);
-  for (const [path, size] of entries) {
-    if (size === null) makeFolder(join(data, path));
-    else writePrivate(join(data, path), bytes.subarray(at, (at += size)));
+  let next = 0;
+  for (const [path, size, at = next, length = size ?? 0] of entries) {
+    next = at + length;
+    if (size === null) makeFolder(`${data}/${path}`);
+    else writePrivate(`${data}/${path}`, bytes.subarray(first + at, first + next), { size });
   }
   return secret;
 }

@@ -26,6 +26,7 @@ import { createData, type LocalUnit } from './unit.js';
 /** Why a saved folder would not give what a start from nothing gives, if so. */
 function obstacleToCache(node: Node): string | undefined {
   const { init } = node.definition;
+  if (!init && !localServerOf(node)!.create) return 'it starts sooner from nothing';
   if (init && !init.key) return 'its init has no key';
   if (node.dependencies.length > 0) return 'its init may change the services that it depends on';
   return localServerOf(node)!.state === 'files' ? undefined : 'its state is not all in its files';

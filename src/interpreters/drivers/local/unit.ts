@@ -45,7 +45,7 @@ function programOf(
 export async function createData(run: Run, node: Node, site: Site): Promise<void> {
   const [server, data] = [localServerOf(node)!, join(site.folder, 'data')];
   await removeFolder(data);
-  for (const invocation of server.create(site)) {
+  for (const invocation of server.create?.(site) ?? []) {
     let output = '';
     const program = { input: '', ...programOf(server, site, invocation), guard: run.guard };
     const group = await spawnGroup({ ...program, onText: (text) => (output += text) });
@@ -75,15 +75,15 @@ const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
 /** Writes a script for each of the server's clients that gives it its flags, and returns their folder. */
 function wrapClients(server: LocalServer, site: Site, path: readonly string[]): string {
   const folder = join(site.folder, `clients-${site.port}`);
-  for (const [name, flags] of existsSync(folder)
-    ? []
-    : Object.entries(server.clients(site).flags ?? {})) {
+  if (existsSync(folder)) return folder;
+  makeFolder(folder);
+  for (const [name, flags] of Object.entries(server.clients(site).flags ?? {})) {
     const real = path.map((each) => join(each, name)).find((each) => existsSync(each));
     if (real)
       writePrivate(
         join(folder, name),
         `#!/bin/sh\nexec ${[real, ...flags].map(quoted).join(' ')} "$@"\n`,
-        0o700,
+        { mode: 0o700 },
       );
   }
   return folder;

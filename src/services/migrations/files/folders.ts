@@ -1,5 +1,6 @@
 // Recognises a folder by its tool's marks, and lists its migrations as that tool would.
-import { readdir, readFile, stat } from 'node:fs/promises';
+import { statSync } from 'node:fs';
+import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join, relative } from 'node:path';
 import { needsTool } from '../failure.js';
 import { flywayOrder, isFlywayFile } from './flyway.js';
@@ -53,7 +54,7 @@ function undoes(name: string, beside: readonly string[]): boolean {
 
 async function open(path: string): Promise<Folder> {
   const names = (await readdir(path)).filter((name) => !name.startsWith('.')).sort(naturally);
-  const infos = await Promise.all(names.map((name) => stat(join(path, name))));
+  const infos = names.map((name) => statSync(join(path, name)));
   return {
     path,
     files: names.filter((_, index) => !infos[index]!.isDirectory()),
@@ -77,7 +78,7 @@ async function read(paths: readonly string[], tool?: Tool): Promise<Migration[]>
 
 /** The migrations at a path, which is a file or a folder, in the order in which to run them. */
 export async function migrationsAt(path: string, onIgnored: OnIgnored): Promise<Migration[]> {
-  if (!(await stat(path)).isDirectory()) return read([path]);
+  if (!statSync(path).isDirectory()) return read([path]);
   const folder = await open(path);
   const all = await filesBelow(folder);
   refuseOtherTools(folder, all);

@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises';
+import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { migrationError } from '../failure.js';
 
@@ -17,7 +17,7 @@ export const isDump = ({ text }: Pick<SqlText, 'text'>): boolean =>
 
 /** Reads a file. Editors on Windows add a byte order mark, and PowerShell writes UTF-16. */
 export async function readSql(path: string): Promise<SqlText> {
-  const [name, bytes] = [relative('.', path), await readFile(path)];
+  const [name, bytes] = [relative('.', path), readFileSync(path)];
   if (bytes.subarray(0, 5).toString() === 'PGDMP')
     throw migrationError(
       `${name} is an archive of pg_dump, and not SQL.`,
