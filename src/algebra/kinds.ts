@@ -50,8 +50,11 @@ export interface RunningFields<Ports, Provided, Seen, Given = never> {
   /** Default: the image's HEALTHCHECK, else every TCP port really listening, else running. */
   readonly ready?: Ready<Ports, NoInfer<Seen>> | UntilProvided<Provided, Given>;
   readonly init?: Init<HookContext<Ports> & NoInfer<Seen>> | UntilProvided<Provided, Given>;
+  /** How to make a private copy. With `server`, a copy is the whole service, from its state after `init`. */
   readonly isolate?:
-    Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>> | UntilProvided<Provided, Given>;
+    | 'server'
+    | Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>>
+    | UntilProvided<Provided, Given>;
 }
 
 /**

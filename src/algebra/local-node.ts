@@ -1,6 +1,7 @@
 import { invalid } from './errors.js';
 import { type LocalServer, onLocalOf } from './local-server.js';
 import type { Node } from './node.js';
+import { tuned } from './tuning.js';
 
 /** The local program on which a service runs, if it runs on one. */
 export const localServerOf = ({ definition }: Node): LocalServer | undefined =>
@@ -11,7 +12,12 @@ export function onLocalProgram(node: Node): Node {
   const { name, definition, members, ports } = node;
   if (members.length === 0) return node;
   const onLocal = members.length === 1 ? onLocalOf(definition.provides) : undefined;
-  const server = onLocal?.(members[0]!.definition as never) ?? [
+  const container = members[0]!.definition;
+  const command =
+    typeof container.command === 'function'
+      ? container.command
+      : tuned(definition, container.command);
+  const server = onLocal?.({ ...container, command } as never) ?? [
     definition.kind === 'job'
       ? 'it is a job in a container. Make it a step of migrations with a command.'
       : 'only postgres(), mysql(), mariadb(), redis(), valkey() and mongo() have a local program. Use hostProcess() for your own.',

@@ -1,6 +1,7 @@
 import { frozenCopy, isPlainObject } from './data.js';
 import { noteOrigin } from './origin.js';
 import type { Endpoints, PortNumbers } from './ports.js';
+import { ANY_SERVER } from './server-copies.js';
 
 /** The kinds of service. */
 export type Kind = 'service' | 'job' | 'hostProcess' | 'inProcess';
@@ -57,11 +58,13 @@ export function isSpec(value: unknown): value is Spec {
 
 /** Tags and freezes a copy of the fields. Checking them is left to `plan` and `setUp`. */
 export function makeSpec(kind: Kind, fields: object): never {
-  const { init, start } = (fields ?? {}) as {
+  const { init, start, isolate } = (fields ?? {}) as {
     init?: { run?: unknown; key?: unknown };
     start?: unknown;
+    isolate?: unknown;
   };
   noteOrigin(init && !init.key ? init.run : start);
-  const copy = frozenCopy({ ...fields, servicebox: undefined }, isSpec);
+  const spelt = isolate === 'server' && { isolate: ANY_SERVER };
+  const copy = frozenCopy({ ...fields, ...spelt, servicebox: undefined }, isSpec);
   return Object.freeze({ ...copy, servicebox: 1, kind }) as never;
 }

@@ -12,7 +12,7 @@ import {
 import type { Logger, PortNumbers, Ready } from '../internal.js';
 import { type LoadOptions, loadProject, type Project } from './load/project.js';
 import { specsOf } from './translate/specs.js';
-import { migrationsRule } from '../services/imported.js';
+import { choiceRule, migrationsRule } from '../services/imported.js';
 import type { ServerOptions, ServerValues } from './translate/servers.js';
 
 /** Services by name, or by name with the container port of each port name. */
@@ -55,7 +55,7 @@ export interface FromComposeOptions<
   /** `true` builds a service that has `build` even where its `image` could be had. */
   readonly build?: boolean;
   /**
-   * Services whose image is Postgres, MySQL, MariaDB or Redis, by name. Each gets the `url`, the
+   * Services whose image is Postgres, MySQL, MariaDB, MongoDB or Redis, by name. Each gets the `url`, the
    * copies and the reset of the ready-made service, and may be given `migrations` and `init`.
    */
   readonly servers?: { readonly [Name in Servers]: ServerOptions };
@@ -98,7 +98,12 @@ const optionRules = is.fields({
   build: is.flag,
   servers: is.record(
     is.text,
-    is.fields({ basedOn: is.text, migrations: migrationsRule, init: is.anything }),
+    is.fields({
+      basedOn: is.text,
+      migrations: migrationsRule,
+      init: is.anything,
+      isolate: choiceRule,
+    }),
   ),
   jobs: is.list(is.text),
   ready: is.object,

@@ -81,6 +81,12 @@ export const viewOfEntry = (entry: Entry): View => ({
   resolved: { ...entry.provided, ports: endpointsOf(entry) },
 });
 
+/** The entry of a service that the host sees in this way. */
+export function entryOfView({ address, resolved }: View, timings: Timings): Entry {
+  const { ports: _, ...provided } = resolved;
+  return { ...address, provided: provided as JsonObject, timings };
+}
+
 /** A service's name from its spec or name, or `UNKNOWN_ENDPOINT` if it is not a known one. */
 export function knownName(service: unknown, known: ReadonlyMap<string, unknown>): string {
   const name = isPlainObject(service) ? service.name : service;

@@ -312,7 +312,7 @@ describe('servers', () => {
   });
 
   test.each([
-    [{}, /is not Postgres, MySQL, MariaDB or Redis/],
+    [{}, /is not Postgres, MySQL, MariaDB, MongoDB or Redis/],
     [{ basedOn: 'redis', migrations: { from: '.' } }, /which Redis does not have/],
     [{ basedOn: 'mysql' }, /MYSQL_DATABASE/],
   ])('%j is refused', async (a, problem) => {

@@ -7,8 +7,13 @@ import {
   type Init,
   isServiceboxError,
 } from '../../index.js';
-import { messageOf, pathOf, textEnv, withOnLocal } from '../../internal.js';
-import { type ImportedServer, importedServer, type Migrations } from '../../services/imported.js';
+import { messageOf, pathOf, textEnv, withOnLocal, withTuning } from '../../internal.js';
+import {
+  type ImportedServer,
+  importedServer,
+  isolationFor,
+  type Migrations,
+} from '../../services/imported.js';
 import type { NamedPort } from './ports.js';
 import type { Subject } from './subject.js';
 
@@ -22,12 +27,14 @@ export interface ServerValues {
   readonly database: string | number;
 }
 
-/** What to add to a Compose service whose image is Postgres, MySQL, MariaDB or Redis. */
+/** What to add to a Compose service whose image is Postgres, MySQL, MariaDB, MongoDB or Redis. */
 export interface ServerOptions {
   /** The vendor's image, where the service's own is built from it or has another name. */
   readonly basedOn?: string;
   readonly migrations?: Migrations | readonly Migrations[];
   readonly init?: Init<HookContext & ServerValues>;
+  /** As for a ready-made service. */
+  readonly isolate?: boolean | 'database' | 'server';
 }
 
 /** Recognises a service's server, or reports why it cannot. */
@@ -47,7 +54,7 @@ export function serverOf(
     if (server === undefined)
       return subject.error(
         [],
-        `${option}, but its image is not Postgres, MySQL, MariaDB or Redis. If it is built from one, name that in basedOn.`,
+        `${option}, but its image is not Postgres, MySQL, MariaDB, MongoDB or Redis. If it is built from one, name that in basedOn.`,
       );
     if (options.migrations && !server.withMigrations)
       return subject.error([], `${option} with migrations, which Redis does not have. Use init.`);
@@ -62,25 +69,33 @@ export function serverOf(
 export function serverFields(
   server: ImportedServer,
   ports: Readonly<Record<string, NamedPort>>,
-  { migrations, init }: ServerOptions,
+  { migrations, init, isolate, basedOn }: ServerOptions,
+  { command = [], entrypoint }: ContainerSpec,
 ): { readonly ready: unknown } & object {
   const name = Object.keys(ports).find(
     (each) => ports[each]!.port === server.port && ports[each]!.protocol === 'tcp',
   )!;
+  // Another image, or another program, may have its own idea of the words in a command.
+  const [first = '-'] = command as string[];
+  const takesFlags =
+    !basedOn && !entrypoint && /^(-|(postgres|mysqld|mariadbd|mongod)$)/.test(first);
   return {
     state: server.state,
     provides: withOnLocal(
-      (context: Pick<HookContext, 'ports'>) => server.provides(context.ports[name]!),
+      withTuning(
+        (context: Pick<HookContext, 'ports'>) => server.provides(context.ports[name]!),
+        takesFlags ? server.tuning : undefined,
+      ),
       // The file's health check is for a container.
       (container) => {
-        const local = server.local(container);
-        return 'program' in local ? { ...local, ready: server.ready(name) as never } : local;
+        const local = server.local(name)(container);
+        return 'program' in local ? { ready: server.ready(name) as never, ...local } : local;
       },
     ),
     ready: server.ready(name),
     init:
       migrations && server.withMigrations ? server.withMigrations(migrations, init as never) : init,
-    isolate: server.isolate,
+    isolate: isolationFor(server as never, isolate),
   } as { ready: unknown };
 }
 

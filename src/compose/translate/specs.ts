@@ -103,7 +103,7 @@ export function specsOf(project: Project, wishes: Wishes): Map<string, Spec> {
           ...(server?.command && { command: server.command }),
         }),
       ];
-      const fields = server ? serverFields(server, ports, serverOptions) : undefined;
+      const fields = server ? serverFields(server, ports, serverOptions, container) : undefined;
       // A dependant that waits for a server's health check gets that too.
       const implied = fields && !signs.mustBeHealthy ? fields.ready : readinessOf(subject, signs);
       const both =

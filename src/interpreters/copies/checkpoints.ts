@@ -25,10 +25,18 @@ export interface StatelessIsolator<Provided, Saved> extends Pick<
     saved: readonly Saved[],
     dropped: Saved,
   ): unknown;
+  /** Names the databases, other than copies, that have been written to since the last call. */
+  writtenElsewhere?(signal: AbortSignal): Promise<readonly string[]>;
 }
 
 /** Registered, so that one copy of the library can run an isolator that another made. */
 const STATELESS = Symbol.for('servicebox.stateless-isolator.1');
+
+/** The hooks behind an isolator that `isolatorOf` made. */
+export const statelessOf = <Provided>(
+  isolator: Isolator<Provided>,
+): StatelessIsolator<Provided, unknown> | undefined =>
+  (isolator as { [STATELESS]?: StatelessIsolator<Provided, unknown> })[STATELESS];
 
 /** A copy's checkpoints, oldest first. `label` is whatever their taker knows them by. */
 export type Stack = { readonly label: unknown; readonly saved: unknown }[];
@@ -51,7 +59,7 @@ export async function perform<Provided>(
   signal: AbortSignal,
   label?: unknown,
 ): Promise<void> {
-  const own = (isolator as { [STATELESS]?: StatelessIsolator<Provided, unknown> })[STATELESS];
+  const own = statelessOf(isolator);
   const dropped = action === 'dropCheckpoint' ? stack.pop() : undefined;
   const saved = stack.map((each) => each.saved);
   let result: unknown;

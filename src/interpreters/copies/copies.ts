@@ -5,7 +5,7 @@ import { scaled, formatDuration, within } from '../system/clock.js';
 import { ISOLATE_TIMEOUT } from '../run/init.js';
 import { callHook, type Instance } from '../run/instance.js';
 import type { Logger } from '../system/log.js';
-import { perform, type Subject } from './checkpoints.js';
+import { perform, statelessOf, type Subject } from './checkpoints.js';
 import type { PrivateCopy } from './copy.js';
 import { watchRestarts } from './restarts.js';
 
@@ -16,8 +16,11 @@ export interface Copies {
   restarted(survived: boolean): Promise<void>;
   /** Asks the engine whether another process has restarted the service, and acts on it. */
   noticeRestart(): Promise<void>;
-  /** Takes the template again, from the service as it is now. To be called before the first copy. */
+  /** Takes the template again, from the service as it is now. Spare copies of the old one go. */
   renewTemplate(): Promise<void>;
+  canCheckpoint(): Promise<boolean>;
+  /** The service's other databases that have been written to since the last call, where it can tell. */
+  writtenElsewhere(): Promise<readonly string[]>;
   /** With `drop`, it first drops the copies that are left, as a service that lives on needs. */
   close(options: { drop: boolean }): Promise<void>;
 }
@@ -29,9 +32,12 @@ const RESET_HOOKS = {
 } as const;
 
 /** Hands out the private copies of a service. */
-export function copiesOf(instance: Instance, log: Logger): Copies {
-  const { name: service, definition } = instance.node;
-  const { isolate } = definition;
+export function copiesOf(
+  instance: Instance,
+  log: Logger,
+  isolate = instance.node.definition.isolate,
+): Copies {
+  const { name: service } = instance.node;
   if (!isolate) {
     throw failure('INVALID_SPEC', `Service "${service}" cannot be isolated.`, {
       service,
@@ -124,7 +130,7 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
       });
     let releasing: Promise<void> | undefined;
     const copy: PrivateCopy = {
-      ...{ service, values, stack: subject.stack },
+      ...{ service, instance, values, stack: subject.stack },
       canReset: first.reset !== undefined,
       canCheckpoint: first.checkpoint !== undefined && first.dropCheckpoint !== undefined,
       isAlive: () => unreleased.has(copy),
@@ -163,11 +169,21 @@ export function copiesOf(instance: Instance, log: Logger): Copies {
     async renewTemplate() {
       const { prepare } = isolate;
       if (prepare === undefined || instance.templateFailure) return;
+      await Promise.allSettled(spares.splice(0).map(async (spare) => (await spare).release()));
+      // An isolator may hold the template that it has read.
+      if (opening) await restarted(true);
       const what = 'give its copies what was written to it after its init';
       await withDeadline('INIT_FAILED', what, (signal) =>
         callHook(prepare, instance, signal),
       ).catch((error: unknown) => warn(messageOf(error)));
     },
+    canCheckpoint: async () => (await open()).checkpoint !== undefined,
+    writtenElsewhere: async () =>
+      withDeadline(
+        'INIT_FAILED',
+        'look at its other databases',
+        async (signal) => statelessOf(await open())?.writtenElsewhere?.(signal) ?? [],
+      ),
     async close({ drop }) {
       try {
         while (drop && working.size > 0) await Promise.allSettled(working);

@@ -1,4 +1,5 @@
 import type { View } from '../../algebra/wiring.js';
+import type { Instance } from '../run/instance.js';
 import { ASYNC_DISPOSE } from '../system/disposal.js';
 import type { Stack } from './checkpoints.js';
 
@@ -14,6 +15,8 @@ export interface Checkpoints {
 /** A private copy of a service, as the library holds it. */
 export interface PrivateCopy extends Checkpoints {
   readonly service: string;
+  /** The server on which it is, which may be its own. */
+  readonly instance: Instance;
   readonly values: View['resolved'];
   readonly stack: Readonly<Stack>;
   /** False once it is released, or lost in a restart. */

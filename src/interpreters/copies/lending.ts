@@ -1,8 +1,11 @@
-// Lends each worker of a test run a copy of every service that has copies. They go from worker to
-// worker, since a reset is quicker than a copy.
+// Lends each worker of a test run a stack of every group. Stacks go from worker to worker, since a
+// reset is quicker than a start.
 import type { Instance } from '../run/instance.js';
-import type { Copies } from './copies.js';
+import { lazy } from '../system/lazy.js';
 import type { PrivateCopy } from './copy.js';
+import { type Group, groupsOf } from './roles.js';
+import { watchStrayWrites } from './stray-writes.js';
+import { BASE, type Stacks, type StackSource, type WorkerStack } from './worker-stack.js';
 
 /** The state in which a worker's next test, suite or file is to start. */
 export interface Position {
@@ -15,6 +18,9 @@ export interface Position {
 /** One worker's copies. */
 export interface Loan {
   readonly copies: readonly PrivateCopy[];
+  /** Its servers, and the services that follow its copies. */
+  readonly instances: readonly Instance[];
+  readonly followers: readonly Instance[];
   /**
    * Drops the checkpoints of the scopes that are over. Then it takes one for the innermost scope, or
    * goes back to the one that this has.
@@ -28,11 +34,13 @@ export interface Lender {
   lend(): Promise<Loan>;
   /**
    * Gives the copies what the services' dependants wrote as they started, such as a job's migrations.
-   * `all` says that something else may have written to any of them.
+   * `all` says that something else may have written to any of them. Stacks from before are not lent again.
    */
   renewTemplates(all: boolean): Promise<void>;
-  /** Makes a copy of each service before a worker asks for it. */
+  /** Makes a stack of each group before a worker asks for it. */
   prepare(): void;
+  /** Warns of writes that went past the copies. To be called when the workers have gone. */
+  end(): Promise<void>;
 }
 
 const START: Position = { scopes: [], afterSetUp: false };
@@ -43,48 +51,10 @@ async function move(copy: PrivateCopy, { scopes, afterSetUp }: Position): Promis
   if (!copy.canCheckpoint) return afterSetUp ? undefined : copy.reset();
   const { stack } = copy;
   const depth = stack.length;
-  while (stack.some(({ label }) => !scopes.includes(label as number))) await copy.dropCheckpoint();
-  if (stack.at(-1)?.label !== scopes.at(-1)) await copy.checkpoint(scopes.at(-1));
+  const wanted = stack[0]?.label === BASE ? [BASE, ...scopes] : scopes;
+  while (stack.some(({ label }) => !wanted.includes(label as number))) await copy.dropCheckpoint();
+  if (stack.at(-1)?.label !== wanted.at(-1)) await copy.checkpoint(wanted.at(-1));
   else if (stack.length === depth) await copy.reset();
-}
-
-/** The copies of one service that no worker has. */
-function shelfOf(copies: Copies): {
-  take(): Promise<PrivateCopy>;
-  putBack(copy: PrivateCopy, isSpoilt: boolean): void;
-  prepare(): void;
-} {
-  const idle: Promise<PrivateCopy | undefined>[] = [];
-  async function clean(copy: PrivateCopy, isSpoilt: boolean): Promise<PrivateCopy | undefined> {
-    const isClean =
-      !isSpoilt &&
-      copy.canReset &&
-      (await move(copy, START).then(
-        () => true,
-        () => false,
-      ));
-    if (isClean) return copy;
-    // A copy that cannot be dropped goes with its service.
-    await copy.release().catch(() => {});
-    return undefined;
-  }
-  const make = (): Promise<PrivateCopy> => copies.noticeRestart().then(copies.take);
-  return {
-    async take() {
-      const [copy] = await Promise.all([idle.shift(), copies.noticeRestart()]);
-      return copy?.isAlive() ? copy : copies.take();
-    },
-    putBack: (copy, isSpoilt) => void idle.push(clean(copy, isSpoilt)),
-    // A copy's first reset is its slowest, and can be over before the worker has loaded. A failure
-    // shows when a worker asks for a copy.
-    prepare: () =>
-      void idle.push(
-        make().then(
-          (copy) => (copy.canReset ? clean(copy, false) : copy),
-          () => undefined,
-        ),
-      ),
-  };
 }
 
 /** Waits for all, and then throws the first failure. */
@@ -93,49 +63,128 @@ async function allSettled(work: readonly Promise<unknown>[]): Promise<void> {
     if (result.status === 'rejected') throw result.reason;
 }
 
-/**
- * Whether a dependant may have written to a service in this run. A kept service also holds what earlier
- * runs wrote, so there only a job that has just run is a reason to copy all that.
- */
-const hasNewWriter = ({ node, keptSince }: Instance, all: readonly Instance[]): boolean =>
-  all.some(
-    (other) =>
-      other.node.dependencies.includes(node.name) &&
-      other.keptSince === undefined &&
-      (keptSince === undefined || other.node.definition.kind === 'job'),
-  );
+/** The stacks of one group that no worker has. */
+interface Shelf {
+  take(): Promise<WorkerStack>;
+  putBack(stack: WorkerStack, isSpoilt: boolean): void;
+  prepare(): void;
+  /** Releases them, and each stack that comes back later. */
+  clear(): Promise<unknown>;
+}
+
+function shelfOf(start: () => Promise<WorkerStack>): Shelf {
+  const idle: Promise<WorkerStack | undefined>[] = [];
+  let current = new WeakSet<WorkerStack>();
+  const canReset = ({ copies }: WorkerStack): boolean => copies.every((copy) => copy.canReset);
+  // A stack that cannot be released goes with its services.
+  const release = (stack?: WorkerStack): Promise<undefined> | undefined =>
+    stack?.release().then(
+      () => undefined,
+      () => undefined,
+    );
+  async function clean(stack: WorkerStack): Promise<WorkerStack | undefined> {
+    try {
+      if (stack.instances.length > 0 && !(await stack.isIntact())) return release(stack);
+      await allSettled(stack.copies.map((copy) => move(copy, START)));
+      return stack;
+    } catch {
+      return release(stack);
+    }
+  }
+  async function make(): Promise<WorkerStack> {
+    const batch = current;
+    const stack = await start();
+    batch.add(stack);
+    return stack;
+  }
+  // A copy's first reset is its slowest, and can be over before the worker has loaded. A failure
+  // shows when a worker asks for a copy.
+  const prepare = (): void => void idle.push(make().then(clean, () => undefined));
+  return {
+    async take() {
+      const shelved = await idle.shift();
+      const isGood = await shelved?.isIntact().catch(() => false);
+      if (!isGood) await release(shelved);
+      const stack = isGood ? shelved! : await make();
+      if (!canReset(stack) && stack.instances.length > 0) prepare();
+      return stack;
+    },
+    putBack(stack, isSpoilt) {
+      if (!isSpoilt && canReset(stack) && current.has(stack)) idle.push(clean(stack));
+      else void release(stack);
+    },
+    prepare,
+    clear() {
+      current = new WeakSet();
+      return Promise.all(idle.splice(0).map(async (stack) => release(await stack)));
+    },
+  };
+}
 
 /** Lends the copies of those among a run's services that have them. */
-export function lenderOf(
-  instances: readonly Instance[],
-  copiesOf: (service: string) => Copies,
-): Lender {
-  const copied = instances.filter(({ node }) => node.definition.isolate);
-  const shelves = copied.map(({ node }) => shelfOf(copiesOf(node.name)));
+export function lenderOf(source: StackSource, stacks: Stacks): Lender {
+  const instances = [...source.instances.values()];
+  const planned = lazy(async () => {
+    const groups = await groupsOf(source);
+    const roles: Group = new Map(groups.flatMap((group) => [...group]));
+    const shelves = groups.map((group) => shelfOf(() => stacks.start(group)));
+    return { roles, shelves, strays: watchStrayWrites(source, roles) };
+  });
+
+  /** A follower writes to each worker's copy itself. A kept service also holds what earlier runs wrote. */
+  async function renew({ node, keptSince }: Instance, roles: Group, all: boolean): Promise<void> {
+    const { name } = node;
+    const isServer = roles.get(name) === 'server';
+    const dependants = instances.filter(
+      (each) => each.node.dependencies.includes(name) && each.keptSince === undefined,
+    );
+    const hasJob = dependants.some((each) => each.node.definition.kind === 'job');
+    const writesAgain = async (each: Instance): Promise<boolean> =>
+      roles.get(each.node.name) === 'follower' && (isServer || source.copies(name).canCheckpoint());
+    const hasWriter =
+      keptSince === undefined && (await Promise.all(dependants.map(writesAgain))).includes(false);
+    if (all || hasJob || hasWriter) await stacks.renew(name, isServer, hasJob);
+  }
+
   return {
-    renewTemplates: (all) =>
-      allSettled(
-        copied
-          .filter((each) => all || hasNewWriter(each, instances))
-          .map(({ node }) => copiesOf(node.name).renewTemplate()),
+    async renewTemplates(all) {
+      const { roles, shelves, strays } = await planned();
+      await Promise.all(shelves.map((shelf) => shelf.clear()));
+      const copied = instances.filter(({ node }) => node.definition.isolate);
+      await allSettled(copied.map((each) => renew(each, roles, all)));
+      strays.begin();
+    },
+    prepare: () =>
+      void planned().then(
+        ({ shelves }) => shelves.forEach((each) => each.prepare()),
+        () => {},
       ),
-    prepare: () => shelves.forEach((shelf) => shelf.prepare()),
+    end: async () => (await planned.peek()?.catch(() => undefined))?.strays.check(),
     async lend() {
-      const lent = new Map<PrivateCopy, (typeof shelves)[number]>();
+      const { shelves, strays } = await planned();
+      const lent = new Map<WorkerStack, Shelf>();
       /** After a failed move a copy's state is unknown, so it is never lent again. */
       const spoilt = new Set<PrivateCopy>();
       function giveBack(): void {
-        for (const [copy, shelf] of lent) shelf.putBack(copy, spoilt.has(copy));
+        for (const [stack, shelf] of lent)
+          shelf.putBack(
+            stack,
+            stack.copies.some((copy) => spoilt.has(copy)),
+          );
         lent.clear();
+        strays.checkSoon();
       }
-      await allSettled(shelves.map(async (shelf) => lent.set(await shelf.take(), shelf))).catch(
-        (error: unknown) => (giveBack(), Promise.reject(error)),
-      );
-      const copies = [...lent.keys()];
+      await allSettled([
+        ...shelves.map(async (shelf) => lent.set(await shelf.take(), shelf)),
+        strays.begun(),
+      ]).catch((error: unknown) => (giveBack(), Promise.reject(error)));
+      const all = <Key extends 'copies' | 'instances' | 'followers'>(key: Key): WorkerStack[Key] =>
+        [...lent.keys()].flatMap((stack): readonly unknown[] => stack[key]) as never;
+      const copies = all('copies');
       const moveOne = (copy: PrivateCopy, position: Position): Promise<void> =>
         move(copy, position).catch((error: unknown) => (spoilt.add(copy), Promise.reject(error)));
       return {
-        copies,
+        ...{ copies, instances: all('instances'), followers: all('followers') },
         moveTo: (position) => allSettled(copies.map((copy) => moveOne(copy, position))),
         giveBack,
       };

@@ -64,6 +64,8 @@ export interface Capabilities {
   readonly reachHost: boolean;
   /** Whether it follows a container's `restart`. */
   readonly restart?: boolean;
+  /** Whether it follows the `links` of an attachment. */
+  readonly link?: boolean;
   /** Whether it follows a container's `shares`. */
   readonly share?: boolean;
   /** Whether it has networks and volumes that exist already, or that are made with options. */

@@ -20,7 +20,10 @@ export interface LocalEngine extends Omit<Connection, Derived> {
 }
 
 /** A mark is the end of a container's name, and a claim is a volume. Stored containers depend on both. */
-export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }): Connection {
+export function connectionOver(
+  local: LocalEngine,
+  more: { serve: boolean; link?: boolean },
+): Connection {
   const { pull: _pull, build: _build, rename, ...calls } = local;
   const pulls = new Map<string, Promise<void>>();
   const filesToCopy = new Map<string, readonly FileSpec[]>();
@@ -38,7 +41,7 @@ export function connectionOver(local: LocalEngine, { serve }: { serve: boolean }
       restart: true,
       share: true,
       customResources: true,
-      serve,
+      ...more,
     },
     claims: {
       take: local.createVolume,

@@ -80,6 +80,8 @@ export interface Attachment {
   readonly network: string;
   readonly aliases: readonly string[];
   readonly addresses?: readonly string[] | undefined;
+  /** For this container alone, each host name stands for another. Needs `can.link`. */
+  readonly links?: Readonly<Record<string, string>> | undefined;
 }
 
 /** The container that is wanted, with nothing left to resolve. */

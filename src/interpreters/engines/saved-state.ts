@@ -17,6 +17,8 @@ export interface SnapshotName {
 export interface SnapshotRequest extends SnapshotName {
   /** The volumes to keep beside the container's own files. */
   readonly paths: readonly string[];
+  /** `true` makes no image. */
+  readonly stateOnly?: boolean;
   /** Gets the state too, which can be read until the promise settles. */
   readonly onState?: ((state: SavedState) => Promise<void>) | undefined;
 }

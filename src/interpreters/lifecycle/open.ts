@@ -25,7 +25,7 @@ export function openRun(
   signal: AbortSignal,
   tearDown: () => Promise<void>,
 ): ContainerRun {
-  const { app, engine, log, reuse } = settings;
+  const { app, engine, log, reuse, branch } = settings;
   const id = randomBytes(6).toString('hex');
   const background = backgroundWork();
   const onSignal = async (): Promise<void> => {
@@ -60,7 +60,9 @@ export function openRun(
     return opened;
   }
   const connection = lazy(() => undoLog.track(connect()));
-  const sweeping = lazy(() => undoLog.track(connection().then((each) => sweep(each, app, log))));
+  const sweeping = lazy(
+    async () => branch ?? undoLog.track(connection().then((each) => sweep(each, app, log))),
+  );
 
   return containerRunOf({
     ...settings,
@@ -71,7 +73,7 @@ export function openRun(
     undoLog,
     background,
     ports: portRegistry(settings.portRange, fixedPorts),
-    instances: new Map(),
+    instances: new Map([...(branch?.shared ?? []), ...(branch?.databases ?? [])]),
     viewsFromContainers: new Map(),
     commits: [],
     connection,

@@ -24,14 +24,16 @@ export async function startAll(
   run: ContainerRun,
   fail: (error: ServiceboxError) => void,
 ): Promise<void> {
-  const nodes = [...run.graph.nodes.values()];
+  const nodes = [...run.graph.nodes.values()].filter(
+    ({ name }) => run.branch?.starts.has(name) ?? true,
+  );
   const gates = new Map(nodes.map(({ name }) => [name, { started: gate(), ready: gate() }]));
   const awaitedEarly = new Set<string>();
   const waits = nodes.map(({ dependencies, definition }) =>
     dependencies.map((name) => {
       const early = definition.waitFor?.[name] === 'started';
       if (early) awaitedEarly.add(name);
-      return gates.get(name)![early ? 'started' : 'ready'].opened;
+      return gates.get(name)?.[early ? 'started' : 'ready'].opened;
     }),
   );
 

@@ -81,14 +81,37 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
   const init = (instance: Instance): Step<void> =>
     step(async () => {
       if (excused) return;
-      watchExits(instance, run.signal, node.definition.optional ? excuse : gates.fail);
-      await instance.catchUp?.();
-      if (instance.initialised || !hasInit(node)) return;
-      await progress.during('init', 'running init', () => initialise(run, instance));
+      const watch = (signal: AbortSignal): void =>
+        watchExits(instance, signal, node.definition.optional ? excuse : gates.fail);
+      // Saving a seed stops the service, which is no crash.
+      const savesSeed = instance.saveSeed !== undefined && instance.seed === undefined;
+      const initialising = new AbortController();
+      watch(savesSeed ? initialising.signal : run.signal);
+      try {
+        await instance.catchUp?.();
+        if (
+          !instance.initialised &&
+          hasInit(node) &&
+          run.branch?.starts.get(node.name) !== 'no init'
+        )
+          await progress.during('init', 'running init', () => initialise(run, instance));
+      } finally {
+        initialising.abort();
+      }
+      if (!savesSeed) return;
+      const saving = run.undoLog.track(instance.saveSeed());
+      const obstacle = await progress.during('init', 'saving its state', () => saving);
+      if (obstacle) run.log.info({ service: node.name }, `its state was not saved: ${obstacle}`);
+      watch(run.signal);
     });
 
   const describeForOthers = (instance: Instance): Step<void> =>
     step(async () => {
+      if (run.branch) {
+        instance.original = run.branch.shared.get(node.name)!;
+        instance.shared = instance.original.shared;
+        return run.branch.onReady(instance);
+      }
       if (!run.shares) return;
       const { identity, imageIds, host } = await identify(run, node);
       instance.shared = sharedOf(node, identity, imageIds, host);

@@ -1,8 +1,7 @@
 import { pipe } from 'fp-ts/lib/function.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
-import type { JsonObject } from '../../algebra/data.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
-import { type Entry, type Registry, registryOf } from '../../registry/registry.js';
+import { type Entry, entryOfView, type Registry, registryOf } from '../../registry/registry.js';
 import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
 import { startAll } from './schedule.js';
 import type { Step } from './service.js';
@@ -21,11 +20,8 @@ export function up(run: ContainerRun, fail: (error: ServiceboxError) => void): S
     for (const each of run.commits) await each();
     await unlock(run);
   };
-  const entryOf = (name: string): Entry => {
-    const { address, resolved } = run.instances.get(name)!.view;
-    const { ports: _, ...provided } = resolved;
-    return { ...address, provided: provided as JsonObject, timings: run.progress(name).timings() };
-  };
+  const entryOf = (name: string): Entry =>
+    entryOfView(run.instances.get(name)!.view, run.progress(name).timings());
   return pipe(
     step(() => startAll(run, fail)),
     TE.flatMap(() => step(run.swept)),

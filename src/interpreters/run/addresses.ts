@@ -1,3 +1,4 @@
+import { copySeenAt } from '../../algebra/copy-values.js';
 import { existingServerOf } from '../../algebra/existing-server.js';
 import type { DeclaredPort, Node } from '../../algebra/node.js';
 import type { Viewpoint } from '../../algebra/ports.js';
@@ -88,9 +89,30 @@ export function dependencyViews(run: Run, node: Node, viewpoint: Viewpoint): Pro
   );
 }
 
+/** A branch's containers join the networks of the shared ones, and so need other host names. */
+export const hostNameIn = ({ branch, id }: Run, { name }: Node, alias: string): string =>
+  branch?.starts.has(name) ? `${alias.slice(0, 54)}-${id.slice(0, 8)}` : alias;
+
 async function viewFromContainer(run: Run, node: Node): Promise<View> {
-  if (node.members.length > 0) return viewOf(node, addressInNetwork(node), 'container');
-  const { address, resolved } = run.instances.get(node.name)!.view;
+  const view = await serverFromContainer(run, node);
+  const { view: copy, original } = run.branch?.databases.get(node.name) ?? {};
+  if (copy === undefined) return view;
+  const complaint = 'has an address that no container can reach';
+  return { ...view, resolved: copySeenAt(copy.resolved, original!.view, view, complaint) };
+}
+
+async function serverFromContainer(run: Run, node: Node): Promise<View> {
+  if (node.members.length > 0) {
+    const { host, endpoints, ...rest } = addressInNetwork(node);
+    const own = endpoints.map((each) => ({ ...each, host: hostNameIn(run, node, each.host) }));
+    return viewOf(
+      node,
+      { ...rest, host: hostNameIn(run, node, host), endpoints: own },
+      'container',
+    );
+  }
+  const instance = run.branch?.databases.get(node.name)?.original ?? run.instances.get(node.name)!;
+  const { address, resolved } = instance.view;
   const isRemote =
     existingServerOf(node) && !/^(localhost$|127\.|::1$|0\.0\.0\.0$)/i.test(address.host);
   if (address.endpoints.length === 0 || isRemote)

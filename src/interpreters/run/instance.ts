@@ -61,6 +61,9 @@ export interface OwnerContact {
   readonly token: string;
 }
 
+/** Where another instance gets a service's files from: the cache, or a path that its driver can read. */
+export type Seed = { readonly cacheDir: string | undefined } | { readonly path: string };
+
 /** A service that has started. */
 export interface Instance {
   readonly node: Node;
@@ -81,6 +84,12 @@ export interface Instance {
   readonly keptSince?: number;
   /** Tells a local server's data from that of one which replaces it. */
   readonly dataId?: string;
+  /** Its files after `init`, for a service whose copies are servers. */
+  seed?: Seed | undefined;
+  /** Stops it, makes its files the seed, and starts it again. Resolves with the reason if it cannot. */
+  readonly saveSeed?: (() => Promise<string | undefined>) | undefined;
+  /** For a worker's own database or server: the instance that all share. */
+  original?: Instance | undefined;
   /** Applies the migrations that a kept service lacks. To be called once it is ready. */
   catchUp?: () => Promise<void>;
   /** What other processes compare before they attach to it. Present in a run that is shared. */

@@ -8,7 +8,7 @@ import type { Lazy } from '../system/lazy.js';
 import type { Logger } from '../system/log.js';
 import type { Guard } from '../system/processes/guard.js';
 import type { Background } from './background.js';
-import type { Instance } from './instance.js';
+import type { Instance, Seed } from './instance.js';
 import type { Progress, ProgressEvent } from './progress.js';
 import type { UndoLog } from './undo-log.js';
 
@@ -17,6 +17,20 @@ export interface OneOff {
   readonly job: string;
   change(request: ContainerRequest, connection: Connection): ContainerRequest;
   onCreated(connection: Connection, id: string): void;
+}
+
+/** How a branch starts a service: from a seed, without its `init`, or from nothing. */
+export type Start = Seed | 'no init' | 'nothing';
+
+/** A run that gives one worker its own instances of some of another run's services. */
+export interface Branch {
+  /** The other run's instances. */
+  readonly shared: ReadonlyMap<string, Instance>;
+  /** The worker's databases, each as an instance of its service. */
+  readonly databases: ReadonlyMap<string, Instance>;
+  readonly starts: ReadonlyMap<string, Start>;
+  /** Is called for each of those before its dependants start. */
+  onReady(instance: Instance): Promise<void>;
 }
 
 /** How the test-runner hooks and the CLI vary a runner. */
@@ -32,6 +46,9 @@ export interface Variation {
   /** The runner's own `env` and services, where only some of those are started. */
   readonly whole?: { readonly services: readonly Spec[]; readonly env?: (services: never) => Env };
   readonly oneOff?: OneOff;
+  readonly branch?: Branch;
+  /** `true` says that a global set-up may write to the services before their copies are made. */
+  readonly hasLateWrites?: boolean;
   readonly observe?: (event: ProgressEvent) => void;
 }
 

@@ -3,6 +3,7 @@ import type { Shape } from '../../algebra/spec.js';
 import { describe } from '../../algebra/validation/rules.js';
 import type { Runner, RunnerOptions } from './api.js';
 import type { Lender } from '../copies/lending.js';
+import type { Instance } from '../run/instance.js';
 import type { Variation } from '../run/run.js';
 
 /** Registered, so that one copy of the library can drive a runner that another made. */
@@ -13,8 +14,8 @@ export interface Internals<All extends Shape = Shape> {
   readonly options: RunnerOptions;
   /** A new runner of the same services, with some options changed. */
   derive(changes: Partial<RunnerOptions>, variation?: Variation): Runner<All>;
-  /** The variables by which child processes attach to the running services. */
-  handoff(): Record<string, string>;
+  /** The variables by which child processes attach to the running services, or to a worker's own. */
+  handoff(own?: readonly Instance[]): Record<string, string>;
   /** Whether `setUp` would attach to a run that this process has inherited or shares. */
   matchesSharedRun(): Promise<boolean>;
   /** Lends copies of all running services that have them. A runner of the first releases lacks it. */

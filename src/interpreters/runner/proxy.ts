@@ -1,8 +1,8 @@
-import { frozenCopy, isPlainObject, mapValues, sameData } from '../../algebra/data.js';
-import { failure, invalid, messageOf } from '../../algebra/errors.js';
+import { invalid, messageOf } from '../../algebra/errors.js';
 import * as is from '../../algebra/validation/rules.js';
 import { type View, viewOf } from '../../algebra/wiring.js';
 import { portRegistry } from '../../registry/port-registry.js';
+import { copySeenAt } from '../../algebra/copy-values.js';
 import type { Instance } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { type Faults, type Relay, relay } from '../system/sockets/bad-network.js';
@@ -69,43 +69,11 @@ export async function openProxy(
       [ASYNC_DISPOSE]: close,
     };
     return Object.freeze({
-      ...(copy ? throughProxy(copy, view, proxied) : proxied.resolved),
+      ...(copy ? copySeenAt(copy, view, proxied, 'would bypass the proxy') : proxied.resolved),
       ...calls,
     });
   } catch (error) {
     await close();
     throw error;
   }
-}
-
-/** A copy's own values come from no function of the endpoints, so their addresses are replaced. */
-function throughProxy(copy: Values, direct: View, proxied: View): Values {
-  const moves = direct.address.endpoints.map((from, index) => ({
-    from,
-    to: proxied.address.endpoints[index]!,
-  }));
-  const moved = (value: unknown): unknown => {
-    if (Array.isArray(value)) return value.map(moved);
-    if (isPlainObject(value)) return mapValues(value, moved);
-    if (typeof value !== 'string') return value;
-    return moves.reduce((text, { from, to }) => {
-      const address = `${from.host.includes(':') ? `[${from.host}]` : from.host}:${from.port}`;
-      return text.replaceAll(address, `${to.host}:${to.port}`);
-    }, value);
-  };
-  const values = mapValues(copy, (value, key) => {
-    if (sameData(value, direct.resolved[key])) return proxied.resolved[key];
-    if (!sameData(moved(value), value) || sameData(direct.resolved[key], proxied.resolved[key]))
-      return moved(value);
-    const { name: service } = direct.address;
-    throw failure(
-      'INVALID_SPEC',
-      `Service "${service}": the value "${key}" of its copy would bypass the proxy.`,
-      {
-        service,
-        hint: 'Write the address in it as host:port, or provide the host and the port on their own.',
-      },
-    );
-  });
-  return frozenCopy(values) as Values;
 }

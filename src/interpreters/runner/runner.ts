@@ -14,7 +14,6 @@ import { type States, statesOf } from './states.js';
 import type { Variation } from '../run/run.js';
 import { lazy, remembered } from '../system/lazy.js';
 import { privateCopyOf, publicCopyOf } from '../copies/copy.js';
-import { lenderOf } from '../copies/lending.js';
 
 /**
  * Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake.
@@ -86,7 +85,7 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
         { ...options, ...changes },
         { ...(changes.services && { whole: options }), ...variation, ...more },
       ),
-    handoff: () => handoffOf(options.app, session()),
+    handoff: (own) => handoffOf(options.app, session(), own),
     async matchesSharedRun() {
       const settings = settingsOf(options, variation);
       const quiet = { ...settings, log: { ...settings.log, info() {} } };
@@ -98,7 +97,7 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       await attached?.letGo();
       return attached !== undefined;
     },
-    lender: () => lenderOf([...session().instances.values()], session().copies),
+    lender: () => session().lender(),
     redirect(to) {
       const target = (redirected = statesBehind.get(to));
       return () => void (redirected === target && (redirected = undefined));
@@ -120,7 +119,7 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       const take = async (): Promise<never> => {
         const name = nameOf(service);
         fields = [...Object.keys(session(name).registry.get(name)), 'release'];
-        return publicCopyOf(await session(name).copies(name).take()) as never;
+        return publicCopyOf(await session(name).isolate(name)) as never;
       };
       // An undefined `url` would send a driver to its default server.
       return withAwaitReminder(take(), fields, 'box.isolate(…)');
@@ -129,7 +128,7 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
       const open = async (): Promise<never> => {
         const copy = privateCopyOf(target);
         const name = copy?.service ?? nameOf(target);
-        return (await session(name).proxy(name, copy?.values)) as never;
+        return (await session(name).proxy(name, copy)) as never;
       };
       return withAwaitReminder(open(), ['url', 'host', 'port', 'ports'], 'box.proxy(…)');
     },

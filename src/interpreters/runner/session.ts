@@ -13,6 +13,11 @@ import type { RunningServices } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
 import { type Copies, copiesOf } from '../copies/copies.js';
+import type { PrivateCopy } from '../copies/copy.js';
+import { type Lender, lenderOf } from '../copies/lending.js';
+import { takesServer } from '../copies/roles.js';
+import { stacksOf, type StackSource, takeServer } from '../copies/worker-stack.js';
+import { branchesOf } from './branch.js';
 import { warnOfOpenClients } from './open-clients.js';
 import { attach } from './shared-run/attach.js';
 import { serveUnits } from './shared-run/remote-units.js';
@@ -26,11 +31,13 @@ import { openProxy } from './proxy.js';
 export interface Session extends RunningServices, Pick<Settings, 'envFor' | 'log'> {
   /** Aborts at teardown. */
   readonly signal: AbortSignal;
-  copies(service: string): Copies;
+  /** A private copy: a database, or a server if the spec asks for one. */
+  isolate(service: string): Promise<PrivateCopy>;
+  lender(): Lender;
   /** To be called when a service has started anew. `survived` says that its data is still there. */
   restarted(service: string, survived: boolean): Promise<void>;
-  /** Opens a proxy that the teardown closes. `copy` holds the values of one of the service's copies. */
-  proxy(service: string, copy: View['resolved'] | undefined): Promise<Link<View['resolved']>>;
+  /** Opens a proxy that the teardown closes. `copy` is one of the service's copies. */
+  proxy(service: string, copy: PrivateCopy | undefined): Promise<Link<View['resolved']>>;
   /** Returns what could not be undone. `failed` says that the tests failed. */
   close(failed: boolean): Promise<string[]>;
 }
@@ -53,7 +60,8 @@ export async function openSession(
 ): Promise<Session> {
   const { starting } = owner;
   const attached = await attach(settings, graph, starting.signal);
-  if (attached) return sessionOf(attached, settings, true, () => attached.letGo().then(() => []));
+  const base = { settings, graph, owner };
+  if (attached) return sessionOf(attached, base, true, () => attached.letGo().then(() => []));
 
   const run = openRun(settings, graph, starting.signal, owner.tearDown);
   const takeDown = async (failed: boolean): Promise<string[]> => {
@@ -76,7 +84,7 @@ export async function openSession(
   starting.abort(failure('ABORTED', 'The set-up is over.'));
   run.background.schedule();
   const running = { registry: outcome.right, instances: run.instances };
-  const session = sessionOf(running, settings, settings.reuse, takeDown);
+  const session = sessionOf(running, base, settings.reuse, takeDown);
   if (settings.shares) await serveUnits(run.instances.values(), session.signal);
   return session;
 }
@@ -84,29 +92,48 @@ export async function openSession(
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */
 function sessionOf(
   { registry, instances }: RunningServices,
-  settings: Settings,
+  { settings, graph, owner }: { settings: Settings; graph: Graph; owner: Owner },
   livesOn: boolean,
   end: (failed: boolean) => Promise<string[]>,
 ): Session {
   const { log } = settings;
   const life = new AbortController();
   const copies = new Map<string, Copies>();
+  const branches = branchesOf(settings, graph, life.signal, owner.tearDown);
+  // In a worker that has a server of its own, further copies come from the shared one.
+  const originals = new Map([...instances].map(([name, each]) => [name, each.original ?? each]));
+  const source: StackSource = {
+    ...{ instances: originals, log, engine: settings.engine, signal: life.signal },
+    copies: (service) => remembered(copies, service, () => copiesOf(originals.get(service)!, log)),
+    openBranch: branches.open,
+  };
+  const stacks = stacksOf(source);
   return {
     registry,
     instances,
     signal: life.signal,
     log,
     envFor: settings.envFor,
-    copies: (service) => remembered(copies, service, () => copiesOf(instances.get(service)!, log)),
-    restarted: async (service, survived) => copies.get(service)?.restarted(survived),
+    isolate: async (service) =>
+      takesServer(source, originals.get(service)!.node, false)
+        ? takeServer(stacks, service)
+        : source.copies(service).take(),
+    lender: () => lenderOf(source, stacks),
+    restarted: async (service, survived) =>
+      instances.get(service)!.original ? undefined : copies.get(service)?.restarted(survived),
     async proxy(service, copy) {
-      const link = await openProxy(instances.get(service)!, copy, settings);
+      const link = await openProxy(
+        copy?.instance ?? instances.get(service)!,
+        copy?.values,
+        settings,
+      );
       const unlink = onAbort(life.signal, () => void link.close());
       const close = (): Promise<void> => (unlink(), link.close());
       return Object.freeze({ ...link, close, [ASYNC_DISPOSE]: close });
     },
     async close(failed) {
       life.abort(failure('ABORTED', 'The services were torn down.'));
+      const inBranches = await branches.closeAll();
       const closing = await Promise.allSettled(
         [...copies.values()].map((each) => each.close({ drop: livesOn })),
       );
@@ -114,7 +141,7 @@ function sessionOf(
         each.status === 'rejected' ? messageOf(each.reason) : [],
       );
       if (!livesOn) await warnOfOpenClients([...instances.values()], log);
-      return [...failures, ...(await end(failed))];
+      return [...inBranches, ...failures, ...(await end(failed))];
     },
   };
 }

@@ -40,6 +40,11 @@ export interface ServiceOptions<Name, Dependency extends Spec, Added, Own, Provi
   readonly container?: Omit<ContainerSpec, Managed>;
   /** How long the server may take to get ready, in milliseconds. */
   readonly readyTimeout?: number;
+  /**
+   * What a private copy is: a `database` on the shared server, or a `server` of its own. `false` makes
+   * none. Default: a database where the service has them. The plugins take a server for Redis, Valkey and MongoDB.
+   */
+  readonly isolate?: boolean | 'database' | 'server';
 }
 
 /** The fields of the container that have an option of their own. */
@@ -67,12 +72,6 @@ export interface Durable {
   readonly durable?: boolean;
 }
 
-/** For a server that can give each test a copy. */
-export interface Isolated {
-  /** `false` skips the template that `box.isolate` needs. Default: `true`. */
-  readonly isolate?: boolean;
-}
-
 /** For a server that asks for a login only when it is given a password. */
 export interface OptionalLogin {
   /** Default: `test`. It needs `password`. */
@@ -82,7 +81,7 @@ export interface OptionalLogin {
 }
 
 /** The options of a SQL server. */
-export interface SqlOptions extends Flags, Durable, Isolated {
+export interface SqlOptions extends Flags, Durable {
   /** Default: `test`. */
   readonly user?: string;
   /** Default: `test`. */

@@ -1,10 +1,11 @@
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
-import { failure, type OnLocal, withOnLocal } from '../../internal.js';
+import { failure, type OnLocal, type Tuning, withOnLocal, withTuning } from '../../internal.js';
 import { existingServer, type ServerKind } from '../existing/server.js';
-import { type Durable, type Factory, type Isolated, MANAGED } from './options.js';
+import { type Durable, type Factory, MANAGED } from './options.js';
 import type { PortSpecs, ServiceOptions } from './options.js';
+import { type Choice, choiceRule, type Copyable, isolationFor } from './isolation.js';
 import * as is from './option-rules.js';
 
 type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>) => Value);
@@ -12,7 +13,7 @@ type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>) => Value);
 type ServerInit<Ports, Provided> = Init<HookContext<Ports> & Provided> | undefined;
 
 /** One server's container, check and values, for given options. */
-export interface Server<Ports, Provided> {
+export interface Server<Ports, Provided> extends Copyable<HookContext<Ports> & Provided, Provided> {
   readonly command?: Command;
   readonly env?: Wired<Env, Ports>;
   readonly files?: Wired<readonly FileSpec[], Ports>;
@@ -25,7 +26,7 @@ export interface Server<Ports, Provided> {
   readonly provides: (ports: Record<keyof Ports, Endpoint>, inContainer: boolean) => Provided;
   /** Makes the spec's `init` from the user's, for a server with work of its own to do first. */
   readonly init?: (given: ServerInit<Ports, Provided>) => ServerInit<Ports, Provided>;
-  readonly isolate?: Isolation<HookContext<Ports> & Provided, Provided>;
+  readonly tuning?: Tuning | undefined;
   /** For a service that can run on a program of this machine. It gets the image of a spec that names none. */
   readonly local?: (usualImage: string) => OnLocal;
   /** For a service that can use a server that is already there. */
@@ -52,12 +53,12 @@ export interface Recipe<Default, Ports, Provided, Options> {
   ) => string[];
   /** Variables that the provided values depend on, each with the option that sets it. */
   readonly variables?: NoInfer<Readonly<Record<string, keyof Options & string>>>;
-  readonly server: (options: Options) => Server<Ports, Provided>;
+  readonly server: (options: Options & { readonly isolate?: Choice }) => Server<Ports, Provided>;
 }
 
 type Numbers = Readonly<Record<string, number>>;
 type AnyRecipe = Recipe<string, Numbers, object, Record<string, unknown>>;
-type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable & Isolated;
+type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable;
 
 /** Turns a recipe into the function that users call. */
 export function readyMade<Default extends string, Ports, Provided, Options>(
@@ -86,6 +87,7 @@ const commonRules: Record<keyof ServiceOptions<never, never, never, never, never
     (value) => is.isObject(value) && !MANAGED.some((key) => key in value),
   ),
   readyTimeout: is.must('a number of milliseconds above 0', (n) => typeof n === 'number' && n > 0),
+  isolate: choiceRule,
 };
 
 function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
@@ -102,6 +104,8 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
   const server = recipe.server({ ...options });
   const data = options.durable ? [] : (server.data ?? []);
   refuse([...movedPorts(recipe.ports, options.ports), ...hiddenMounts(data, options.mounts)]);
+  if (!server.isolate && (options.isolate === true || options.isolate === 'database'))
+    refuse(["options.isolate can only be 'server', as it has no databases to copy."]);
   const timeout = options.readyTimeout ?? recipe.readyTimeout;
 
   const container = {
@@ -118,20 +122,21 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     ),
     mounts: [...data.map((tmpfs) => ({ tmpfs, mode: 0o1777 })), ...(options.mounts ?? [])],
   };
+  const provides = ({ ports, viewpoint }: { ports: object; viewpoint: string }): object => ({
+    ...server.provides(ports as never, viewpoint === 'container'),
+  });
   return service({
     name,
     dependsOn: [...(server.dependsOn ?? []), ...(options.dependsOn ?? [])],
     containers: [container],
     state: server.state,
     provides: withOnLocal(
-      ({ ports, viewpoint }: { ports: object; viewpoint: string }) => ({
-        ...server.provides(ports as never, viewpoint === 'container'),
-      }),
+      withTuning(provides, options.container?.entrypoint ? undefined : server.tuning),
       server.local?.(options.image === undefined ? recipe.image : ''),
     ),
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
     init: server.init ? server.init(options.init) : options.init,
-    isolate: options.isolate === false ? undefined : server.isolate,
+    isolate: isolationFor(server, options.isolate),
     // This field is not public, so the types of `service` do not have it.
     ...{ onServer: server.existing && ((url: string) => serverAt(url, server, options)) },
   });
@@ -140,7 +145,7 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
 /** The server at a URL, or the reasons why the service cannot use it. */
 function serverAt(
   url: string,
-  { existing, isolate }: Server<Numbers, object>,
+  { existing, isolate, whole }: Server<Numbers, object>,
   options: AnyOptions,
 ): ReturnType<typeof existingServer> {
   const { kind, refused = [], isolate: copies = isolate } = existing!;
@@ -148,11 +153,19 @@ function serverAt(
   const given = (['files', 'mounts'] as const).filter(
     (key) => typeof options[key] === 'function' || options[key]?.length,
   );
-  const problems = [...refused, ...given].map(
-    (option) => `cannot go with the option ${option}, which needs a container.`,
-  );
+  const problems = [
+    ...refused,
+    ...given,
+    ...(options.isolate === 'server' ? ["isolate: 'server'"] : []),
+  ].map((option) => `cannot go with the option ${option}, which needs a container.`);
   if (problems.length > 0) return problems;
-  return existingServer(kind, url, options.isolate === false ? undefined : (copies as Isolation));
+  // The plugins then say that they fall back to a database.
+  const fallback = whole && { ...whole, prepare: copies!.prepare as never };
+  return existingServer(
+    kind,
+    url,
+    isolationFor({ isolate: copies, whole: fallback }, options.isolate) as Isolation,
+  );
 }
 
 /** Joins the service's own value and the user's. If either is a function, so is the result. */

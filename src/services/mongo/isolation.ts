@@ -3,6 +3,7 @@ import { isolatorOf } from '../../internal.js';
 import { copyName } from '../existing/names.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
 import { lingering, OPEN_ON_PURPOSE } from '../copies/lingering.js';
+import { changedMarks } from '../copies/marks.js';
 import { type ServerConnection, session } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
 import { binary } from './bson.js';
@@ -13,7 +14,8 @@ import { readTemplate, writeTemplate } from './template.js';
 /** What MongoDB provides. */
 export type MongoValues = Address & MaybeLogin & { readonly database: string };
 
-const connect = (values: MongoValues): ServerConnection<Run> =>
+/** A connection that opens on first use. */
+export const connect = (values: MongoValues): ServerConnection<Run> =>
   session(values, (wire) => logIn(wire, values));
 
 /** A copy is a database, filled from a template. Checkpoints are kept in this process. */
@@ -31,6 +33,7 @@ export function mongoIsolation(
     open(context, warn) {
       const server = connect(context);
       const nameOf = (id: string): string => copyName(context, id, named);
+      const changed = changedMarks();
       let template: Snapshot | undefined;
       const newest = async (run: Run, saved: readonly Snapshot[]): Promise<Snapshot> =>
         saved.at(-1) ?? (template ??= await readTemplate(run, context));
@@ -68,20 +71,43 @@ export function mongoIsolation(
             takeSnapshot(run, nameOf(id), await newest(run, saved)),
           ),
         drop,
+        writtenElsewhere: (signal) => server.use(writeCounts, signal).then(changed),
         close: () => server.close(),
       });
     },
   };
 }
 
-/** The sessions whose transactions hold a lock on the database. */
+/** The databases that are neither ours nor the server's own. */
+export async function usersDatabases(run: Run): Promise<string[]> {
+  const listed = (await run('admin', { listDatabases: 1, nameOnly: true })).get('databases')!;
+  return listed.items
+    .map((each) => each.get('name')!.text)
+    .filter((name) => !/^(servicebox_|(admin|config|local)$)/.test(name));
+}
+
+/** How many writes each of those has had. */
+async function writeCounts(run: Run): Promise<[string, string][]> {
+  const totals = [...(await run('admin', { top: 1 })).get('totals')!.fields];
+  const countIn = (database: string): number =>
+    totals
+      .filter(([name]) => name.startsWith(`${database}.`))
+      .flatMap(([, usage]) =>
+        ['insert', 'update', 'remove'].map((kind) => usage.get(kind)!.get('count')!.number),
+      )
+      .reduce((sum, count) => sum + count, 0);
+  return (await usersDatabases(run)).map((name) => [name, String(countIn(name))]);
+}
+
+/** The sessions whose transactions hold a lock on a database, whose name may be a pattern. */
 async function transactionsIn(run: Run, database: string): Promise<{ id: string }[]> {
   const locks = (await run('admin', { lockInfo: 1 })).get('lockInfo')!.items;
   const ids = locks
     .filter((lock) => new RegExp(`, ${database}[.}]`).test(lock.get('resourceId')!.text))
     .flatMap((lock) => lock.get('granted')!.items)
     .flatMap(
-      (holder) => /UUID\("([\da-f-]+)"\)/.exec(holder.get('debugInfo')?.text ?? '')?.[1] ?? [],
+      (holder) =>
+        /(?:UUID\("|lsid: )([\da-f-]{36})/.exec(holder.get('debugInfo')?.text ?? '')?.[1] ?? [],
     );
   return [...new Set(ids)].map((id) => ({ id }));
 }

@@ -23,9 +23,9 @@ const once = (commandOf: (values: MongoValues) => object, done: string): Check<n
 /** MongoDB on a program of this machine. `isPrimary` is the spec's own check. */
 export function localMongo(
   { user, password, set }: MaybeLogin & { readonly set: string | undefined },
-  isPrimary: Check<'mongo'>,
+  isPrimary: Check<string>,
   provides: (endpoint: Endpoint) => MongoValues,
-  usualImage: string,
+  usualImage?: string,
 ): OnLocal {
   const initiate = ({ port }: MongoValues): object => ({
     replSetInitiate: { _id: set, members: [{ _id: 0, host: `127.0.0.1:${port}` }] },

@@ -1,6 +1,6 @@
 import { type Check, type Endpoint, ready } from '../../index.js';
-import { addressOf, loginOf } from '../factory/address.js';
-import type { Durable, Flags, Isolated, OptionalLogin } from '../factory/options.js';
+import { addressOf, loginOf, type MaybeLogin } from '../factory/address.js';
+import type { Durable, Flags, OptionalLogin } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import {
@@ -14,8 +14,9 @@ import { existingMongo } from './existing.js';
 import { mongoIsolation, type MongoValues } from './isolation.js';
 import { localMongo } from './local.js';
 import { mongoMigrator } from './migrating.js';
+import { wholeMongo } from './whole-server.js';
 
-interface MongoOptions extends Flags, Durable, Isolated, OptionalLogin {
+interface MongoOptions extends Flags, Durable, OptionalLogin {
   /** Default: `test`. */
   readonly database?: string;
   /** Runs a replica set of one, which transactions and change streams need. Default: `false`. */
@@ -26,24 +27,53 @@ interface MongoOptions extends Flags, Durable, Isolated, OptionalLogin {
 
 const SET = 'rs0';
 
+/** By default the journal takes 200 MB at once, which on a tmpfs is memory. */
+export const MONGO_TUNING = {
+  wiredTigerEngineConfigString: [
+    '--wiredTigerEngineConfigString',
+    'log=(file_max=10MB,prealloc=false)',
+  ],
+  diagnosticDataCollection: ['--setParameter', 'diagnosticDataCollectionEnabled=false'],
+};
+
 // Fields of a reply, as BSON has them: a type, a name and a value.
 const PRIMARY = bytes([0x08], 'isWritablePrimary\0', [1]);
 const OK = bytes([0x01], 'ok\0', [0, 0, 0, 0, 0, 0, 0xf0, 0x3f]);
 
-const isPrimary = (): Check<'mongo'> =>
-  ready.tcp('mongo', {
+/** Passes once the server takes writes. */
+export const isPrimary = <Port extends string>(port: Port): Check<Port> =>
+  ready.tcp(port, {
     send: message('admin', { hello: 1 }),
     expect: (reply) => Buffer.from(reply).includes(PRIMARY),
   });
 
-// The ready check initiates the set, since a set on tmpfs needs that again after each start.
-const isInitiated = (): Check<'mongo'> =>
-  ready.tcp('mongo', {
+/** This check initiates the set, since a set on tmpfs needs that again after each start. */
+export const isInitiated = <Port extends string>(
+  port: Port,
+  set = SET,
+  number = 27017,
+): Check<Port> =>
+  ready.tcp(port, {
     send: message('admin', {
-      replSetInitiate: { _id: SET, members: [{ _id: 0, host: 'localhost:27017' }] },
+      replSetInitiate: { _id: set, members: [{ _id: 0, host: `localhost:${number}` }] },
     }),
     expect: (reply) => [OK, 'AlreadyInitialized'].some((sign) => Buffer.from(reply).includes(sign)),
   });
+
+/** Gives the values of a server at an endpoint. */
+export function mongoValues(
+  login: MaybeLogin,
+  database: string,
+  isSet: boolean,
+): (endpoint: Pick<Endpoint, 'host' | 'port'>) => MongoValues {
+  // A set names its member by an address that only the container itself can reach.
+  const query = isSet ? '?directConnection=true' : login.user ? '?authSource=admin' : '';
+  return (endpoint) => ({
+    ...addressOf('mongodb', endpoint, login, `/${database}${query}`),
+    ...login,
+    database,
+  });
+}
 
 // The image runs these scripts on a member that has no set yet, which refuses every write.
 const isInitScript = (entry: unknown): boolean =>
@@ -71,7 +101,6 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
     args: is.args,
     migrations: commandMigrationsRule,
     durable: is.flag,
-    isolate: is.flag,
   },
   conflicts: (options) => [
     ...is.userWithoutPassword(options),
@@ -88,13 +117,8 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
   variables: { MONGO_INITDB_ROOT_USERNAME: 'user', MONGO_INITDB_ROOT_PASSWORD: 'password' },
   server({ database = 'test', replicaSet, args = [], durable, migrations, ...options }) {
     const login = loginOf(options);
-    // A set names its member by an address that only the container itself can reach.
-    const query = replicaSet ? '?directConnection=true' : login.user ? '?authSource=admin' : '';
-    const valuesAt = (endpoint: Endpoint): MongoValues => ({
-      ...addressOf('mongodb', endpoint, login, `/${database}${query}`),
-      ...login,
-      database,
-    });
+    const valuesAt = mongoValues(login, database, replicaSet ?? false);
+    const databases = mongoIsolation(database);
     return {
       command: [...(replicaSet ? ['--replSet', SET] : []), ...args],
       env: {
@@ -104,12 +128,19 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
       },
       data: ['/data/db', '/data/configdb'],
       state: durable ? 'files' : 'memory',
-      ready: replicaSet ? [isInitiated(), isPrimary()] : [isPrimary()],
+      ready: replicaSet ? [isInitiated('mongo'), isPrimary('mongo')] : [isPrimary('mongo')],
       provides: (ports) => valuesAt(ports.mongo),
       local: (image) =>
-        localMongo({ ...login, set: replicaSet ? SET : undefined }, isPrimary(), valuesAt, image),
+        localMongo(
+          { ...login, set: replicaSet ? SET : undefined },
+          isPrimary('mongo'),
+          valuesAt,
+          image,
+        ),
       init: migrations && ((init) => withMigrations(migrations, mongoMigrator, init)),
-      isolate: mongoIsolation(database),
+      isolate: databases,
+      whole: wholeMongo(database, databases),
+      tuning: durable ? undefined : MONGO_TUNING,
       existing: { kind: existingMongo(replicaSet ?? false) },
     };
   },

@@ -11,21 +11,45 @@ const templateOf = (service: Service): string => ownName(service, 'template');
 const PIECE_SIZE = 8_000_000;
 
 /** Takes the template of a database. */
-export async function writeTemplate(run: Run, service: Service): Promise<void> {
-  await run(templateOf(service), { delete: PIECES, deletes: [{ q: {}, limit: 0 }] });
-  const { data } = encode(await takeSnapshot(run, service.database));
+export const writeTemplate = async (run: Run, service: Service): Promise<void> =>
+  store(run, service, PIECES, await takeSnapshot(run, service.database));
+
+/** Keeps a value of any size in a collection of the template's database. */
+export async function store(
+  run: Run,
+  service: Service,
+  collection: string,
+  value: unknown,
+): Promise<void> {
+  await run(templateOf(service), { delete: collection, deletes: [{ q: {}, limit: 0 }] });
+  const { data } = encode(value);
   const count = Math.ceil(data.length / PIECE_SIZE);
   for (let _id = 0; _id < count; _id++) {
     const piece = binary(data.subarray(_id * PIECE_SIZE, (_id + 1) * PIECE_SIZE));
-    await run(templateOf(service), { insert: PIECES, documents: [{ _id, count, piece }] });
+    await run(templateOf(service), { insert: collection, documents: [{ _id, count, piece }] });
   }
+}
+
+/** Reads such a value, if all of it is there. */
+export async function load(
+  run: Run,
+  service: Service,
+  collection: string,
+): Promise<Value | undefined> {
+  const pieces = await readAll(run, templateOf(service), { find: collection, sort: { _id: 1 } });
+  if (pieces[0]?.get('count')?.number !== pieces.length) return undefined;
+  return new Value(DOCUMENT, Buffer.concat(pieces.map((each) => each.get('piece')!.binary)));
 }
 
 /** Reads the template that this process or another took. */
 export async function readTemplate(run: Run, service: Service): Promise<Snapshot> {
-  const pieces = await readAll(run, templateOf(service), { find: PIECES, sort: { _id: 1 } });
-  if (pieces[0]?.get('count')?.number !== pieces.length) throw missingTemplate();
-  const whole = new Value(DOCUMENT, Buffer.concat(pieces.map((each) => each.get('piece')!.binary)));
+  const whole = await load(run, service, PIECES);
+  if (whole === undefined) throw missingTemplate();
+  return snapshotIn(whole);
+}
+
+/** Decodes a snapshot. */
+export function snapshotIn(whole: Value): Snapshot {
   return whole.items.map((each) => ({
     name: each.get('name')!.text,
     type: each.get('type')!.text,

@@ -1,6 +1,7 @@
 import { isOnExistingServer } from '../existing/names.js';
 import type { Rows } from '../protocol/session.js';
 import type { Query } from './client.js';
+import { literal } from './sql-text.js';
 import type { Table } from './tables.js';
 import { recordsOf, type ServiceQuery } from './template.js';
 
@@ -90,14 +91,14 @@ export async function writesIn(query: Query, database: string): Promise<Writes> 
       ? [
           'SELECT @@userstat',
           `SELECT table_name, rows_changed FROM information_schema.table_statistics
-           WHERE table_schema = '${database}' AND rows_changed > 0`,
+           WHERE table_schema = ${literal(database)} AND rows_changed > 0`,
         ]
       : [
           `SELECT (SELECT count(*) FROM performance_schema.setup_instruments
                    WHERE name = 'wait/io/table/sql/handler' AND enabled = 'YES')
               AND @@performance_schema_max_table_instances = -1 AND @@performance_schema_max_table_handles = -1`,
           `SELECT object_name, count_write FROM performance_schema.table_io_waits_summary_by_table
-           WHERE object_type = 'TABLE' AND object_schema = '${database}' AND count_write > 0`,
+           WHERE object_type = 'TABLE' AND object_schema = ${literal(database)} AND count_write > 0`,
         ],
   );
   if (enabled!.rows[0]![0] !== '1') return undefined;
@@ -119,9 +120,27 @@ export async function movedCounters(
   const folder = database.replaceAll('-', '@002d');
   const rows = await query(
     `SELECT substring(name, ${folder.length + 2}), autoinc FROM information_schema.innodb_sys_tablestats
-     WHERE name LIKE '${folder}/%'`,
+     WHERE name LIKE ${literal(`${folder}/%`)}`,
   );
   // A table with partitions or an odd name is listed under another name, so it is always returned.
   const found = new Map(rows.map(([name, next]) => [name, next]));
   return counted.filter(({ name, counter }) => found.get(name) !== counter);
+}
+
+/** The databases that are neither ours nor the server's own. */
+export const usersDatabases = async (query: Query): Promise<string[]> =>
+  (await query('SHOW DATABASES'))
+    .map(([name]) => name!)
+    .filter(
+      (name) =>
+        !/^(servicebox_|(mysql|sys|(information|performance)_schema)$|#mysql50#)/.test(name),
+    );
+
+/** How many rows were written to each of those. */
+export async function writeCounts(query: ServiceQuery): Promise<[string, string][]> {
+  await enableStatistics(query);
+  const counts: [string, string][] = [];
+  for (const name of await usersDatabases(query))
+    counts.push([name, JSON.stringify([...((await writesIn(query, name)) ?? [])].sort())]);
+  return counts;
 }

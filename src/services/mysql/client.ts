@@ -1,7 +1,7 @@
 import { createHash, publicEncrypt } from 'node:crypto';
-import type { Login } from '../factory/address.js';
+import type { Login, SqlValues } from '../factory/address.js';
 import { bytes, littleEndian, xor } from '../protocol/bytes.js';
-import { type Rows, serverError } from '../protocol/session.js';
+import { type Rows, serverError, session } from '../protocol/session.js';
 import type { Wire } from '../protocol/wire.js';
 
 /** What one statement gave. */
@@ -146,4 +146,14 @@ function rowOf(packet: Buffer): Rows[number] {
 function errorOf(packet: Buffer): Error {
   const reason = packet.toString('utf8', 3).replace(/^#\w{5}/, '');
   return serverError(`The server says: ${reason}`, String(packet.readUInt16LE(1)));
+}
+
+/**
+ * After each start, MySQL takes a user's first login only over TLS or with its public key, which mysql2
+ * does not fetch unless it is told to. This makes that login. A refusal is left for the app to meet.
+ */
+export async function logInOnce(values: SqlValues, signal: AbortSignal): Promise<void> {
+  const first = session(values, (wire) => logIn(wire, values));
+  await first.use(async () => {}, signal).catch(() => {});
+  first.close();
 }

@@ -2,9 +2,10 @@ import type { HookContext, Isolation } from '../../index.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { isolatorOf, PLACE, type Placed, type StatelessIsolator } from '../../internal.js';
-import { type ServerConnection, session, poolOf } from '../protocol/session.js';
+import { hasCode, type ServerConnection, session, poolOf } from '../protocol/session.js';
+import { changedMarks } from '../copies/marks.js';
 import { takeTemplate } from '../copies/template.js';
-import { ownDdl, enableStatistics } from './activity.js';
+import { ownDdl, enableStatistics, writeCounts } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
 import { quoted } from './sql-text.js';
@@ -13,11 +14,16 @@ import { type Baseline, type Checkpoint, Resetter, storeOf } from './resetter.js
 import { readGrants, SESSION } from './schema.js';
 import { readTemplate, type ServiceQuery, type Template, writeTemplate } from './template.js';
 
-// In a copy's database, a connection of ours would count among its clients.
-const LEAVE = 'USE information_schema';
+/** In a copy's database, a connection of ours would count among its clients. */
+export const LEAVE = 'USE information_schema';
+
+const NO_SUCH_DATABASE = '1049';
 
 /** Logs in as root, or on a server that is already there as the user of its URL. */
-const asAdmin = (values: SqlValues & Placed, password: string): ServerConnection<ServiceQuery> =>
+export const asAdmin = (
+  values: SqlValues & Placed,
+  password: string,
+): ServerConnection<ServiceQuery> =>
   session(values, async (wire) => {
     const query = await logIn(
       wire,
@@ -55,6 +61,7 @@ function hooksOf(
   // A baseline holds only for the connection that took it: another may reach a restarted server.
   const baselines = new WeakMap<Query, Map<string, Baseline>>();
   let latestBaselines: Map<string, Baseline> | undefined;
+  const changed = changedMarks();
   let template: Template | undefined;
 
   async function templateOf(query: ServiceQuery): Promise<Template> {
@@ -88,7 +95,10 @@ function hooksOf(
       const [name, known] = [nameOf(id), baselines.get(query)!];
       const base = await templateOf(query);
       await endTransactions(query, name, warn);
-      await query(`USE ${quoted(name)}`);
+      await query(`USE ${quoted(name)}`).catch(async (error: unknown) => {
+        if (!hasCode(error, NO_SUCH_DATABASE)) throw error;
+        await query.all([`CREATE DATABASE ${quoted(name)}`, `USE ${quoted(name)}`]);
+      });
       known.set(
         id,
         await step(new Resetter(query, name), saved.at(-1) ?? base, known.get(id), query),
@@ -136,6 +146,7 @@ function hooksOf(
         await endClients(query, nameOf(id), warn);
         await dropDatabase(query, nameOf(id));
       }),
+    writtenElsewhere: (signal) => dropping.use(writeCounts, signal).then(changed),
     close: () => [creating, resetting, dropping].forEach((each) => each.close()),
   };
 }

@@ -4,12 +4,12 @@ import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { migrationsRule, withMigrations } from '../migrations/migrations.js';
-import { session } from '../protocol/session.js';
-import { logIn } from './client.js';
+import { logInOnce } from './client.js';
 import { existingMysql } from './existing.js';
 import { mysqlIsolation } from './isolation.js';
 import { localMysql } from './local.js';
 import { mysqlMigrator } from './migrating.js';
+import { wholeMysql } from './whole-server.js';
 
 type Ports = { mysql: 3306 };
 
@@ -19,16 +19,12 @@ const PROTOCOL_VERSION = 10;
 export const sendsGreeting = <Port extends string>(port: Port): Check<Port> =>
   ready.tcp(port, { expect: (greeting) => greeting[4] === PROTOCOL_VERSION });
 
-/**
- * After each start, MySQL takes a user's first login only over TLS or with its public key, which mysql2
- * does not fetch unless it is told to. This makes that login. A refusal is left for the app to meet.
- */
+/** Makes the user's first login. */
 export const hasLoggedIn = <Port extends string>(): Check<Port> =>
-  ready.check(async (context: HookContext & SqlValues) => {
-    const first = session(context, (wire) => logIn(wire, context));
-    await first.use(async () => {}, context.signal).catch(() => {});
-    first.close();
-  }) as never;
+  ready.check((context: HookContext & SqlValues) => logInOnce(context, context.signal)) as never;
+
+/** Room for sixteen workers, each with its own pool and its app's. */
+export const MYSQL_TUNING = { max_connections: ['--max-connections=400'] };
 
 /** Without this in the URL, mysql2 and the JDBC driver refuse a first login that is not over TLS. */
 export const PUBLIC_KEY_QUERY = '?allowPublicKeyRetrieval=true';
@@ -68,7 +64,6 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
       args: is.args,
       migrations: migrationsRule,
       durable: is.flag,
-      isolate: is.flag,
     },
     variables: {
       [`${prefix}_USER`]: 'user',
@@ -99,6 +94,8 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
         migrations &&
         ((init) => withMigrations(migrations, mysqlMigrator({ user, database }), init)),
       isolate: mysqlIsolation(password, database),
+      whole: wholeMysql(password),
+      tuning: MYSQL_TUNING,
       local: (image) => localMysql(name, { user, password: given, database }, own.query, image),
       existing: { kind: existingMysql(own.query) },
     }),

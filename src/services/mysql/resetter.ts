@@ -16,7 +16,7 @@ import {
 } from './build.js';
 import { copyRows, hasRows, restoreRows, rowsDiffer, settleSequence } from './rows.js';
 import { readSchema, type Schema } from './schema.js';
-import { quoted } from './sql-text.js';
+import { literal, quoted } from './sql-text.js';
 import { counterIn, type Table } from './tables.js';
 import type { ServiceQuery } from './template.js';
 
@@ -51,8 +51,10 @@ export const storeOf = (database: string): string => `${database.slice(0, 58)}_s
 export class Resetter {
   readonly #query: ServiceQuery;
   readonly #database: string;
+  readonly #store: string;
 
-  constructor(query: ServiceQuery, database: string) {
+  constructor(query: ServiceQuery, database: string, store = storeOf(database)) {
+    this.#store = store;
     this.#query = query;
     this.#database = database;
   }
@@ -111,7 +113,7 @@ export class Resetter {
     const changed = [...redefined, ...(await this.#differing(candidates, since, written))];
     for (const table of changed) if (table.kind === 'sequence') await settleSequence(query, table);
 
-    const store = quoted(storeOf(this.#database));
+    const store = quoted(this.#store);
     const made = changed.map((_, index) => `${store}.c${depth}_${index}`);
     const making = changed.flatMap(({ name }, index) => [
       `DROP TABLE IF EXISTS ${made[index]}`,
@@ -171,7 +173,7 @@ export class Resetter {
   async #events({ definitions }: Schema): Promise<string> {
     if (!definitions.some(({ kind }) => kind === 'EVENT')) return '';
     const rows = await this.#query(
-      `SELECT event_name, status FROM information_schema.events WHERE event_schema = '${this.#database}' ORDER BY 1`,
+      `SELECT event_name, status FROM information_schema.events WHERE event_schema = ${literal(this.#database)} ORDER BY 1`,
     );
     return JSON.stringify(rows);
   }

@@ -1,6 +1,6 @@
 import { hasCode } from '../protocol/session.js';
 import type { Query } from './client.js';
-import { type Names, quoted } from './sql-text.js';
+import { type Names, literal, quoted } from './sql-text.js';
 import { readTables, type Table } from './tables.js';
 
 /** A view, routine, trigger or event, with the session settings that it was made under. */
@@ -50,10 +50,10 @@ export const SESSION = [
 
 const INVALID_VIEW = ['1356', '1146', '1054', '1305'];
 
-/** Reads a database's definitions, and makes it the current one. Its name must need no escaping. */
+/** Reads a database's definitions, and makes it the current one. */
 export async function readSchema(query: Query, database: string): Promise<Schema> {
   const list = (columns: string, table: string, by: string, order: string): string =>
-    `SELECT ${columns} FROM information_schema.${table} WHERE ${by} = '${database}' ORDER BY ${order}`;
+    `SELECT ${columns} FROM information_schema.${table} WHERE ${by} = ${literal(database)} ORDER BY ${order}`;
   await query(`USE ${quoted(database)}`);
   const { tables, views } = await readTables(query, database);
   const [created, routines, triggers, events] = await query.all([
@@ -86,7 +86,7 @@ export async function readSchema(query: Query, database: string): Promise<Schema
   const namesake = tables.find(({ name }) => name === database);
   return {
     database,
-    options: created!.rows[0]![1]!.replace(/^[^`]*`[^`]*`/, ''),
+    options: created!.rows[0]![1]!.replace(/^[^`]*`(?:[^`]|``)*`/, ''),
     names: {
       objects: [...tables, ...definitions].map(({ name }) => name.toLowerCase()),
       namesakeColumns: namesake?.columnNames.map((name) => name.toLowerCase()) ?? [],

@@ -1,6 +1,9 @@
 /** Quotes a name. */
 export const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 
+/** Quotes text, for a session in which a backslash escapes. */
+export const literal = (text: string): string => `'${text.replace(/['\\]/g, '$&$&')}'`;
+
 /** The names that tell `database.object` from `table.column`, in lower case. */
 export interface Names {
   readonly objects: readonly string[];

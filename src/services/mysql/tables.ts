@@ -1,5 +1,5 @@
 import type { Query } from './client.js';
-import { quoted } from './sql-text.js';
+import { literal, quoted } from './sql-text.js';
 
 /** A table or a sequence. */
 export interface Table {
@@ -44,7 +44,7 @@ export async function readTables(
   database: string,
 ): Promise<{ tables: Table[]; views: string[] }> {
   const from = (table: string): string =>
-    `FROM information_schema.${table} WHERE table_schema = '${database}'`;
+    `FROM information_schema.${table} WHERE table_schema = ${literal(database)}`;
   const [listed, allColumns, keys, history] = await query.all([
     'SHOW FULL TABLES',
     `SELECT table_name, column_name, generation_expression, data_type, extra, column_default

@@ -51,27 +51,32 @@ export async function writeTemplate(query: ServiceQuery): Promise<void> {
   const saved = await savedIn(query, schema, database);
   await query.all([`CREATE DATABASE ${template} ${schema.options}`, `USE ${template}`]);
   await createTables(query, { schema, saved }, template);
-  const json = Buffer.from(JSON.stringify({ schema, grants })).toString('base64');
+  await writeManifest(query, manifest, { schema, grants });
+}
+
+/** Keeps JSON data in a table of its own. */
+export async function writeManifest(query: Query, table: string, data: object): Promise<void> {
+  const json = Buffer.from(JSON.stringify(data)).toString('base64');
   await query.all([
-    `CREATE TABLE ${manifest} (id int PRIMARY KEY, content longblob) ENGINE=InnoDB`,
-    `INSERT INTO ${manifest} VALUES (1, from_base64('${json}'))`,
+    `DROP TABLE IF EXISTS ${table}`,
+    `CREATE TABLE ${table} (id int PRIMARY KEY, content longblob) ENGINE=InnoDB`,
+    `INSERT INTO ${table} VALUES (1, from_base64('${json}'))`,
   ]);
 }
+
+/** Reads that data, if it is there. */
+export const readManifest = (query: Query, table: string): Promise<unknown> =>
+  query(`SELECT content FROM ${table}`).then(
+    ([row]) => row && (JSON.parse(row[0]!) as unknown),
+    (error: unknown) => (hasCode(error, ...MISSING) ? undefined : Promise.reject(error)),
+  );
 
 /** Reads the template that this process or another took. */
 export async function readTemplate(query: ServiceQuery): Promise<Template> {
   const { template, manifest, oldTemplate } = namesOf(query);
   try {
-    const json = await query(`SELECT content FROM ${manifest}`).then(
-      (rows) => rows[0]?.[0],
-      (error: unknown) => {
-        if (!hasCode(error, ...MISSING)) throw error;
-      },
-    );
-    if (json) {
-      const { schema, grants } = JSON.parse(json) as Omit<Template, 'saved'>;
-      return { schema, grants, saved: await savedIn(query, schema, template) };
-    }
+    const stored = (await readManifest(query, manifest)) as Omit<Template, 'saved'> | undefined;
+    if (stored) return { ...stored, saved: await savedIn(query, stored.schema, template) };
     const schema = await readSchema(query, oldTemplate);
     const grants = await grantsOn(query, oldTemplate);
     return { schema, grants, saved: await savedIn(query, schema, oldTemplate) };

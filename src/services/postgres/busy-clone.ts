@@ -1,31 +1,24 @@
 import type { SqlValues } from '../factory/address.js';
 import { hasCode } from '../protocol/session.js';
 import { inDatabaseOnce, literal, type PostgresClient } from './client.js';
-import {
-  clone,
-  copyDescription,
-  oidOf,
-  sessionsOn,
-  templateName,
-  withoutEventTriggers,
-} from './databases.js';
+import { clone, copyDescription, oidOf, sessionsOn, withoutEventTriggers } from './databases.js';
 
 const LOCK_NOT_AVAILABLE = '55P03';
 const DEADLOCK = '40P01';
 const ATTEMPTS = 5;
 
 /**
- * Makes the template from a database that has clients, which `CREATE DATABASE` refuses to clone. It
+ * Clones a database that has clients, which `CREATE DATABASE` refuses to clone. It
  * does what that statement does, a flush and a copy of the files, while locks keep writers out.
  * It returns false, and makes nothing, if a transaction with changes or locks stays open.
  */
 export async function cloneBusyDatabase(
   client: PostgresClient,
   values: SqlValues,
+  target: string,
   signal: AbortSignal,
 ): Promise<boolean> {
   const { database } = values;
-  const target = templateName(values);
   const copied = await inDatabaseOnce(values, database, signal, async (source) => {
     if (!(await stopWriters(source, database))) return false;
     // Any clone makes the server write all buffers to their files, those of unlogged tables too.
@@ -51,7 +44,7 @@ END $$`;
 async function stopWriters(source: PostgresClient, database: string): Promise<boolean> {
   // Uncommitted rows would be in the files, and would appear in every copy at their commit.
   const writers = `SELECT ${sessionsOn(database)} AND backend_xid IS NOT NULL
-    UNION ALL SELECT FROM pg_prepared_xacts WHERE database = '${database}'`;
+    UNION ALL SELECT FROM pg_prepared_xacts WHERE database = ${literal(database)}`;
   // Autovacuum gives up its lock to whoever has waited for deadlock_timeout.
   await source.query(`SET lock_timeout = '500ms'; SET deadlock_timeout = '50ms'`);
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {

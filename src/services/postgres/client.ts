@@ -67,6 +67,9 @@ export async function requireSuperuser(client: PostgresClient, what: string): Pr
 /** Text as a SQL literal. */
 export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
+/** A name in SQL. */
+export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
+
 /** Logs in without TLS, or with it if the server takes no other login. */
 export async function logIn(
   wire: Wire,

@@ -1,8 +1,6 @@
 import { ownName } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
-import type { PostgresClient } from './client.js';
-
-// Database names are put into SQL as they are: the options allow none that needs escaping.
+import { identifier, literal, type PostgresClient } from './client.js';
 
 /** What copies are cloned from. It refuses logins once it is complete, and only then. */
 export const templateName = (service: SqlValues): string => ownName(service, 'template');
@@ -13,23 +11,25 @@ export const baselineName = (service: SqlValues): string => ownName(service, 'ba
 /** From version 15 on, the default strategy writes every page to the log, which is slower. */
 export const clone = (client: PostgresClient, from: string, to: string): Promise<unknown> =>
   client.query(
-    `CREATE DATABASE "${to}" TEMPLATE "${from}"${client.version >= 15 ? ' STRATEGY FILE_COPY' : ''}`,
+    `CREATE DATABASE ${identifier(to)} TEMPLATE ${identifier(from)}${client.version >= 15 ? ' STRATEGY FILE_COPY' : ''}`,
   );
 
 /** The `FROM` and `WHERE` of a query for the other sessions in a database. */
 export const sessionsOn = (name: string): string =>
-  `FROM pg_stat_activity WHERE datname = '${name}' AND pid <> pg_backend_pid()`;
+  `FROM pg_stat_activity WHERE datname = ${literal(name)} AND pid <> pg_backend_pid()`;
 
 /** Drops a database, and cuts off whoever is connected to it. */
 export async function dropDatabase(client: PostgresClient, name: string): Promise<void> {
   const canForce = client.version >= 13;
   if (!canForce) await client.query(`SELECT pg_terminate_backend(pid) ${sessionsOn(name)}`);
-  await client.query(`DROP DATABASE IF EXISTS "${name}"${canForce ? ' WITH (FORCE)' : ''}`);
+  await client.query(
+    `DROP DATABASE IF EXISTS ${identifier(name)}${canForce ? ' WITH (FORCE)' : ''}`,
+  );
 }
 
 /** A SQL expression for the id of a database. */
 export const oidOf = (name: string): string =>
-  `(SELECT oid FROM pg_database WHERE datname = '${name}')`;
+  `(SELECT oid FROM pg_database WHERE datname = ${literal(name)})`;
 
 const ABOUT_DATABASE = `classoid = 'pg_database'::regclass AND objoid`;
 const ROLES_OF_DATABASE = `dbid = 0 AND classid = 'pg_database'::regclass AND objid`;
@@ -90,7 +90,7 @@ export const copyDescription = (
 ): string => `DO $$ BEGIN EXECUTE (
   SELECT format(
     'UPDATE pg_database t SET %s FROM pg_database s WHERE t.datname = %L AND s.datname = %L',
-    string_agg(format('%1$I = s.%1$I', attname), ', '), '${to}', '${from}')
+    string_agg(format('%1$I = s.%1$I', attname), ', '), ${literal(to)}, ${literal(from)})
   FROM pg_attribute WHERE attrelid = 'pg_database'::regclass AND attnum > 0
     AND attname NOT IN ('oid', 'datname', 'datallowconn', 'datistemplate')
     AND attname <> ALL ('{${except.join()}}'));

@@ -1,7 +1,7 @@
 import type { HookContext } from '../../index.js';
 import type { SqlValues } from '../factory/address.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
-import { clone, copyDescription, templateName } from './databases.js';
+import { clone, copyDescription } from './databases.js';
 
 const OF_ITS_OWN_FILES = ['dattablespace', 'datfrozenxid', 'datminmxid'];
 
@@ -11,15 +11,15 @@ const dumpInto = (
   pg_restore -e -d ${target}`;
 
 /**
- * Makes the template from what is committed in a database that has a transaction open. Its files
+ * Clones what is committed in a database that has a transaction open. Its files
  * cannot be copied, since the open transaction's rows would appear in every copy at its commit.
  */
 export async function cloneByDump(
   client: PostgresClient,
   context: HookContext<unknown> & SqlValues,
+  target: string,
 ): Promise<void> {
   const { user, password, database, signal } = context;
-  const target = templateName(context);
   await clone(client, 'template0', target);
   await client.query(copyDescription(database, target, OF_ITS_OWN_FILES));
   const PGPORT = (await client.query('SHOW port'))[0]![0]!;

@@ -10,6 +10,7 @@ import { release } from './release.js';
 import { baselineOf } from './reset/baseline.js';
 import { type Action, type Resetter, resetterOf } from './reset/resetter.js';
 import { tuneForCopies } from './server-settings.js';
+import { writesElsewhere } from './stray-writes.js';
 import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
 
 type Context = HookContext<unknown> & SqlValues;
@@ -36,12 +37,12 @@ export const postgresIsolation = (named: string): Isolation<Context, SqlValues> 
     const clonedAt = new Map<string, string>();
     const hook =
       (action: Action) =>
-      (id: string, _copy: SqlValues, signal: AbortSignal, saved: readonly void[]) => {
+      (id: string, _copy: SqlValues, signal: AbortSignal, saved: readonly unknown[]) => {
         if (!resetters.has(id))
           resetters.set(id, resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn));
         return resetters.get(id)!.run(action, saved.length, signal);
       };
-    return isolatorOf<SqlValues, void>({
+    return isolatorOf<SqlValues, unknown>({
       create: (id, signal) =>
         creating.use(async (client) => {
           await (warming ??= Promise.all([
@@ -61,6 +62,7 @@ export const postgresIsolation = (named: string): Isolation<Context, SqlValues> 
       reset: hook('reset'),
       checkpoint: hook('checkpoint'),
       dropCheckpoint: hook('dropCheckpoint'),
+      writtenElsewhere: writesElsewhere(values, dropping),
       async close() {
         await sweeping;
         closed = true;

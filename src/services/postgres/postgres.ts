@@ -11,6 +11,7 @@ import { postgresIsolation } from './isolation.js';
 import { localPostgres } from './local.js';
 import { postgresMigrator } from './migrating.js';
 import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND } from './tls.js';
+import { wholePostgres } from './whole-server/index.js';
 
 interface PostgresOptions extends SqlOptions {
   /** Serves TLS too, and provides the certificate of its authority as `ca`. Default: `false`. */
@@ -29,6 +30,9 @@ const FAST_ENV = {
   // Small log segments make a smaller data folder.
   POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
 };
+
+/** Room for sixteen workers, each with its own pool and its app's. The table of locks grows with it. */
+export const POSTGRES_TUNING = { max_connections: ['-c', 'max_connections=400'] };
 
 // A server that is ready asks for a password, or refuses this login because it has no TLS (28000).
 // One that is still starting answers with another error.
@@ -78,7 +82,6 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
     migrations: migrationsRule,
     tls: is.flag,
     durable: is.flag,
-    isolate: is.flag,
   },
   variables: { POSTGRES_USER: 'user', POSTGRES_PASSWORD: 'password', POSTGRES_DB: 'database' },
   server: ({
@@ -115,6 +118,8 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       migrations &&
       ((init) => withMigrations(migrations, postgresMigrator({ user, database }), init)),
     isolate: postgresIsolation(database),
+    whole: wholePostgres,
+    tuning: POSTGRES_TUNING,
     local: (image) => localPostgres({ user, password: given, database }, image, tls),
     existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),

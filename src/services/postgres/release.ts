@@ -1,6 +1,6 @@
 import type { SqlValues } from '../factory/address.js';
 import type { ServerConnection } from '../protocol/session.js';
-import { inDatabaseOnce, type PostgresClient } from './client.js';
+import { identifier, inDatabaseOnce, literal, type PostgresClient } from './client.js';
 import { dropDatabase, sessionsOn } from './databases.js';
 import { CLIENT_COLUMNS, describeClients, clientsThatStay } from './clients.js';
 
@@ -110,10 +110,10 @@ async function clearObstacles(
   values: SqlValues,
   name: string,
 ): Promise<void> {
-  await client.query(`ALTER DATABASE "${name}" ALLOW_CONNECTIONS true IS_TEMPLATE false`);
+  await client.query(`ALTER DATABASE ${identifier(name)} ALLOW_CONNECTIONS true IS_TEMPLATE false`);
   await inDatabaseOnce(values, name, undefined, async (inside) => {
     // A consumer of a slot would connect again as soon as it is cut off.
-    await client.query(`ALTER DATABASE "${name}" ALLOW_CONNECTIONS false`);
+    await client.query(`ALTER DATABASE ${identifier(name)} ALLOW_CONNECTIONS false`);
     await inside.query(`SET session_replication_role = replica; SET lock_timeout = '10s';
       SELECT pg_terminate_backend(pid) ${sessionsOn(name)}`);
     await rollBackPrepared(inside);
@@ -124,6 +124,6 @@ async function clearObstacles(
   await clientsThatStay(
     (sql) => client.query(sql),
     `SELECT pg_terminate_backend(active_pid) FROM pg_replication_slots
-     WHERE database = '${name}' AND active`,
+     WHERE database = ${literal(name)} AND active`,
   );
 }

@@ -24,7 +24,8 @@ export async function tuneForCopies(
   await admin.use(replaceDefaults, signal).catch(() => {});
 }
 
-async function replaceDefaults(client: PostgresClient): Promise<void> {
+/** The same through a client. It rejects if the server forbids `ALTER SYSTEM`. */
+export async function replaceDefaults(client: PostgresClient): Promise<void> {
   const unset = await client.query(`SELECT name FROM pg_settings
     WHERE name = ANY ('{${Object.keys(FOR_COPIES).join()}}') AND source = 'default'`);
   for (const [name, value] of Object.entries(FOR_COPIES)) {

@@ -4,7 +4,14 @@ import { isOnExistingServer } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
 import { cloneBusyDatabase } from './busy-clone.js';
-import { connect, logIn, type PostgresClient, PROBE_NAME, requireSuperuser } from './client.js';
+import {
+  connect,
+  literal,
+  logIn,
+  type PostgresClient,
+  PROBE_NAME,
+  requireSuperuser,
+} from './client.js';
 import { baselineName, clone, copyProperties, dropDatabase, oidOf } from './databases.js';
 import { propertiesOf, sessionsOn, templateName } from './databases.js';
 import { cloneByDump } from './dump-clone.js';
@@ -37,11 +44,20 @@ async function cloneInContainer(
   );
   await dropDatabase(client, template);
   await dropDatabase(client, baselineName(context));
+  await cloneOwnDatabase(client, context, template);
+}
+
+/** Clones a database on a server of our own, with its properties, whoever is connected to it. */
+export async function cloneOwnDatabase(
+  client: PostgresClient,
+  context: HookContext<unknown> & SqlValues,
+  target: string,
+): Promise<void> {
   const cloned =
-    (await cloneIfIdle(client, context.database, template)) ||
-    (await cloneBusyDatabase(client, context, context.signal));
-  if (!cloned) await cloneByDump(client, context);
-  await client.query(copyProperties(context.database, template));
+    (await cloneIfIdle(client, context.database, target)) ||
+    (await cloneBusyDatabase(client, context, target, context.signal));
+  if (!cloned) await cloneByDump(client, context, target);
+  await client.query(copyProperties(context.database, target));
 }
 
 /** The ways to clone a busy database run programs beside the server, so they are only for our own. */
@@ -71,7 +87,7 @@ async function cloneIfIdle(
   template: string,
 ): Promise<boolean> {
   const others = `SELECT ${sessionsOn(database)} AND backend_type <> 'autovacuum worker'
-    UNION ALL SELECT FROM pg_prepared_xacts WHERE database = '${database}'`;
+    UNION ALL SELECT FROM pg_prepared_xacts WHERE database = ${literal(database)}`;
   const endProbes = `SELECT pg_terminate_backend(pid) ${sessionsOn(database)}
     AND application_name = '${PROBE_NAME}'`;
   // A client that has just hung up takes a moment to leave the list. Behind a forwarded port, the

@@ -1,13 +1,13 @@
 import { ready } from '../../index.js';
 import { addressOf, escaped } from '../factory/address.js';
-import type { Durable, Isolated } from '../factory/options.js';
+import type { Durable } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { PROTOCOL_HEADER } from './client.js';
 import { rabbitmqIsolation, type RabbitmqValues } from './isolation.js';
 
-interface RabbitmqOptions extends Durable, Isolated {
+interface RabbitmqOptions extends Durable {
   /** Default: `test`. */
   readonly user?: string;
   /** Default: `test`. */
@@ -44,7 +44,6 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, Ra
     password: plainAscii,
     vhost: plainAscii,
     durable: is.flag,
-    isolate: is.flag,
   },
   variables: {
     RABBITMQ_DEFAULT_USER: 'user',

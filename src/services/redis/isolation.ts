@@ -3,18 +3,22 @@ import { isolatorOf, type StatelessIsolator } from '../../internal.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { lingering, namesOf } from '../copies/lingering.js';
+import { changedMarks } from '../copies/marks.js';
 import { type ServerConnection, session } from '../protocol/session.js';
 import { type Call, logIn, occupiedDatabases } from './client.js';
-import { FIRST_COPY, scriptsFor } from './own-records.js';
+import { clientsOf, endTransactions } from './clients.js';
+import { listKeys } from './server-state.js';
+import { FIRST_COPY, RECORDS, scriptsFor } from './own-records.js';
 import { type CopyScripts, FULL, WIPED } from './scripts.js';
 
 /** What Redis provides. `database` is the index that `url` selects. */
 export type RedisValues = Address & MaybeLogin & { readonly database: number };
 
 const FLUSHALL_HINT =
-  'FLUSHALL removes the template and all copies. In tests, use FLUSHDB instead.';
+  "FLUSHALL removes the template and all copies. In tests, use FLUSHDB instead, or isolate: 'server'.";
 
-const connect = (values: RedisValues): ServerConnection<Call> =>
+/** A connection that opens on first use. */
+export const connect = (values: RedisValues): ServerConnection<Call> =>
   session(values, (wire) => logIn(wire, values));
 
 type RedisIsolation = Isolation<HookContext<unknown> & RedisValues, RedisValues>;
@@ -50,10 +54,7 @@ function hooksOf(
   warn: (message: string) => void,
 ): StatelessIsolator<RedisValues, void> {
   const server = connect(values);
-  const clientsOf = async (database: number, signal?: AbortSignal): Promise<Client[]> =>
-    clientsIn(await server.use((call) => call('CLIENT', 'LIST'), signal)).filter(
-      (client) => client.database === database,
-    );
+  const changed = changedMarks();
 
   async function runOnCopy(
     script: string,
@@ -62,14 +63,8 @@ function hooksOf(
     depth: number,
     signal: AbortSignal,
   ): Promise<void> {
-    const open = await lingering(
-      async () => (await clientsOf(database, signal)).filter(({ inMulti }) => inMulti),
-      250,
-    );
-    if (open.length > 0)
-      warn(`A MULTI was left open on a copy. It was discarded by cutting off ${namesOf(open)}.`);
     const answer = await server.use(async (call) => {
-      for (const client of open) await call('CLIENT', 'KILL', 'ID', client.id);
+      await endTransactions(call, warn, database);
       return Number(await call('EVAL', script, 0, id, database, depth));
     }, signal);
     if (answer < 0)
@@ -91,7 +86,7 @@ function hooksOf(
     checkpoint: (id, { database }, signal, saved) =>
       runOnCopy(scripts.checkpoint, id, database, saved.length + 1, signal),
     async drop(id, { database }, saved) {
-      const clients = await lingering(() => clientsOf(database), 250);
+      const clients = await lingering(() => server.use((call) => clientsOf(call, database)), 250);
       if (clients.length > 0) {
         warn(
           `A copy was released with ${namesOf(clients)} still connected. Database ${database} stays out of use until they close.`,
@@ -101,27 +96,13 @@ function hooksOf(
         call('EVAL', scripts.release, 0, id, database, saved.length, clients.length),
       );
     },
+    async writtenElsewhere(signal) {
+      const keys = await server.use((call) => listKeys(call, RECORDS), signal);
+      // A key that has gone may only have expired.
+      return changed(keys.map(({ place, digest }) => [place, digest])).map(
+        (place) => place.split(' ')[0]!,
+      );
+    },
     close: () => server.close(),
   };
-}
-
-interface Client {
-  readonly id: string;
-  readonly name: string;
-  readonly database: number;
-  readonly inMulti: boolean;
-}
-
-/** Reads the reply to `CLIENT LIST`. */
-function clientsIn(list: string): Client[] {
-  return list.split('\n').map((line) => {
-    const field = (name: string): string =>
-      new RegExp(`(?:^| )${name}=(\\S*)`).exec(line)?.[1] ?? '';
-    return {
-      id: field('id'),
-      name: `${field('name') || field('lib-name') || field('user')} from ${field('addr')}`,
-      database: Number(field('db')),
-      inMulti: field('flags').includes('x'),
-    };
-  });
 }

@@ -1,8 +1,8 @@
 // The records of copies on a server of our own, which has databases to spare for them.
 import { type CopyScripts, copyScripts, FULL, SNAPSHOTS } from './scripts.js';
 
-// The usual sixteen databases stay the user's.
-const RECORDS = 16;
+/** The database of our own records. The usual sixteen stay the user's. */
+export const RECORDS = 16;
 // Version 1 kept its template as live keys in this database, and its cursor marked it as complete.
 const TEMPLATE_V1 = 17;
 const CURSOR_V1 = 'servicebox:v1:cursor';

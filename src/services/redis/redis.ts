@@ -1,6 +1,6 @@
 import { type Check, ready } from '../../index.js';
 import { addressOf, loginOf } from '../factory/address.js';
-import type { Durable, Flags, Isolated } from '../factory/options.js';
+import type { Durable, Flags } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
@@ -9,8 +9,9 @@ import { existingRedis, existingRedisIsolation } from './existing.js';
 import { redisIsolation, type RedisValues } from './isolation.js';
 import { CONFIG, configFor, localRedis } from './local.js';
 import { FIRST_COPY } from './own-records.js';
+import { wholeRedis } from './whole-server.js';
 
-interface RedisOptions extends Flags, Durable, Isolated {
+interface RedisOptions extends Flags, Durable {
   /** Default: none, and no login. */
   readonly password?: string;
   /** How many private copies can exist at once. Default: 256. */
@@ -42,13 +43,13 @@ const recipe = <Name extends 'redis' | 'valkey'>(
     copies: is.integer('a whole number from 1 to 10000', 1, 10_000),
     args: is.args,
     durable: is.flag,
-    isolate: is.flag,
   },
   server({ password, copies = DEFAULT_COPIES, args = [], durable, isolate = true }) {
     // A flag in `args` comes last, so it wins. An empty password turns the login off.
     const required = (flagIn(args, 'requirepass') ?? password) || undefined;
     const login = loginOf({ user: 'default', password: required });
     const room = Number(flagIn(args, 'databases') ?? Infinity) - FIRST_COPY;
+    const databases = redisIsolation(Math.min(copies, room));
     return {
       command: [
         ...(password === undefined ? [] : [CONFIG]),
@@ -61,7 +62,8 @@ const recipe = <Name extends 'redis' | 'valkey'>(
       state: durable ? 'files' : 'memory',
       ready: [answersPing('redis', required)],
       provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),
-      isolate: redisIsolation(Math.min(copies, room)),
+      isolate: databases,
+      whole: wholeRedis(databases),
       local: (usual) => localRedis(name, login, usual),
       existing: { kind: existingRedis, isolate: existingRedisIsolation() },
     };

@@ -1,14 +1,14 @@
 import { ready, type Spec } from '../../index.js';
 import { addressOf } from '../factory/address.js';
 import * as is from '../factory/option-rules.js';
-import type { AllPorts, Durable, Flags, Isolated, PortSpecs } from '../factory/options.js';
+import type { AllPorts, Durable, Flags, PortSpecs } from '../factory/options.js';
 import type { ServiceOptions, Upstream } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import { s3Isolation, type S3Values } from './isolation.js';
 
 type Ports = { s3: 8333; filer: 8888; master: 9333 };
 
-interface S3Options<Bucket> extends Flags, Durable, Isolated {
+interface S3Options<Bucket> extends Flags, Durable {
   /** The buckets that exist at the start, and that a copy has. Default: `['test']`. */
   readonly buckets?: readonly Bucket[];
 }
@@ -61,7 +61,7 @@ export const s3 = readyMade<'s3', Ports, S3Values, S3Options<string>>({
   // Version 4.18 refuses writes for the first 15 seconds after its start.
   image: 'chrislusf/seaweedfs:4.09',
   ports: { s3: 8333, filer: 8888, master: 9333 },
-  options: { buckets: is.list(bucketName), args: is.args, durable: is.flag, isolate: is.flag },
+  options: { buckets: is.list(bucketName), args: is.args, durable: is.flag },
   server: ({ buckets = ['test'], args = [] }) => ({
     command: ['server', ...FLAGS, ...args],
     env: {

@@ -22,10 +22,10 @@ const report = (message: Report): Promise<unknown> =>
 let stopping: Promise<void> | undefined;
 let running: Services | undefined;
 const sockets = new Set<Socket>();
-const project = projectAt(config);
+const project = projectAt(config, expected);
 const services = project.then(async ({ start }) => {
   if (stopping) throw new Error('The test run has ended.');
-  return (running = await start(expected));
+  return (running = await start());
 });
 
 function serve(socket: Socket): void {
@@ -59,7 +59,7 @@ async function stop(failed = false): Promise<void> {
   const gone = [...sockets].map((each) => new Promise((resolve) => each.on('close', resolve)));
   for (const socket of sockets) send(socket, { closing: true });
   await within(scaled(PATIENCE), Error, () => Promise.all(gone)).catch(() => {});
-  running?.misses.end();
+  await running?.end();
   const loaded = await project.catch(() => undefined);
   const failure = await loaded?.stop(failed).then(() => undefined, failureOf);
   if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);

@@ -1,7 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { configIn, loadConfig } from '../../config/load.js';
 import type { Runner } from '../../index.js';
-import { appEnvOf, defaultLogger, entriesOf, failure, graphOf } from '../../internal.js';
+import {
+  type Address,
+  appEnvOf,
+  defaultLogger,
+  entriesOf,
+  failure,
+  graphOf,
+} from '../../internal.js';
 import { internalsOf, type Loan, mapValues, pathOf, type PrivateCopy } from '../../internal.js';
 import type { Variables } from '../../variables/pin.js';
 import { type MissWatch, watchMisses } from './misses.js';
@@ -20,6 +27,8 @@ export interface Services {
   readonly ports: readonly number[];
   lease(reset: Reset | undefined): Promise<Lease>;
   resetOf(file: string): Reset;
+  /** Warns of what the tests did past their copies. To be called when all workers have gone. */
+  end(): Promise<void>;
   /** Says that a start from nothing would now give other services. */
   areOutdated(): Promise<boolean>;
 }
@@ -27,12 +36,12 @@ export interface Services {
 /** A config, loaded. */
 export interface Project {
   readonly inputs: readonly string[];
-  start(expected: Expected): Promise<Services>;
+  start(): Promise<Services>;
   stop(failed: boolean): Promise<void>;
 }
 
 /** Loads the config at a path, or else that of the working directory. */
-export async function projectAt(given: string | undefined): Promise<Project> {
+export async function projectAt(given: string | undefined, expected: Expected): Promise<Project> {
   const path = given ?? configIn(process.cwd());
   if (path === undefined) {
     throw failure('INVALID_SPEC', `There is no servicebox.config.ts in ${process.cwd()}.`, {
@@ -55,11 +64,11 @@ export async function projectAt(given: string | undefined): Promise<Project> {
   if (graph._tag === 'Left') throw graph.left;
   const nodes = [...graph.right.nodes.values()];
   const keys = nodes.flatMap(({ definition }) => definition.init?.key ?? []);
-  const box = derive({}, { shares: true });
+  const box = derive({}, { shares: true, hasLateWrites: expected.hasGlobalSetUp });
   return {
     inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
     stop: (failed) => box.tearDown({ failed }),
-    async start(expected) {
+    async start() {
       const services = await startLending(box, expected);
       // The comparison looks for the run where a worker would.
       Object.assign(process.env, internalsOf(box).handoff());
@@ -78,13 +87,16 @@ async function startLending(
   const { options, handoff } = internalsOf(box);
   const entries = entriesOf(registry);
   const shared = Object.fromEntries(entries.map(({ name }) => [name, registry.get(name)]));
-  const ports = entries.flatMap(({ endpoints }) => endpoints.map(({ port }) => port));
-  const variablesWith = (copies: readonly PrivateCopy[]): Variables => {
-    const own = Object.fromEntries(copies.map(({ service, values }) => [service, values]));
-    const env = appEnvOf(options, { ...shared, ...own });
-    return { ...handoff(), ...mapValues(env, (value) => value ?? null) };
+  const ports = entries.flatMap(portsOf);
+  const variablesWith = ({ copies = [], instances = [] }: Partial<Loan>): Variables => {
+    const env = appEnvOf(options, {
+      ...shared,
+      ...Object.fromEntries(instances.map(({ node, view }) => [node.name, view.resolved])),
+      ...Object.fromEntries(copies.map(({ service, values }) => [service, values])),
+    });
+    return { ...handoff(instances), ...mapValues(env, (value) => value ?? null) };
   };
-  const variables = variablesWith([]);
+  const variables = variablesWith({});
 
   const lender = internalsOf(box).lender!();
   let preparing: Promise<void> | undefined;
@@ -97,14 +109,6 @@ async function startLending(
   const log = options.logger ?? defaultLogger();
   const warned = new Set<string>();
   const misses = watchMisses(entries, Object.keys(appEnvOf(options, shared)), log);
-  const addressOf = ({ service, values: { database } }: PrivateCopy): CopyAddress => {
-    const { endpoints } = entries.find(({ name }) => name === service)!;
-    return {
-      ports: endpoints.map(({ port }) => port),
-      answersAll: database !== undefined,
-      database: typeof database === 'string' ? database : undefined,
-    };
-  };
 
   function resetOf(file: string): Reset {
     const choice = options.reset;
@@ -120,28 +124,52 @@ async function startLending(
     await prepared();
     const loan = await lender.lend();
     const { copies } = loan;
-    for (const { service, ...copy } of copies) {
+    for (const copy of copies) {
+      const { service } = copy;
       const warning = warningAbout(copy, reset !== 'file');
       if (warning === undefined || warned.has(service)) continue;
       warned.add(service);
       log.warn({ service }, warning);
     }
     try {
-      const granted = { variables: variablesWith(copies), ports, usualPorts: misses.usualPorts };
-      return { ...loan, granted: { ...granted, reset, copies: copies.map(addressOf) } };
+      const granted: Granted = {
+        ...{ variables: variablesWith(loan), usualPorts: misses.usualPorts, reset },
+        ports: [...ports, ...loan.instances.flatMap(({ view }) => portsOf(view.address))],
+        copies: [
+          ...copies.map(addressOf),
+          ...loan.followers.map(({ view }) => ({
+            ports: portsOf(view.address),
+            answersAll: false,
+          })),
+        ],
+      };
+      return { ...loan, granted };
     } catch (error) {
       loan.giveBack();
       throw error;
     }
   }
-  return { variables, ports, misses, lease, resetOf };
+  return { variables, ports, misses, lease, resetOf, end: () => (misses.end(), lender.end()) };
 }
+
+const portsOf = ({ endpoints }: Address): number[] => endpoints.map(({ port }) => port);
+
+const addressOf = ({
+  instance: { view, original },
+  values: { database },
+}: PrivateCopy): CopyAddress => ({
+  ports: portsOf(view.address),
+  answersAll: database !== undefined,
+  database: typeof database === 'string' && !original ? database : undefined,
+});
 
 /** Says where a copy falls short of a clean start for each test, if it does. */
 function warningAbout(
-  { canReset, canCheckpoint }: Pick<PrivateCopy, 'canReset' | 'canCheckpoint'>,
+  { canReset, canCheckpoint, instance }: PrivateCopy,
   resetsTests: boolean,
 ): string | undefined {
+  // A new server for each file is what isolate: 'server' promises for such a service.
+  if (!canReset && instance.original) return undefined;
   if (!canReset)
     return 'Its copies cannot be reset, so the tests of a file share one, as do files that share their modules. Give its isolator a "reset" function.';
   if (canCheckpoint || !resetsTests) return undefined;

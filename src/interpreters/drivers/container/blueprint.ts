@@ -18,6 +18,7 @@ import { pathOf } from '../../system/files.js';
 import {
   dependencyViews,
   hostAccessFor,
+  hostNameIn,
   type HostOf,
   type HostPorts,
   publishedEndpoints,
@@ -40,11 +41,12 @@ export function evaluate(
   member: Member,
   ports: Endpoints,
   dependencies: readonly View[],
+  alias = member.alias,
 ): Evaluated {
   const published = Object.fromEntries(
     member.ports.map((port) => [ownPortName(member, port), ports[port.name]!]),
   );
-  const wiring = wiringOf(member.alias, published, dependencies);
+  const wiring = wiringOf(alias, published, dependencies);
   const {
     image: _image,
     name: _name,
@@ -73,13 +75,19 @@ export async function blueprintOf(
   member: Member,
   hostPorts: HostPorts,
 ): Promise<Blueprint> {
-  const { info } = await run.connection();
+  const { info, can } = await run.connection();
   const dependencies = await dependencyViews(run, node, 'container');
   const access = await hostAccessFor(run, node);
   const published = endpointsOf({
     endpoints: publishedEndpoints(member.ports, hostPorts, await publishedHosts(run)),
   });
-  const { settings, ...evaluated } = evaluate(node, member, published, dependencies);
+  const { settings, ...evaluated } = evaluate(
+    node,
+    member,
+    published,
+    dependencies,
+    hostNameIn(run, node, member.alias),
+  );
   return {
     ...evaluated,
     ports: member.ports.map(({ name, containerPort, protocol, bind = info.bind, localhost }) => ({
@@ -97,7 +105,7 @@ export async function blueprintOf(
           }
         : unnamedMountOf(mount),
     ),
-    networks: attachmentsOf(run, member),
+    networks: run.branch ? attachmentsInBranch(run, node, member, can) : attachmentsOf(run, member),
     shares: sharesOf(run, member),
     settings: access
       ? { ...settings, extraHosts: { ...access.extraHosts, ...settings.extraHosts } }
@@ -118,6 +126,32 @@ export const attachmentsOf = (run: ContainerRun, member: Member): Attachment[] =
     aliases,
     addresses: member.definition.networks?.[name]?.addresses,
   }));
+
+/** The networks of the shared container. There the usual host names lead to the branch's own containers. */
+function attachmentsInBranch(
+  run: ContainerRun,
+  node: Node,
+  member: Member,
+  can: Capabilities,
+): Attachment[] {
+  const { shared, starts } = run.branch!;
+  const own = [...starts.keys()].map((name) => shared.get(name)!);
+  const { networks } = shared.get(node.name)!.units[node.members.indexOf(member)]!.container!;
+  return networks.map(({ network, aliases }) => {
+    const links = own.flatMap((each) =>
+      each.units
+        .flatMap(
+          ({ container }) => container?.networks.find((x) => x.network === network)?.aliases ?? [],
+        )
+        .map((alias) => [alias, hostNameIn(run, each.node, alias)] as const),
+    );
+    return {
+      network,
+      aliases: aliases.map((alias) => hostNameIn(run, node, alias)),
+      links: can.link ? Object.fromEntries(links) : undefined,
+    };
+  });
+}
 
 /** What a container shares, with the id of each dependency's main container in place of its name. */
 function sharesOf(run: ContainerRun, { definition: { shares } }: Member): Shares | undefined {

@@ -1,31 +1,59 @@
 import type { Node } from '../../../algebra/node.js';
-import { isCacheable } from './cache/obstacles.js';
-import { startCached } from './cache/start.js';
-import { hostDependencies, type HostPorts } from '../../run/addresses.js';
-import type { Driver } from '../../run/instance.js';
-import type { ContainerRun } from './container-run.js';
-import { type Candidate, startReused } from './reuse/start.js';
-import { imagesOf } from './images.js';
+import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import type { LocalImage } from '../../engines/engine.js';
-import { instanceOf, type Launch, launch } from './launch.js';
+import { hostDependencies, type HostPorts } from '../../run/addresses.js';
+import type { Driver, Instance } from '../../run/instance.js';
+import { isCacheable, logNotCached, obstacleInFiles } from './cache/obstacles.js';
+import { startCached } from './cache/start.js';
+import type { ContainerRun } from './container-run.js';
+import { imagesOf } from './images.js';
+import { type Adjust, instanceOf, type Launch, launch } from './launch.js';
 import { ensureNetworks } from './resources.js';
+import { type Candidate, startReused } from './reuse/start.js';
+import { saveSeed, startFromSeed } from './seed.js';
 
-/** Starts the containers of a service or a job: new ones, kept ones, or ones from the cache. */
+/** Starts the containers of a service or a job: new ones, kept ones, or ones from saved state. */
 export function containerDriver(run: ContainerRun, node: Node): Driver {
   const hostPorts: HostPorts = new Map();
+  const seed = run.branch?.starts.get(node.name);
+  const seedsCopies = !run.branch && isCopiedByFiles(node.definition);
   let images: LocalImage[];
   let cached = false;
+  let savesSeed = false;
   let early: Launch | undefined;
 
-  const startNew: Candidate['startNew'] = async (adjust, onStarted) => {
-    const restored = cached
-      ? await startCached(run, { node, images, hostPorts, adjust })
-      : undefined;
+  async function usesCache(): Promise<boolean> {
+    if (run.branch) return typeof seed === 'object' && 'cacheDir' in seed;
+    if (!run.cache || !(await isCacheable(run, node, images))) return false;
+    const hasJob = [...run.graph.nodes.values()].some(
+      ({ definition, dependencies }) =>
+        definition.kind === 'job' && dependencies.includes(node.name),
+    );
+    // The files of a container that was restored cannot be saved again.
+    if (!seedsCopies || run.reuse || !(hasJob || run.hasLateWrites)) return true;
+    logNotCached(run, node, 'its copies are servers, which need what is written after its init');
+    return false;
+  }
+
+  const startNew: Candidate['startNew'] = async (given, onStarted) => {
+    const adjust: Adjust = savesSeed ? (request) => ({ ...request, forSnapshot: true }) : given;
+    const start = { node, images, hostPorts, adjust };
+    const saved =
+      typeof seed === 'object' && 'path' in seed
+        ? await startFromSeed(run, start, seed.path)
+        : cached
+          ? await startCached(run, start)
+          : undefined;
     const containers =
-      restored ?? (await (early ?? launch(run, node, images, hostPorts, adjust)).start());
-    onStarted(containers, restored !== undefined);
-    const state = { initialised: restored !== undefined, restored: restored !== undefined };
-    return instanceOf(run, node, containers, hostPorts, state);
+      saved ?? (await (early ?? launch(run, node, images, hostPorts, adjust)).start());
+    const restored = saved !== undefined;
+    onStarted(containers, restored);
+    const state = { initialised: restored, restored: restored || savesSeed };
+    const instance: Instance = {
+      ...(await instanceOf(run, node, containers, hostPorts, state)),
+      saveSeed: savesSeed ? () => saveSeed(run, instance, containers, images) : undefined,
+    };
+    return instance;
   };
 
   return {
@@ -34,19 +62,29 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       if (!run.reuse)
         for (const member of node.members) ensureNetworks(run, member).catch(() => {});
       images = await imagesOf(run, node);
-      cached = run.cache && (await isCacheable(run, node, images));
+      cached = await usesCache();
+      savesSeed =
+        seedsCopies &&
+        !cached &&
+        !run.reuse &&
+        !obstacleInFiles(run, node) &&
+        (await run.connection()).can.snapshot;
       // A container dependency's address is known beforehand. Its id is not, nor is a host service's address.
       const shares = node.members.some(({ definition }) => definition.shares);
-      if (run.reuse || cached || shares || hostDependencies(run, node).length > 0) return;
+      const isSpecial = run.reuse || cached || savesSeed || typeof seed === 'object';
+      if (isSpecial || shares || hostDependencies(run, node).length > 0) return;
       early = launch(run, node, images, hostPorts);
       await early.create();
     },
-    start: () =>
-      run.reuse
+    async start() {
+      const instance = await (run.reuse
         ? startReused(run, { node, images, hostPorts, startNew })
         : startNew(
             (request) => request,
             () => {},
-          ),
+          ));
+      if (seedsCopies && cached) instance.seed = { cacheDir: run.cacheDir };
+      return instance;
+    },
   };
 }

@@ -1,5 +1,6 @@
 import { isServiceboxError, type ServiceboxError } from '../../../algebra/errors.js';
 import type { Member, Node } from '../../../algebra/node.js';
+import { tuned } from '../../../algebra/tuning.js';
 import { portTaken } from '../../../registry/port-registry.js';
 import type { ContainerRequest } from '../../engines/engine.js';
 import { LABEL } from '../../engines/labels.js';
@@ -80,6 +81,10 @@ export function launch(
     const request = await adjust(
       {
         ...blueprint,
+        command:
+          member === node.members[0]
+            ? tuned(node.definition, blueprint.command)
+            : blueprint.command,
         name: engineNameOf(run, member.alias, { reused: false }),
         image: images[node.members.indexOf(member)]!.reference,
         pull: member.definition.pull,

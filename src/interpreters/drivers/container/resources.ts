@@ -77,10 +77,10 @@ export function createOwned(
 export const networkNameOf = (run: ContainerRun, name: string): string =>
   run.graph.networkSpecs.get(name)?.existing ? name : engineNameOf(run, name);
 
-/** Makes sure that the networks of a container exist. */
+/** Makes sure that the networks of a container exist. A branch has none of its own. */
 export const ensureNetworks = (run: ContainerRun, { alias }: Member): Promise<unknown> =>
   Promise.all(
-    [...run.graph.networks.get(alias)!.keys()].map((name) =>
+    [...(run.branch ? [] : run.graph.networks.get(alias)!.keys())].map((name) =>
       ensureShared(run, 'network', name, run.graph.networkSpecs.get(name) ?? {}),
     ),
   );

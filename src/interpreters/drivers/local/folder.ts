@@ -93,7 +93,7 @@ export async function removeAbandoned(): Promise<void> {
   );
   for (const path of paths) {
     const info = await lstat(path).catch(() => undefined);
-    if (info?.isDirectory() && (uid === undefined || info.uid === uid))
+    if (info?.isDirectory() && (uid === undefined || [uid, process.getuid!()].includes(info.uid)))
       await removeFolder(path).catch(() => {});
   }
 }

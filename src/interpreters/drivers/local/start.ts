@@ -7,6 +7,7 @@ import { messageOf } from '../../../algebra/errors.js';
 import { localServerOf } from '../../../algebra/local-node.js';
 import type { Site } from '../../../algebra/local-server.js';
 import type { Node } from '../../../algebra/node.js';
+import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import { awaitReady } from '../../ready-checks/await.js';
 import { type HostPorts, localView, takePorts } from '../../run/addresses.js';
 import { initialise } from '../../run/init.js';
@@ -18,6 +19,7 @@ import { logNotCached } from '../container/cache/obstacles.js';
 import type { ContainerRun } from '../container/container-run.js';
 import { identify, identifyAgain } from '../container/identity/identify.js';
 import { LOOPBACK } from '../host/driver.js';
+import { newSeedPath } from '../seeds.js';
 import { makeFolder } from './folder.js';
 import { findProgram, type Found } from './programs.js';
 import { restoreData, saveData, savedDataFile } from './saved-data.js';
@@ -38,7 +40,7 @@ async function cacheFileOf(
   node: Node,
   { path, version }: Found,
 ): Promise<string | undefined> {
-  if (!run.cache) return undefined;
+  if (!run.cache || run.branch) return undefined;
   const obstacle = obstacleToCache(node);
   if (obstacle) return void logNotCached(run, node, obstacle);
   const { fields } = (await identify(run, node)).identity;
@@ -65,7 +67,7 @@ async function save(
   unit: LocalUnit,
   { folder, secret }: Site,
   file: string,
-  signal: AbortSignal,
+  signal = new AbortController().signal,
 ): Promise<string | undefined> {
   let obstacle: string | undefined;
   await unit.stop();
@@ -80,13 +82,13 @@ async function save(
   return obstacle;
 }
 
-/** Runs `init`, and then saves the server's data in the cache. */
+/** Runs `init`, and then saves the server's data in the cache. Resolves with whether it could. */
 async function fill(
   run: ContainerRun,
   instance: Instance,
   site: Site,
   file: string,
-): Promise<void> {
+): Promise<boolean> {
   const { node, units } = instance;
   const progress = run.progress(node.name);
   await progress.during('ready', 'waiting until it is ready', () =>
@@ -101,6 +103,7 @@ async function fill(
     return run.undoLog.track(save(units[0] as LocalUnit, site, file, run.signal));
   });
   if (obstacle) logNotCached(run, node, obstacle);
+  return obstacle === undefined;
 }
 
 /** The instance of a local server that has started. */
@@ -134,13 +137,16 @@ export async function startNew(
   const [server, data] = [localServerOf(node)!, join(folder, 'data')];
   const found = await findProgram(server, service);
   run.log.info({ service }, `using ${server.program.name} ${found.version} from ${found.path}`);
-  const file = await cacheFileOf(run, node, found);
+  const seed = run.branch?.starts.get(service);
+  const file =
+    typeof seed === 'object' && 'path' in seed ? seed.path : await cacheFileOf(run, node, found);
   await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
 
   async function launch(): Promise<[Site, LocalUnit]> {
     run.signal.throwIfAborted();
     makeFolder(folder);
-    const saved = file && restore(run, node, file, data);
+    // A branch cannot do without its seed, which may hold more than `init` gives.
+    const saved = file && (run.branch ? restoreData(file, data) : restore(run, node, file, data));
     const [port] = hostPorts.values();
     const secret = saved ?? randomBytes(15).toString('hex');
     const site = { program: found.path, folder, port: port!, secret, isNew: saved === undefined };
@@ -153,7 +159,19 @@ export async function startNew(
   const [site, unit] = await run
     .progress(service)
     .during('start', 'starting', () => run.undoLog.track(launch()));
-  const instance = localInstance(run, node, site, unit, file !== undefined);
-  if (file !== undefined && site.isNew) await fill(run, instance, site, file);
+  async function saveSeed(): Promise<string | undefined> {
+    const path = newSeedPath(run);
+    const obstacle = await save(unit, site, path);
+    await awaitReady(instance);
+    instance.seed = obstacle ? undefined : { path };
+    return obstacle;
+  }
+  const seedsCopies = !run.branch && isCopiedByFiles(node.definition);
+  const instance: Instance = {
+    ...localInstance(run, node, site, unit, file !== undefined),
+    saveSeed: seedsCopies ? saveSeed : undefined,
+  };
+  const isSaved = file !== undefined && (!site.isNew || (await fill(run, instance, site, file)));
+  if (seedsCopies && isSaved) instance.seed = { path: file };
   return instance;
 }

@@ -103,5 +103,5 @@ export function connectionTo(
       return Promise.resolve();
     },
   };
-  return connectionOver(calls, { serve: true });
+  return connectionOver(calls, { serve: true, link: !client.podman });
 }

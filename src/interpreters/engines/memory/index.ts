@@ -90,8 +90,9 @@ function callsOn(state: State): LocalEngine {
       images.set(reference, image(hashOf(build)));
       return reference;
     },
-    async snapshot(_container, { tag, labels, onState }) {
+    async snapshot(_container, { tag, labels, onState, stateOnly }) {
       await state.step('snapshot', labels[LABEL.service] ?? '');
+      if (stateOnly) return void (await onState?.({ manifest: null, async *read() {} }));
       const replaced = resources.get(images.get(tag)?.id ?? '');
       if (replaced) resources.set(replaced.id, { ...replaced, name: '' });
       const saved = image(add('image', state.nextId(), tag, labels), labels);

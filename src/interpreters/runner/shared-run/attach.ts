@@ -1,7 +1,7 @@
 import { failure } from '../../../algebra/errors.js';
 import type { Graph } from '../../../algebra/graph.js';
 import { registryFromJSON } from '../../../registry/json.js';
-import { entriesOf, registryOf, viewOfEntry } from '../../../registry/registry.js';
+import { entriesOf, type Entry, registryOf, viewOfEntry } from '../../../registry/registry.js';
 import { containerUnit } from '../../drivers/container/unit.js';
 import type { Connection } from '../../engines/engine.js';
 import { execOnHost } from '../../system/processes/programs.js';
@@ -9,7 +9,7 @@ import type { Instance, RunningServices, Unit } from '../../run/instance.js';
 import { noGuard } from '../../system/processes/guard.js';
 import type { Settings } from '../../run/run.js';
 import { type Comparer, differencesOf } from './compare.js';
-import { type Handoff, inheritedRuns } from './handoff.js';
+import { type HandedService, type Handoff, inheritedRuns } from './handoff.js';
 import { remoteUnit } from './remote-units.js';
 
 /** RunningServices that another process owns, and how to let go of them. */
@@ -80,31 +80,37 @@ function servicesOf(
   const entries = entriesOf(registryFromJSON(handoff.registry)).filter(({ name }) =>
     graph.nodes.has(name),
   );
-  const instances = entries.map((entry): [string, Instance] => {
+  function instanceOf(entry: Entry, handed: HandedService): Instance {
     const service = entry.name;
     const node = graph.nodes.get(service)!;
-    const { containers, forgetful, shared, templateFailure, owner } = handoff.services[service]!;
+    const { containers, forgetful, shared, templateFailure, owner, seed, original } = handed;
     const inOwner: Unit = owner
       ? remoteUnit(owner, service, owner.actions)
       : {
           alias: service,
           exec: (words, options) => execOnHost(words, { ...options, guard: noGuard }),
         };
-    const instance: Instance = {
-      node,
-      view: viewOfEntry(entry),
+    return {
+      ...{
+        node,
+        view: viewOfEntry(entry),
+        initialised: true,
+        losesInit: forgetful,
+        shared,
+        owner,
+        seed,
+      },
       units: entry.onHost
         ? [inOwner]
         : node.members.map((each, index) => containerUnit(each, containers[index]!, connection)),
-      initialised: true,
-      losesInit: forgetful,
-      shared,
-      owner,
       templateFailure: templateFailure
         ? failure('INIT_FAILED', templateFailure, { service })
         : undefined,
+      original: original && instanceOf(original.entry, { ...original, shared }),
     };
-    return [service, instance];
-  });
+  }
+  const instances = entries.map(
+    (each) => [each.name, instanceOf(each, handoff.services[each.name]!)] as const,
+  );
   return { registry: registryOf(entries), instances: new Map(instances) };
 }

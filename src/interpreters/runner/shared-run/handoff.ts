@@ -1,7 +1,20 @@
 import { isPlainObject } from '../../../algebra/data.js';
 import type { Node } from '../../../algebra/node.js';
-import type { RegistryJSON } from '../../../registry/registry.js';
-import type { ContainerHandle, OwnerContact, RunningServices, Shared } from '../../run/instance.js';
+import {
+  entriesOf,
+  type Entry,
+  entryOfView,
+  type RegistryJSON,
+  registryOf,
+} from '../../../registry/registry.js';
+import type {
+  ContainerHandle,
+  Instance,
+  OwnerContact,
+  RunningServices,
+  Seed,
+  Shared,
+} from '../../run/instance.js';
 import { hashOf } from '../../system/files.js';
 import { actionsOf } from './remote-units.js';
 
@@ -27,37 +40,52 @@ export interface HandedService {
   readonly templateFailure?: string;
   /** For a service without a container: the process that controls it, and what that can be asked. */
   readonly owner?: OwnerContact & { readonly actions: readonly string[] };
+  readonly seed?: Seed;
+  /** For a worker's own instance: the one that all share. */
+  readonly original?: HandedService & { readonly entry: Entry };
 }
 
 /** The signature of format 1. */
 export const signatureOf = ({ definition, dependencies }: Node): string =>
   hashOf({ ...definition, dependsOn: [...dependencies].sort(), ready: undefined });
 
-/** The variable by which child processes attach to a session's services. */
+const handed = (instance: Instance): HandedService => ({
+  forgetful: instance.losesInit,
+  containers: instance.units.flatMap(({ container }) =>
+    container ? { id: container.id, networks: container.networks } : [],
+  ),
+  // The hooks of an earlier release do not announce that they will share the run.
+  ...(instance.shared ? { shared: instance.shared } : { signature: signatureOf(instance.node) }),
+  templateFailure: instance.templateFailure?.message,
+  owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
+  seed: instance.seed,
+});
+
+/** The variable by which child processes attach to a session's services, or else to a worker's `own`. */
 export function handoffOf(
   app: string,
   { registry, instances }: RunningServices,
+  own: readonly Instance[] = [],
 ): Record<string, string> {
-  const services = [...instances].map(([name, instance]): [string, HandedService] => [
-    name,
-    {
-      forgetful: instance.losesInit,
-      containers: instance.units.flatMap(({ container }) =>
-        container ? { id: container.id, networks: container.networks } : [],
-      ),
-      // The hooks of an earlier release do not announce that they will share the run.
-      ...(instance.shared
-        ? { shared: instance.shared }
-        : { signature: signatureOf(instance.node) }),
-      templateFailure: instance.templateFailure?.message,
-      owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
-    },
-  ]);
+  const all = entriesOf(registry).map(({ name, timings }) => {
+    const instance = own.find(({ node }) => node.name === name) ?? instances.get(name)!;
+    const { original: first } = instance;
+    const original = first && {
+      ...handed(first),
+      shared: undefined,
+      entry: entryOfView(first.view, timings),
+    };
+    return {
+      name,
+      entry: entryOfView(instance.view, timings),
+      service: { ...handed(instance), original },
+    };
+  });
   const handoff: Handoff = {
-    format: services.every(([, { shared }]) => shared) ? 2 : 1,
+    format: all.every(({ service }) => service.shared) ? 2 : 1,
     app,
-    registry: registry.toJSON(),
-    services: Object.fromEntries(services),
+    registry: registryOf(all.map(({ entry }) => entry)).toJSON(),
+    services: Object.fromEntries(all.map(({ name, service }) => [name, service])),
   };
   const name = PREFIX + hashOf([app, [...instances.keys()].sort()], 12).toUpperCase();
   // A runner that names no engine must then see its services as this one does.

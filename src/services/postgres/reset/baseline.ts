@@ -50,14 +50,14 @@ export async function runOwnDdl(client: PostgresClient, statements: string): Pro
   return Number(rows.at(-1)![0]);
 }
 
-/** Connects only when it is first used. */
-export function baselineOf(values: SqlValues): Baseline {
+/** Connects only when it is first used. `name` is a database that is there, in place of a clone of the template. */
+export function baselineOf(values: SqlValues, name?: string): Baseline {
   const own = session(values, async (wire) => {
-    const client = await logIn(wire, values, baselineName(values));
+    const client = await logIn(wire, values, name ?? baselineName(values));
     await runOwnDdl(client, DESCRIBE);
     return client;
   });
-  let made = false;
+  let made = name !== undefined;
   const surveys = new Map<string, string>();
 
   const use: ServerConnection<PostgresClient>['use'] = async (body, signal) => {
@@ -86,7 +86,7 @@ export function baselineOf(values: SqlValues): Baseline {
       await copy.query(`
         INSERT INTO ${RELATIONS} (rel, kind, file, bytes, unlogged, signature)
           SELECT rel, kind, file, bytes, unlogged, signature FROM ${await surveyed('unlogged', signal)};
-        INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(templateName(values)))})`);
+        INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(name ?? templateName(values)))})`);
     },
     load(copy, relations, signal) {
       const wanted = `${literal(relations)}::oid[]`;

@@ -17,8 +17,11 @@ export type Action = 'reset' | 'checkpoint' | 'dropCheckpoint';
 
 /** Resets one copy, over a connection of its own. */
 export interface Resetter {
-  /** `depth` counts the copy's checkpoints, without one that this call takes or drops. */
-  run(action: Action, depth: number, signal: AbortSignal): Promise<void>;
+  /**
+   * `depth` counts the copy's checkpoints, without one that this call takes or drops. `isUnchanged`
+   * says that none of them differs from the baseline. Resolves with whether the call wrote anything.
+   */
+  run(action: Action, depth: number, signal: AbortSignal, isUnchanged?: boolean): Promise<boolean>;
   close(): void;
 }
 
@@ -69,11 +72,12 @@ export function resetterOf(
     action: Action,
     depth: number,
     signal: AbortSignal,
-  ): Promise<void> {
+    isUnchanged: boolean,
+  ): Promise<boolean> {
     const { client } = connection;
     // A call that was cut off may have left a checkpoint that its caller does not know of.
     const mayHaveMore = action === 'dropCheckpoint' || connection.database === undefined;
-    connection.database ??= await openLedger(client, baseline, depth, signal);
+    connection.database ??= await openLedger(client, baseline, isUnchanged ? 0 : depth, signal);
     const { written, position } = await findWrites(connection, warn);
     if (!written && !connection.signed) {
       await baseline.sign(client, signal);
@@ -95,11 +99,12 @@ export function resetterOf(
     }
     if (++connection.runs % VACUUM_EVERY === 0)
       await client.query(`VACUUM (SKIP_LOCKED) ${ROWS}, ${RELATIONS}, ${BUSIEST_CATALOGS}`);
+    return connection.lastTransaction !== undefined;
   }
 
   return {
-    run: (action, depth, signal) =>
-      own.use((connection) => run(connection, action, depth, signal), signal),
+    run: (action, depth, signal, isUnchanged = false) =>
+      own.use((connection) => run(connection, action, depth, signal, isUnchanged), signal),
     close: () => own.close(),
   };
 }
@@ -120,7 +125,9 @@ async function openLedger(
   const [database, filled] = state!;
   if (filled === 'f') {
     if (depth > 0)
-      throw new Error("The copy's checkpoints were lost when the server crashed. Take a new copy.");
+      throw new Error(
+        "The copy's checkpoints were lost when its server restarted, or its database was dropped. Take a new copy.",
+      );
     await baseline.seed(client, signal);
   }
   return Number(database);

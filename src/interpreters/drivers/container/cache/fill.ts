@@ -71,14 +71,16 @@ async function obstacleAfterInit(
     : 'its spec or its files changed while its init ran';
 }
 
-async function stopCleanly(
+/** Stops a service's containers. Resolves with the reason if their files may not be whole. */
+export async function stopCleanly(
   run: ContainerRun,
   { units }: Instance,
   containers: readonly Created[],
+  signal = run.signal,
 ): Promise<string | undefined> {
   const connection = await run.connection();
   for (const [index, { id, member }] of [...containers.entries()].reverse()) {
-    const listeners = await stopListenersOf(units[index]!, member, run.signal);
+    const listeners = await stopListenersOf(units[index]!, member, signal);
     await run.undoLog.track(units[index]!.stop!());
     const exit = (await connection.inspect(id))?.exit;
     const obstacle = exit ? uncleanStop(exit, listeners) : 'it did not stay stopped';

@@ -57,9 +57,7 @@ function obstacleInSpec(
   node: Node,
   images: readonly LocalImage[],
 ): string | undefined {
-  const { definition, dependencies, members } = node;
-  const volumes = volumesOf(node);
-  const mounts = members.flatMap((member) => member.definition.mounts ?? []);
+  const { definition, members } = node;
   const hasData = members.some(
     (member, index) =>
       dataInMemory(member).length > 0 ||
@@ -67,6 +65,17 @@ function obstacleInSpec(
   );
   if (!hasData && !definition.init) return 'it has no data and no init';
   if (definition.init && !definition.init.key) return 'its init has no key';
+  const obstacle = obstacleInFiles(run, node);
+  if (obstacle === undefined && run.reuse && volumesOf(node).length > 0 && !hasInit(node))
+    return 'reuse keeps its volume, which cached state would overwrite';
+  return obstacle;
+}
+
+/** Why a copy of a service's files would not be a copy of the service, if so. */
+export function obstacleInFiles(run: ContainerRun, node: Node): string | undefined {
+  const { definition, dependencies, members } = node;
+  const volumes = volumesOf(node);
+  const mounts = members.flatMap((member) => member.definition.mounts ?? []);
   if (keepsStateInMemory(node)) return 'its state is in memory';
   if (dependencies.length > 0 && !('state' in definition && definition.state === 'files'))
     return "it may keep state in its dependencies. If it does not, give it state: 'files'";
@@ -87,8 +96,6 @@ function obstacleInSpec(
     return 'it mounts a volume that is not plain and its own';
   if (members.some(({ definition: { shares, postStart } }) => shares ?? postStart))
     return 'it has shares or postStart';
-  if (run.reuse && volumes.length > 0 && !hasInit(node))
-    return 'reuse keeps its volume, which cached state would overwrite';
   return members.map(obstacleInCreateOptions).find(Boolean);
 }
 

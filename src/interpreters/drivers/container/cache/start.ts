@@ -1,5 +1,6 @@
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { Node } from '../../../../algebra/node.js';
+import { isCopiedByFiles } from '../../../../algebra/server-copies.js';
 import { identify } from '../identity/identify.js';
 import type { ContainerRequest, LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
@@ -39,7 +40,8 @@ export async function startCached(
   if (run.cacheDir !== undefined) await removeDeadDrafts(run.cacheDir);
   const inFolder = run.cacheDir !== undefined && (await isInFolder(entry));
   const wantsFile = run.cacheDir !== undefined && !inFolder;
-  const mayWait = canFillLater(node);
+  // Copies that are servers need the entry at once.
+  const mayWait = canFillLater(node) && !isCopiedByFiles(node.definition);
 
   if (!wantsFile || mayWait) {
     const restored =
@@ -96,7 +98,8 @@ function fillLater(entry: Entry, images: readonly LocalImage[]): void {
 
 type Source = Pick<ContainerRequest, 'image' | 'restore'>;
 
-async function restore(
+/** Starts a service's containers from these states. */
+export async function restore(
   run: ContainerRun,
   start: CachedStart,
   sources: readonly Source[],

@@ -61,13 +61,14 @@ export function createBody(request: ContainerRequest, podman: boolean): Body {
 const sharing = (id: string | undefined): string | undefined => id && `container:${id}`;
 
 /** A container's settings on one network. The engine's own networks have no host names. */
-export function endpointOf({ network, aliases, addresses = [] }: Attachment): Body {
+export function endpointOf({ network, aliases, addresses = [], links }: Attachment): Body {
   const [v6, v4] = [true, false].map((wanted) =>
     addresses.find((each) => each.includes(':') === wanted),
   );
   return {
     Aliases:
       aliases.length === 0 || ['bridge', 'host', 'none'].includes(network) ? undefined : aliases,
+    Links: links && Object.entries(links).map(([name, target]) => `${target}:${name}`),
     IPAMConfig: (v4 ?? v6) && { IPv4Address: v4, IPv6Address: v6 },
   };
 }

@@ -81,11 +81,8 @@ export async function snapshot(
       deleted,
     };
     const owner = { name: details.Name, labels };
-    const obstacle = await saveAsImage(
-      client,
-      { image: details.Image, manifest, read, owner },
-      request,
-    );
+    const layer = { image: details.Image, manifest, read, owner };
+    const obstacle = request.stateOnly ? undefined : await saveAsImage(client, layer, request);
     if (obstacle === undefined) await request.onState?.({ manifest, read });
     return obstacle;
   });

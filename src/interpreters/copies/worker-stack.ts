@@ -1,0 +1,174 @@
+// Starts one worker's share of a group: its databases, its servers, and the services that follow them.
+import { failure } from '../../algebra/errors.js';
+import type { Isolation } from '../../algebra/hooks.js';
+import { serverCopiesOf } from '../../algebra/server-copies.js';
+import { callHook, type Instance } from '../run/instance.js';
+import type { Branch, Start } from '../run/run.js';
+import { remembered } from '../system/lazy.js';
+import { type Copies, copiesOf } from './copies.js';
+import type { PrivateCopy } from './copy.js';
+import type { Group, Originals } from './roles.js';
+
+/** What stacks are made from. */
+export interface StackSource extends Originals {
+  readonly signal: AbortSignal;
+  copies(service: string): Copies;
+  /** Starts a branch, and gives the function that takes it down. */
+  openBranch(branch: Branch): Promise<() => Promise<void>>;
+}
+
+/** One worker's share of a group. */
+export interface WorkerStack {
+  readonly copies: readonly PrivateCopy[];
+  /** Its servers and followers. */
+  readonly instances: readonly Instance[];
+  readonly followers: readonly Instance[];
+  /** False if a copy is lost, or if something has been left stopped, paused or cut off. */
+  isIntact(): Promise<boolean>;
+  release(): Promise<void>;
+}
+
+/** The label of the checkpoint that holds what followers wrote as they started. No scope has this id. */
+export const BASE = 0;
+
+/** Makes a run's stacks. */
+export interface Stacks {
+  start(group: Group): Promise<WorkerStack>;
+  /** Gives later stacks what has been written to a shared service since its `init`. */
+  renew(service: string, isServer: boolean, hasJob: boolean): Promise<void>;
+}
+
+async function isRunning({
+  container,
+  resume,
+  start,
+}: Instance['units'][number]): Promise<boolean> {
+  if (container === undefined) return (await resume?.(), !(await start?.()));
+  const state = await (await container.connection()).inspect(container.id);
+  const isConnected = container.networks.every(({ network }) => state?.networks.includes(network));
+  return state?.status === 'running' && isConnected;
+}
+
+const WITHOUT_RESET: Isolation = { open: () => ({ create: () => ({}), drop() {} }) };
+
+/** Makes the stacks of a run. */
+export function stacksOf(source: StackSource): Stacks {
+  const { instances: shared, log, signal } = source;
+  const states = new Map<string, Promise<unknown>>();
+  const renewed = new Set<string>();
+  const told = new Set<string>();
+
+  function stateOf(instance: Instance): Promise<unknown> {
+    const read = serverCopiesOf(instance.node.definition)!.read;
+    if (instance.templateFailure) throw instance.templateFailure;
+    return remembered(
+      states,
+      instance.node.name,
+      async () => read && callHook(read, instance, signal),
+    );
+  }
+
+  async function startOf(instance: Instance): Promise<Start> {
+    const { name: service, definition } = instance.node;
+    const state = stateOf(instance);
+    if (instance.seed) return instance.seed;
+    if (!definition.init && serverCopiesOf(definition)!.read)
+      return (state.catch(() => {}), 'no init');
+    if ((await state) !== undefined) return 'no init';
+    if (definition.init && !told.has(service))
+      log.warn({ service }, 'Its state cannot be copied here, so its init runs for each copy.');
+    told.add(service);
+    return 'nothing';
+  }
+
+  async function serverCopy(instance: Instance, closers: (() => unknown)[]): Promise<PrivateCopy> {
+    const { open } = serverCopiesOf(instance.node.definition)!;
+    const state = await stateOf(instance.original!);
+    const own = copiesOf(
+      instance,
+      log,
+      open ? { open: (context, warn) => open(context, warn, state) } : WITHOUT_RESET,
+    );
+    closers.unshift(() => own.close({ drop: false }));
+    return own.take();
+  }
+
+  async function start(group: Group): Promise<WorkerStack> {
+    const named = (role: string): string[] =>
+      [...group.keys()].filter((name) => group.get(name) === role);
+    const copies: PrivateCopy[] = [];
+    const instances: Instance[] = [];
+    const closers: (() => unknown)[] = [];
+    async function release(): Promise<void> {
+      const failures: unknown[] = [];
+      for (const close of closers.splice(0))
+        await (async () => close())().catch((error) => failures.push(error));
+      if (failures.length > 0) throw failures[0];
+    }
+    try {
+      const databases = new Map<string, Instance>();
+      for (const name of named('database')) {
+        await source.copies(name).noticeRestart();
+        const [copy, original] = [await source.copies(name).take(), shared.get(name)!];
+        closers.unshift(copy.release);
+        copies.push(copy);
+        databases.set(name, {
+          ...original,
+          view: { ...original.view, resolved: copy.values },
+          original,
+        });
+      }
+      const starts = new Map<string, Start>();
+      for (const name of named('server')) starts.set(name, await startOf(shared.get(name)!));
+      // What a follower's `init` wrote to a shared service is in the copies once that has been renewed.
+      const isRenewed = [...group.keys()].some((name) => renewed.has(name));
+      for (const name of named('follower')) starts.set(name, isRenewed ? 'no init' : 'nothing');
+      if (starts.size > 0) {
+        const onReady = async (instance: Instance): Promise<void> => {
+          if (group.get(instance.node.name) === 'server')
+            copies.push(await serverCopy(instance, closers));
+          instances.push(instance);
+        };
+        closers.unshift(await source.openBranch({ shared, databases, starts, onReady }));
+      }
+      const followers = instances.filter(({ node }) => group.get(node.name) === 'follower');
+      if (followers.length > 0)
+        await Promise.all(copies.map((copy) => copy.canCheckpoint && copy.checkpoint(BASE)));
+      async function isIntact(): Promise<boolean> {
+        await Promise.all(named('database').map((name) => source.copies(name).noticeRestart()));
+        const running = await Promise.all(instances.flatMap(({ units }) => units.map(isRunning)));
+        return copies.every((copy) => copy.isAlive()) && !running.includes(false);
+      }
+      return { copies, instances, followers, isIntact, release };
+    } catch (error) {
+      await release().catch(() => {});
+      throw error;
+    }
+  }
+
+  async function renew(service: string, isServer: boolean, hasJob: boolean): Promise<void> {
+    const instance = shared.get(service)!;
+    const { definition } = instance.node;
+    await source.copies(service).renewTemplate();
+    states.delete(service);
+    if (definition.isolate!.prepare || isServer) renewed.add(service);
+    if (!isServer || serverCopiesOf(definition)!.read) return;
+    const obstacle = await (instance.saveSeed?.() ?? 'its files cannot be saved here');
+    if (obstacle === undefined) return;
+    renewed.delete(service);
+    const lack = `Its copies lack what ${hasJob ? 'a job' : 'a global set-up'} writes to it, as ${obstacle}.`;
+    const hint = 'Move that work into its init or its migrations.';
+    if (hasJob) throw failure('INVALID_SPEC', `Service "${service}": ${lack}`, { service, hint });
+    log.warn({ service }, `${lack} ${hint}`);
+  }
+  return { start, renew };
+}
+
+/** A server of its own, as `box.isolate` gives it. */
+export async function takeServer(stacks: Stacks, service: string): Promise<PrivateCopy> {
+  const {
+    copies: [copy],
+    release,
+  } = await stacks.start(new Map([[service, 'server']]));
+  return { ...copy!, release };
+}
