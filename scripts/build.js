@@ -22,6 +22,7 @@ const libraries = Object.entries({
   jest: 'src/testing/jest.ts',
   mocha: 'src/testing/mocha.ts',
   'node-test': 'src/testing/node-test.ts',
+  playwright: 'src/testing/playwright.ts',
   'vitest-config': 'src/testing/plugins/vitest-config.ts',
   'jest-config': 'src/testing/plugins/jest-config.ts',
 });

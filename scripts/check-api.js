@@ -16,7 +16,8 @@ for (const file of entries) {
     .replace(/^[ \t]*\/\*\*[^]*?\*\/\n/gm, '')
     .replace(/\n{2,}/g, '\n');
 
-  const allowed = name === 'fp.d.ts' ? /^(\.\/|fp-ts\/)/ : /^\.\//;
+  const allowed =
+    { 'fp.d.ts': /^(\.\/|fp-ts\/)/, 'playwright.d.ts': /^@playwright\/test$/ }[name] ?? /^\.\//;
   for (const [, specifier] of text.matchAll(/(?:from |import\()['"]([^'"]+)['"]/g)) {
     if (!allowed.test(specifier)) problems.push(`${name} shows types of ${specifier}.`);
   }

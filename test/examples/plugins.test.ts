@@ -18,6 +18,7 @@ test.each([
   ['fastify-knex', `npm test -- --maxWorkers 2 --no-cache ${PATIENT}`, /Tests: +5 passed/],
   ['fastify-knex', 'npm test -- --runInBand', /Tests: +5 passed/],
   ['bun', 'npm test', /5 pass/],
+  ['playwright-login', 'env CHROMIUM=/usr/bin/chromium npm test', /8 passed/],
   ['playwright-server', 'npm test', /1 passed/],
 ])('%s passes `%s`, whatever DATABASE_URL was', async (name, command, summary) => {
   const project = name === 'express-drizzle' ? drizzle : example(name);

@@ -22,6 +22,7 @@ const report = (message: Report): Promise<unknown> =>
 let stopping: Promise<void> | undefined;
 let running: Services | undefined;
 const sockets = new Set<Socket>();
+const reserved = new Map<string | undefined, Lease>();
 const project = projectAt(config, expected);
 const services = project.then(async ({ start }) => {
   if (stopping) throw new Error('The test run has ended.');
@@ -33,11 +34,21 @@ function serve(socket: Socket): void {
   let previous = Promise.resolve();
   async function answer(request: Request): Promise<Reply> {
     if ('moveTo' in request) return lease!.moveTo(request.moveTo).then(() => ({}));
+    if ('explain' in request) return { explanation: await lease!.explain() };
+    if ('stop' in request) {
+      sockets.delete(socket);
+      // The asker learns of the end as its connection closes.
+      await (stopping ??= stop(request.stop === 'stop after failure'));
+      return {};
+    }
     const { variables, resetOf, lease: newLease } = await services;
     if ('shared' in request) return { variables };
     if ('resetOf' in request) return { reset: resetOf(request.resetOf) };
-    lease ??= await newLease(request.lease.reset);
-    return { granted: lease.granted };
+    const { ticket } = request.lease;
+    const given = lease ?? reserved.get(ticket) ?? (await newLease(request.lease));
+    if (ticket === undefined || reserved.delete(ticket)) lease = given;
+    else reserved.set(ticket, given);
+    return { granted: given.granted };
   }
   sockets.add(socket);
   receive<Request | Sighting>(socket, (request) => {

@@ -14,9 +14,21 @@ export interface Contact {
 /** When copies go back: before each test, or only before each file. */
 export type Reset = 'test' | 'file';
 
-/** A worker's first request is for copies, which are its own until it hangs up. `reset` is its plugin's option. */
+/** How a worker wants its copies. */
+export interface Terms {
+  /** Its plugin's option. */
+  readonly reset?: Reset | undefined;
+  /** How many rounds of set-up have written to the shared services. A higher number renews the templates. */
+  readonly round?: number;
+  /** The first request with a ticket leaves the copies with the keeper, and the second takes them. */
+  readonly ticket?: string;
+}
+
+/** A worker's first request is for copies, which are its own until it hangs up. */
 export type Request =
-  | { readonly lease: { readonly reset?: Reset | undefined } }
+  | { readonly lease: Terms }
+  | { readonly explain: true }
+  | { readonly stop: Question }
   | { readonly moveTo: Position }
   | { readonly resetOf: string }
   | { readonly shared: true };
@@ -57,6 +69,7 @@ export interface Failure {
 export interface Reply {
   readonly granted?: Granted;
   readonly reset?: Reset;
+  readonly explanation?: string;
   /** For the shared services, not for a copy. */
   readonly variables?: Variables;
   readonly failure?: Failure;

@@ -12,7 +12,7 @@ import {
 import { internalsOf, type Loan, mapValues, pathOf, type PrivateCopy } from '../../internal.js';
 import type { Variables } from '../../variables/pin.js';
 import { type MissWatch, watchMisses } from './misses.js';
-import type { CopyAddress, Granted, Reset } from './protocol.js';
+import type { CopyAddress, Granted, Reset, Terms } from './protocol.js';
 import type { Expected } from './start.js';
 
 /** One worker's copies. */
@@ -25,7 +25,7 @@ export interface Services {
   readonly variables: Variables;
   readonly misses: MissWatch;
   readonly ports: readonly number[];
-  lease(reset: Reset | undefined): Promise<Lease>;
+  lease(terms: Terms): Promise<Lease>;
   resetOf(file: string): Reset;
   /** Warns of what the tests did past their copies. To be called when all workers have gone. */
   end(): Promise<void>;
@@ -64,7 +64,10 @@ export async function projectAt(given: string | undefined, expected: Expected): 
   if (graph._tag === 'Left') throw graph.left;
   const nodes = [...graph.right.nodes.values()];
   const keys = nodes.flatMap(({ definition }) => definition.init?.key ?? []);
-  const box = derive({}, { shares: true, hasLateWrites: expected.hasGlobalSetUp });
+  const box = derive(
+    {},
+    { shares: true, hasLateWrites: expected.hasGlobalSetUp || expected.hasRounds },
+  );
   return {
     inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
     stop: (failed) => box.tearDown({ failed }),
@@ -99,6 +102,7 @@ async function startLending(
   const variables = variablesWith({});
 
   const lender = internalsOf(box).lender!();
+  let lastRound = 0;
   let preparing: Promise<void> | undefined;
   const prepared = (): Promise<void> =>
     (preparing ??= lender.renewTemplates(hasGlobalSetUp).then(() => {
@@ -118,9 +122,11 @@ async function startLending(
     throw failure('INVALID_SPEC', reason);
   }
 
-  async function lease(ofPlugin: Reset | undefined): Promise<Lease> {
+  async function lease({ reset: ofPlugin, round = 0 }: Terms): Promise<Lease> {
     const choice = ofPlugin ?? options.reset ?? 'test';
     const reset = typeof choice === 'function' ? undefined : choice;
+    if (round > lastRound)
+      [lastRound, preparing] = [round, prepared().then(() => lender.renewTemplates(true))];
     await prepared();
     const loan = await lender.lend();
     const { copies } = loan;

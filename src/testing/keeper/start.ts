@@ -19,6 +19,8 @@ export interface Expected {
   readonly workers?: number;
   /** Whether a global set-up may write to the shared services before the first worker starts. */
   readonly hasGlobalSetUp?: boolean;
+  /** Whether workers may write to them, and later ones then ask for a new round. */
+  readonly hasRounds?: boolean;
 }
 
 /** The keeper's one argument. */

@@ -1,8 +1,15 @@
-// A program that prints the variables of a keeper's shared services, for a caller that cannot await.
-import type { Contact, Failure, Reply } from '../keeper/protocol.js';
+// A program that prints a keeper's reply to one request, for a caller that cannot await.
+import type { Contact, Failure, Reply, Request } from '../keeper/protocol.js';
 import { connectTo } from '../worker/connection.js';
 
-const reply = await connectTo(JSON.parse(process.argv[2]!) as Contact, () => {})
-  .then((connection) => connection.ask({ shared: true }))
-  .catch(({ message, code }: Failure): Reply => ({ failure: { message, code } }));
+const [contact, request] = process.argv.slice(2).map((text) => JSON.parse(text) as unknown) as [
+  Contact,
+  Request,
+];
+const reply = await connectTo(contact, () => {})
+  .then((connection) => connection.ask(request))
+  // A keeper that has stopped gives no reply.
+  .catch(({ message, code }: Failure): Reply =>
+    'stop' in request ? {} : { failure: { message, code } },
+  );
 console.log(JSON.stringify(reply));

@@ -60,7 +60,21 @@ const describe = intercept(api.describe, (call, args, variants) => {
     }),
   );
 });
-const test = intercept(api.test, (call, args) => (endFileLast(false), call(...args)));
+const explained = (error: unknown): Promise<never> =>
+  worker.explain(error).then(() => Promise.reject(error));
+const test = intercept(api.test, (call, args) => {
+  endFileLast(false);
+  return call(
+    ...aroundBody(args, (body) => {
+      try {
+        const result = body();
+        return result instanceof Promise ? result.catch(explained) : result;
+      } catch (error) {
+        return explained(error);
+      }
+    }),
+  );
+});
 const beforeAll = intercept(api.beforeAll, (call, args) => (worker.fileHasSetUp(), call(...args)));
 const afterAll = intercept(api.afterAll, (call, args) => (call(...args), endFileLast(true)));
 api.mock.module('bun:test', () => ({ ...api, describe, test, it: test, beforeAll, afterAll }));

@@ -18,6 +18,7 @@ export interface Event {
   readonly name: string;
   readonly describeBlock: Block;
   readonly test: Test;
+  readonly error?: unknown;
 }
 
 /** Throws unless a file's root block has the fields that are read. */

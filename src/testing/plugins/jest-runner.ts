@@ -82,10 +82,11 @@ function listenerOf(worker: Worker, circus: string): (event: Event) => Promise<v
       .catch((error: unknown) => test.errors.push(error));
   }
 
-  return ({ name, describeBlock, test }) => {
+  return ({ name, describeBlock, test, error }) => {
     if (name === 'run_describe_start') return enterBlock(describeBlock);
     // Unlike `test_start`, this does not come for a test that is skipped.
     if (name === 'test_started') return enterTest(test);
+    if (name === 'test_fn_failure' || name === 'hook_failure') return worker.explain(error);
     if (name === 'test_done') worker.leave(test);
     return undefined;
   };

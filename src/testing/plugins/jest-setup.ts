@@ -14,5 +14,5 @@ export default async function setUp(): Promise<void> {
   }
   // A timer of a finished file would write into the next file's copy, or throw there.
   const ending = { hasOwnContext: true, onEnd: watchTimers().end };
-  Reflect.set(globalThis, WORKER, await joinKeeper(contact, reset, ending));
+  Reflect.set(globalThis, WORKER, await joinKeeper(contact, { reset }, ending));
 }

@@ -17,7 +17,20 @@ export interface Suite {
 export interface Context {
   timeout(milliseconds: number): unknown;
   readonly test: { readonly parent: Suite };
-  readonly currentTest: { readonly parent: Suite; readonly file?: string };
+  readonly currentTest: Test;
+}
+
+interface Test {
+  readonly parent: Suite;
+  readonly file?: string;
+  run(done: (error?: unknown) => void): void;
+}
+
+/** Has Mocha wait for `listener` between a test's failure and its report. */
+export function beforeFailureOf(test: Test, listener: (error: unknown) => Promise<void>): void {
+  const { run } = test;
+  test.run = (done) =>
+    run.call(test, (error) => (error ? void listener(error).then(() => done(error)) : done()));
 }
 
 /** The version of the Mocha that is running. */

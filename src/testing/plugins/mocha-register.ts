@@ -6,6 +6,7 @@ import { watchSockets } from '../worker/sockets.js';
 import type { Worker } from '../worker/worker.js';
 import {
   addFirstSetUp,
+  beforeFailureOf,
   type Context,
   countSetUps,
   type Hook,
@@ -79,6 +80,7 @@ export const mochaHooks = {
   },
   beforeEach: untimed(({ currentTest: test }) => {
     worker.enterFile(test.file ?? '', true);
+    beforeFailureOf(test, worker.explain);
     // Mocha runs one test at a time, so the next start says that this one is over.
     return worker.enterTest(test, withParents(test.parent)).finally(() => worker.leave(test));
   }),

@@ -42,7 +42,13 @@ async function register(): Promise<void> {
     const test = context as NodeTest.TestContext;
     started();
     // Unlike `afterEach`, this also runs for a test that skips itself.
-    test.after(() => worker.leave(test));
+    test.after(async () => {
+      // Node has this field from version 20.12 on, and wraps what the test threw.
+      const { error } = test as { error?: Error | null };
+      if (error && Reflect.get(error, 'failureType') !== 'subtestsFailed')
+        await worker.explain(typeof error.cause === 'object' ? error.cause : error);
+      worker.leave(test);
+    });
     return worker.enterTest(test);
   }, NO_TIMEOUT);
 

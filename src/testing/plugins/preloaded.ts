@@ -1,21 +1,28 @@
 // What the test runners share that take a module to preload, and no options.
+import { execFileSync } from 'node:child_process';
 import { folderWithConfig } from '../../config/names.js';
-import { type Contact, errorOf } from '../keeper/protocol.js';
-import { type Expected, type Keeper, startKeeper, whenUp } from '../keeper/start.js';
+import { type Contact, errorOf, IN_KEEPER, type Reply, type Request } from '../keeper/protocol.js';
+import { builtFile, type Expected, type Keeper, startKeeper, whenUp } from '../keeper/start.js';
 import { watchTimers } from '../worker/leftovers.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 
 /** The variable by which a test runner's main process hands its keeper to its workers. */
-const CONTACT = 'SERVICEBOX_KEEPER';
+export const CONTACT = 'SERVICEBOX_KEEPER';
 
 /** Starts the keeper of the working directory, for this process and for those that it starts. */
-export function startSharedKeeper(expected?: Expected): Keeper {
-  const keeper = startKeeper(
-    { root: folderWithConfig([process.cwd()]) ?? process.cwd() },
-    expected,
-  );
+export function startSharedKeeper(expected?: Expected, folders = [process.cwd()]): Keeper {
+  const keeper = startKeeper({ root: folderWithConfig(folders) ?? process.cwd() }, expected);
   process.env[CONTACT] = JSON.stringify(keeper.contact);
   return keeper;
+}
+
+/** Asks a keeper through another process, for a caller that cannot await. */
+export function askNow(contact: Contact, request: Request): Reply {
+  const program = [builtFile('ask-keeper.js'), JSON.stringify(contact), JSON.stringify(request)];
+  const env = { ...process.env, [IN_KEEPER]: '1', NODE_OPTIONS: '' };
+  const reply = JSON.parse(String(execFileSync(process.execPath, program, { env }))) as Reply;
+  if (reply.failure) throw errorOf(reply.failure);
+  return reply;
 }
 
 /** This process's copies. `end` gives them back, and removes the services if it started them. */
@@ -26,9 +33,13 @@ export async function joinOrStart(
   if (own) await whenUp(own);
   const contact = JSON.parse(process.env[CONTACT]!) as Contact;
   const timers = watchTimers();
-  const worker = await joinKeeper(contact, undefined, {
-    onEnd: (severed) => severed && timers.unref(),
-  });
+  const worker = await joinKeeper(
+    contact,
+    {},
+    {
+      onEnd: (severed) => severed && timers.unref(),
+    },
+  );
   return {
     worker,
     async end() {

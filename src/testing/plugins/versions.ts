@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { errorOf } from '../keeper/protocol.js';
 
 /** The oldest major version of each test runner with which its plugin works. */
-const OLDEST = { Vitest: 3, Jest: 29, Mocha: 10 };
+const OLDEST = { Vitest: 3, Jest: 29, Mocha: 10, Playwright: 1 };
 
 /** The version of a package as a file finds it, if it does. */
 export function versionOf(name: string, from: string | undefined): string | undefined {

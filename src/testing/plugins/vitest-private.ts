@@ -48,7 +48,12 @@ export const declaredTasks = (): readonly Task[] => currentSuite().tasks;
 /** The pools that run files in contexts keep their process, and with it a finished file's clients. */
 export const keepsItsProcess = (): boolean => /^vm(Threads|Forks)$/.test(state!.ctx!.pool);
 
-const METHODS = ['onBeforeRunSuite', 'onBeforeTryTask', 'onAfterRunSuite'] as const;
+const METHODS = [
+  'onBeforeRunSuite',
+  'onBeforeTryTask',
+  'onTaskFinished',
+  'onAfterRunSuite',
+] as const;
 
 /** What outlives a file where files share their modules. */
 export interface Shared<State> {

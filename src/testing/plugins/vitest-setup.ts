@@ -18,7 +18,7 @@ shared.listeners = {};
 if (shared.state?.address === contact.address) await shared.state.worker.nextFile();
 else {
   shared.state?.worker.imported();
-  const worker = await joinKeeper(contact, reset, { hasOwnContext: keepsItsProcess() });
+  const worker = await joinKeeper(contact, { reset }, { hasOwnContext: keepsItsProcess() });
   shared.state = {
     worker,
     address: contact.address,
@@ -102,6 +102,8 @@ const { aroundEach } = vitest as Partial<typeof vitest>;
 shared.listeners = {
   onBeforeRunSuite: enterSuite,
   onAfterRunSuite: leaveSuite,
+  // This comes before the hooks that may clean up.
+  onTaskFinished: ({ result }) => result?.state === 'fail' && worker.explain(result.errors?.at(-1)),
   // Where `aroundEach` exists, a user's runs before this method does.
   ...(!aroundEach && { onBeforeTryTask: enterTest }),
 };

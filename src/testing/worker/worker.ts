@@ -1,6 +1,7 @@
 import { setAndPin, setVariables } from '../../variables/pin.js';
-import type { Contact, Granted, Reset } from '../keeper/protocol.js';
+import type { Contact, Granted, Terms } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
+import { addToError } from './explanation.js';
 import { severClients } from './leftovers.js';
 import { followRequests } from './settling.js';
 import { watchConnections } from './sightings.js';
@@ -10,6 +11,8 @@ import { type TestRun, testRunOf } from './test-run.js';
 export interface Worker extends TestRun {
   /** Ends the time of imports, in which not even the project's own code can overwrite the variables. */
   imported(): void;
+  /** Adds to a failed test's error what the test did. It never rejects. */
+  explain(error: unknown): Promise<void>;
   /** Cuts off the clients that are left, and gives the copies back. */
   end(): void;
 }
@@ -22,10 +25,10 @@ export interface Ending {
   onEnd?(severed: boolean): unknown;
 }
 
-/** Takes copies from a keeper, and sets their variables. `reset` is the plugin's own option. */
+/** Takes copies from a keeper, and sets their variables. */
 export async function joinKeeper(
   contact: Contact,
-  reset: Reset | undefined,
+  terms: Terms,
   { hasOwnContext, onEnd }: Ending = {},
 ): Promise<Worker> {
   let granted: Granted | undefined = undefined;
@@ -37,7 +40,7 @@ export async function joinKeeper(
     onEnd?.(severed > 0);
     connection.close();
   }
-  const reply = await connection.ask({ lease: { reset } }).catch((error) => {
+  const reply = await connection.ask({ lease: terms }).catch((error) => {
     connection.close();
     throw error;
   });
@@ -69,6 +72,11 @@ export async function joinKeeper(
       return run.enterTest(...args);
     },
     imported,
+    explain: (error) =>
+      connection.ask({ explain: true }).then(
+        ({ explanation }) => addToError(error, explanation),
+        () => {},
+      ),
     end,
   };
 }
