@@ -67,7 +67,7 @@ export function viewOf(
     server
       ? server.provides(Object.values(ports)[0]!, running.database)
       : local
-        ? local.provides(Object.values(ports)[0]!, String(running.secret ?? ''))
+        ? local.provides(Object.values(ports)[0]!, String(running.secret ?? running.password ?? ''))
         : callStrictly(provides, { ports, viewpoint }, ['ports']),
   );
   return { address, resolved: frozenCopy({ ...(values as JsonObject), ports }) };

@@ -92,9 +92,8 @@ function stepsForExtras(present: Extras, target: Extras): Words[] {
       `A test removed the search index "${lost}", which a reset cannot make again. Make it in beforeEach.`,
     );
   const nameOf = (line: string): string => line.split(' ')[1]!;
-  const added = present.users
-    .map(nameOf)
-    .filter((name) => !target.users.map(nameOf).includes(name));
+  const names = present.users.map(nameOf);
+  const added = names.filter((name) => !target.users.map(nameOf).includes(name));
   return [
     ...Object.entries(target.settings).flatMap(([name, value]) =>
       present.settings[name] === value ? [] : [['CONFIG', 'SET', name, value]],
@@ -102,7 +101,13 @@ function stepsForExtras(present: Extras, target: Extras): Words[] {
     ...added.map((name) => ['ACL', 'DELUSER', name]),
     ...target.users
       .filter((line) => !present.users.includes(line))
-      .map((line) => ['ACL', 'SETUSER', nameOf(line), 'reset', ...line.split(' ').slice(2)]),
+      .map((line) => [
+        'ACL',
+        'SETUSER',
+        nameOf(line),
+        ...(names.includes(nameOf(line)) ? ['reset'] : []),
+        ...line.split(' ').slice(2),
+      ]),
     ...(present.functions === target.functions
       ? []
       : [['FUNCTION', 'RESTORE', target.functions, 'FLUSH']]),

@@ -19,7 +19,7 @@ export type Action = 'reset' | 'checkpoint' | 'dropCheckpoint';
 export interface Resetter {
   /**
    * `depth` counts the copy's checkpoints, without one that this call takes or drops. `isUnchanged`
-   * says that none of them differs from the baseline. Resolves with whether the call wrote anything.
+   * says that none of them differs from the baseline. Resolves with true if it took a checkpoint that does.
    */
   run(action: Action, depth: number, signal: AbortSignal, isUnchanged?: boolean): Promise<boolean>;
   close(): void;
@@ -99,7 +99,11 @@ export function resetterOf(
     }
     if (++connection.runs % VACUUM_EVERY === 0)
       await client.query(`VACUUM (SKIP_LOCKED) ${ROWS}, ${RELATIONS}, ${BUSIEST_CATALOGS}`);
-    return connection.lastTransaction !== undefined;
+    if (action !== 'checkpoint' || connection.lastTransaction === undefined) return false;
+    return (
+      (await client.query(`SELECT FROM ${ROWS} WHERE born > 0 OR died IS NOT NULL LIMIT 1`))
+        .length > 0
+    );
   }
 
   return {
