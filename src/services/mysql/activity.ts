@@ -20,6 +20,7 @@ const unlock = (query: ServiceQuery): string => `DO release_lock('${lockName(que
 // Some statements count as DDL because they can hide writes. `FLUSH` and `OPTIMIZE` may zero the
 // statistics, and MariaDB never counts what a client wrote under a lock that it held when it left.
 const IS_DDL = /^Com_(create|alter|drop|rename|truncate|repair|import|flush|optimize|lock_tables)/;
+const HIDES_WRITES = /^Com_(rename_table|repair|import|flush|optimize|lock_tables)/;
 const STATEMENT_COUNTS = `SHOW GLOBAL STATUS LIKE 'Com%'`;
 
 /** Turns the statistics on, unless the server's settings are not ours to change. */
@@ -143,4 +144,30 @@ export async function writeCounts(query: ServiceQuery): Promise<[string, string]
   for (const name of await usersDatabases(query))
     counts.push([name, JSON.stringify([...((await writesIn(query, name)) ?? [])].sort())]);
   return counts;
+}
+
+/**
+ * A mark for each of these tables that changes with any DDL on it, and with each statement on the
+ * server that can hide a write. A table for which that is not sure gets none.
+ */
+export async function definitionMarks(
+  query: Query,
+  database: string,
+  names: readonly string[],
+): Promise<Map<string, string>> {
+  if (names.length === 0) return new Map();
+  const folder = `${database.replaceAll('-', '@002d')}/`;
+  const ours = `name IN (${names.map((name) => literal(folder + name)).join()})`;
+  // MariaDB renews a table's time at each ALTER, but only to the second. MySQL counts those that rewrite nothing.
+  const [status, marks] = await query.all([
+    STATEMENT_COUNTS,
+    query.isMariadb
+      ? `SELECT table_name, concat_ws(' ', table_id, create_time) FROM information_schema.tables
+         JOIN (SELECT name, table_id FROM information_schema.innodb_sys_tablestats WHERE ${ours}) known ON BINARY name = BINARY concat(${literal(folder)}, table_name)
+         WHERE table_schema = ${literal(database)} AND table_name IN (${names.map(literal).join()}) AND create_time < now() - INTERVAL 1 SECOND`
+      : `SELECT substring(name, ${folder.length + 1}), concat_ws(' ', table_id, n_cols, /*!80029 total_row_versions, */ s.modified_counter)
+         FROM information_schema.innodb_tables JOIN information_schema.innodb_tablestats s USING (table_id, name) WHERE ${ours}`,
+  ]);
+  const hiding = status!.rows.filter(([name]) => HIDES_WRITES.test(name!)).join();
+  return new Map(marks!.rows.map(([name, mark]) => [name!, `${mark} ${hiding}`]));
 }

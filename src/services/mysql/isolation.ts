@@ -10,7 +10,8 @@ import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
 import { quoted } from './sql-text.js';
 import { endClients, endTransactions } from './clients.js';
-import { type Baseline, type Checkpoint, Resetter, storeOf } from './resetter.js';
+import type { Baseline } from './survey.js';
+import { type Checkpoint, Resetter, storeOf } from './resetter.js';
 import { readGrants, SESSION } from './schema.js';
 import { readTemplate, type ServiceQuery, type Template, writeTemplate } from './template.js';
 

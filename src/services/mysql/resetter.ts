@@ -1,11 +1,4 @@
-import {
-  foreignDdl,
-  movedCounters,
-  ownDdl,
-  uncountedOwnDdl,
-  type Writes,
-  writesIn,
-} from './activity.js';
+import { movedCounters, ownDdl, uncountedOwnDdl, writesIn } from './activity.js';
 import {
   createDefinitions,
   restoreSchema,
@@ -14,30 +7,18 @@ import {
   setCounter,
   type Snapshot,
 } from './build.js';
-import { copyRows, hasRows, restoreRows, rowsDiffer, settleSequence } from './rows.js';
-import { readSchema, type Schema } from './schema.js';
-import { literal, quoted } from './sql-text.js';
+import {
+  copyRows,
+  isAppended,
+  restoreRows,
+  rowsDiffer,
+  savedRows,
+  settleSequence,
+} from './rows.js';
+import { quoted } from './sql-text.js';
+import { type Baseline, eventsIn, marksIn, survey } from './survey.js';
 import { counterIn, type Table } from './tables.js';
 import type { ServiceQuery } from './template.js';
-
-/** The server's statistics at a moment when a copy equalled a snapshot. */
-export interface Baseline {
-  readonly ddl: number;
-  readonly writes: Writes;
-  /** The events and their states. An event that has run for the last time changes with no DDL. */
-  readonly events: string;
-}
-
-/** What may differ between a copy and a snapshot. */
-interface Survey {
-  readonly now: Baseline;
-  /** The copy's definitions, if they may have changed. */
-  readonly present?: Schema;
-  /** The tables that were surely written to. */
-  readonly written: ReadonlySet<string>;
-  /** The written tables, and those that have to be compared. */
-  readonly suspects: ReadonlySet<string>;
-}
 
 /** A snapshot of a copy, and the tables that were made to hold its rows. */
 export interface Checkpoint extends Snapshot {
@@ -64,7 +45,12 @@ export class Resetter {
     const query = this.#query;
     // Snapshots share their list of definitions exactly when no DDL lies between them.
     const known = target.schema.definitions === since.schema.definitions ? baseline : undefined;
-    const { now, present, written, suspects } = await this.#survey(since, known);
+    const { now, present, written, suspects, appended } = await survey(
+      query,
+      this.#database,
+      since,
+      known,
+    );
     const remade = present
       ? await uncountedOwnDdl(query, () => restoreSchema(query, target, present))
       : new Set<string>();
@@ -72,19 +58,21 @@ export class Resetter {
     const counterSince = new Map(since.schema.tables.map(({ name, counter }) => [name, counter]));
     const candidates = tables.filter(
       ({ name, counter }) =>
-        present ||
         suspects.has(name) ||
+        !since.saved.has(name) ||
         target.saved.get(name) !== since.saved.get(name) ||
         counter !== counterSince.get(name),
     );
     const changed = await this.#differing(candidates, target, written);
-    const ownWrites = await this.#restoreRows(changed, target);
+    const hasOnlyMore = (name: string): boolean =>
+      appended.has(name) && target.saved.get(name) === since.saved.get(name);
+    const ownWrites = await this.#restoreRows(changed, target, hasOnlyMore);
 
     const counters = await this.#counters(candidates, tables);
     const moved = tables.filter(({ name, counter }) => (counters.get(name) ?? counter) !== counter);
     await ownDdl(query, moved.length, () => query.all(moved.map(setCounter)));
 
-    const events = present ? await this.#events(target.schema) : now.events;
+    const events = present ? await eventsIn(query, this.#database, target.schema) : now.events;
     if (!now.writes || changed.length + moved.length + remade.size === 0) return { ...now, events };
     const writes = await writesIn(query, this.#database);
     for (const [name, count] of writes ?? []) {
@@ -92,13 +80,18 @@ export class Resetter {
       if (count !== (now.writes.get(name) ?? 0) + (ownWrites.get(name) ?? 0))
         writes!.set(name, NaN);
     }
-    return { ddl: now.ddl, writes, events };
+    return { ddl: now.ddl, writes, events, marks: await marksIn(query, this.#database, target) };
   }
 
   /** Saves the copy. Tables that equal those of `since` share its rows. */
   async save(since: Snapshot, depth: number, baseline?: Baseline): Promise<[Checkpoint, Baseline]> {
     const query = this.#query;
-    const { now, present, written, suspects } = await this.#survey(since, baseline);
+    const { now, present, written, suspects } = await survey(
+      query,
+      this.#database,
+      since,
+      baseline,
+    );
     const same = present && sameTables(since.schema, present);
     const isRedefined =
       present &&
@@ -107,8 +100,8 @@ export class Resetter {
         !sameDefinitions(since.schema, present));
     const schema = isRedefined ? present : since.schema;
     const redefined = schema.tables.filter(({ name }) => same?.has(name) === false);
-    const candidates = schema.tables.filter(({ name }) =>
-      same ? same.has(name) : suspects.has(name),
+    const candidates = schema.tables.filter(
+      ({ name }) => same?.has(name) !== false && suspects.has(name),
     );
     const changed = [...redefined, ...(await this.#differing(candidates, since, written))];
     for (const table of changed) if (table.kind === 'sequence') await settleSequence(query, table);
@@ -124,58 +117,16 @@ export class Resetter {
     await query.all(
       changed.map((table, index) => copyRows(table, quoted(table.name), made[index]!)),
     );
-    const filled = await query.all(changed.map((table, index) => hasRows(table, made[index]!)));
-    const saved = new Map(since.saved);
-    for (const [index, { name }] of changed.entries()) {
-      saved.set(name, { at: made[index]!, empty: filled[index]!.rows[0]![0] === '0' });
-    }
+    const saved = new Map([
+      ...since.saved,
+      ...(await savedRows(query, changed, (_, index) => made[index]!)),
+    ]);
 
     const counters = await this.#counters(candidates, schema.tables);
     const tables = schema.tables.map((table) =>
       counters.has(table.name) ? { ...table, counter: counters.get(table.name) } : table,
     );
     return [{ schema: { ...schema, tables }, saved, made }, now];
-  }
-
-  async #survey({ schema, saved }: Snapshot, baseline: Baseline | undefined): Promise<Survey> {
-    const query = this.#query;
-    const ddl = await foreignDdl(query);
-    const now = {
-      ddl,
-      writes: await writesIn(query, this.#database),
-      events: await this.#events(schema),
-    };
-    if (baseline?.ddl !== ddl || baseline.events !== now.events) {
-      // DDL can change rows uncounted, as `TRUNCATE` does, so the callers compare every table.
-      const present = await readSchema(query, this.#database);
-      const events = await this.#events(present);
-      return { now: { ...now, events }, present, written: new Set(), suspects: new Set() };
-    }
-    const [before, after] = [baseline.writes, now.writes];
-    const namesOf = (test: (table: Table) => unknown): Set<string> =>
-      new Set(schema.tables.filter(test).map(({ name }) => name));
-    const written = namesOf(
-      ({ name, kind }) =>
-        kind === 'plain' && before && after && before.get(name) !== after.get(name),
-    );
-    const suspects = namesOf(
-      ({ name, kind }) => kind !== 'plain' || !before || !after || written.has(name),
-    );
-    // The loop also visits the tables that it adds to the set. A foreign key's action cannot change an empty table.
-    for (const parent of suspects) {
-      for (const { name, follows } of schema.tables) {
-        if (follows.includes(parent) && !saved.get(name)!.empty) suspects.add(name);
-      }
-    }
-    return { now, written, suspects };
-  }
-
-  async #events({ definitions }: Schema): Promise<string> {
-    if (!definitions.some(({ kind }) => kind === 'EVENT')) return '';
-    const rows = await this.#query(
-      `SELECT event_name, status FROM information_schema.events WHERE event_schema = ${literal(this.#database)} ORDER BY 1`,
-    );
-    return JSON.stringify(rows);
   }
 
   async #differing(
@@ -195,6 +146,7 @@ export class Resetter {
   async #restoreRows(
     tables: readonly Table[],
     { schema, saved }: Snapshot,
+    hasOnlyMore: (name: string) => boolean,
   ): Promise<Map<string, number>> {
     const query = this.#query;
     // MariaDB and MySQL cannot turn a trigger off, so it is dropped and made again.
@@ -204,9 +156,13 @@ export class Resetter {
     await ownDdl(query, triggers.length, () =>
       query.all(triggers.map(({ name }) => `DROP TRIGGER ${quoted(name)}`)),
     );
-    const steps = tables.flatMap((table) =>
-      restoreRows(table, saved.get(table.name)!).map((sql) => ({ name: table.name, sql })),
-    );
+    const steps = tables.flatMap((table) => {
+      const { name } = table;
+      const all = hasOnlyMore(name)
+        ? [`DELETE FROM ${quoted(name)} WHERE ${isAppended(table, saved.get(name)!)}`]
+        : restoreRows(table, saved.get(name)!);
+      return all.map((sql) => ({ name, sql }));
+    });
     const results = await query.all(steps.map(({ sql }) => sql));
     await ownDdl(query, triggers.length, () =>
       createDefinitions(query, schema, this.#database, triggers),

@@ -8,6 +8,8 @@ export interface Saved {
   /** The quoted name, with its database, of a table with the same columns. */
   readonly at: string;
   readonly empty: boolean;
+  /** True if comparing all its rows costs more than finding out whether that is needed. */
+  readonly large?: boolean;
 }
 
 const SEQUENCE_RUN_OUT = '4084';
@@ -19,7 +21,8 @@ const withHistory = (table: Table, name: string): string =>
 // Equal text under a collation is not enough: case and trailing spaces count too.
 const comparableColumn = ({ name, float }: Table['stored'][number], prefix = ''): string =>
   float ? `(${prefix}${quoted(name)} + 0e0)` : `CAST(${prefix}${quoted(name)} AS BINARY)`;
-const isKeyed = (table: Table): boolean => table.kind === 'plain' && table.key.length > 0;
+/** True for a table whose rows can be told apart by a key. */
+export const isKeyed = (table: Table): boolean => table.kind === 'plain' && table.key.length > 0;
 const sameKey = ({ key }: Table): string =>
   key.map((name) => `a.${quoted(name)} = b.${quoted(name)}`).join(' AND ');
 const sameRow = (table: Table): string =>
@@ -36,8 +39,33 @@ export const copyRows = (table: Table, from: string, to: string): string =>
     ? 'DO 0'
     : `INSERT INTO ${to} (${columnsOf(table)}) SELECT ${columnsOf(table)} FROM ${withHistory(table, from)}`;
 
+const LARGE = 2000;
+
+/** Describes the rows that are kept for some tables. `placeOf` gives each one's quoted name. */
+export async function savedRows(
+  query: Query,
+  tables: readonly Table[],
+  placeOf: (table: Table, index: number) => string,
+): Promise<[string, Saved][]> {
+  const places = tables.map(placeOf);
+  const found = await query.all(
+    tables.map(
+      (table, index) =>
+        `SELECT count(*) FROM (SELECT 1 FROM ${withHistory(table, places[index]!)} LIMIT ${LARGE}) some_rows`,
+    ),
+  );
+  return tables.map(({ name }, index) => {
+    const count = Number(found[index]!.rows[0]![0]);
+    return [name, { at: places[index]!, empty: count === 0, large: count === LARGE }];
+  });
+}
+
+/** The condition for the rows whose key starts above every saved one. */
+export const isAppended = ({ key: [first] }: Table, saved: Saved): string =>
+  `${quoted(first!)} > (SELECT max(${quoted(first!)}) FROM ${saved.at})`;
+
 /** The query that gives 1 if the table has a row. */
-export const hasRows = (table: Table, name: string): string =>
+const hasRows = (table: Table, name: string): string =>
   `SELECT EXISTS (SELECT 1 FROM ${withHistory(table, name)})`;
 
 /** The query that gives 1 if the table's rows are not the saved ones. */

@@ -4,7 +4,7 @@ import { isOnExistingServer, ownName } from '../existing/names.js';
 import { hasCode } from '../protocol/session.js';
 import { createTables, type Snapshot } from './build.js';
 import type { Query } from './client.js';
-import { hasRows, type Saved, settleSequence } from './rows.js';
+import { type Saved, savedRows, settleSequence } from './rows.js';
 import { type Grant, readGrants, readSchema, type Schema } from './schema.js';
 import { quoted } from './sql-text.js';
 
@@ -89,17 +89,9 @@ export async function readTemplate(query: ServiceQuery): Promise<Template> {
 const grantsOn = (query: ServiceQuery, database: string): Promise<Grant[]> =>
   readGrants(query, `'${database}' ${isOnExistingServer(query) ? '=' : 'LIKE'} table_schema`);
 
-async function savedIn(
+const savedIn = async (
   query: Query,
   { tables }: Schema,
   database: string,
-): Promise<Map<string, Saved>> {
-  const placeOf = (name: string): string => `${quoted(database)}.${quoted(name)}`;
-  const found = await query.all(tables.map((table) => hasRows(table, placeOf(table.name))));
-  return new Map(
-    tables.map(({ name }, index) => [
-      name,
-      { at: placeOf(name), empty: found[index]!.rows[0]![0] === '0' },
-    ]),
-  );
-}
+): Promise<Map<string, Saved>> =>
+  new Map(await savedRows(query, tables, ({ name }) => `${quoted(database)}.${quoted(name)}`));

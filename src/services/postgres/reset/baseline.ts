@@ -1,3 +1,4 @@
+import { isOnExistingServer } from '../../existing/names.js';
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, type ServerConnection, session } from '../../protocol/session.js';
 import { inDatabaseOnce, literal, logIn, type PostgresClient } from '../client.js';
@@ -10,7 +11,7 @@ import {
   withoutEventTriggers,
 } from '../databases.js';
 import { DESCRIBE } from './describe.js';
-import { RELATIONS, ROWS, SETTINGS } from './ledger.js';
+import { LAST_ID, RELATIONS, ROWS, SETTINGS } from './ledger.js';
 
 const ALREADY_THERE = ['42P04', '23505'];
 
@@ -28,8 +29,10 @@ const survey = (
 ): string => `WITH hidden AS MATERIALIZED (SELECT pg_temp.hidden() AS ids)
   SELECT json_agg(json_build_object('rel', rel, 'kind', kind, 'unlogged', unlogged,
     'file', pg_relation_filenode(rel), 'bytes', pg_relation_size(rel),
+    'pages', pages, 'origin', CASE WHEN pages IS NOT NULL THEN pg_temp.storage_of(rel) END,
     'signature', CASE WHEN ${signed} THEN pg_temp.signature(rel, kind, ids) END))
-  FROM hidden, pg_temp.tracked(ids)`;
+  FROM hidden, pg_temp.tracked(ids),
+    LATERAL (SELECT CASE WHEN kind = 'table' THEN pg_temp.large_pages(rel) END AS pages OFFSET 0) large`;
 
 /** The state after `init`. It is made at the first reset on a server, and all processes share it. */
 export interface Baseline {
@@ -37,7 +40,7 @@ export interface Baseline {
   seed(copy: PostgresClient, signal: AbortSignal): Promise<void>;
   /** Adds the signatures to a copy's ledger, for a reset that cannot use the log. */
   sign(copy: PostgresClient, signal: AbortSignal): Promise<void>;
-  /** Puts the original rows of some relations, given as a SQL array, in a copy's ledger. */
+  /** Puts the original rows of some relations, as `settle` lists them, in a copy's ledger. */
   load(copy: PostgresClient, relations: string, signal: AbortSignal): Promise<void>;
   close(): void;
 }
@@ -82,24 +85,39 @@ export function baselineOf(values: SqlValues, name?: string): Baseline {
         FROM ${await surveyed('true', signal)} s WHERE r.rel = s.rel AND r.signature IS NULL`);
     },
     async seed(copy, signal) {
+      // Nobody reads the template, so none of its files is being written.
+      const source = oidOf(name ?? templateName(values));
       // The log says nothing of unlogged relations, so every reset needs their signatures.
       await copy.query(`
-        INSERT INTO ${RELATIONS} (rel, kind, file, bytes, unlogged, signature)
-          SELECT rel, kind, file, bytes, unlogged, signature FROM ${await surveyed('unlogged', signal)};
-        INSERT INTO ${ROWS} (rel, data) VALUES ('pg_database'::regclass, ${propertiesOf(oidOf(name ?? templateName(values)))})`);
+        INSERT INTO ${RELATIONS} (rel, kind, file, bytes, unlogged, signature, pages, origin)
+          SELECT rel, kind, file, bytes, unlogged, signature, pages, origin || jsonb_build_object('database', ${source})
+          FROM ${await surveyed('unlogged', signal)};
+        INSERT INTO ${ROWS} (id, rel, data) VALUES (1, 'pg_database'::regclass, ${propertiesOf(source)})`);
+      const large = await copy.query(`SELECT FROM ${RELATIONS} WHERE origin IS NOT NULL LIMIT 1`);
+      if (large.length > 0 && !(await canCopyFiles(copy, values)))
+        await copy.query(`UPDATE ${RELATIONS} SET origin = NULL WHERE origin IS NOT NULL`);
     },
-    load(copy, relations, signal) {
-      const wanted = `${literal(relations)}::oid[]`;
-      const read = `COPY (SELECT * FROM pg_temp.rows_of(${wanted})) TO STDOUT ${AS_STORED}`;
+    async load(copy, relations, signal) {
+      const [wanted, [last]] = [literal(relations), await copy.query(`SELECT ${LAST_ID}`)];
+      const read = `COPY (SELECT ${last![0]} + row_number() OVER (), *, place, stamp FROM pg_temp.rows_of(${wanted}))
+        TO STDOUT ${AS_STORED}`;
       return copy.copyIn(
-        `COPY ${ROWS} (rel, place, stamp, data) FROM STDIN ${AS_STORED};
-         UPDATE ${RELATIONS} SET loaded = true WHERE rel = ANY (${wanted})`,
+        `COPY ${ROWS} (id, rel, place, stamp, data, first_place, first_stamp) FROM STDIN ${AS_STORED};
+         SELECT pg_temp.note_loaded(${wanted})`,
         (send) => use((client) => client.copyOut(inOneSnapshot(read), send), signal),
       );
     },
     close: () => own.close(),
   };
 }
+
+/** Whether the server can run `cp` in its data folder. One that is already there is never asked to. */
+const canCopyFiles = async (client: PostgresClient, values: SqlValues): Promise<boolean> =>
+  !isOnExistingServer(values) &&
+  client.query(`COPY (SELECT WHERE false) TO PROGRAM 'command -v cp >/dev/null'`).then(
+    () => true,
+    () => false,
+  );
 
 async function makeIfMissing(client: PostgresClient, values: SqlValues): Promise<void> {
   if ((await client.query(`SELECT ${oidOf(baselineName(values))}`))[0]![0] !== null) return;

@@ -27,9 +27,10 @@ BEGIN
     pairs AS (SELECT * FROM (SELECT *, row_number() OVER (PARTITION BY data) n FROM new) new
       FULL JOIN (SELECT id, data, row_number() OVER (PARTITION BY data) n FROM ${ROWS} WHERE id = ANY ($3)) gone
       USING (data, n)),
-    moved AS (UPDATE ${ROWS} r SET place = p.ctid, stamp = p.xmin FROM pairs p
-      WHERE r.id = p.id AND p.ctid IS NOT NULL)
-    SELECT array_agg((id, $1, ctid, xmin, data, 0, NULL)::${ROWS}) FROM pairs WHERE id IS NULL OR ctid IS NULL',
+    moved AS (INSERT INTO ${ROWS} (id, rel, place, stamp) SELECT id, $1, ctid, xmin FROM pairs
+      WHERE id IS NOT NULL AND ctid IS NOT NULL
+      ON CONFLICT (id) DO UPDATE SET place = excluded.place, stamp = excluded.stamp)
+    SELECT array_agg((id, $1, ctid, xmin, data, 0, NULL, NULL, NULL)::${ROWS}) FROM pairs WHERE id IS NULL OR ctid IS NULL',
     pg_temp.row_text(target, 'catalog'), target::regclass)
   INTO changes USING target, found_rows.extra, found_rows.missing;
   RETURN changes;

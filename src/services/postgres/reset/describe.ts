@@ -1,9 +1,12 @@
-import { THIS_DATABASE } from './ledger.js';
+import { SMALL, THIS_DATABASE } from './ledger.js';
 
 /** Columns of the catalogs that describe storage or are hints, and so differ between equal states. */
 const PHYSICAL = `'{relfilenode, relpages, reltuples, relallvisible, relallfrozen, relfrozenxid,
   relminmxid, relhasindex, relhasrules, relhastriggers, relhassubclass, atthasmissing,
   attmissingval, indcheckxmin, dbid}'::name[]`;
+
+/** A page of 8 kB holds at most this many rows. */
+export const ROWS_IN_A_PAGE = 291;
 
 /** Functions that read a database's state in the same way in the baseline and in a copy. */
 export const DESCRIBE = `
@@ -63,21 +66,61 @@ DECLARE
   content text := '0';
 BEGIN
   IF pg_relation_size(rel) > 0 THEN
-    EXECUTE format('SELECT %s %s', CASE kind WHEN 'sequence' THEN pg_temp.row_text(rel, kind)
-      ELSE 'concat_ws('' '', count(*), sum(t.xmin::text::bigint))' END,
-      pg_temp.source(rel, kind, hidden)) INTO content;
+    BEGIN
+      EXECUTE format('SELECT %s %s', CASE kind WHEN 'sequence' THEN pg_temp.row_text(rel, kind)
+        ELSE 'concat_ws('' '', count(*), sum(t.xmin::text::bigint))' END,
+        pg_temp.source(rel, kind, hidden)) INTO content;
+      -- Rolling the block back frees its locks, of which thousands of tables would need too many.
+      RAISE SQLSTATE 'SB000';
+    EXCEPTION WHEN SQLSTATE 'SB000' THEN NULL;
+    END;
   END IF;
   RETURN pg_relation_filenode(rel) || ' ' || content;
 END $$;
 
-CREATE FUNCTION pg_temp.rows_of(wanted oid[])
-RETURNS TABLE (rel oid, place tid, stamp xid, data text) LANGUAGE plpgsql AS $$
+-- A query for some columns of a source's rows, on the pages in the array $2.
+CREATE FUNCTION pg_temp.on_pages(columns text, source text) RETURNS text LANGUAGE sql STABLE AS $$
+  SELECT format('SELECT t.* FROM unnest($2) p, LATERAL (SELECT %s %s AND t.ctid %s OFFSET 0) t', columns, source,
+    CASE WHEN current_setting('server_version_num')::int >= 140000
+      THEN 'BETWEEN (''('' || p || '',0)'')::tid AND (''('' || p || '',${ROWS_IN_A_PAGE})'')::tid'
+      ELSE '= ANY (ARRAY(SELECT (''('' || p || '','' || n || '')'')::tid FROM generate_series(1, ${ROWS_IN_A_PAGE}) n))' END)
+$$;
+
+-- The number of pages of a table that is too large to be loaded at once.
+CREATE FUNCTION pg_temp.large_pages(rel oid) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-  hidden oid[] := pg_temp.hidden();
-  one record;
+  pages bigint := pg_relation_size(rel) / current_setting('block_size')::int;
+  is_large boolean;
 BEGIN
-  FOR one IN SELECT * FROM pg_temp.tracked(hidden) t WHERE t.rel = ANY (wanted) LOOP
-    RETURN QUERY EXECUTE format('SELECT $1, t.ctid, t.xmin, %s %s',
-      pg_temp.row_text(one.rel, one.kind), pg_temp.source(one.rel, one.kind, hidden)) USING one.rel;
+  IF pages <= 8 THEN RETURN NULL; END IF;
+  EXECUTE format('SELECT EXISTS (SELECT FROM ONLY %s OFFSET ${SMALL})', rel::regclass) INTO is_large;
+  RETURN CASE WHEN is_large THEN pages END;
+END $$;
+
+-- All that has a file of a table: itself, its TOAST table and their indexes. Older rows may rely on a column's "missing" value.
+CREATE FUNCTION pg_temp.storage_of(rel oid) RETURNS jsonb LANGUAGE sql STABLE AS $$
+  WITH heaps AS (SELECT unnest(ARRAY[oid, reltoastrelid]) FROM pg_class WHERE oid = rel)
+  SELECT CASE WHEN bool_and(reltablespace = 0) THEN jsonb_build_object(
+    'missing', ARRAY(SELECT attnum FROM pg_attribute WHERE attrelid = rel AND atthasmissing ORDER BY 1),
+    'ids', array_agg(oid ORDER BY oid),
+    'files', jsonb_agg(jsonb_build_object('id', oid, 'file', relfilenode, 'pages', relpages,
+      'tuples', reltuples, 'frozen', relfrozenxid, 'multi', relminmxid))) END
+  FROM pg_class WHERE oid = ANY (ARRAY(TABLE heaps UNION SELECT indexrelid FROM pg_index WHERE indrelid IN (TABLE heaps)))
+$$;
+
+-- The rows of the relations in a JSON list. Each has its pages, or none for all of them.
+CREATE FUNCTION pg_temp.rows_of(wanted jsonb)
+RETURNS TABLE (rel oid, place tid, stamp xid, data text) SET enable_seqscan = off LANGUAGE plpgsql AS $$
+DECLARE
+  hidden oid[];
+  one record;
+  columns text;
+BEGIN
+  FOR one IN SELECT * FROM jsonb_to_recordset(wanted) w (rel oid, kind text, pages bigint[]) LOOP
+    IF one.kind = 'catalog' THEN hidden := coalesce(hidden, pg_temp.hidden()); END IF;
+    columns := format('$1, t.ctid, t.xmin, %s', pg_temp.row_text(one.rel, one.kind));
+    RETURN QUERY EXECUTE CASE WHEN one.pages IS NULL
+      THEN format('SELECT %s %s', columns, pg_temp.source(one.rel, one.kind, hidden))
+      ELSE pg_temp.on_pages(columns, pg_temp.source(one.rel, one.kind, hidden)) END USING one.rel, one.pages;
   END LOOP;
 END $$`;

@@ -14,11 +14,11 @@ export const SCRAP = 'servicebox_scrap';
 /** A SQL expression for the id of the current database. */
 export const THIS_DATABASE = '(SELECT oid FROM pg_database WHERE datname = current_database())';
 
-/** The setting that numbers the rows, in their physical order. */
-const LAST_ID = 'servicebox.last_row';
+/** A SQL expression for the highest id among those rows. */
+export const LAST_ID = `(SELECT coalesce(max(id), 0) FROM ${ROWS})`;
 
-/** Has a new connection go on with the numbers of the rows. */
-export const RESUME_NUMBERS = `SELECT set_config('${LAST_ID}', coalesce(max(id), 0)::text, false) FROM ${ROWS}`;
+/** A table of at most this many rows is put back whole, and so keeps its physical order. */
+export const SMALL = 500;
 
 /** The tables are unlogged, which keeps them out of the app's publications. */
 export const CREATE_LEDGER = `
@@ -31,16 +31,21 @@ export const CREATE_LEDGER = `
       unlogged boolean NOT NULL,
       signature text, -- Stands in for the rows until they are loaded. It is filled in when needed.
       loaded boolean NOT NULL DEFAULT false,
+      -- A large table's original rows are loaded a page at a time, until all are needed.
+      pages bigint, loaded_pages bigint[] NOT NULL DEFAULT '{}',
+      origin jsonb, -- Its original files, where they can be copied.
+      redefined int, -- The first checkpoint to which those files do not fit.
       born int NOT NULL DEFAULT 0);
     CREATE INDEX ON ${RELATIONS} (rel) WHERE unlogged;
     CREATE INDEX ON ${RELATIONS} (born) WHERE born > 0;
     CREATE UNLOGGED TABLE ${ROWS} (
-      id bigint PRIMARY KEY DEFAULT set_config('${LAST_ID}', (current_setting('${LAST_ID}')::bigint + 1)::text, false)::bigint,
+      id bigint PRIMARY KEY,
       rel oid NOT NULL,
       place tid, stamp xid, -- The ctid and xmin that the row had when it was last seen.
       data text COLLATE "C",
       born int NOT NULL DEFAULT 0, -- The first checkpoint that has the row.
-      died int); -- The first that no longer has it.
+      died int, -- The first that no longer has it.
+      first_place tid, first_stamp xid); -- Those that it has in the baseline.
     CREATE INDEX ON ${ROWS} (rel, place) WHERE died IS NULL;
     CREATE INDEX ON ${ROWS} (born) WHERE born > 0;
     CREATE INDEX ON ${ROWS} (died) WHERE died IS NOT NULL;
@@ -55,4 +60,5 @@ export const SETTINGS = `
   SET synchronize_seqscans = off; SET max_parallel_workers_per_gather = 0; SET jit = off;
   SET default_tablespace = ''; SET check_function_bodies = off; SET client_min_messages = error;
   SET synchronous_commit = local; SET work_mem = '32MB'; SET log_statement = none;
+  SELECT set_config('timescaledb.restoring', 'on', false) FROM pg_extension WHERE extname = 'timescaledb';
   SET plan_cache_mode = force_generic_plan; SET lock_timeout = '10s'; SET deadlock_timeout = '20ms'`;

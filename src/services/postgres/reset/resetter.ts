@@ -1,16 +1,16 @@
 import type { SqlValues } from '../../factory/address.js';
-import { hasCode, type Rows, session } from '../../protocol/session.js';
-import { OPEN_ON_PURPOSE } from '../../copies/lingering.js';
+import { hasCode, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
-import { CLIENT_COLUMNS, describeClients, clientsThatStay } from '../clients.js';
-import { rollBackPrepared } from '../release.js';
 import { type Baseline, runOwnDdl } from './baseline.js';
 import { RESTORE_CATALOGS } from './catalogs.js';
 import { DESCRIBE } from './describe.js';
-import { CREATE_LEDGER, RELATIONS, RESUME_NUMBERS, ROWS, THIS_DATABASE } from './ledger.js';
+import { LARGE_TABLES } from './large-tables.js';
+import { CREATE_LEDGER, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
 import { RESTORE_ROWS } from './rows.js';
-import { AT_WORK, PROPERTIES_ROW, STEPS } from './steps.js';
-import { NEWEST_KNOWN_VERSION, type Written, writtenIn } from './wal.js';
+import { NEEDS_ROWS, SETTLE } from './settle.js';
+import { PROPERTIES_ROW, STEPS } from './steps.js';
+import type { Wear, Written } from './wal.js';
+import { findWrites, type LogReader, type Writes } from './writes.js';
 
 /** What can be asked of a resetter. They are the isolator's calls of the same names. */
 export type Action = 'reset' | 'checkpoint' | 'dropCheckpoint';
@@ -25,22 +25,21 @@ export interface Resetter {
   close(): void;
 }
 
-/** A connection to the copy. Without a position in the log, its next call compares everything. */
-interface CopyConnection {
-  readonly client: PostgresClient;
-  database?: number;
-  /** The position in the log up to which all writes have been dealt with. */
-  position?: string;
-  lastTransaction?: number;
+/** A connection to the copy. */
+interface CopyConnection extends LogReader {
   signed?: boolean;
   runs: number;
 }
 
-const DEADLOCK = '40P01';
-const ATTEMPTS = 3;
-/** With more pages written to than this, a table is compared whole. */
-const MANY_PAGES = 100;
+/** What a write of the app's, or autovacuum, can cause while a reset is under way: a duplicate key, an exclusion, a deadlock or a changed catalog row. */
+const LOST_RACE = ['23505', '23P01', '40P01', 'XX000'];
+/** A write that lands during a reset gets another round. From this one on, writers are locked out. */
+const LOCKING_ROUND = 4;
+const LAST_ROUND = 7;
+/** After this many bytes of new rows, a small table gets new files. That is before its first page is full, or autovacuum comes. */
+const WORN = 2560;
 const VACUUM_EVERY = 256;
+const BUSIEST_CATALOGS = 'pg_class, pg_attribute, pg_type, pg_depend';
 
 /** Nothing is done to the copy until the first call. `clonedAt` is where the log stood at its making. */
 export function resetterOf(
@@ -55,17 +54,53 @@ export function resetterOf(
     const client = await logIn(wire, values, database);
     if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
     await requireSuperuser(client, 'A reset');
-    const parts = [CREATE_LEDGER, DESCRIBE, RESTORE_ROWS, RESTORE_CATALOGS, STEPS];
+    const parts = [
+      CREATE_LEDGER,
+      DESCRIBE,
+      RESTORE_ROWS,
+      RESTORE_CATALOGS,
+      LARGE_TABLES,
+      STEPS,
+      SETTLE,
+    ];
     // Only the first connection may go on from the clone. An earlier one may have written since.
     const position = firstPosition;
     firstPosition = undefined;
-    return {
-      client,
-      position,
-      lastTransaction: await runOwnDdl(client, parts.join(';\n')),
-      runs: 0,
-    };
+    const lastTransaction = await runOwnDdl(client, parts.join(';\n'));
+    return { client, position, lastTransaction, wear: new Map(), runs: 0 };
   });
+
+  /** Deals with these writes, and says whether there can have been no others meanwhile. */
+  async function settle(
+    connection: CopyConnection,
+    saves: number | 'NULL',
+    writes: Writes,
+    forgotten: string,
+    signal: AbortSignal,
+  ): Promise<boolean> {
+    const { client, wear } = connection;
+    const { written, position, lastEnded = 'NULL' } = writes;
+    if (!written && !connection.signed) {
+      await baseline.sign(client, signal);
+      connection.signed = true;
+    }
+    const call = `SELECT to_jsonb(needed), transaction_id, quiet
+      FROM pg_temp.settle(${saves}, ${asArrays(written, wear)}, ${forgotten}, ${lastEnded})`;
+    for (;;) {
+      const [needed, transaction, quiet] = await client.query(call).then(
+        ([row]) => row!,
+        (error: Error) =>
+          hasCode(error, NEEDS_ROWS) ? /\[.*\]/.exec(error.message)! : Promise.reject(error),
+      );
+      if (needed) {
+        await baseline.load(client, needed, signal);
+        continue;
+      }
+      connection.position = position;
+      connection.lastTransaction = transaction ? Number(transaction) : undefined;
+      return quiet === 't';
+    }
+  }
 
   async function run(
     connection: CopyConnection,
@@ -78,28 +113,37 @@ export function resetterOf(
     // A call that was cut off may have left a checkpoint that its caller does not know of.
     const mayHaveMore = action === 'dropCheckpoint' || connection.database === undefined;
     connection.database ??= await openLedger(client, baseline, isUnchanged ? 0 : depth, signal);
-    const { written, position } = await findWrites(connection, warn);
-    if (!written && !connection.signed) {
-      await baseline.sign(client, signal);
-      connection.signed = true;
-    }
-    const forgotten = mayHaveMore
-      ? (await client.query(`SELECT pg_temp.forget_checkpoints(${depth})`))[0]![0]!
-      : '{}';
-    const settle = `SELECT * FROM pg_temp.settle(${action === 'checkpoint' ? depth + 1 : 'NULL'},
-      ${asArrays(written)}, ${literal(forgotten)})`;
-    for (;;) {
-      const [needed, transaction] = (await despiteDeadlock(client, settle))[0]!;
-      if (!needed) {
-        connection.position = position;
-        connection.lastTransaction = transaction ? Number(transaction) : undefined;
+    const [dropped] = mayHaveMore
+      ? await client.query(`SELECT * FROM pg_temp.forget_checkpoints(${depth})`)
+      : [];
+    let forgotten = dropped?.map((each) => literal(each!)).join() ?? NOTHING;
+    for (let round = 1, isSettled = false; ; round++) {
+      const writes = await findWrites(connection, warn);
+      if (isSettled && writes.written?.length === 0) {
+        connection.position = writes.position;
         break;
       }
-      await baseline.load(client, needed, signal);
+      const isLast = round >= LOCKING_ROUND || writes.written === undefined;
+      const known = isLast ? { ...writes, written: undefined } : writes;
+      try {
+        if (
+          (await settle(
+            connection,
+            action === 'checkpoint' ? depth + 1 : 'NULL',
+            known,
+            forgotten,
+            signal,
+          )) ||
+          isLast
+        )
+          break;
+        [forgotten, isSettled] = [NOTHING, true];
+      } catch (error) {
+        if (round === LAST_ROUND || !hasCode(error, ...LOST_RACE)) throw error;
+      }
     }
-    if (++connection.runs % VACUUM_EVERY === 0)
-      await client.query(`VACUUM (SKIP_LOCKED) ${ROWS}, ${RELATIONS}, ${BUSIEST_CATALOGS}`);
-    if (action !== 'checkpoint' || connection.lastTransaction === undefined) return false;
+    if (++connection.runs % VACUUM_EVERY === 0) await tidy(connection);
+    if (action !== 'checkpoint') return false;
     return (
       (await client.query(`SELECT FROM ${ROWS} WHERE born > 0 OR died IS NOT NULL LIMIT 1`))
         .length > 0
@@ -113,7 +157,14 @@ export function resetterOf(
   };
 }
 
-const BUSIEST_CATALOGS = 'pg_class, pg_attribute, pg_type, pg_depend';
+const NOTHING = `'{}', '{}'`;
+
+/** Keeps the ledger, the catalogs and the counts of wear from growing. */
+async function tidy({ client, wear }: CopyConnection): Promise<void> {
+  await client.query(`VACUUM (SKIP_LOCKED) ${ROWS}, ${RELATIONS}, ${BUSIEST_CATALOGS}`);
+  const gone = `SELECT f FROM unnest('{${[...wear.keys()].join()}}'::oid[]) f WHERE pg_filenode_relation(0, f) IS NULL`;
+  for (const [file] of await client.query(gone)) wear.delete(Number(file));
+}
 
 /** Fills the ledger if it is new, and returns the id of the database. */
 async function openLedger(
@@ -122,7 +173,6 @@ async function openLedger(
   depth: number,
   signal: AbortSignal,
 ): Promise<number> {
-  await client.query(RESUME_NUMBERS);
   const [state] = await client.query(
     `SELECT ${THIS_DATABASE}, EXISTS (SELECT FROM ${ROWS} WHERE ${PROPERTIES_ROW})`,
   );
@@ -137,70 +187,13 @@ async function openLedger(
   return Number(database);
 }
 
-/** Reads from the log what was written since the last call. If the log cannot tell, `written` is absent. */
-async function findWrites(
-  connection: CopyConnection,
-  warn: (message: string) => void,
-): Promise<{ written?: Written[]; position?: string }> {
-  const { client, database, lastTransaction } = connection;
-  const since = client.version <= NEWEST_KNOWN_VERSION ? connection.position : undefined;
-  let upto = 'NULL';
-  for (let waits = 0; waits < ATTEMPTS;) {
-    const rows = await client.query(`SELECT * FROM pg_temp.read_log(${since ?? 'NULL'}, ${upto})`);
-    const [position, verdict] = rows.pop() as [string, string];
-    if (verdict === 'unknown') return { position };
-    if (verdict === 'read') {
-      const log = Buffer.concat(rows.map((row) => Buffer.from(row[2]!.slice(2), 'hex')));
-      const filter = { database: database!, ignoredTransaction: lastTransaction };
-      return { position, written: writtenIn(log, BigInt(since!), client.version, filter) };
-    }
-    if (verdict === 'again') upto = position;
-    else {
-      await endOpenTransactions(client, warn);
-      waits++;
-    }
-  }
-  // The app is never at rest, so no position in the log is safe to go on from.
-  return {};
-}
-
-/** Gives the transactions that are open now a moment to finish, and ends those that do not. */
-async function endOpenTransactions(
-  client: PostgresClient,
-  warn: (message: string) => void,
-): Promise<void> {
-  const query = (sql: string): Promise<Rows> => client.query(sql);
-  const now = (await query('SELECT now()'))[0]![0]!;
-  const open = `FROM pg_stat_activity WHERE ${AT_WORK}
-    AND coalesce(xact_start, state_change, backend_start) <= ${literal(now)}`;
-  const left = await clientsThatStay(query, `SELECT ${CLIENT_COLUMNS} ${open}`);
-  if (left.length > 0) {
-    warn(
-      'A transaction was left open in a private copy. The reset ended it by cutting off its ' +
-        `client: ${describeClients(left)}. ${OPEN_ON_PURPOSE}`,
-    );
-    await clientsThatStay(query, `SELECT pg_terminate_backend(pid) ${open}`);
-  }
-  if ((await rollBackPrepared(client)) > 0)
-    warn('A prepared transaction was left in a private copy. The reset rolled it back.');
-}
-
-/** Autovacuum can deadlock with a change to the catalogs, and is gone by the next attempt. */
-async function despiteDeadlock(client: PostgresClient, sql: string): Promise<Rows> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await client.query(sql);
-    } catch (error) {
-      if (attempt === ATTEMPTS || !hasCode(error, DEADLOCK)) throw error;
-    }
-  }
-}
-
-/** The tablespaces, files and pages as three SQL arrays of one length. */
-function asArrays(written: Written[] | undefined): string {
-  if (!written) return 'NULL, NULL, NULL';
+/** The tablespaces, files and pages as three SQL arrays of one length, and then the files that are worn. */
+function asArrays(written: Written[] | undefined, wear: Wear): string {
+  if (!written) return 'NULL, NULL, NULL, NULL';
   const entries = written.flatMap(({ tablespace, file, pages }) =>
-    (pages.size > MANY_PAGES ? ['NULL'] : [...pages]).map((page) => [tablespace, file, page]),
+    [...pages].map((page) => [tablespace, file, page]),
   );
-  return [0, 1, 2].map((column) => `'{${entries.map((entry) => entry[column]).join()}}'`).join();
+  const worn = written.flatMap(({ file }) => ((wear.get(file) ?? 0) > WORN ? file : []));
+  const columns = [0, 1, 2].map((column) => entries.map((entry) => entry[column]));
+  return [...columns, worn].map((numbers) => `'{${numbers.join()}}'`).join();
 }

@@ -1,17 +1,18 @@
 import { withoutEventTriggers } from '../databases.js';
-import { RELATIONS, ROWS, SCRAP } from './ledger.js';
+import { ROWS_IN_A_PAGE } from './describe.js';
+import { LAST_ID, RELATIONS, ROWS, SCRAP, SMALL } from './ledger.js';
 
-/** A table of at most this many rows is put back whole, and so keeps its physical order. */
-const SMALL = 500;
-
-/** A page of 8 kB holds at most this many rows. */
-const ROWS_IN_A_PAGE = 291;
+/** With at most this many rows, putting them back where they are leaves the table as good as new. */
+const FEW = 20;
 
 /** A query for the places of rows that only the table has, and the ids of those that it lacks. */
 const differences = (present: string, saved: string): string => `
   SELECT array_agg(t.ctid) FILTER (WHERE r.id IS NULL), array_agg(r.id) FILTER (WHERE t.ctid IS NULL)
   FROM (SELECT t.ctid, t.xmin ${present}) t FULL JOIN (${saved}) r
   ON t.ctid = r.place AND t.xmin = r.stamp WHERE t.ctid IS NULL OR r.id IS NULL`;
+
+/** The ledger has no statistics. On a wrong guess the planner would read it all, once for each row. */
+export const BY_INDEX = 'SET enable_seqscan = off LANGUAGE plpgsql';
 
 /** Functions that save and restore the rows of one table or sequence. */
 export const RESTORE_ROWS = `
@@ -26,26 +27,22 @@ END $$;
 
 -- Does what compare does, for some pages of a table, or for all if they are null.
 CREATE FUNCTION pg_temp.compare_pages(target oid, source text, pages bigint[], OUT extra tid[], OUT missing bigint[])
-LANGUAGE plpgsql AS $$ BEGIN
+${BY_INDEX} AS $$ BEGIN
   IF pages IS NULL THEN
     SELECT * INTO extra, missing FROM pg_temp.compare(target, source);
     RETURN;
   END IF;
-  -- The ledger has no statistics, without which the planner would read all of the table's rows.
-  SET LOCAL enable_seqscan = off;
   EXECUTE format('${differences(
-    '%s AND t.ctid = ANY ($2)',
-    `SELECT r.* FROM unnest($3, $4) page (first, last), LATERAL (SELECT id, place, stamp FROM ${ROWS}
-      WHERE rel = $1 AND died IS NULL AND place BETWEEN first AND last OFFSET 0) r`,
-  )}', source) INTO extra, missing USING target,
-    ARRAY(SELECT format('(%s,%s)', p, n)::tid FROM unnest(pages) p, generate_series(1, ${ROWS_IN_A_PAGE}) n),
-    ARRAY(SELECT format('(%s,1)', p)::tid FROM unnest(pages) p),
-    ARRAY(SELECT format('(%s,${ROWS_IN_A_PAGE})', p)::tid FROM unnest(pages) p);
-  SET LOCAL enable_seqscan = on;
+    'FROM (%s) t',
+    `SELECT r.* FROM unnest($2) p, LATERAL (SELECT id, place, stamp FROM ${ROWS} WHERE rel = $1 AND died IS NULL
+        AND place BETWEEN (''('' || p || '',0)'')::tid AND (''('' || p || '',${ROWS_IN_A_PAGE})'')::tid OFFSET 0) r
+      UNION ALL SELECT id, place, stamp FROM ${ROWS} WHERE rel = $1 AND died IS NULL AND place IS NULL`,
+  )}', pg_temp.on_pages('t.ctid, t.xmin', source)) INTO extra, missing USING target, pages;
 END $$;
 
 -- Counts the rows that a table should have, but no further than it takes to call it large.
 CREATE FUNCTION pg_temp.expected(target oid) RETURNS bigint SET enable_sort = off LANGUAGE plpgsql AS $$ BEGIN
+  IF EXISTS (SELECT FROM ${RELATIONS} WHERE rel = target AND NOT loaded) THEN RETURN ${SMALL + 1}; END IF;
   RETURN (SELECT count(*) FROM (SELECT FROM ${ROWS} WHERE rel = target AND died IS NULL
     ORDER BY place LIMIT ${SMALL + 1}) counted);
 END $$;
@@ -68,17 +65,17 @@ CREATE FUNCTION pg_temp.rearm(was pg_class) RETURNS void LANGUAGE sql AS $$
 $$;
 
 -- Inserts the saved rows, these or all, and says whether they came to lie in their order.
-CREATE FUNCTION pg_temp.put_back(target oid, ids bigint[]) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE FUNCTION pg_temp.put_back(target oid, ids bigint[]) RETURNS boolean ${BY_INDEX} AS $$
 DECLARE
   statement text;
   in_order boolean;
 BEGIN
-  SELECT format('WITH saved AS MATERIALIZED (SELECT id, data::%s AS r, row_number() OVER (ORDER BY id) n
-        FROM ${ROWS} WHERE %s ORDER BY id),
+  SELECT format('WITH saved AS MATERIALIZED (SELECT id, data::%s AS r, row_number() OVER (ORDER BY born, first_place, id) n
+        FROM ${ROWS} WHERE %s ORDER BY n),
       put AS (INSERT INTO %s %s OVERRIDING SYSTEM VALUE SELECT %s FROM saved RETURNING ctid, xmin),
       placed AS (SELECT *, row_number() OVER () n, lag(ctid) OVER () < ctid AS follows FROM put),
-      noted AS (UPDATE ${ROWS} r SET place = p.ctid, stamp = p.xmin
-        FROM (placed FULL JOIN saved USING (n)) p WHERE r.id = p.id)
+      noted AS (INSERT INTO ${ROWS} (id, rel, place, stamp) SELECT id, $1, ctid, xmin FROM placed FULL JOIN saved USING (n)
+        ON CONFLICT (id) DO UPDATE SET place = excluded.place, stamp = excluded.stamp)
       SELECT bool_and(follows) IS NOT false FROM placed',
     (SELECT reltype::regtype FROM pg_class WHERE oid = target),
     CASE WHEN ids IS NULL THEN 'rel = $1 AND died IS NULL' ELSE 'id = ANY ($2)' END, target::regclass,
@@ -93,30 +90,35 @@ BEGIN
   RETURN in_order;
 END $$;
 
--- Gives a table and its indexes new files, which also works if the old ones are gone.
-CREATE FUNCTION pg_temp.rebuild_table(target oid) RETURNS void LANGUAGE plpgsql AS $$
+-- Gives a table and its indexes new files, which also works if the old ones are gone. They get its rows, or its original files.
+CREATE FUNCTION pg_temp.rebuild_table(target oid, origin jsonb DEFAULT NULL) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   was pg_class := pg_temp.disarm(target);
 BEGIN
   EXECUTE format('TRUNCATE ONLY %s', target::regclass);
-  IF pg_temp.expected(target) > 0 THEN PERFORM pg_temp.put_back(target, NULL); END IF;
+  IF origin IS NOT NULL THEN
+    PERFORM pg_temp.copy_files(target, origin);
+  ELSIF pg_temp.expected(target) > 0 THEN
+    PERFORM pg_temp.put_back(target, NULL);
+  END IF;
   PERFORM pg_temp.rearm(was);
   UPDATE ${RELATIONS} SET file = pg_relation_filenode(rel), bytes = pg_relation_size(rel),
     unlogged = was.relpersistence = 'u' WHERE rel = target;
 END $$;
 
-CREATE FUNCTION pg_temp.restore_table(target oid, pages bigint[], bytes bigint) RETURNS void
-LANGUAGE plpgsql AS $$
+-- Dead rows leave gaps, in which a later test's rows would lie out of order. So a small table gets new
+-- files once it is worn, or at any change if its wear is unknown.
+CREATE FUNCTION pg_temp.restore_table(target oid, pages bigint[], worn boolean) RETURNS void
+${BY_INDEX} AS $$
 DECLARE
   expected bigint := pg_temp.expected(target);
   extra tid[];
   missing bigint[];
-  whole boolean := expected = 0;
+  whole boolean := expected = 0 AND worn IS NOT NULL;
   was pg_class;
   in_order boolean := true;
 BEGIN
-  -- Dead rows would pile up faster than autovacuum comes by.
-  IF pg_relation_size(target) > 2 * bytes + 65536 THEN
+  IF worn AND expected <= ${SMALL} THEN
     PERFORM pg_temp.rebuild_table(target);
     RETURN;
   END IF;
@@ -125,6 +127,10 @@ BEGIN
       format('FROM ONLY %s t WHERE true', target::regclass), CASE WHEN expected > ${SMALL} THEN pages END);
     IF extra IS NULL AND missing IS NULL THEN RETURN; END IF;
     whole := missing IS NOT NULL AND expected <= ${SMALL};
+    IF worn IS NULL AND expected <= ${SMALL} OR whole AND (expected > ${FEW} OR pg_relation_size(target) > 8192) THEN
+      PERFORM pg_temp.rebuild_table(target);
+      RETURN;
+    END IF;
   END IF;
   IF EXISTS (SELECT FROM pg_class c WHERE oid = target AND (relhasrules
     OR relchecks > 0 AND missing IS NOT NULL OR EXISTS (SELECT FROM pg_publication)
@@ -164,13 +170,14 @@ END $$;
 
 -- Makes the present rows of a table or sequence those of a checkpoint.
 CREATE FUNCTION pg_temp.save_rows(target oid, kind text, pages bigint[], whole boolean, depth int)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void ${BY_INDEX} AS $$
 DECLARE
   source text;
   extra tid[];
   missing bigint[];
 BEGIN
   IF pg_relation_filenode(target) IS NOT NULL THEN source := pg_temp.source(target, kind, NULL); END IF;
+  IF whole THEN UPDATE ${RELATIONS} SET redefined = depth WHERE rel = target AND redefined IS NULL; END IF;
   whole := whole OR source IS NULL OR pg_temp.expected(target) <= ${SMALL};
   IF whole THEN
     UPDATE ${ROWS} SET died = depth, place = NULL WHERE rel = target AND died IS NULL;
@@ -179,7 +186,8 @@ BEGIN
     UPDATE ${ROWS} SET died = depth, place = NULL WHERE id = ANY (missing);
   END IF;
   IF source IS NOT NULL THEN
-    EXECUTE format('INSERT INTO ${ROWS} (rel, place, stamp, data, born) SELECT $1, t.ctid, t.xmin, %s, $2 %s %s',
+    EXECUTE format('INSERT INTO ${ROWS} (id, rel, place, stamp, data, born)
+      SELECT ${LAST_ID} + row_number() OVER (), $1, t.ctid, t.xmin, %s, $2 %s %s',
       pg_temp.row_text(target, kind), source, CASE WHEN NOT whole THEN 'AND t.ctid = ANY ($3)' END)
     USING target, depth, extra;
     IF kind = 'sequence' THEN PERFORM pg_temp.restore_sequence(target, false); END IF;

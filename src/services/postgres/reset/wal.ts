@@ -11,6 +11,9 @@ export interface Written {
   readonly pages: Set<number>;
 }
 
+/** How many bytes of log each file's changes took, which is about the room that they took in it. */
+export type Wear = Map<number, number>;
+
 /** Whose writes count. */
 export interface Filter {
   readonly database: number;
@@ -22,19 +25,20 @@ const PAGE = 8192;
 const PAGE_HEADER = { short: 24, long: 40, isLong: 0x02 };
 const RECORD_HEADER = 24;
 const MANAGER = { heap2: 9, heap: 10, sequence: 15 };
-const OPERATION = { mask: 0x70, multiInsert: 0x50, lock: 0x60, inPlace: 0x70 };
+const OPERATION = { mask: 0x70, delete: 0x10, multiInsert: 0x50, lock: 0x60, inPlace: 0x70 };
 const BLOCK = { lastId: 32, hasImage: 0x10, sameFile: 0x80, imageHasHole: 0x01 };
 const SHARED_CATALOGS = 0;
 
 /**
  * Lists what a stretch of the log wrote to. It starts at position `start`, and both of its ends lie
- * between records. Returns nothing if the bytes are not such a stretch.
+ * between records. Returns nothing if the bytes are not such a stretch. It adds to `wear`.
  */
 export function writtenIn(
   log: Buffer,
   start: bigint,
   version: number,
   { database, ignoredTransaction }: Filter,
+  wear?: Wear,
 ): Written[] | undefined {
   const records = withoutPageHeaders(log, start);
   if (!records) return undefined;
@@ -44,8 +48,14 @@ export function writtenIn(
     if (length < RECORD_HEADER || at + length > records.length) return undefined;
     const record = records.subarray(at, at + length);
     at += Math.ceil(length / 8) * 8;
-    if (!changesRows(record) || record.readUInt32LE(4) === ignoredTransaction) continue;
-    for (const block of blocksOf(record, version)) {
+    if (!changesRows(record)) continue;
+    const blocks = blocksOf(record, version);
+    const [{ database: owner, file: first } = {}] = blocks;
+    const addsRows =
+      record[17] !== MANAGER.sequence && (record[16]! & OPERATION.mask) !== OPERATION.delete;
+    if (owner === database && addsRows) wear?.set(first!, (wear.get(first!) ?? 0) + length);
+    if (record.readUInt32LE(4) === ignoredTransaction) continue;
+    for (const block of blocks) {
       if (block.database !== database && block.database !== SHARED_CATALOGS) continue;
       const { tablespace, file } = block;
       const key = `${tablespace}/${file}`;
