@@ -75,11 +75,20 @@ export type {
   TerminalRequest,
 } from './interpreters/engines/engine.js';
 export { hashOf, hashOfPath, pathOf } from './interpreters/system/files.js';
-export { currentOwner, isDead } from './interpreters/system/processes/owner.js';
+export {
+  currentOwner,
+  currentOwnerInName,
+  isDead,
+  isDeadInName,
+} from './interpreters/system/processes/owner.js';
+export { remembered } from './interpreters/system/lazy.js';
 export { spawner } from './interpreters/system/processes/spawner.js';
 export { internalsOf } from './interpreters/runner/internals.js';
 export { isolatorOf, type StatelessIsolator } from './interpreters/copies/checkpoints.js';
 export { checkpointsOf, type PrivateCopy } from './interpreters/copies/copy.js';
+export type { Row, TableChanges } from './interpreters/copies/changes.js';
+export type { Asking, Difference, Inspection, KeptCopy } from './interpreters/copies/inspection.js';
+export { watch, type Watched } from './interpreters/copies/watching.js';
 export type { Loan } from './interpreters/copies/lending.js';
 export type { Position } from './interpreters/copies/shelf.js';
 export { isKept, LABEL } from './interpreters/engines/labels.js';

@@ -1,2 +1,3 @@
 export { globalSetup, globalTeardown } from './global.js';
 export { consistently, eventually } from './polling.js';
+export { changes, queries } from './watching.js';

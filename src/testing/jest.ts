@@ -22,7 +22,9 @@ const NO_TIMEOUT = 2 ** 31 - 1;
 export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = sharedScope(box);
   beforeAll(() => enter(), NO_TIMEOUT);
-  addLast(afterAll, () => leave());
+  let failed = false;
+  addLast(afterEach, async () => void (failed ||= hasFailed()));
+  addLast(afterAll, () => leave(failed));
   return services;
 }
 
@@ -42,13 +44,23 @@ export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All>
 export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = freshScope(box);
   beforeEach(() => enter(), NO_TIMEOUT);
-  addLast(afterEach, () => leave());
+  addLast(afterEach, () => leave(hasFailed()));
   return services;
 }
 
 interface CircusState {
   readonly currentDescribeBlock?: { readonly hooks?: { readonly fn?: unknown }[] };
+  readonly currentlyRunningTest?: { readonly errors?: readonly unknown[] } | null;
 }
+
+function circusState(): CircusState | undefined {
+  const key = Object.getOwnPropertySymbols(globalThis).find(
+    ({ description }) => description === 'JEST_STATE_SYMBOL',
+  );
+  return key && (Reflect.get(globalThis, key) as CircusState | undefined);
+}
+
+const hasFailed = (): boolean => Boolean(circusState()?.currentlyRunningTest?.errors?.length);
 
 /**
  * Jest runs after-hooks in the order written, so a server would go before the hook that closes its
@@ -56,11 +68,7 @@ interface CircusState {
  */
 function addLast(add: typeof afterAll, fn: () => Promise<void>): void {
   add(fn, NO_TIMEOUT);
-  const key = Object.getOwnPropertySymbols(globalThis).find(
-    ({ description }) => description === 'JEST_STATE_SYMBOL',
-  );
-  const state = key && (Reflect.get(globalThis, key) as CircusState | undefined);
-  const hooks = state?.currentDescribeBlock?.hooks;
+  const hooks = circusState()?.currentDescribeBlock?.hooks;
   if (!Array.isArray(hooks)) return;
   // By then the file has declared all its hooks, and none has run.
   void Promise.resolve().then(() => {

@@ -8,6 +8,7 @@ type AddHook = (title: string, hook: Hook) => unknown;
 interface Context {
   timeout(milliseconds: number): unknown;
   readonly test: { readonly parent: Record<'afterAll' | 'afterEach', AddHook> };
+  readonly currentTest?: { readonly state?: string };
 }
 
 /**
@@ -26,9 +27,16 @@ interface Context {
 export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = sharedScope(box);
   mochaGlobal('before', 'suiteSetup')('servicebox', function () {
+    let failed = false;
+    this.test.parent.afterEach('servicebox', function () {
+      failed ||= hasFailed(this);
+    });
     // Added this late, it runs after the suite's own hooks have closed their clients.
-    this.test.parent.afterAll('servicebox', untimed(leave));
-    return untimed(enter).call(this);
+    this.test.parent.afterAll(
+      'servicebox',
+      untimed(() => leave(failed)),
+    );
+    return untimed(() => enter()).call(this);
   });
   return services;
 }
@@ -48,20 +56,31 @@ export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All>
  */
 export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = freshScope(box);
-  mochaGlobal('beforeEach', 'setup')('servicebox', untimed(enter));
+  mochaGlobal('beforeEach', 'setup')(
+    'servicebox',
+    untimed(() => enter()),
+  );
   mochaGlobal('before', 'suiteSetup')('servicebox', function () {
-    this.test.parent.afterEach('servicebox', untimed(leave));
+    this.test.parent.afterEach(
+      'servicebox',
+      untimed((context) => leave(hasFailed(context))),
+    );
     // An afterEach hook that fails skips those after it, and ends the suite.
-    this.test.parent.afterAll('servicebox', untimed(leave));
+    this.test.parent.afterAll(
+      'servicebox',
+      untimed(() => leave(true)),
+    );
   });
   return services;
 }
 
+const hasFailed = ({ currentTest }: Context): boolean => currentTest?.state === 'failed';
+
 // Each step of a set-up has its own deadline, with an error that says more.
-const untimed = (work: () => Promise<void>): Hook =>
+const untimed = (work: (context: Context) => Promise<void>): Hook =>
   function () {
     this.timeout(0);
-    return work();
+    return work(this);
   };
 
 /** The globals belong to the Mocha that is running, which an import might not find. */

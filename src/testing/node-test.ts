@@ -5,6 +5,9 @@ import { freshScope, sharedScope } from './scope.js';
 // Each step of a set-up has its own deadline, with an error that says more.
 const NO_TIMEOUT = { timeout: Infinity };
 
+/** Node has this field from version 20.12 on. */
+const hasFailed = (test: object): boolean => Boolean(Reflect.get(test, 'error'));
+
 /**
  * Has the services up for all tests of this file or suite. Call the result for the registry.
  *
@@ -21,8 +24,10 @@ const NO_TIMEOUT = { timeout: Infinity };
 export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = sharedScope(box);
   before(() => enter(), NO_TIMEOUT);
+  let failed = false;
+  afterEach((test) => void (failed ||= hasFailed(test)));
   // Added this late, it runs after the suite's own hooks have closed their clients.
-  void Promise.resolve().then(() => after(() => leave(), NO_TIMEOUT));
+  void Promise.resolve().then(() => after(() => leave(failed), NO_TIMEOUT));
   return services;
 }
 
@@ -44,7 +49,7 @@ export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All
   let running: TestContext | undefined;
   const finish = (test: TestContext): Promise<void> => {
     if (running === test) running = undefined;
-    return leave(test);
+    return leave(hasFailed(test), test);
   };
   beforeEach(async (context) => {
     const test = context as TestContext;

@@ -6,8 +6,8 @@ export interface Scope<All extends Shape> {
   readonly services: () => Registry<All>;
   /** `holder` tells tests apart, where the test runner can. */
   readonly enter: (holder?: unknown) => Promise<void>;
-  /** Does nothing unless this holder has entered. */
-  readonly leave: (holder?: unknown) => Promise<void>;
+  /** Does nothing unless this holder has entered. `failed` says that one of its tests did. */
+  readonly leave: (failed: boolean, holder?: unknown) => Promise<void>;
 }
 
 /** Has services up while `body` runs. */
@@ -33,7 +33,7 @@ export function freshScope<All extends Shape>(box: Runner<All>): Scope<All> {
 
 interface Stay {
   readonly holder: unknown;
-  readonly end: () => Promise<void>;
+  readonly end: (failed: boolean) => Promise<void>;
 }
 
 function scopeOf<All extends Shape>(call: 'forAll' | 'forEach', use: Use<All>): Scope<All> {
@@ -44,15 +44,22 @@ function scopeOf<All extends Shape>(call: 'forAll' | 'forEach', use: Use<All>): 
     if (stay !== undefined) throw overlap();
     const [up, left] = [gate(), gate()];
     const leaving = new AbortController();
-    const using = use((registry) => {
+    // `box.use` learns of a failure from its body's error.
+    const testsFailed = new Error('A test failed.');
+    let hasFailed = false;
+    const using = use(async (registry) => {
       state = registry;
       up.open();
-      return left.opened;
-    }, leaving.signal);
+      await left.opened;
+      if (hasFailed) throw testsFailed;
+    }, leaving.signal).catch((error: unknown) =>
+      error === testsFailed ? undefined : Promise.reject(error),
+    );
     let reported = false;
     stay = {
       holder,
-      async end() {
+      async end(failed) {
+        hasFailed = failed;
         leaving.abort(new Error('the test runner moved on'));
         left.open();
         await using.catch((error: unknown) => (reported ? undefined : Promise.reject(error)));
@@ -64,11 +71,11 @@ function scopeOf<All extends Shape>(call: 'forAll' | 'forEach', use: Use<All>): 
     });
   }
 
-  async function leave(holder?: unknown): Promise<void> {
+  async function leave(failed: boolean, holder?: unknown): Promise<void> {
     if (stay === undefined || stay.holder !== holder) return;
     const { end } = stay;
     stay = undefined;
-    await end().finally(() => (state = state === 'failed' ? state : 'late'));
+    await end(failed).finally(() => (state = state === 'failed' ? state : 'late'));
   }
 
   function services(): Registry<All> {

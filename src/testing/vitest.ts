@@ -21,7 +21,9 @@ const NO_TIMEOUT = Infinity;
 export function forAll<All extends Shape>(box: Runner<All>): () => Registry<All> {
   const { services, enter, leave } = sharedScope(box);
   beforeAll(() => enter(), NO_TIMEOUT);
-  afterAll(() => leave(), NO_TIMEOUT);
+  let failed = false;
+  beforeEach(({ onTestFailed }) => onTestFailed(() => void (failed = true)));
+  afterAll(() => leave(failed), NO_TIMEOUT);
   return services;
 }
 
@@ -42,7 +44,7 @@ export function forEach<All extends Shape>(box: Runner<All>): () => Registry<All
   const { services, enter, leave } = freshScope(box);
   beforeEach(({ task, onTestFinished }) => {
     // Unlike afterEach, this runs last, and also when another hook fails.
-    onTestFinished(() => leave(task), NO_TIMEOUT);
+    onTestFinished(() => leave(task.result?.state === 'fail', task), NO_TIMEOUT);
     return enter(task);
   }, NO_TIMEOUT);
   return services;

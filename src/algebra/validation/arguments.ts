@@ -35,6 +35,7 @@ const runner = is.fields({
   logger: is.must('a pino logger', (value) => hasMethods(value, 'debug', 'info', 'warn')),
   shutdownHooks: is.flag,
   keepOnFailure: is.flag,
+  explainFailures: is.flag,
 });
 
 const execOptions = is.fields({

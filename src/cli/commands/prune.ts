@@ -29,7 +29,7 @@ export async function prune(given: Arguments): Promise<void> {
   const labels = { [LABEL.app]: app ?? '' };
   await removeAbandoned();
   const local = [
-    ...(await removeServers(given.all ? serversOf(app) : [])),
+    ...(await removeServers(serversOf(app).filter(({ isFailed }) => given.all || isFailed))),
     ...removeSavedData(app),
   ];
   const onEngine = await ifContainers(engine, async (connection) => {

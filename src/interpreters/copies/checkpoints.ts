@@ -1,5 +1,6 @@
 // The one place that knows which checkpoints a copy has. A server's code is told with each call.
 import type { Isolator } from '../../algebra/hooks.js';
+import type { Inspection } from './inspection.js';
 
 /**
  * An isolator that keeps no checkpoints itself. It gets what `checkpoint` returned for each one that
@@ -10,6 +11,7 @@ export interface StatelessIsolator<Provided, Saved> extends Pick<
   'create' | 'close'
 > {
   drop(id: string, copy: Provided, saved: readonly Saved[]): unknown;
+  /** It may resolve with a list of the tables that it put back, as may `dropCheckpoint`. */
   reset(id: string, copy: Provided, signal: AbortSignal, saved: readonly Saved[]): unknown;
   checkpoint(
     id: string,
@@ -25,6 +27,7 @@ export interface StatelessIsolator<Provided, Saved> extends Pick<
     saved: readonly Saved[],
     dropped: Saved,
   ): unknown;
+  inspect?: ((id: string, copy: Provided, saved: readonly Saved[]) => Inspection) | undefined;
   /** Names the databases, other than copies, that have been written to since the last call. */
   writtenElsewhere?(signal: AbortSignal): Promise<readonly string[]>;
 }
@@ -51,14 +54,22 @@ export interface Subject<Provided = object> {
   readonly stack: Stack;
 }
 
-/** Calls an isolator's hook for an action, and keeps the copy's stack in step. */
+/** The questions that a copy's server can answer. Its isolator must have `inspect`. */
+export const inspectionOf = (isolator: Isolator, { id, values, stack }: Subject): Inspection =>
+  statelessOf(isolator)!.inspect!(
+    id,
+    values,
+    stack.map((each) => each.saved),
+  );
+
+/** Calls an isolator's hook for an action, and keeps the copy's stack in step. Resolves with what it undid. */
 export async function perform<Provided>(
   isolator: Isolator<Provided>,
   { id, values, stack }: Subject<Provided>,
   action: Action,
   signal: AbortSignal,
   label?: unknown,
-): Promise<void> {
+): Promise<readonly string[]> {
   const own = statelessOf(isolator);
   const dropped = action === 'dropCheckpoint' ? stack.pop() : undefined;
   const saved = stack.map((each) => each.saved);
@@ -67,8 +78,9 @@ export async function perform<Provided>(
   else if (own === undefined) await isolator[action]!(id, values, signal);
   else if (action !== 'dropCheckpoint') result = await own[action](id, values, signal, saved);
   else if (dropped === undefined) throw new Error('The copy has no checkpoint to drop.');
-  else await (own.dropCheckpoint ?? own.reset)(id, values, signal, saved, dropped.saved);
+  else result = await (own.dropCheckpoint ?? own.reset)(id, values, signal, saved, dropped.saved);
   if (action === 'checkpoint') stack.push({ label, saved: result });
+  return action !== 'checkpoint' && Array.isArray(result) ? (result as string[]) : [];
 }
 
 /** A runner of the first releases calls the public hooks. Its stacks must outlive an isolator. */
@@ -84,7 +96,7 @@ export function isolatorOf<Provided, Saved>(
       const stack = stacksOfOtherRunners.get(id) ?? [];
       if (action === 'drop') stacksOfOtherRunners.delete(id);
       else stacksOfOtherRunners.set(id, stack);
-      return perform(isolator, { id, values, stack }, action, signal);
+      return perform(isolator, { id, values, stack }, action, signal).then(() => {});
     };
   const isolator: Isolator<Provided> = {
     ...{ ...hooks, [STATELESS]: hooks },

@@ -5,8 +5,9 @@ import { scaled, formatDuration, within } from '../system/clock.js';
 import { ISOLATE_TIMEOUT } from '../run/init.js';
 import { callHook, type Instance } from '../run/instance.js';
 import type { Logger } from '../system/log.js';
-import { perform, statelessOf, type Subject } from './checkpoints.js';
+import { inspectionOf, perform, statelessOf, type Subject } from './checkpoints.js';
 import type { PrivateCopy } from './copy.js';
+import { logReaderOf } from './output.js';
 import { watchRestarts } from './restarts.js';
 
 /** The private copies that this process has of one service. */
@@ -57,10 +58,11 @@ export function copiesOf(
     code: ErrorCode,
     what: string,
     work: (signal: AbortSignal) => A | Promise<A>,
+    limit = timeout,
   ): Promise<A> {
-    const late = (): Error =>
-      new Error(`It took more than ${formatDuration(timeout)}, which isolate.timeout allows.`);
-    return within(timeout, late, work, life.signal).catch((cause: unknown) => {
+    const allowed = limit === timeout ? ', which isolate.timeout allows' : '';
+    const late = (): Error => new Error(`It took more than ${formatDuration(limit)}${allowed}.`);
+    return within(limit, late, work, life.signal).catch((cause: unknown) => {
       if (isServiceboxError(cause) && cause.service !== undefined) throw cause;
       throw failure(code, `Service "${service}": could not ${what}. ${messageOf(cause)}`, {
         service,
@@ -106,7 +108,7 @@ export function copiesOf(
 
     // The calls for one copy run in the order in which they were made, and never side by side.
     let previous: Promise<unknown> = Promise.resolve();
-    const inOrder = (work: () => Promise<void>): Promise<void> => {
+    const inOrder = <A>(work: () => Promise<A>): Promise<A> => {
       const result = tracked(previous.then(work));
       previous = result.catch(() => {});
       return result;
@@ -119,12 +121,13 @@ export function copiesOf(
         perform(isolator, subject, 'drop', signal),
       );
     };
+    let undone: readonly string[] = [];
     const call = (hook: keyof typeof RESET_HOOKS, label?: unknown): Promise<void> =>
       inOrder(async () => {
         if (first[hook] === undefined) throw lacksHook(service, hook);
         if (!unreleased.has(copy)) throw copyIsGone(service);
         const isolator = await open();
-        await withDeadline('INIT_FAILED', RESET_HOOKS[hook], (signal) =>
+        undone = await withDeadline('INIT_FAILED', RESET_HOOKS[hook], (signal) =>
           perform(isolator, subject, hook, signal, label),
         );
       });
@@ -133,6 +136,18 @@ export function copiesOf(
       ...{ service, instance, values, stack: subject.stack },
       canReset: first.reset !== undefined,
       canCheckpoint: first.checkpoint !== undefined && first.dropCheckpoint !== undefined,
+      canInspect: statelessOf(first)?.inspect !== undefined,
+      inspect: (what, ask, limit) =>
+        inOrder(async () => {
+          const [own, readLog] = [inspectionOf(await open(), subject), logReaderOf(instance)];
+          return withDeadline(
+            'INIT_FAILED',
+            what,
+            (signal) => ask(own, { signal, readLog }),
+            limit && scaled(limit),
+          );
+        }),
+      undone: () => undone,
       isAlive: () => unreleased.has(copy),
       release: () => (releasing ??= inOrder(drop)),
       reset: () => call('reset'),

@@ -2,6 +2,7 @@ import type { View } from '../../algebra/wiring.js';
 import type { Instance } from '../run/instance.js';
 import { ASYNC_DISPOSE } from '../system/disposal.js';
 import type { Stack } from './checkpoints.js';
+import type { Asking, Inspection } from './inspection.js';
 
 /** The checkpoints of a private copy. The calls are those of its `Isolator`. */
 export interface Checkpoints {
@@ -19,6 +20,15 @@ export interface PrivateCopy extends Checkpoints {
   readonly instance: Instance;
   readonly values: View['resolved'];
   readonly stack: Readonly<Stack>;
+  readonly canInspect: boolean;
+  /** Asks its server something, between two resets. `what` completes the sentence "Could not …". */
+  inspect<A>(
+    what: string,
+    ask: (own: Inspection, asking: Asking) => Promise<A>,
+    timeout?: number,
+  ): Promise<A>;
+  /** The tables that its last reset put back, where its server names them. */
+  undone(): readonly string[];
   /** False once it is released, or lost in a restart. */
   isAlive(): boolean;
   release(): Promise<void>;

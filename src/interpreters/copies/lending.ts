@@ -2,6 +2,7 @@
 import type { Instance } from '../run/instance.js';
 import { lazy } from '../system/lazy.js';
 import type { PrivateCopy } from './copy.js';
+import { keeperOfFailures } from './keeping.js';
 import { reporterOf } from './report.js';
 import { type Group, groupsOf } from './roles.js';
 import { watchStrayWrites } from './stray-writes.js';
@@ -19,8 +20,8 @@ export interface Loan {
    * goes back to the one that this has.
    */
   moveTo(position: Position): Promise<void>;
-  /** What to show with a test that has just failed. */
-  explain(): Promise<string>;
+  /** What to show with a test that has just failed. `followsTest` says that one of its file came before. */
+  explain(followsTest: boolean): Promise<string>;
   giveBack(): void;
 }
 
@@ -41,6 +42,7 @@ export interface Lender {
 /** Lends the copies of those among a run's services that have them. */
 export function lenderOf(source: StackSource, stacks: Stacks): Lender {
   const instances = [...source.instances.values()];
+  const keep = source.keepOnFailure ? keeperOfFailures() : undefined;
   const planned = lazy(async () => {
     const groups = await groupsOf(source);
     const roles: Group = new Map(groups.flatMap((group) => [...group]));
@@ -98,15 +100,18 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
       const all = <Key extends 'copies' | 'instances' | 'followers'>(key: Key): WorkerStack[Key] =>
         [...lent.keys()].flatMap((stack): readonly unknown[] => stack[key]) as never;
       const copies = all('copies');
-      const reporter = reporterOf(all('followers'));
+      const reporter = source.explainFailures ? reporterOf(copies, all('followers')) : undefined;
       const moveOne = (copy: PrivateCopy, position: Position): Promise<void> =>
         move(copy, position).catch((error: unknown) => (spoilt.add(copy), Promise.reject(error)));
       return {
         ...{ copies, instances: all('instances'), followers: all('followers') },
         moveTo: (position) =>
-          allSettled(copies.map((copy) => moveOne(copy, position))).then(reporter.mark),
-        explain: reporter.explain,
-        giveBack: () => (reporter.close(), giveBack()),
+          allSettled(copies.map((copy) => moveOne(copy, position))).then(reporter?.mark),
+        explain: async (followsTest) =>
+          [await reporter?.explain(followsTest), await keep?.([...lent.keys()])]
+            .flatMap((lines) => lines ?? [])
+            .join('\n'),
+        giveBack: () => (reporter?.close(), giveBack()),
       };
     },
   };

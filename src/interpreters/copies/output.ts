@@ -1,5 +1,6 @@
 import type { Instance, Unit } from '../run/instance.js';
 import { textTail } from '../system/text.js';
+import type { Asking } from './inspection.js';
 
 const KEPT = 1 << 16;
 
@@ -25,3 +26,12 @@ export function watchOutput({ units }: Instance, signal: AbortSignal): OutputWat
   mark();
   return { mark, text: () => tail.text() };
 }
+
+/** The function that reads the last lines of a service's output, if it has any. */
+export const logReaderOf = ({ units: [unit] }: Instance): Asking['readLog'] =>
+  unit?.logs &&
+  (async (tail) => {
+    let text = '';
+    await unit.logs!({ follow: false, tail }, (more) => void (text += more));
+    return text;
+  });

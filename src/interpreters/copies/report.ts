@@ -1,46 +1,94 @@
 // What goes with a failed test in its runner's report.
-import { hidePasswords } from '../../algebra/errors.js';
+import { hidePasswords, messageOf } from '../../algebra/errors.js';
 import type { Instance } from '../run/instance.js';
-import { sleep } from '../system/clock.js';
-import { lastLines } from '../system/text.js';
+import { now, sleep } from '../system/clock.js';
+import { changesBetween } from './changes.js';
+import type { PrivateCopy } from './copy.js';
 import { watchOutput } from './output.js';
+import { linesOf } from './row-text.js';
 
 const MOST_LINES = 20;
+const MOST_NAMES = 5;
 const LONGEST_LINE = 300;
 /** An engine passes output on after a moment. */
 const OUTPUT_DELAY = 50;
+/** A test that has timed out may still hold its locks. */
+const PATIENCE = 5_000;
 
 /** Follows a worker's stacks from test to test. */
 export interface Reporter {
   /** To be called when a test is about to start. */
   mark(): void;
-  /** What has happened since. Empty if nothing has. */
-  explain(): Promise<string>;
+  /** What has happened since. `followsTest` says that a test of the same file came before. */
+  explain(followsTest: boolean): Promise<string[]>;
   close(): void;
 }
 
-function section(title: string, text: string): string[] {
-  const lines = lastLines(text.trimEnd(), MOST_LINES).split(/\r?\n/);
-  const cut = (line: string): string =>
-    line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line;
-  return text.trim() === '' ? [] : [title, ...lines.map((line) => `  | ${cut(line)}`)];
+const cut = (line: string): string =>
+  line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line;
+
+const section = (title: string, lines: readonly string[], margin = '  | '): string[] =>
+  lines.length === 0 ? [] : [title, ...lines.map((line) => margin + cut(hidePasswords(line)))];
+
+const lastOf = (text: string): string[] =>
+  text.trim() === '' ? [] : text.trimEnd().split(/\r?\n/).slice(-MOST_LINES);
+
+async function aboutCopy(copy: PrivateCopy, ago: () => number): Promise<string[]> {
+  const { service } = copy;
+  const failed = (error: unknown): string[] => [cut(hidePasswords(messageOf(error)))];
+  const errors = await copy
+    .inspect(
+      'read its errors',
+      async (own, asking) => (await own.errors?.(ago, asking)) ?? [],
+      PATIENCE,
+    )
+    .then((lines) => section(`Errors that "${service}" logged:`, lines.slice(-MOST_LINES)), failed);
+  const rows = await copy
+    .inspect('read its changes', (own, asking) => own.differences(asking), PATIENCE)
+    .then((found) => linesOf(changesBetween([], found)))
+    .then((lines) => section(`Rows that changed in "${service}":`, lines, '  '), failed);
+  return [...rows, ...errors];
+}
+
+function aboutReset(copies: readonly PrivateCopy[]): string[] {
+  const names = copies.flatMap((copy) => copy.undone());
+  if (names.length === 0) return [];
+  const some = names.slice(0, MOST_NAMES).join(', ') + (names.length > MOST_NAMES ? ', …' : '');
+  return [
+    `The reset before this test undid an earlier test's changes (${some}). If it relies on them, set reset: 'file'.`,
+  ];
 }
 
 /** Makes the reporter of one loan. */
-export function reporterOf(followers: readonly Instance[]): Reporter {
+export function reporterOf(
+  copies: readonly PrivateCopy[],
+  followers: readonly Instance[],
+): Reporter {
   const life = new AbortController();
   const outputs = followers.map((each) => ({
     name: each.node.name,
     ...watchOutput(each, life.signal),
   }));
+  let marked = now();
   return {
-    mark: () => outputs.forEach((each) => each.mark()),
-    async explain() {
-      if (outputs.length > 0) await sleep(OUTPUT_DELAY);
-      const lines = outputs.flatMap(({ name, text }) =>
-        section(`Output of "${name}" during this test:`, text()),
-      );
-      return hidePasswords(lines.join('\n'));
+    mark() {
+      marked = now();
+      outputs.forEach((each) => each.mark());
+    },
+    async explain(followsTest) {
+      const [inCopies] = await Promise.all([
+        Promise.all(
+          copies.flatMap((copy) => (copy.canInspect ? aboutCopy(copy, () => now() - marked) : [])),
+        ),
+        outputs.length > 0 && sleep(OUTPUT_DELAY),
+      ]);
+      return [
+        ...inCopies.flat(),
+        ...outputs.flatMap(({ name, text }) =>
+          section(`Output of "${name}" during this test:`, lastOf(text())),
+        ),
+        ...(followsTest ? aboutReset(copies) : []),
+      ];
     },
     close: () => life.abort(),
   };

@@ -3,14 +3,15 @@ import { failure } from '../../algebra/errors.js';
 import type { Isolation } from '../../algebra/hooks.js';
 import { serverCopiesOf } from '../../algebra/server-copies.js';
 import { callHook, type Instance } from '../run/instance.js';
-import type { Branch, Start } from '../run/run.js';
+import type { Branch, Settings, Start } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
 import { type Copies, copiesOf } from './copies.js';
 import type { PrivateCopy } from './copy.js';
 import type { Group, Originals } from './roles.js';
 
 /** What stacks are made from. */
-export interface StackSource extends Originals {
+export interface StackSource
+  extends Originals, Pick<Settings, 'keepOnFailure' | 'explainFailures'> {
   readonly signal: AbortSignal;
   copies(service: string): Copies;
   /** Starts a branch, and gives the function that takes it down. */
@@ -25,6 +26,8 @@ export interface WorkerStack {
   readonly followers: readonly Instance[];
   /** False if a copy is lost, or if something has been left stopped, paused or cut off. */
   isIntact(): Promise<boolean>;
+  /** Has its servers stay after its release, as `keepOnFailure` leaves them. */
+  spare(): void;
   release(): Promise<void>;
 }
 
@@ -99,6 +102,7 @@ export function stacksOf(source: StackSource): Stacks {
     const copies: PrivateCopy[] = [];
     const instances: Instance[] = [];
     const closers: (() => unknown)[] = [];
+    let isSpared = false;
     async function release(): Promise<void> {
       const failures: unknown[] = [];
       for (const close of closers.splice(0))
@@ -129,7 +133,9 @@ export function stacksOf(source: StackSource): Stacks {
             copies.push(await serverCopy(instance, closers));
           instances.push(instance);
         };
-        closers.unshift(await source.openBranch({ shared, databases, starts, onReady }));
+        closers.unshift(
+          await source.openBranch({ shared, databases, starts, onReady, isSpared: () => isSpared }),
+        );
       }
       const followers = instances.filter(({ node }) => group.get(node.name) === 'follower');
       if (followers.length > 0)
@@ -139,7 +145,14 @@ export function stacksOf(source: StackSource): Stacks {
         const running = await Promise.all(instances.flatMap(({ units }) => units.map(isRunning)));
         return copies.every((copy) => copy.isAlive()) && !running.includes(false);
       }
-      return { copies, instances, followers, isIntact, release };
+      return {
+        copies,
+        instances,
+        followers,
+        isIntact,
+        release,
+        spare: () => void (isSpared = true),
+      };
     } catch (error) {
       await release().catch(() => {});
       throw error;

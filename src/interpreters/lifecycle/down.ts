@@ -29,13 +29,15 @@ export async function down(run: ContainerRun, { keep }: { keep: boolean }): Prom
 
 /** The containers still belong to this process, so the sweep removes them once it has ended. */
 async function keepForInspection(run: ContainerRun): Promise<void> {
-  const containers = (await run.undoLog.spareEngine()).filter(
-    ({ removes }) => removes?.type === 'container',
-  );
-  if (containers.length === 0) return;
-  const connection = await run.connection();
+  const spared = await run.undoLog.spareEngine();
+  const containers = spared.filter(({ removes }) => removes?.type === 'container');
+  if (containers.length === 0 && !spared.some(({ keep }) => keep)) return;
+  for (const { service, keep } of spared)
+    await keep?.().catch((error: unknown) =>
+      run.log.warn({ service }, `not kept. ${messageOf(error)}`),
+    );
   for (const { service, removes } of containers) {
-    const command = connection.howToEnter?.(removes!.id);
+    const command = (await run.connection()).howToEnter?.(removes!.id);
     run.log.warn(
       { service },
       `kept as ${removes!.name}${command ? `. Look inside with: ${command}` : ''}`,

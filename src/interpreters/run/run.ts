@@ -31,6 +31,8 @@ export interface Branch {
   readonly starts: ReadonlyMap<string, Start>;
   /** Is called for each of those before its dependants start. */
   onReady(instance: Instance): Promise<void>;
+  /** Whether its servers are to stay after it, since one holds a failed test's database. */
+  isSpared(): boolean;
 }
 
 /** How the test-runner hooks and the CLI vary a runner. */
@@ -64,6 +66,7 @@ export interface Settings extends Variation {
   readonly log: Logger;
   readonly shutdownHooks: boolean;
   readonly keepOnFailure: boolean;
+  readonly explainFailures: boolean;
   readonly imagePrefix: string | undefined;
   /** The runner's `env` for these values. Any other service gets an address that leads nowhere. */
   envFor(started: Readonly<Record<string, object>>): Record<string, string | undefined>;

@@ -10,6 +10,8 @@ export interface UndoStep {
   readonly undo: () => Promise<unknown>;
   /** What the step removes from the engine, if anything. */
   readonly removes?: { readonly type: string; readonly id: string; readonly name: string };
+  /** Hands a local server over to later runs, after which `undo` finds nothing to do. */
+  readonly keep?: () => Promise<void>;
 }
 
 /** All that a run must undo. */
@@ -75,7 +77,7 @@ export function undoLogFor(graph: Graph): UndoLog {
     async spareEngine() {
       while (pending.size > 0) await Promise.allSettled(pending);
       return [...steps.values()].flatMap((own) =>
-        [...own].filter((step) => step.removes && own.delete(step)),
+        [...own].filter((step) => step.keep ?? (step.removes && own.delete(step))),
       );
     },
     undoAll,

@@ -40,10 +40,12 @@ export interface RunnerOptions<Service extends Spec = Spec> {
    */
   env?(services: NoInfer<ResolvedByName<ShapesOf<Service>>>): Env;
   /**
-   * Leaves the containers of a failed `setUp`, `use`, Vitest run or `servicebox run` for a look inside,
-   * until the next run. Default: whether `SERVICEBOX_KEEP_ON_FAILURE` is 1.
+   * Leaves the servers of a failed run, and each failed test's database, for a look inside until the
+   * next run. Default: whether `SERVICEBOX_KEEP_ON_FAILURE` is 1.
    */
   readonly keepOnFailure?: boolean;
+  /** Under a test-runner plugin, shows what a failed test did below its error. Default: `true`. */
+  readonly explainFailures?: boolean;
   /** A pino logger. Default: lines on standard error, at the level of `SERVICEBOX_LOG`. */
   readonly logger?: Logger;
   /** Cleans up when the process ends without `tearDown`, however it ends. Default: `true`. */

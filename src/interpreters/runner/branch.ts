@@ -51,7 +51,7 @@ export function branchesOf(
     const close = lazy(async () => {
       await outcome;
       life.abort();
-      return down(run, { keep: false }).finally(() => closers.delete(close));
+      return down(run, { keep: branch.isSpared() }).finally(() => closers.delete(close));
     });
     closers.add(close);
     const result = await outcome.finally(unlink);

@@ -36,6 +36,7 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
     shutdownHooks: options.shutdownHooks ?? true,
     keepOnFailure:
       options.keepOnFailure ?? /^(1|true)$/.test(process.env.SERVICEBOX_KEEP_ON_FAILURE ?? ''),
+    explainFailures: options.explainFailures ?? true,
     imagePrefix: process.env.SERVICEBOX_IMAGE_PREFIX,
     envFor: (started) => earlyEnvOf(variation.whole ?? options, started),
   };

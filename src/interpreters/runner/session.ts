@@ -96,7 +96,7 @@ function sessionOf(
   livesOn: boolean,
   end: (failed: boolean) => Promise<string[]>,
 ): Session {
-  const { log } = settings;
+  const { log, keepOnFailure, explainFailures } = settings;
   const life = new AbortController();
   const copies = new Map<string, Copies>();
   const branches = branchesOf(settings, graph, life.signal, owner.tearDown);
@@ -104,6 +104,7 @@ function sessionOf(
   const originals = new Map([...instances].map(([name, each]) => [name, each.original ?? each]));
   const source: StackSource = {
     ...{ instances: originals, log, engine: settings.engine, signal: life.signal },
+    ...{ keepOnFailure, explainFailures },
     copies: (service) => remembered(copies, service, () => copiesOf(originals.get(service)!, log)),
     openBranch: branches.open,
   };

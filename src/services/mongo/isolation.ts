@@ -8,6 +8,7 @@ import { type ServerConnection, session } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
 import { binary } from './bson.js';
 import { logIn, type Run } from './client.js';
+import { differencesIn, keepDatabase } from './inspection.js';
 import { restore, type Snapshot, takeSnapshot } from './snapshot.js';
 import { readTemplate, writeTemplate } from './template.js';
 
@@ -71,6 +72,14 @@ export function mongoIsolation(
             takeSnapshot(run, nameOf(id), await newest(run, saved)),
           ),
         drop,
+        inspect: (id, _copy, saved) => ({
+          differences: ({ signal }) =>
+            server.use(
+              async (run) => differencesIn(run, nameOf(id), await newest(run, saved)),
+              signal,
+            ),
+          keep: ({ signal }) => server.use((run) => keepDatabase(run, context, nameOf(id)), signal),
+        }),
         writtenElsewhere: (signal) => server.use(writeCounts, signal).then(changed),
         close: () => server.close(),
       });

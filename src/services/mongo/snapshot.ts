@@ -61,8 +61,9 @@ export async function takeSnapshot(
   return snapshot;
 }
 
-/** Makes a database equal to a snapshot. It writes only to the collections that differ. */
-export async function restore(run: Run, database: string, snapshot: Snapshot): Promise<void> {
+/** Makes a database equal to a snapshot. It writes only to the collections that differ, and names them. */
+export async function restore(run: Run, database: string, snapshot: Snapshot): Promise<string[]> {
+  const undone = new Set<string>();
   const wanted = new Map(snapshot.map((each) => [each.name, each]));
   const kept = new Map<string, Outline>();
   for (const present of await outlinesOf(run, database)) {
@@ -75,17 +76,22 @@ export async function restore(run: Run, database: string, snapshot: Snapshot): P
       (refillable || sameDocuments(present, target))
     ) {
       kept.set(present.name, present);
-    } else await run(database, { drop: present.name });
+    } else {
+      await run(database, { drop: present.name });
+      undone.add(present.name);
+    }
   }
   for (const target of snapshot) {
     const present = kept.get(target.name);
     if (present && sameDocuments(present, target)) continue;
+    undone.add(target.name);
     if (present) await run(database, { delete: target.name, deletes: [{ q: {}, limit: 0 }] });
     else await create(run, database, target);
     for (const documents of batchesOf(target.documents)) {
       await run(database, { insert: target.name, documents, bypassDocumentValidation: true });
     }
   }
+  return [...undone];
 }
 
 async function create(

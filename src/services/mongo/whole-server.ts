@@ -1,8 +1,10 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { wholeServerIsolator } from '../copies/whole-server.js';
+import type { Difference } from '../../internal.js';
+import { nameIn, namedIn, wholeServerIsolator } from '../copies/whole-server.js';
 import type { WholeServer } from '../factory/isolation.js';
 import { encode, type Value } from './bson.js';
 import { readAll, type Run } from './client.js';
+import { differencesIn, keepDatabase } from './inspection.js';
 import { connect, endTransactions, type MongoValues, usersDatabases } from './isolation.js';
 import { restore, type Snapshot, takeSnapshot } from './snapshot.js';
 import { load, readTemplate, snapshotIn, store } from './template.js';
@@ -57,11 +59,26 @@ async function restoreAccounts(
   for (const name of ['users', 'roles']) await run('admin', { drop: `servicebox_${name}` });
 }
 
-async function restoreState(run: Run, target: ServerState): Promise<void> {
+/** Resolves with the databases that it dropped, and the collections that it put back. */
+async function restoreState(run: Run, target: ServerState, own: string): Promise<string[]> {
   const [present, accounts] = await Promise.all([usersDatabases(run), readAccounts(run)]);
-  for (const name of present) if (!target.databases.has(name)) await run(name, { dropDatabase: 1 });
-  for (const [name, snapshot] of target.databases) await restore(run, name, snapshot);
+  const undone = present.filter((name) => !target.databases.has(name));
+  for (const name of undone) await run(name, { dropDatabase: 1 });
+  for (const [name, snapshot] of target.databases)
+    undone.push(...(await restore(run, name, snapshot)).map((each) => nameIn(name, own, each)));
   await restoreAccounts(run, accounts, target);
+  return undone;
+}
+
+/** The differences in each database, by its name. */
+async function differences(
+  run: Run,
+  { databases }: ServerState,
+): Promise<[string, Difference[]][]> {
+  const all: [string, Difference[]][] = [];
+  for (const name of new Set([...databases.keys(), ...(await usersDatabases(run))]))
+    all.push([name, await differencesIn(run, name, databases.get(name))]);
+  return all;
 }
 
 function once<A>(context: Context, body: (run: Run) => Promise<A>): Promise<A> {
@@ -111,11 +128,24 @@ export const wholeMongo = (
             ...state,
             users: state.users.map((user) => (ours && isOurs(user) ? ours : user)),
           };
-          await restoreState(run, first);
+          await restoreState(run, first, named);
           return first;
         }, signal),
       save: (newest, _depth, signal) => quietly(signal, (run) => readState(run, newest)),
-      restore: (target, _depth, signal) => quietly(signal, (run) => restoreState(run, target)),
+      restore: (target, _depth, signal) =>
+        quietly(signal, (run) => restoreState(run, target, named)),
+      inspect: (newest) => ({
+        differences: async ({ signal }) =>
+          (await server.use((run) => differences(run, newest), signal)).flatMap(([name, found]) =>
+            namedIn(name, named, found),
+          ),
+        // An app may name its own database.
+        keep: ({ signal }) =>
+          server.use(async (run) => {
+            const written = (await differences(run, newest)).find(([, found]) => found.length > 0);
+            return keepDatabase(run, context, written?.[0] ?? named);
+          }, signal),
+      }),
       close: server.close,
     });
   },

@@ -1,6 +1,6 @@
 import type { HookContext, Isolation } from '../../index.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
-import { inDatabase, type SqlValues } from '../factory/address.js';
+import { inDatabase, type Login, type SqlValues } from '../factory/address.js';
 import { isolatorOf, PLACE, type Placed, type StatelessIsolator } from '../../internal.js';
 import { hasCode, type ServerConnection, session, poolOf } from '../protocol/session.js';
 import { changedMarks } from '../copies/marks.js';
@@ -10,28 +10,28 @@ import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
 import { quoted } from './sql-text.js';
 import { endClients, endTransactions } from './clients.js';
+import { differencesIn } from './differences.js';
+import { LEAVE, mysqlInspector } from './inspection.js';
 import type { Baseline } from './survey.js';
 import { type Checkpoint, Resetter, storeOf } from './resetter.js';
 import { readGrants, SESSION } from './schema.js';
 import { readTemplate, type ServiceQuery, type Template, writeTemplate } from './template.js';
 
-/** In a copy's database, a connection of ours would count among its clients. */
-export const LEAVE = 'USE information_schema';
-
 const NO_SUCH_DATABASE = '1049';
 
-/** Logs in as root, or on a server that is already there as the user of its URL. */
+/** The login of root, or on a server that is already there that of its URL. */
+export const adminLogin = (values: SqlValues & Placed, password: string): Login =>
+  isOnExistingServer(values)
+    ? values
+    : { user: 'root', password: values[PLACE] === 'localServer' ? values.password : password };
+
+/** Connects with that login. */
 export const asAdmin = (
   values: SqlValues & Placed,
   password: string,
 ): ServerConnection<ServiceQuery> =>
   session(values, async (wire) => {
-    const query = await logIn(
-      wire,
-      isOnExistingServer(values)
-        ? values
-        : { user: 'root', password: values[PLACE] === 'localServer' ? values.password : password },
-    );
+    const query = await logIn(wire, adminLogin(values, password));
     await query.all(SESSION);
     return Object.assign(query, { database: values.database, [PLACE]: values[PLACE] });
   });
@@ -63,6 +63,7 @@ function hooksOf(
   const baselines = new WeakMap<Query, Map<string, Baseline>>();
   let latestBaselines: Map<string, Baseline> | undefined;
   const changed = changedMarks();
+  const inspectionOf = mysqlInspector(values, adminLogin(values, rootPassword), resetting, connect);
   let template: Template | undefined;
 
   async function templateOf(query: ServiceQuery): Promise<Template> {
@@ -76,7 +77,7 @@ function hooksOf(
     return template;
   }
 
-  /** Runs a step that leaves the copy equal to its newest snapshot, and returns its new baseline. */
+  /** Runs a step that leaves the copy equal to its newest snapshot, and returns its new baseline. Resolves with what it undid. */
   const inCopy = (
     id: string,
     signal: AbortSignal,
@@ -87,7 +88,7 @@ function hooksOf(
       baseline: Baseline | undefined,
       query: ServiceQuery,
     ) => Promise<Baseline>,
-  ): Promise<void> =>
+  ): Promise<string[]> =>
     resetting.use(async (query) => {
       if (!baselines.has(query)) {
         await enableStatistics(query);
@@ -100,11 +101,10 @@ function hooksOf(
         if (!hasCode(error, NO_SUCH_DATABASE)) throw error;
         await query.all([`CREATE DATABASE ${quoted(name)}`, `USE ${quoted(name)}`]);
       });
-      known.set(
-        id,
-        await step(new Resetter(query, name), saved.at(-1) ?? base, known.get(id), query),
-      );
+      const resetter = new Resetter(query, name);
+      known.set(id, await step(resetter, saved.at(-1) ?? base, known.get(id), query));
       await query(LEAVE);
+      return [...resetter.undone];
     }, signal);
 
   return {
@@ -147,6 +147,18 @@ function hooksOf(
         await endClients(query, nameOf(id), warn);
         await dropDatabase(query, nameOf(id));
       }),
+    inspect: (id, _copy, saved) =>
+      inspectionOf(nameOf(id), ({ signal }) =>
+        resetting.use(async (query) => {
+          const [since, baseline] = [
+            saved.at(-1) ?? (await templateOf(query)),
+            baselines.get(query)?.get(id),
+          ];
+          if (!baselines.has(query)) await enableStatistics(query);
+          await query(`USE ${quoted(nameOf(id))}`);
+          return differencesIn(query, nameOf(id), since, baseline).finally(() => query(LEAVE));
+        }, signal),
+      ),
     writtenElsewhere: (signal) => dropping.use(writeCounts, signal).then(changed),
     close: () => [creating, resetting, dropping].forEach((each) => each.close()),
   };

@@ -40,6 +40,9 @@ export class Resetter {
     this.#database = database;
   }
 
+  /** The tables that `restore` has put back. */
+  readonly undone = new Set<string>();
+
   /** Puts the copy back. `since` is the snapshot that the baseline was taken at. */
   async restore(target: Snapshot, since: Snapshot, baseline?: Baseline): Promise<Baseline> {
     const query = this.#query;
@@ -64,6 +67,8 @@ export class Resetter {
         counter !== counterSince.get(name),
     );
     const changed = await this.#differing(candidates, target, written);
+    const dropped = present?.tables.filter(({ name }) => !target.saved.has(name)) ?? [];
+    for (const { name } of [...changed, ...dropped]) this.undone.add(name);
     const hasOnlyMore = (name: string): boolean =>
       appended.has(name) && target.saved.get(name) === since.saved.get(name);
     const ownWrites = await this.#restoreRows(changed, target, hasOnlyMore);

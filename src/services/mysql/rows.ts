@@ -25,7 +25,8 @@ const comparableColumn = ({ name, float }: Table['stored'][number], prefix = '')
 export const isKeyed = (table: Table): boolean => table.kind === 'plain' && table.key.length > 0;
 const sameKey = ({ key }: Table): string =>
   key.map((name) => `a.${quoted(name)} = b.${quoted(name)}`).join(' AND ');
-const sameRow = (table: Table): string =>
+/** The condition that the rows `a` and `b` of a table with a key are equal. */
+export const sameRow = (table: Table): string =>
   [
     sameKey(table),
     ...table.stored.map(

@@ -1,8 +1,8 @@
 // Resets a whole MySQL or MariaDB server. Each database is saved and restored as a copy is.
 import type { HookContext } from '../../index.js';
-import { hashOf } from '../../internal.js';
+import { type Difference, hashOf } from '../../internal.js';
 import { takeTemplate } from '../copies/template.js';
-import { wholeServerIsolator } from '../copies/whole-server.js';
+import { nameIn, namedIn, wholeServerIsolator } from '../copies/whole-server.js';
 import type { SqlValues } from '../factory/address.js';
 import type { WholeServer } from '../factory/isolation.js';
 import { type Accounts, restoreAccounts, saveAccounts } from './accounts.js';
@@ -10,7 +10,9 @@ import { enableStatistics, ownDdl, usersDatabases } from './activity.js';
 import type { Snapshot } from './build.js';
 import { logInOnce } from './client.js';
 import { endTransactions } from './clients.js';
-import { asAdmin, LEAVE } from './isolation.js';
+import { differencesIn } from './differences.js';
+import { LEAVE, mysqlInspector } from './inspection.js';
+import { adminLogin, asAdmin } from './isolation.js';
 import type { Baseline } from './survey.js';
 import { type Checkpoint, Resetter } from './resetter.js';
 import type { Saved } from './rows.js';
@@ -84,7 +86,8 @@ async function restore(
   dropped: ServerState | undefined,
   baselines: Map<string, Baseline>,
   warn: Warn,
-): Promise<void> {
+): Promise<string[]> {
+  const undone: string[] = [];
   const present = await usersDatabases(query);
   for (const name of present.filter((each) => !target.databases.has(each))) {
     await endTransactions(query, name, warn);
@@ -95,12 +98,35 @@ async function restore(
     const since = dropped?.databases.get(name) ?? snapshot;
     const resetter = await enter(query, name, warn);
     baselines.set(name, await resetter.restore(snapshot, since, baselines.get(name)));
+    undone.push(...[...resetter.undone].map((table) => nameIn(name, query.database, table)));
   }
   const unneeded = [...(dropped?.databases.values() ?? [])].flatMap(({ made }) => made);
   await ownDdl(query, unneeded.length, () =>
     query.all(unneeded.map((table) => `DROP TABLE IF EXISTS ${table}`)),
   );
   await query(LEAVE);
+  return undone;
+}
+
+async function differences(
+  query: ServiceQuery,
+  newest: ServerState,
+  baselines: Map<string, Baseline>,
+): Promise<Difference[]> {
+  const all: Difference[] = [];
+  for (const name of await usersDatabases(query)) {
+    const since = newest.databases.get(name);
+    await query(`USE ${quoted(name)}`);
+    const own = await differencesIn(
+      query,
+      name,
+      since ?? emptyDatabase(name),
+      since && baselines.get(name),
+    );
+    all.push(...namedIn(name, query.database, own));
+  }
+  await query(LEAVE);
+  return all;
 }
 
 /** A copy starts from the shared server's files, which hold the saved rows. */
@@ -128,6 +154,9 @@ export const wholeMysql = (rootPassword: string): WholeServer<Context, SqlValues
           await enableStatistics(query).then(() => baselines.set(query, new Map()));
         return body(query, baselines.get(query)!);
       }, signal);
+    const inspectionOf = mysqlInspector(context, adminLogin(context, rootPassword), admin, () =>
+      asAdmin(context, rootPassword),
+    );
     return wholeServerIsolator<SqlValues, ServerState>({
       first: (signal) =>
         use(signal, async (query) => {
@@ -148,8 +177,12 @@ export const wholeMysql = (rootPassword: string): WholeServer<Context, SqlValues
         use(signal, async (query, known) => {
           // Accounts come first, as a view cannot be made without its definer.
           if (await restoreAccounts(query, target.accounts)) await logInOnce(context, signal);
-          await restore(query, target, dropped, known, warn);
+          return restore(query, target, dropped, known, warn);
         }),
+      inspect: (newest) =>
+        inspectionOf(undefined, ({ signal }) =>
+          use(signal, (query, known) => differences(query, newest, known)),
+        ),
       close: admin.close,
     });
   },

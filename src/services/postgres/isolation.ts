@@ -1,10 +1,11 @@
 import type { HookContext, Isolation } from '../../index.js';
-import { isolatorOf } from '../../internal.js';
+import { isolatorOf, remembered } from '../../internal.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { poolOf } from '../protocol/session.js';
 import { connect } from './client.js';
 import { templateName } from './databases.js';
+import { postgresInspection } from './inspection.js';
 import { dropOrphans, ownedCopyName } from './owners.js';
 import { release } from './release.js';
 import { baselineOf } from './reset/baseline.js';
@@ -35,13 +36,16 @@ export const postgresIsolation = (named: string): Isolation<Context, SqlValues> 
     const baseline = baselineOf(values);
     const resetters = new Map<string, Resetter>();
     const clonedAt = new Map<string, string>();
+    const resetterFor = (id: string): Resetter =>
+      remembered(resetters, id, () =>
+        resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn),
+      );
     const hook =
       (action: Action) =>
-      (id: string, _copy: SqlValues, signal: AbortSignal, saved: readonly unknown[]) => {
-        if (!resetters.has(id))
-          resetters.set(id, resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn));
-        return resetters.get(id)!.run(action, saved.length, signal);
-      };
+      (id: string, _copy: SqlValues, signal: AbortSignal, saved: readonly unknown[]) =>
+        resetterFor(id)
+          .run(action, saved.length, signal)
+          .then(({ undone }) => undone);
     return isolatorOf<SqlValues, unknown>({
       create: (id, signal) =>
         creating.use(async (client) => {
@@ -62,6 +66,10 @@ export const postgresIsolation = (named: string): Isolation<Context, SqlValues> 
       reset: hook('reset'),
       checkpoint: hook('checkpoint'),
       dropCheckpoint: hook('dropCheckpoint'),
+      inspect: (id, _copy, saved) =>
+        postgresInspection(values, databaseOf(id), ({ signal }) =>
+          resetterFor(id).differences(saved.length, signal),
+        ),
       writtenElsewhere: writesElsewhere(values, dropping),
       async close() {
         await sweeping;

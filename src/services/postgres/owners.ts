@@ -1,5 +1,6 @@
 // A copy's name says which process made it, so that a later process can drop what a killed one left.
 import { currentOwner, isDead } from '../../internal.js';
+import { isEarlierFailure } from '../copies/failed.js';
 import { endingIn } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import type { ServerConnection } from '../protocol/session.js';
@@ -19,6 +20,7 @@ export function ownedCopyName(id: string, named: string): string {
 
 /** True only for a copy of a process on this machine that has provably ended. */
 function isOrphan(name: string): boolean {
+  if (isEarlierFailure(name)) return true;
   const first = FIRST_NAME.exec(name);
   if (first) return isDead(first.slice(1).join(':'));
   const [machine, pid, start] =

@@ -3,6 +3,7 @@ import type { SqlValues } from '../factory/address.js';
 import type { ServerConnection } from '../protocol/session.js';
 import type { PostgresClient } from './client.js';
 import { LOG_LIMIT } from './reset/steps.js';
+import { LOG_PREFIX } from './server-log.js';
 
 /** Making a copy forces two checkpoints, and dropping it forces a third. */
 const FOR_COPIES = {
@@ -10,6 +11,8 @@ const FOR_COPIES = {
   wal_keep_size: `${(2 * LOG_LIMIT) >> 20}MB`,
   // Their six lines would bury the server's errors, and cost time to pass through the engine.
   log_checkpoints: 'off',
+  // A failed test is shown the errors of its own copy.
+  log_line_prefix: LOG_PREFIX,
 };
 
 /** Gives the server the settings that suit copies, except where the user has chosen a value. */

@@ -2,7 +2,7 @@
 import { rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { isServiceboxError } from '../../index.js';
-import { messageOf, scaled, within } from '../../internal.js';
+import { messageOf, scaled, watch, within } from '../../internal.js';
 import type { Failure, Question, Reply, Report, Request, Sighting } from './protocol.js';
 import { receive, send } from './protocol.js';
 import { type Lease, projectAt, type Services } from './services.js';
@@ -21,6 +21,7 @@ const report = (message: Report): Promise<unknown> =>
 
 let stopping: Promise<void> | undefined;
 let running: Services | undefined;
+let hasFailure = false;
 const sockets = new Set<Socket>();
 const reserved = new Map<string | undefined, Lease>();
 const project = projectAt(config, expected);
@@ -32,9 +33,22 @@ const services = project.then(async ({ start }) => {
 function serve(socket: Socket): void {
   let lease: Lease | undefined;
   let previous = Promise.resolve();
+  const watches: (() => Promise<unknown>)[] = [];
   async function answer(request: Request): Promise<Reply> {
     if ('moveTo' in request) return lease!.moveTo(request.moveTo).then(() => ({}));
-    if ('explain' in request) return { explanation: await lease!.explain() };
+    if ('explain' in request) {
+      hasFailure = true;
+      return { explanation: await lease!.explain(request.explain.followsTest) };
+    }
+    if ('watch' in request)
+      return {
+        watch: watches.push(await watch(lease!.copies, request.service, request.watch)) - 1,
+      };
+    if ('endWatch' in request) {
+      const end = watches[request.endWatch]!;
+      delete watches[request.endWatch];
+      return { watched: await end() };
+    }
     if ('stop' in request) {
       sockets.delete(socket);
       // The asker learns of the end as its connection closes.
@@ -62,7 +76,10 @@ function serve(socket: Socket): void {
   socket.on('error', () => {});
   socket.on('close', () => {
     sockets.delete(socket);
-    void previous.then(() => stopping === undefined && lease?.giveBack());
+    // A test that timed out may have left the server logging every statement.
+    void previous
+      .then(() => Promise.allSettled(watches.map((end) => end())))
+      .then(() => stopping === undefined && lease?.giveBack());
   });
 }
 
@@ -72,7 +89,7 @@ async function stop(failed = false): Promise<void> {
   await within(scaled(PATIENCE), Error, () => Promise.all(gone)).catch(() => {});
   await running?.end();
   const loaded = await project.catch(() => undefined);
-  const failure = await loaded?.stop(failed).then(() => undefined, failureOf);
+  const failure = await loaded?.stop(failed || hasFailure).then(() => undefined, failureOf);
   if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
   await report(failure ? { failure } : {});
   process.exit(0);

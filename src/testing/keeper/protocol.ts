@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Position } from '../../internal.js';
+import type { Position, Watched } from '../../internal.js';
 import type { Variables } from '../../variables/pin.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
@@ -27,7 +27,9 @@ export interface Terms {
 /** A worker's first request is for copies, which are its own until it hangs up. */
 export type Request =
   | { readonly lease: Terms }
-  | { readonly explain: true }
+  | { readonly explain: { readonly followsTest: boolean } }
+  | { readonly watch: Watched; readonly service: string }
+  | { readonly endWatch: number }
   | { readonly stop: Question }
   | { readonly moveTo: Position }
   | { readonly resetOf: string }
@@ -70,6 +72,9 @@ export interface Reply {
   readonly granted?: Granted;
   readonly reset?: Reset;
   readonly explanation?: string;
+  /** The id of a watch that has begun, and the result of one that has ended. */
+  readonly watch?: number;
+  readonly watched?: unknown;
   /** For the shared services, not for a copy. */
   readonly variables?: Variables;
   readonly failure?: Failure;

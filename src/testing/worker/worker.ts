@@ -1,6 +1,7 @@
 import { setAndPin, setVariables } from '../../variables/pin.js';
 import type { Contact, Granted, Terms } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
+import { setCurrentWorker } from './current.js';
 import { addToError } from './explanation.js';
 import { severClients } from './leftovers.js';
 import { followRequests } from './settling.js';
@@ -51,7 +52,10 @@ export async function joinKeeper(
   pin.refuseAll(true);
   const imported = (): void => pin.refuseAll(false);
 
+  setCurrentWorker(connection.ask);
+
   let hasTested = false;
+  let [file, testsInFile] = ['', 0];
   const run = testRunOf({
     moveTo: (moveTo) => connection.ask({ moveTo }),
     resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
@@ -64,16 +68,21 @@ export async function joinKeeper(
       setVariables(variables);
       return run.nextFile();
     },
+    enterFile(path, sharesImport) {
+      if (path !== file) [file, testsInFile] = [path, 0];
+      run.enterFile(path, sharesImport);
+    },
     enterSuite: (...args) => (imported(), run.enterSuite(...args)),
     enterTest(...args) {
       if (!hasTested && granted.copies.length > 0) connection.tell({ saw: 'a test' });
       hasTested = true;
+      testsInFile++;
       imported();
       return run.enterTest(...args);
     },
     imported,
     explain: (error) =>
-      connection.ask({ explain: true }).then(
+      connection.ask({ explain: { followsTest: testsInFile > 1 } }).then(
         ({ explanation }) => addToError(error, explanation),
         () => {},
       ),

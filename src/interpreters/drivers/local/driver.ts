@@ -1,3 +1,5 @@
+import { localServerOf } from '../../../algebra/local-node.js';
+import type { Site } from '../../../algebra/local-server.js';
 import type { Node } from '../../../algebra/node.js';
 import type { HostPorts } from '../../run/addresses.js';
 import type { Driver } from '../../run/instance.js';
@@ -7,6 +9,7 @@ import { giveUpLostPorts } from '../host/driver.js';
 import { processUnit } from '../host/program.js';
 import { newFolderPath, removeAbandoned, removeFolder, STOP_TIMEOUT } from './folder.js';
 import { keptLocalDriver } from './kept/driver.js';
+import { keepAfterFailure, removeEarlierFailures } from './kept/failed.js';
 import { startNew } from './start.js';
 import { localUnit, type LocalUnit } from './unit.js';
 
@@ -27,13 +30,23 @@ export function localDriver(run: ContainerRun, node: Node): Driver {
     await removeFolder(folder);
     forgetFolder();
   };
-  run.undoLog.add({ service, what: `stop "${service}" and remove ${folder}`, undo: clear });
+  let startedAt: Site | undefined;
+  async function keep(): Promise<void> {
+    if (!startedAt || !canKeepServers() || localServerOf(node)!.state === 'memory') return;
+    await unit!.stop();
+    await keepAfterFailure(run, node, startedAt);
+  }
+  run.undoLog.add({ service, what: `stop "${service}" and remove ${folder}`, undo: clear, keep });
 
   return {
-    prepare: () => run.undoLog.track(removeAbandoned()),
+    prepare: () =>
+      run.undoLog.track(
+        Promise.all([removeAbandoned(), removeEarlierFailures(run.app)]).then(() => {}),
+      ),
     start() {
       forgetFolder = run.guard.folder(folder);
       return startNew(run, node, folder, hostPorts, (site) => {
+        startedAt = site;
         return (unit = localUnit(run, node, site, (next) =>
           processUnit(run, node, next, STOP_TIMEOUT),
         ));

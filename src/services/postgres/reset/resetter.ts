@@ -1,33 +1,52 @@
+import type { Difference } from '../../../internal.js';
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
 import { type Baseline, runOwnDdl } from './baseline.js';
 import { RESTORE_CATALOGS } from './catalogs.js';
 import { DESCRIBE } from './describe.js';
+import { DIFFERENCES, readDifferences } from './differences.js';
 import { LARGE_TABLES } from './large-tables.js';
 import { CREATE_LEDGER, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
 import { RESTORE_ROWS } from './rows.js';
 import { NEEDS_ROWS, SETTLE } from './settle.js';
 import { PROPERTIES_ROW, STEPS } from './steps.js';
-import type { Wear, Written } from './wal.js';
-import { findWrites, type LogReader, type Writes } from './writes.js';
+import {
+  asArrays,
+  findWrites,
+  type LogReader,
+  peekAtWrites,
+  wornOf,
+  type Writes,
+} from './writes.js';
 
 /** What can be asked of a resetter. They are the isolator's calls of the same names. */
 export type Action = 'reset' | 'checkpoint' | 'dropCheckpoint';
+
+/** What came of an action. */
+export interface Outcome {
+  /** The tables that it put back. */
+  readonly undone: string[];
+  /** True if it took a checkpoint that differs from the baseline. */
+  readonly savedRows: boolean;
+}
 
 /** Resets one copy, over a connection of its own. */
 export interface Resetter {
   /**
    * `depth` counts the copy's checkpoints, without one that this call takes or drops. `isUnchanged`
-   * says that none of them differs from the baseline. Resolves with true if it took a checkpoint that does.
+   * says that none of them differs from the baseline.
    */
-  run(action: Action, depth: number, signal: AbortSignal, isUnchanged?: boolean): Promise<boolean>;
+  run(action: Action, depth: number, signal: AbortSignal, isUnchanged?: boolean): Promise<Outcome>;
+  differences(depth: number, signal: AbortSignal, isUnchanged?: boolean): Promise<Difference[]>;
   close(): void;
 }
 
 /** A connection to the copy. */
 interface CopyConnection extends LogReader {
   signed?: boolean;
+  /** Whether the function of `differences` is there. */
+  canCompare?: boolean;
   runs: number;
 }
 
@@ -36,8 +55,6 @@ const LOST_RACE = ['23505', '23P01', '40P01', 'XX000'];
 /** A write that lands during a reset gets another round. From this one on, writers are locked out. */
 const LOCKING_ROUND = 4;
 const LAST_ROUND = 7;
-/** After this many bytes of new rows, a small table gets new files. That is before its first page is full, or autovacuum comes. */
-const WORN = 2560;
 const VACUUM_EVERY = 256;
 const BUSIEST_CATALOGS = 'pg_class, pg_attribute, pg_type, pg_depend';
 
@@ -70,24 +87,28 @@ export function resetterOf(
     return { client, position, lastTransaction, wear: new Map(), runs: 0 };
   });
 
+  /** Where the log cannot tell what was written, the tables' signatures must. */
+  async function sign(connection: CopyConnection, signal: AbortSignal): Promise<void> {
+    if (!connection.signed) await baseline.sign(connection.client, signal);
+    connection.signed = true;
+  }
+
   /** Deals with these writes, and says whether there can have been no others meanwhile. */
   async function settle(
     connection: CopyConnection,
     saves: number | 'NULL',
     writes: Writes,
     forgotten: string,
+    undone: Set<string>,
     signal: AbortSignal,
   ): Promise<boolean> {
     const { client, wear } = connection;
     const { written, position, lastEnded = 'NULL' } = writes;
-    if (!written && !connection.signed) {
-      await baseline.sign(client, signal);
-      connection.signed = true;
-    }
-    const call = `SELECT to_jsonb(needed), transaction_id, quiet
-      FROM pg_temp.settle(${saves}, ${asArrays(written, wear)}, ${forgotten}, ${lastEnded})`;
+    if (!written) await sign(connection, signal);
+    const call = `SELECT to_jsonb(needed), transaction_id, quiet, to_json(undone)
+      FROM pg_temp.settle(${saves}, ${asArrays(written)}, ${wornOf(written, wear)}, ${forgotten}, ${lastEnded})`;
     for (;;) {
-      const [needed, transaction, quiet] = await client.query(call).then(
+      const [needed, transaction, quiet, names] = await client.query(call).then(
         ([row]) => row!,
         (error: Error) =>
           hasCode(error, NEEDS_ROWS) ? /\[.*\]/.exec(error.message)! : Promise.reject(error),
@@ -98,6 +119,8 @@ export function resetterOf(
       }
       connection.position = position;
       connection.lastTransaction = transaction ? Number(transaction) : undefined;
+      for (const name of JSON.parse(names ?? '[]') as string[])
+        undone.add(name.replace(/^public\./, ''));
       return quiet === 't';
     }
   }
@@ -108,15 +131,19 @@ export function resetterOf(
     depth: number,
     signal: AbortSignal,
     isUnchanged: boolean,
-  ): Promise<boolean> {
+  ): Promise<Outcome> {
     const { client } = connection;
     // A call that was cut off may have left a checkpoint that its caller does not know of.
-    const mayHaveMore = action === 'dropCheckpoint' || connection.database === undefined;
+    const mayHaveMore = action === 'dropCheckpoint' || connection.runs === 0;
     connection.database ??= await openLedger(client, baseline, isUnchanged ? 0 : depth, signal);
     const [dropped] = mayHaveMore
       ? await client.query(`SELECT * FROM pg_temp.forget_checkpoints(${depth})`)
       : [];
     let forgotten = dropped?.map((each) => literal(each!)).join() ?? NOTHING;
+    const [saves, undone] = [
+      action === 'checkpoint' ? depth + 1 : ('NULL' as const),
+      new Set<string>(),
+    ];
     for (let round = 1, isSettled = false; ; round++) {
       const writes = await findWrites(connection, warn);
       if (isSettled && writes.written?.length === 0) {
@@ -126,33 +153,39 @@ export function resetterOf(
       const isLast = round >= LOCKING_ROUND || writes.written === undefined;
       const known = isLast ? { ...writes, written: undefined } : writes;
       try {
-        if (
-          (await settle(
-            connection,
-            action === 'checkpoint' ? depth + 1 : 'NULL',
-            known,
-            forgotten,
-            signal,
-          )) ||
-          isLast
-        )
-          break;
+        if ((await settle(connection, saves, known, forgotten, undone, signal)) || isLast) break;
         [forgotten, isSettled] = [NOTHING, true];
       } catch (error) {
         if (round === LAST_ROUND || !hasCode(error, ...LOST_RACE)) throw error;
       }
     }
     if (++connection.runs % VACUUM_EVERY === 0) await tidy(connection);
-    if (action !== 'checkpoint') return false;
-    return (
-      (await client.query(`SELECT FROM ${ROWS} WHERE born > 0 OR died IS NOT NULL LIMIT 1`))
-        .length > 0
+    const saved = `SELECT FROM ${ROWS} WHERE born > 0 OR died IS NOT NULL LIMIT 1`;
+    const savedRows = action === 'checkpoint' && (await client.query(saved)).length > 0;
+    return { undone: [...undone], savedRows };
+  }
+
+  async function differences(
+    connection: CopyConnection,
+    depth: number,
+    signal: AbortSignal,
+  ): Promise<Difference[]> {
+    const { client } = connection;
+    connection.database ??= await openLedger(client, baseline, depth, signal);
+    if (!connection.canCompare) await runOwnDdl(client, DIFFERENCES);
+    connection.canCompare = true;
+    const written = await peekAtWrites(connection);
+    if (!written) await sign(connection, signal);
+    return readDifferences(client, asArrays(written), (needed) =>
+      baseline.load(client, needed, signal),
     );
   }
 
   return {
     run: (action, depth, signal, isUnchanged = false) =>
       own.use((connection) => run(connection, action, depth, signal, isUnchanged), signal),
+    differences: (depth, signal, isUnchanged) =>
+      own.use((connection) => differences(connection, isUnchanged ? 0 : depth, signal), signal),
     close: () => own.close(),
   };
 }
@@ -185,15 +218,4 @@ async function openLedger(
     await baseline.seed(client, signal);
   }
   return Number(database);
-}
-
-/** The tablespaces, files and pages as three SQL arrays of one length, and then the files that are worn. */
-function asArrays(written: Written[] | undefined, wear: Wear): string {
-  if (!written) return 'NULL, NULL, NULL, NULL';
-  const entries = written.flatMap(({ tablespace, file, pages }) =>
-    [...pages].map((page) => [tablespace, file, page]),
-  );
-  const worn = written.flatMap(({ file }) => ((wear.get(file) ?? 0) > WORN ? file : []));
-  const columns = [0, 1, 2].map((column) => entries.map((entry) => entry[column]));
-  return [...columns, worn].map((numbers) => `'{${numbers.join()}}'`).join();
 }

@@ -107,8 +107,8 @@ BEGIN
 END $$;
 
 -- Dead rows leave gaps, in which a later test's rows would lie out of order. So a small table gets new
--- files once it is worn, or at any change if its wear is unknown.
-CREATE FUNCTION pg_temp.restore_table(target oid, pages bigint[], worn boolean) RETURNS void
+-- files once it is worn, or at any change if its wear is unknown. Says whether the table had changed.
+CREATE FUNCTION pg_temp.restore_table(target oid, pages bigint[], worn boolean) RETURNS boolean
 ${BY_INDEX} AS $$
 DECLARE
   expected bigint := pg_temp.expected(target);
@@ -117,19 +117,20 @@ DECLARE
   whole boolean := expected = 0 AND worn IS NOT NULL;
   was pg_class;
   in_order boolean := true;
+  deleted bigint;
 BEGIN
   IF worn AND expected <= ${SMALL} THEN
     PERFORM pg_temp.rebuild_table(target);
-    RETURN;
+    RETURN true;
   END IF;
   IF NOT whole THEN
     SELECT * INTO extra, missing FROM pg_temp.compare_pages(target,
-      format('FROM ONLY %s t WHERE true', target::regclass), CASE WHEN expected > ${SMALL} THEN pages END);
-    IF extra IS NULL AND missing IS NULL THEN RETURN; END IF;
+      pg_temp.source(target, 'table', NULL), CASE WHEN expected > ${SMALL} THEN pages END);
+    IF extra IS NULL AND missing IS NULL THEN RETURN false; END IF;
     whole := missing IS NOT NULL AND expected <= ${SMALL};
     IF worn IS NULL AND expected <= ${SMALL} OR whole AND (expected > ${FEW} OR pg_relation_size(target) > 8192) THEN
       PERFORM pg_temp.rebuild_table(target);
-      RETURN;
+      RETURN true;
     END IF;
   END IF;
   IF EXISTS (SELECT FROM pg_class c WHERE oid = target AND (relhasrules
@@ -140,11 +141,13 @@ BEGIN
   END IF;
   EXECUTE format('DELETE FROM ONLY %s %s', target::regclass,
     CASE WHEN NOT whole THEN 'WHERE ctid = ANY ($1)' END) USING extra;
+  GET DIAGNOSTICS deleted = ROW_COUNT;
   IF missing IS NOT NULL THEN
     in_order := pg_temp.put_back(target, CASE WHEN NOT whole THEN missing END);
   END IF;
   IF was.oid IS NOT NULL THEN PERFORM pg_temp.rearm(was); END IF;
   IF whole AND NOT in_order THEN PERFORM pg_temp.rebuild_table(target); END IF;
+  RETURN deleted > 0 OR missing IS NOT NULL;
 END $$;
 
 -- Puts a sequence back. After setval, the server logs the next use of the sequence.

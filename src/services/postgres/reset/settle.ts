@@ -21,10 +21,10 @@ export const SETTLE = `
 -- Makes the copy and the ledger agree: with a depth by saving that checkpoint, or else by restoring the copy.
 -- The first three arrays list what the log shows as written to. Without them, everything is compared,
 -- with writers locked out. If original rows are needed first, it only lists them, and is called again.
--- It is quiet if nobody can have written since \`last_ended\`.
+-- It is quiet if nobody can have written since \`last_ended\`. It names the tables that it has put back.
 CREATE FUNCTION pg_temp.settle(depth int, spaces oid[], files oid[], pages bigint[], worn oid[],
   forgotten oid[], forgotten_pages bigint[], last_ended bigint,
-  OUT needed jsonb[], OUT transaction_id bigint, OUT quiet boolean) LANGUAGE plpgsql AS $$
+  OUT needed jsonb[], OUT transaction_id bigint, OUT quiet boolean, OUT undone text[]) LANGUAGE plpgsql AS $$
 DECLARE
   saving boolean := depth IS NOT NULL;
   written oid[];
@@ -79,6 +79,7 @@ BEGIN
     INSERT INTO ${RELATIONS} (rel, kind, unlogged, loaded, born)
       SELECT *, true, depth FROM pg_temp.tracked(hidden) WHERE rel = ANY (reshaped) ON CONFLICT DO NOTHING;
   ELSIF changes IS NOT NULL THEN
+    undone := ARRAY(SELECT oid::regclass::text FROM pg_class WHERE oid = ANY (reshaped) AND relkind = 'r');
     PERFORM pg_temp.restore_catalogs(changes, reshaped, hidden);
   END IF;
   IF changes IS NOT NULL THEN touched := ${DIRTY_ENTRIES}; END IF;
@@ -105,18 +106,21 @@ BEGIN
     ${FIND_PAGES};
     IF saving THEN
       PERFORM pg_temp.save_rows(one.rel, one.kind, rel_pages, one.rel = ANY (reshaped), depth);
+      CONTINUE;
     ELSIF pg_relation_filenode(one.rel) IS NULL THEN
       CONTINUE;
     ELSIF one.kind = 'sequence' THEN
       PERFORM pg_temp.restore_sequence(one.rel, one.rel = ANY (reshaped));
+      CONTINUE;
     ELSIF one.origin IS NOT NULL AND pg_temp.wants_files(one, rel_pages) THEN
       PERFORM pg_temp.restore_files(one);
     -- Dead rows would pile up faster than autovacuum comes by.
     ELSIF one.rel = ANY (reshaped) OR rel_pages IS NULL AND pg_relation_size(one.rel) > 2 * one.bytes + 65536 THEN
       PERFORM pg_temp.rebuild_table(one.rel);
-    ELSE
-      PERFORM pg_temp.restore_table(one.rel, rel_pages, CASE WHEN NOT one.unlogged THEN one.file = ANY (worn) END);
+    ELSIF NOT pg_temp.restore_table(one.rel, rel_pages, CASE WHEN NOT one.unlogged THEN one.file = ANY (worn) END) THEN
+      CONTINUE;
     END IF;
+    undone := undone || one.rel::regclass::text;
   END LOOP;
   -- TimescaleDB has each session forget its chunks when this table seems to change.
   IF current_setting('timescaledb.restoring', true) = 'on' THEN

@@ -26,25 +26,44 @@ export interface Writes {
 
 const MOST_WAITS = 3;
 
+const sinceOf = ({ client, position }: LogReader): string =>
+  (client.version <= NEWEST_KNOWN_VERSION && position) || 'NULL';
+
+function writtenInRows(reader: LogReader, pieces: Rows, wear?: Wear): Written[] | undefined {
+  const { client, database, lastTransaction, position } = reader;
+  const log = Buffer.concat(pieces.map((row) => Buffer.from(row[2]!.slice(2), 'hex')));
+  const filter = { database: database!, ignoredTransaction: lastTransaction };
+  return writtenIn(log, BigInt(position!), client.version, filter, wear);
+}
+
+/** What has been written since the last reset, if the log can tell. Open transactions are left alone. */
+export async function peekAtWrites(reader: LogReader): Promise<Written[] | undefined> {
+  for (let upto = `pg_current_wal_insert_lsn() - '0/0'`; ;) {
+    const rows = await reader.client.query(
+      `SELECT * FROM pg_temp.read_log(${sinceOf(reader)}, ${upto})`,
+    );
+    const [position, verdict] = rows.pop() as [string, string];
+    if (verdict !== 'again') return verdict === 'read' ? writtenInRows(reader, rows) : undefined;
+    upto = position;
+  }
+}
+
 /** Reads from the log what was written since the last call. */
 export async function findWrites(
   connection: LogReader,
   warn: (message: string) => void,
 ): Promise<Writes> {
-  const { client, database, lastTransaction } = connection;
-  const since = client.version <= NEWEST_KNOWN_VERSION ? connection.position : undefined;
+  const { client } = connection;
   let [upto, lastEnded] = ['NULL', ''];
   for (let waits = 0; waits < MOST_WAITS;) {
-    const rows = await client.query(`SELECT * FROM pg_temp.read_log(${since ?? 'NULL'}, ${upto})`);
+    const rows = await client.query(
+      `SELECT * FROM pg_temp.read_log(${sinceOf(connection)}, ${upto})`,
+    );
     const [position, verdict, , ended] = rows.pop() as [string, string, null, string];
     if (upto === 'NULL') lastEnded = ended;
     if (verdict === 'unknown') return { position, lastEnded };
-    if (verdict === 'read') {
-      const log = Buffer.concat(rows.map((row) => Buffer.from(row[2]!.slice(2), 'hex')));
-      const filter = { database: database!, ignoredTransaction: lastTransaction };
-      const written = writtenIn(log, BigInt(since!), client.version, filter, connection.wear);
-      return { position, lastEnded, written };
-    }
+    if (verdict === 'read')
+      return { position, lastEnded, written: writtenInRows(connection, rows, connection.wear) };
     if (verdict === 'again') upto = position;
     else {
       await endOpenTransactions(client, warn);
@@ -75,3 +94,21 @@ async function endOpenTransactions(
   if ((await rollBackPrepared(client)) > 0)
     warn('A prepared transaction was left in a private copy. The reset rolled it back.');
 }
+
+/** The tablespaces, files and pages as three SQL arrays of one length. */
+export function asArrays(written: Written[] | undefined): string {
+  if (!written) return 'NULL, NULL, NULL';
+  const entries = written.flatMap(({ tablespace, file, pages }) =>
+    [...pages].map((page) => [tablespace, file, page]),
+  );
+  return [0, 1, 2].map((column) => `'{${entries.map((entry) => entry[column]).join()}}'`).join();
+}
+
+/** After this many bytes of new rows, a small table gets new files. That is before its first page is full, or autovacuum comes. */
+const WORN = 2560;
+
+/** Those of the files that are worn, as a SQL array. */
+export const wornOf = (written: Written[] | undefined, wear: Wear): string =>
+  written
+    ? `'{${written.flatMap(({ file }) => ((wear.get(file) ?? 0) > WORN ? file : [])).join()}}'`
+    : 'NULL';

@@ -1,14 +1,20 @@
 // Resets a whole Postgres server. Each database has a baseline of its own, and is reset as a copy is.
 import type { HookContext } from '../../../index.js';
-import { after } from '../../../internal.js';
-import { type ServerStates, wholeServerIsolator } from '../../copies/whole-server.js';
+import { after, type Difference } from '../../../internal.js';
+import {
+  nameIn,
+  namedIn,
+  type ServerStates,
+  wholeServerIsolator,
+} from '../../copies/whole-server.js';
 import type { SqlValues } from '../../factory/address.js';
 import type { WholeServer } from '../../factory/isolation.js';
 import { connect, inDatabaseOnce, type PostgresClient } from '../client.js';
 import { clone, copyProperties, oidOf } from '../databases.js';
+import { postgresInspection } from '../inspection.js';
 import { dropWithObstacles } from '../release.js';
 import { baselineOf } from '../reset/baseline.js';
-import { type Action, type Resetter, resetterOf } from '../reset/resetter.js';
+import { type Action, type Outcome, type Resetter, resetterOf } from '../reset/resetter.js';
 import { type Database, type Found, prepare, pristineTest, readFirstState } from './baselines.js';
 import { type ServerState, withBaseline } from './baselines.js';
 import { restoreShared, survey, type Survey } from './shared-state.js';
@@ -45,20 +51,41 @@ function statesOf(context: Context, warn: (message: string) => void): ServerStat
     return admin.use(body, signal).finally(() => (isIdle = true));
   }
 
-  function run(
-    { oid, isOpen }: Found,
-    { name, hasChanged }: Database,
-    action: Action,
-    depth: number,
-    signal: AbortSignal,
-  ): Promise<boolean> | false {
+  function resetterFor({ oid, name }: Found): Resetter {
     const own = live.get(oid)!;
     if (own.resetter === undefined) {
       const baseline = baselineOf(context, own.baseline);
-      const { run: runOwn, close } = resetterOf(context, name, own.since, baseline, warn);
-      own.resetter = { run: runOwn, close: () => (close(), baseline.close()) };
+      const resetter = resetterOf(context, name, own.since, baseline, warn);
+      own.resetter = { ...resetter, close: () => (resetter.close(), baseline.close()) };
     }
-    return isOpen && own.resetter.run(action, depth, signal, !hasChanged);
+    return own.resetter;
+  }
+  const run = (
+    found: Found,
+    { hasChanged }: Database,
+    action: Action,
+    depth: number,
+    signal: AbortSignal,
+  ): Promise<Outcome> | Outcome =>
+    found.isOpen
+      ? resetterFor(found).run(action, depth, signal, !hasChanged)
+      : { undone: [], savedRows: false };
+
+  /** A database that has been made since the last checkpoint has nothing to be compared with. */
+  async function differences(
+    newest: ServerState,
+    depth: number,
+    signal: AbortSignal,
+  ): Promise<Difference[]> {
+    const all: Difference[] = [];
+    for (const found of (await busy(signal, survey)).databases) {
+      const known = newest.databases.find(({ name }) => name === found.name);
+      if (!found.isOpen || !known?.baseline || known.baseline !== live.get(found.oid)?.baseline)
+        continue;
+      const own = await resetterFor(found).differences(depth, signal, !known.hasChanged);
+      all.push(...namedIn(found.name, context.database, own));
+    }
+    return all;
   }
 
   /** Drops a database, and makes the wanted one of that name if there is one. */
@@ -129,8 +156,8 @@ function statesOf(context: Context, warn: (message: string) => void): ServerStat
             name === found.name && baseline && baseline === live.get(found.oid)?.baseline,
         );
         if (known) {
-          const wrote = await run(found, known, 'checkpoint', depth, signal);
-          databases.push({ ...known, hasChanged: known.hasChanged || wrote });
+          const { savedRows } = await run(found, known, 'checkpoint', depth, signal);
+          databases.push({ ...known, hasChanged: known.hasChanged || savedRows });
         } else if (await isPristine(found, now, signal)) databases.push({ name: found.name });
         else {
           hangUp(found.oid);
@@ -145,16 +172,27 @@ function statesOf(context: Context, warn: (message: string) => void): ServerStat
     async restore(target, depth, signal, dropped) {
       const now = await restoreDatabases(target, signal);
       await busy(signal, (client) => restoreShared(client, now.shared, target.shared));
+      const tables: string[] = [];
       for (const found of now.databases) {
         const wanted = target.databases.find(({ name }) => name === found.name);
-        if (wanted?.baseline)
-          await run(found, wanted, dropped ? 'dropCheckpoint' : 'reset', depth, signal);
+        if (!wanted?.baseline) continue;
+        const { undone } = await run(
+          found,
+          wanted,
+          dropped ? 'dropCheckpoint' : 'reset',
+          depth,
+          signal,
+        );
+        tables.push(...undone.map((table) => nameIn(found.name, context.database, table)));
       }
       for (const { baseline } of dropped?.databases ?? []) {
         if (baseline && !target.databases.some((each) => each.baseline === baseline))
           await busy(signal, (client) => dropWithObstacles(client, context, baseline));
       }
+      return tables;
     },
+    inspect: (newest, depth) =>
+      postgresInspection(context, undefined, ({ signal }) => differences(newest, depth, signal)),
     close() {
       stopWatching();
       admin.close();

@@ -38,6 +38,8 @@ export interface KeptServer {
     readonly marker: string;
     readonly signal?: NodeJS.Signals | undefined;
   };
+  /** True for one that `keepOnFailure` left. No run adopts it. */
+  readonly isFailed?: boolean;
   readonly lacksTemplate?: boolean;
   readonly applied?: AppliedRecord | undefined;
 }
@@ -53,8 +55,9 @@ export const recordFileOf = (app: string, service: string): string =>
 const FOLDER = /^servicebox-kept-[0-9a-f]{12}$/;
 
 /** A path for a new server. Another user cannot enter root's home, and a socket's path must be short. */
-export function newKeptFolderPath(): string {
-  const parent = serverAccount() || keptFolder().length > 60 ? '/var/tmp' : keptFolder();
+export function newKeptFolderPath(
+  parent = serverAccount() || keptFolder().length > 60 ? '/var/tmp' : keptFolder(),
+): string {
   return join(parent, `servicebox-kept-${randomBytes(6).toString('hex')}`);
 }
 

@@ -1,0 +1,14 @@
+import type { Reply, Request } from '../keeper/protocol.js';
+
+/** How a test reaches its worker's keeper. */
+export type Ask = (request: Request) => Promise<Reply>;
+
+/** On the global object, since a test may load this module apart from its plugin. */
+const ASK = Symbol.for('servicebox.worker.1');
+const holder = globalThis as { [ASK]?: Ask };
+
+/** Makes this the way to the keeper of the tests that follow. */
+export const setCurrentWorker = (ask: Ask): void => void (holder[ASK] = ask);
+
+/** That way, under a plugin. */
+export const currentWorker = (): Ask | undefined => holder[ASK];

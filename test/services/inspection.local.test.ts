@@ -1,0 +1,4 @@
+import { localEngine } from 'servicebox';
+import { postgresInspectionTests } from './inspection.js';
+
+postgresInspectionTests(localEngine());
