@@ -108,3 +108,4 @@ export {
   requestHead,
   type ResponseHead,
 } from './interpreters/system/sockets/http.js';
+export { imageRequestOf } from './interpreters/drivers/container/images.js';

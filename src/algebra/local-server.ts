@@ -39,6 +39,8 @@ export interface Invocation {
   readonly command: readonly string[];
   readonly files?: Readonly<Record<string, string>>;
   readonly input?: string;
+  /** True for a short program that is waited for, since a signal would make it leave something behind. */
+  readonly mustFinish?: boolean;
 }
 
 /** One service on a local program. */

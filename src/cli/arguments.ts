@@ -111,6 +111,7 @@ const EXCLUSIVE: readonly (readonly [Flag, Flag])[] = [
 
 const VALUES: Partial<Record<Flag, readonly [expected: string, pattern: RegExp]>> = {
   ports: ['"auto" or "fixed"', /^(auto|fixed)$/],
+  format: ['"yaml" or "json"', /^(yaml|json)$/],
   protocol: ['"tcp" or "udp"', /^(tcp|udp)$/],
   tail: ['a number of lines', /^(\d+|all)$/],
   timeout: ['a number of seconds', /^\d{1,6}$/],
@@ -128,7 +129,10 @@ function problemOf(given: Arguments): string | undefined {
     return 'Name a service and a command: servicebox exec db psql';
   if (name === 'port' && (rest.length !== 2 || !/^\d+$/.test(rest[1]!)))
     return 'Name a service and a port: servicebox port db 5432';
-  if (['env', 'plan', 'prune', 'doctor', 'install'].includes(name) && rest.length > 0)
+  if (
+    ['env', 'plan', 'prune', 'doctor', 'install', 'init', 'config'].includes(name) &&
+    rest.length > 0
+  )
     return `${name} takes no argument, but got "${rest[0]}".`;
   const both = EXCLUSIVE.find((pair) => pair.every((flag) => given[flag]));
   if (both) return `Give --${both[0]} or --${both[1]}, not both.`;

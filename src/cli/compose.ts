@@ -65,6 +65,7 @@ export async function composeProject(given: Arguments, loading: Loading): Promis
   return {
     box: runner({ app: appOf(given, project.folder), services: [...specs.values()] }),
     declared: Object.keys(project.model.services ?? {}),
+    model: { name: project.name, ...project.model, services: Object.fromEntries(project.services) },
     orphans: remove ? 'remove' : ignore ? 'ignore' : 'report',
   };
 }

@@ -15,6 +15,7 @@ export const FLAGS = {
   ...{ 'no-tty': on, tty: on, interactive: on, env: texts, user: text, workdir: text },
   ...{ rm: on, 'no-deps': on, entrypoint: text, volume: texts, publish: texts },
   ...{ 'service-ports': on, 'use-aliases': on },
+  ...{ yes: on, force: on, stop: on, 'ignore-pull-failures': on, services: on, format: text },
   // These only change how Compose's own progress looks, so they are taken and have no effect.
   ...{ ansi: text, progress: text, 'no-color': on, 'quiet-pull': on },
   ...{ help: on, version: on },
@@ -63,6 +64,14 @@ export const COMMANDS = {
   prune: [...PROJECT, 'all', 'json'],
   doctor: ['json'],
   install: [...PROJECT],
+  init: ['yes'],
+  stop: [...PROJECT, 'timeout'],
+  start: [...PROJECT],
+  restart: [...PROJECT, 'timeout'],
+  rm: [...PROJECT, 'force', 'stop', 'volumes', 'json'],
+  pull: [...PROJECT, 'quiet', 'ignore-pull-failures'],
+  build: [...PROJECT, 'quiet'],
+  config: [...PROJECT, 'quiet', 'services', 'volumes', 'format', 'json'],
 } satisfies Record<string, Flag[]>;
 
 export type CommandName = keyof typeof COMMANDS;
@@ -89,12 +98,20 @@ export const LETTERS_AFTER: Partial<Record<CommandName, Letters>> = {
   down: { v: 'volumes', t: 'timeout' },
   ps: { q: 'quiet', a: 'all' },
   logs: { n: 'tail' },
+  init: { y: 'yes' },
+  stop: { t: 'timeout' },
+  restart: { t: 'timeout' },
+  rm: { f: 'force', s: 'stop', v: 'volumes' },
+  pull: { q: 'quiet' },
+  build: { q: 'quiet' },
+  config: { q: 'quiet' },
   exec: PROGRAM_LETTERS,
   run: { ...PROGRAM_LETTERS, v: 'volume', p: 'publish', P: 'service-ports' },
 };
 
 export const HELP = `Usage: servicebox [flags] <command> [flags]
 
+  init             Write servicebox.config.ts, and add its line to the test runner (--yes)
   run -- COMMAND   Set up, run a command with the endpoints in its environment, tear down
       --reuse      Adopt what "up" started, and keep it afterwards
       --cache      Start from the cached state after init
@@ -107,6 +124,12 @@ export const HELP = `Usage: servicebox [flags] <command> [flags]
                    Show their output, and stop them all when one ends
   down [SERVICE…]  Remove what "up" or reuse left running, with its volumes (-v, -t SECONDS)
       --keep-volumes
+  stop, start, restart [SERVICE…]
+                   Stop or start what "up" has left (-t SECONDS)
+  rm [SERVICE…]    Remove stopped containers (-f, -s, -v)
+  pull, build [SERVICE…]
+                   Get or build the images (-q, --ignore-pull-failures)
+  config           Print the project as one Compose file (-q, --services, --volumes, --format)
   exec SERVICE COMMAND…
                    Run a command in a running container (-T, -e, -u, -w, --index)
   ps [SERVICE…]    List the app's containers (-q)

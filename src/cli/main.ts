@@ -2,10 +2,13 @@
 import { isServiceboxError } from '../index.js';
 import { hidePasswords } from '../internal.js';
 import { type Arguments, parse, UsageError } from './arguments.js';
+import { config } from './commands/config.js';
 import { doctor } from './commands/doctor.js';
 import { down } from './commands/down.js';
 import { env } from './commands/env.js';
 import { exec } from './commands/exec.js';
+import { images } from './commands/images.js';
+import { init } from './commands/init.js';
 import { install } from './commands/install.js';
 import { logs } from './commands/logs.js';
 import { plan } from './commands/plan.js';
@@ -13,6 +16,7 @@ import { port } from './commands/port.js';
 import { prune } from './commands/prune.js';
 import { ps } from './commands/ps.js';
 import { run } from './commands/run.js';
+import { restart, rm, start, stop } from './commands/stop-start.js';
 import { up } from './commands/up.js';
 import { type CommandName, HELP } from './flags.js';
 import { print, say, version } from './output.js';
@@ -31,6 +35,14 @@ const commands: Record<CommandName, (given: Arguments) => Promise<number | void>
   prune,
   doctor,
   install,
+  stop,
+  start,
+  restart,
+  rm,
+  pull: images,
+  build: images,
+  config,
+  init,
 };
 
 async function main(): Promise<number> {

@@ -20,6 +20,8 @@ export interface Project {
   readonly box: Runner;
   /** All the services of a Compose project, with those that no profile enables. */
   readonly declared?: readonly string[];
+  /** A Compose project's files, merged, with the services that are enabled. */
+  readonly model?: Readonly<Record<string, unknown>>;
   /** What becomes of kept containers whose service the project no longer has. */
   readonly orphans: 'remove' | 'report' | 'ignore';
 }

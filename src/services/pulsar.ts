@@ -30,6 +30,8 @@ export const pulsar = readyMade<'pulsar', Ports, Values, Flags & Durable>({
       ...['--advertised-address', 'localhost'],
       ...args,
     ],
+    // By default it takes 2 GB at once, which a small virtual machine lacks.
+    env: { PULSAR_MEM: '-Xms256m -Xmx512m -XX:MaxDirectMemorySize=256m' },
     data: ['/pulsar/data'],
     state: durable ? 'files' : 'memory',
     // The default namespace is made last, well after the ports open.

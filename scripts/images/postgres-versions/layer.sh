@@ -24,7 +24,7 @@ images() {
   local version
   for version in $versions; do
     image '"Entrypoint":["docker-entrypoint.sh"],"Cmd":["postgres"],"StopSignal":"SIGINT","ExposedPorts":{"5432/tcp":{}},
-      "Env":["PATH=/opt/postgres-'"$version/bin:$path"'","LANG=C.UTF-8","POSTGRES_HOST_AUTH_METHOD=md5","PGDATA=/var/lib/postgresql/data"],
+      "Env":["PATH=/opt/postgres-'"$version/bin:/opt/busybox:$path"'","LANG=C.UTF-8","POSTGRES_HOST_AUTH_METHOD=md5","PGDATA=/var/lib/postgresql/data"],
       "Volumes":{"/var/lib/postgresql":{}}' "postgres:$version-conda"
   done
 }

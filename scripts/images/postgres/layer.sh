@@ -13,7 +13,8 @@ adjust() {
 
 # The same server under both tags, each with the data folder and volume of its vendor's image.
 images() {
-  local env='"PATH=/usr/lib/postgresql/15/bin:'"$path"'","LANG=C.UTF-8"'
+  # Alpine has only busybox's tools.
+  local env='"PATH=/usr/lib/postgresql/15/bin:/opt/busybox:'"$path"'","LANG=C.UTF-8"'
   local config='"Entrypoint":["docker-entrypoint.sh"],"Cmd":["postgres"],"StopSignal":"SIGINT","ExposedPorts":{"5432/tcp":{}}'
   image "$config"',"Env":['"$env"',"PGDATA=/var/lib/postgresql/18/docker"],"Volumes":{"/var/lib/postgresql":{}}' \
     postgres:18.6-alpine postgres:18-alpine postgres:latest

@@ -49,6 +49,8 @@ export const localPostgres = (
             ],
           ],
           files: { password: `${password ?? secret}\n` },
+          // Its first server has no handler for signals, and so would leave its shared memory.
+          mustFinish: true,
         },
         ...(database === 'postgres'
           ? []

@@ -83,6 +83,14 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
     tls: is.flag,
     durable: is.flag,
   },
+  conflicts: ({ image, user }) =>
+    typeof image === 'string' &&
+    /(^|\/)supabase\/postgres\b/.test(image) &&
+    user !== 'supabase_admin'
+      ? [
+          `options.image: Supabase's image needs its own user and settings. Add user: 'supabase_admin', database: 'postgres', durable: true and args: ['-D', '/etc/postgresql'].`,
+        ]
+      : [],
   variables: { POSTGRES_USER: 'user', POSTGRES_PASSWORD: 'password', POSTGRES_DB: 'database' },
   server: ({
     user = 'test',

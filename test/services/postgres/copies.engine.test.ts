@@ -69,7 +69,7 @@ const writing = postgres({
 const tls = postgres({
   name: 'tls',
   image: IMAGE,
-  args: ['-c', 'log_checkpoints=on', '-c', 'wal_keep_size=1'],
+  args: ['-c', 'log_checkpoints=on', '-c', 'wal_keep_size=1', '-c', 'log_line_prefix=%m '],
   files: [{ to: '/docker-entrypoint-initdb.d/tls.sh', content: ONLY_TLS }],
 });
 

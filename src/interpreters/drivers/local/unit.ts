@@ -9,7 +9,7 @@ import type { Run } from '../../run/run.js';
 import { after, orAbort } from '../../system/clock.js';
 import { execOnHost, spawnGroup } from '../../system/processes/programs.js';
 import type { NextProgram, ProcessUnit } from '../host/program.js';
-import { makeFolder, removeFolder, serverAccount, writePrivate } from './folder.js';
+import { makeFolder, removeFolder, serverAccount, STOP_TIMEOUT, writePrivate } from './folder.js';
 
 /** Takes away the variables that would lead a program to a developer's own data or settings. */
 const withoutOwnSettings = (): Record<string, undefined> =>
@@ -22,7 +22,7 @@ const withoutOwnSettings = (): Record<string, undefined> =>
 function programOf(
   server: LocalServer,
   { folder }: Site,
-  { command, files = {}, input }: Invocation,
+  { command, files = {}, input, mustFinish }: Invocation,
 ): ReturnType<NextProgram> {
   for (const [name, content] of Object.entries(files)) {
     rmSync(join(folder, name), { force: true });
@@ -36,7 +36,7 @@ function programOf(
     input,
     workingDir: folder,
     account: serverAccount(),
-    stopSignal: server.stopSignal,
+    stopSignal: mustFinish ? 'SIGCONT' : server.stopSignal,
     losesMarker: true,
   };
 }
@@ -50,7 +50,7 @@ export async function createData(run: Run, node: Node, site: Site): Promise<void
     const program = { input: '', ...programOf(server, site, invocation), guard: run.guard };
     const group = await spawnGroup({ ...program, onText: (text) => (output += text) });
     const { exitCode } = await keepingAlive(orAbort(group.exited, run.signal)).finally(() =>
-      group.stop(1000),
+      group.stop(invocation.mustFinish ? STOP_TIMEOUT : 1000),
     );
     if (exitCode === 0) continue;
     throw failure(

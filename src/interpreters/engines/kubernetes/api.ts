@@ -11,6 +11,7 @@ const GROUPS = {
   services: 'api/v1',
   persistentvolumeclaims: 'api/v1',
   events: 'api/v1',
+  endpoints: 'api/v1',
   jobs: 'apis/batch/v1',
   endpointslices: 'apis/discovery.k8s.io/v1',
 } as const;

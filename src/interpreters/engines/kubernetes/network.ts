@@ -2,6 +2,8 @@
 // an EndpointSlice with its names. So `db` means another pod in each run, on every port.
 import { hashOf } from '../../system/files.js';
 import type { Attachment, Labels } from '../engine.js';
+import { LABEL } from '../labels.js';
+import { type Api, ifStatus } from './api.js';
 import type { Context } from './context.js';
 import {
   asOwner,
@@ -11,6 +13,7 @@ import {
   partLabels,
   type Pod,
   type Stored,
+  validLabels,
 } from './objects.js';
 
 /** The DNS search domains of a container on these networks. */
@@ -58,8 +61,41 @@ export async function announce(
         conditions: { ready: true },
       })),
     });
+    await mirrorForKubeDns(context, service, labels);
   });
   await Promise.all(each);
+}
+
+/** The clusters that do not let us write Endpoints. */
+const refused = new WeakSet<Api>();
+
+/**
+ * kube-dns reads only a Service's one Endpoints object, which the cluster removes with the Service. It is
+ * written until it has all slices, as another member may be writing too. The right to do so is optional.
+ */
+async function mirrorForKubeDns({ api }: Context, service: string, labels: Labels): Promise<void> {
+  const labelSelector = `kubernetes.io/service-name=${service},endpointslice.kubernetes.io/managed-by=servicebox`;
+  const metadata = {
+    name: service,
+    labels: {
+      ...validLabels({ [LABEL.app]: labels[LABEL.app] ?? '' }),
+      'endpointslice.kubernetes.io/skip-mirror': 'true',
+    },
+  };
+  for (let written = ''; !refused.has(api);) {
+    const { items } = await api.list<Slice>('endpointslices', { labelSelector });
+    const addresses = items.flatMap(({ endpoints }) =>
+      endpoints.map(({ addresses: [ip], hostname }) => ({ ip, hostname })),
+    );
+    if (addresses.length === 0 || JSON.stringify(addresses) === written) return;
+    written = JSON.stringify(addresses);
+    // A subset holds an address only once, and a pod may have several names.
+    const subsets = addresses.map((address) => ({ addresses: [address] }));
+    await api
+      .create('endpoints', { metadata })
+      .then(() => api.patch('endpoints', service, { subsets }))
+      .catch((error: unknown) => (ifStatus(403)(error), refused.add(api)));
+  }
 }
 
 /** Takes a container's names back at once. The garbage collector would do it a moment too late for a restart. */
@@ -68,7 +104,12 @@ export async function withdraw({ api }: Context, id: string): Promise<void> {
   await Promise.all(slices.map(({ metadata }) => api.delete('endpointslices', metadata.name)));
 }
 
-type Slice = Stored & { readonly endpoints: readonly { readonly addresses: readonly string[] }[] };
+type Slice = Stored & {
+  readonly endpoints: readonly {
+    readonly addresses: readonly string[];
+    readonly hostname?: string;
+  }[];
+};
 
 /** The addresses of the running peers' pinned names, for a new pod's /etc/hosts. */
 export async function pinnedHosts(

@@ -40,6 +40,7 @@ export interface Stored {
 }
 
 export interface ContainerStatus {
+  readonly name: string;
   readonly state?: {
     readonly waiting?: { readonly reason?: string; readonly message?: string };
     readonly running?: object;

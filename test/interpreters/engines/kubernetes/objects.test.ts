@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
+import { hasBegun } from '../../../../src/interpreters/engines/kubernetes/containers/status.js';
 import { defaultEngine } from '../../../../src/interpreters/engines/choose.js';
 import { labelValue, objectName } from '../../../../src/interpreters/engines/kubernetes/objects.js';
 import { kubernetesEngine } from '../../../../src/kubernetes.js';
@@ -42,4 +43,12 @@ test('only SERVICEBOX_ENGINE picks a cluster', () => {
 test('bad options are named', () => {
   const options = { namespace: '../x', endpoints: 'both', contxt: 'a' } as never;
   expect(() => kubernetesEngine(options)).toThrow(/(options\.(namespace|endpoints)[^]*){2}/);
+});
+
+test('a container that a service mesh has added is not taken for ours', () => {
+  const containerStatuses = [
+    { name: 'istio-proxy', state: { running: {} } },
+    { name: 'main', state: { waiting: {} } },
+  ];
+  expect(hasBegun({ status: { containerStatuses } } as never)).toBe(false);
 });

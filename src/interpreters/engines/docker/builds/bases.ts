@@ -1,5 +1,6 @@
 import type { Transfer } from '../../engine.js';
 import type { Client } from '../client.js';
+import { normalPlatform } from '../images/platform.js';
 import { inspectImage, pull } from '../images/pull.js';
 import type { Variables } from '../discovery/config.js';
 import type { Base } from './dockerfile.js';
@@ -19,7 +20,7 @@ export function fetchBases(
     string,
     string | undefined,
   ]): Promise<string | undefined> => {
-    const platform = asked === 'native' ? undefined : asked;
+    const platform = asked === 'native' ? undefined : asked && normalPlatform(asked);
     const present = await inspectImage(client, reference, platform);
     if (present && (platform ?? present.platform).startsWith(present.platform)) return present.id;
     const onProgress = (text: string): void => transfer.onProgress(`pulling ${reference}: ${text}`);

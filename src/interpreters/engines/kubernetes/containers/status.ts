@@ -3,6 +3,7 @@ import { type ErrorCode, hidePasswords } from '../../../../algebra/errors.js';
 import type { Exit } from '../../engine.js';
 import type { Api } from '../api.js';
 import type { Pod } from '../objects.js';
+import { MAIN } from './pod.js';
 
 const KILLED = 137;
 const MOST_EVENTS = 12;
@@ -14,10 +15,11 @@ export interface Obstacle {
   readonly hint?: string;
 }
 
+/** A service mesh may have added a container, and the list is in the order of their names. */
 const stateOf = (
   pod: Pod,
 ): NonNullable<NonNullable<Pod['status']['containerStatuses']>[0]['state']> =>
-  pod.status.containerStatuses?.[0]?.state ?? {};
+  pod.status.containerStatuses?.find(({ name }) => name === MAIN)?.state ?? {};
 
 /** True once the container's program has begun, even if it has ended since. */
 export const hasBegun = (pod: Pod): boolean =>

@@ -1,0 +1,274 @@
+// What `init` writes. Here servicebox is not installed in the project, so nothing is started.
+import { spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { folderWith } from '../compose/support.js';
+import { CLI } from './support.js';
+
+const manifest = (packages: string, scripts: object = { test: 'vitest run' }, more = {}) =>
+  JSON.stringify(
+    {
+      name: 'shop',
+      scripts,
+      dependencies: Object.fromEntries(packages.split(' ').map((x) => [x, '*'])),
+      ...more,
+    },
+    null,
+    2,
+  );
+const PLAIN = {
+  'package.json': manifest('pg'),
+  '.env.example': 'DATABASE_URL=postgres://localhost/shop',
+};
+
+const contentOf = (folder: string) =>
+  Object.fromEntries(
+    readdirSync(folder, { recursive: true, encoding: 'utf8' })
+      .filter((path) => statSync(join(folder, path)).isFile())
+      .map((path) => [path, readFileSync(join(folder, path), 'utf8')]),
+  );
+const run = (cwd: string, input: string, ...flags: string[]) =>
+  spawnSync(process.execPath, [CLI, 'init', ...flags], {
+    cwd,
+    input,
+    encoding: 'utf8',
+    env: { ...process.env, NODE_PATH: '' },
+  });
+
+/** Runs it twice, and gives the files and the output. The second run must change nothing. */
+function init(files: Record<string, string>) {
+  const folder = folderWith({ ...PLAIN, ...files });
+  const { stdout, stderr } = run(folder, '', '--yes');
+  const after = contentOf(folder);
+  run(folder, '', '--yes');
+  expect(contentOf(folder)).toEqual(after);
+  return {
+    ...after,
+    said: stdout + stderr,
+    config: after['servicebox.config.ts']?.replace(/\s+/g, ' '),
+  };
+}
+
+test('it shows its changes, and makes them only after a yes', () => {
+  const folder = folderWith(PLAIN);
+  for (const answer of ['', 'n\n']) {
+    const { status, stdout } = run(folder, answer);
+    expect([status, contentOf(folder)]).toEqual([1, PLAIN]);
+    expect(stdout).toContain(
+      "Create servicebox.config.ts:\n  + import { runner } from 'servicebox';",
+    );
+  }
+  run(folder, 'y\n');
+  expect(Object.keys(contentOf(folder))).toEqual(
+    expect.arrayContaining(['servicebox.config.ts', 'vitest.config.mts']),
+  );
+});
+
+describe('the config', () => {
+  test.each([
+    [
+      'Prisma',
+      'x',
+      {
+        'prisma/schema.prisma': 'provider = "postgresql"',
+        'prisma/migrations/migration_lock.toml': '',
+      },
+      `{ from: 'prisma/migrations' }`,
+    ],
+    [
+      'Prisma without migrations',
+      'pg',
+      { 'prisma/schema.prisma': '' },
+      `['npx', 'prisma', 'db', 'push']`,
+    ],
+    [
+      'Drizzle',
+      'pg',
+      {
+        'drizzle.config.ts': `export default defineConfig({ dialect: 'postgresql', out: './db/out/' })`,
+        'db/out/1.sql': '',
+      },
+      `from: 'db/out', command: ['npx', 'drizzle-kit', 'migrate']`,
+    ],
+    ['Kysely', 'pg kysely-ctl', { 'migrations/1.ts': '' }, `['npx', 'kysely', 'migrate:latest']`],
+    [
+      'Knex',
+      'pg knex',
+      { 'db/migrations/1.js': '' },
+      `from: 'db/migrations', command: ['npx', 'knex', 'migrate:latest']`,
+    ],
+    [
+      'TypeORM',
+      'pg typeorm',
+      { 'src/migrations/1.ts': '', 'src/db.ts': 'export default new DataSource({})' },
+      `'migration:run', '-d', 'src/db.ts']`,
+    ],
+    [
+      'MikroORM',
+      '@mikro-orm/postgresql @mikro-orm/cli',
+      { 'src/migrations/1.ts': '' },
+      `['npx', 'mikro-orm', 'migration:up']`,
+    ],
+    [
+      'Sequelize',
+      'pg sequelize-cli',
+      { 'migrations/1.js': '' },
+      `['npx', 'sequelize', 'db:migrate']`,
+    ],
+    [
+      'Mongoose',
+      'mongoose',
+      { '.env.example': '', 'a.js': 'process.env.MONGO_URI' },
+      `[mongo({ name: 'db' })], env: ({ db }) => ({ MONGO_URI: db.url })`,
+    ],
+  ])('knows %s', (_, packages, files, expected) => {
+    expect(init({ 'package.json': manifest(packages), ...files }).config).toContain(expected);
+  });
+
+  test('takes separate variables and a Compose image, and no value from .env', () => {
+    const { config, said } = init({
+      'package.json': manifest('mysql2 ioredis'),
+      '.env.example':
+        'DB_HOST=localhost\r\nDB_PORT=3306\r\nDB_POOL_SIZE=5\r\nREDIS_READER_URL=\r\nSHADOW_DATABASE_URL=mysql://x',
+      '.env': 'export DB_PASSWORD="plum"\nQUEUE=redis://:pear@real.invalid\nREDIS_PASSWORD=quince',
+      'src/db.ts': `config.get<string>('DB_NAME'); process.env['DB_USER']; process.env.APP_PORT`,
+      'compose.yaml': 'services: { db: { image: "mariadb:11.4" }, cache: { image: redis } }',
+    });
+    expect(config).toContain(
+      `[mariadb({ name: 'db', image: 'mariadb:11.4' }), redis({ password: 'test' })]`,
+    );
+    expect(config.match(/\w+: \w+\.\w+/g)).toEqual([
+      ...[
+        'DB_HOST: db.host',
+        'DB_NAME: db.database',
+        'DB_PASSWORD: db.password',
+        'DB_PORT: db.port',
+        'DB_USER: db.user',
+      ],
+      ...['QUEUE: redis.url', 'REDIS_PASSWORD: redis.password'],
+    ]);
+    expect(config + said).not.toMatch(/plum|pear|quince|real\.invalid/);
+  });
+
+  test('runs what the test script ran first, and never a script that names its own server', () => {
+    const scripts = {
+      test: 'npm run db:seed && vitest run',
+      'db:seed': 'node scripts/seed.js',
+      'db:migrate': 'node migrate.js',
+      'db:migrate:test': 'DATABASE_URL=postgres://localhost/mine node migrate.js',
+    };
+    const after = init({
+      'package.json': manifest('pg', scripts),
+      'migrations/1.js': '',
+      'scripts/seed.js': '',
+    });
+    expect(after.config).toContain(
+      `['npm', 'run', 'db:migrate'] }, { from: 'scripts/seed.js', command: ['npm', 'run', 'db:seed'] }`,
+    );
+    expect(after['package.json']).toBe(manifest('pg', { ...scripts, test: 'vitest run' }));
+  });
+
+  test('stays out of a build that takes every TypeScript file', () => {
+    expect(init({ 'tsconfig.json': '{}' })).toHaveProperty(['servicebox.config.mjs']);
+  });
+
+  test.each([
+    [{ '.env.example': '' }, /No variable leads the app to postgres. Have it read DATABASE_URL/],
+    [
+      { 'package.json': '{}', '.env.example': '', 'apps/api/package.json': manifest('pg') },
+      /in the package that has the tests: apps\/api/,
+    ],
+    [{ 'package.json': '{' }, /Could not read package.json/],
+    [{ 'migrations/1.js': '' }, /Which command applies migrations\?[^]*command: \[/],
+    [{ 'package.json': manifest('pg', { test: 'ava' }) }, /servicebox run -- COMMAND/],
+    [
+      { 'vitest.config.ts': 'export default make(other)' },
+      /Add these to vitest.config.ts[^]*plugins: \[servicebox\(\)\]/,
+    ],
+    [
+      { 'setup.ts': `import { Wait } from 'testcontainers'` },
+      /setup.ts starts containers of its own/,
+    ],
+  ])('says what it cannot work out: %j', (files, expected) =>
+    expect(init(files).said).toMatch(expected),
+  );
+});
+
+const VITEST = `import { servicebox } from 'servicebox/vitest/config'`;
+const JEST = `const { withServicebox } = require('servicebox/jest/config');`;
+
+test.each([
+  [
+    'vitest.config.ts',
+    `import a from 'a'\r\n\r\n// export default {\r\nexport default defineConfig({\r\n\ttest: { include: [/}/, '}'] }, // Why.\r\n})\r\n`,
+    `import a from 'a'\r\n${VITEST}\r\n\r\n// export default {\r\nexport default defineConfig({\r\n\ttest: { include: [/}/, '}'] }, // Why.\r\n\tplugins: [servicebox()],\r\n})\r\n`,
+  ],
+  [
+    'vite.config.js',
+    `const config = defineConfig(({ mode }) => ({ plugins: [swc()], test: {} }))\nexport default config`,
+    `${VITEST}\n\nconst config = defineConfig(({ mode }) => ({ plugins: [swc(), servicebox()], test: {} }))\nexport default config`,
+  ],
+  [
+    'vitest.config.ts',
+    `const all = { plugins: [] }\nexport default { test: { projects: [{ ...all, test: {} }, { test: { environment: 'jsdom' } }] } }`,
+    `${VITEST}\n\nconst all = { plugins: [] }\nexport default { test: { projects: [{ ...all, test: {}, plugins: [...all.plugins, servicebox()] }, { test: { environment: 'jsdom' } }] } }`,
+  ],
+  [
+    'jest.config.js',
+    `/** @type {Config} */\nmodule.exports = {\n  a: 1, // Why.\n};\n`,
+    `${JEST}\n\n/** @type {Config} */\nmodule.exports = withServicebox({\n  a: 1, // Why.\n});\n`,
+  ],
+  [
+    'jest.config.ts',
+    `import type { Config } from "jest";\nexport default make(config) satisfies Config;\n`,
+    `import type { Config } from "jest";\nimport { withServicebox } from "servicebox/jest/config";\nexport default withServicebox(make(config) satisfies Config);\n`,
+  ],
+])('%s keeps its comments and layout: %j', (path, before, after) => {
+  const test = path.startsWith('jest') ? 'jest -i' : 'vitest';
+  expect(init({ 'package.json': manifest('pg', { test }), [path]: before })[path]).toBe(after);
+});
+
+test.each([
+  ['nyc mocha --exit test', 'nyc mocha --require servicebox/mocha/register --exit test'],
+  ['node --import tsx --test', 'node --require servicebox/node-test/register --import tsx --test'],
+  ['glob -c "tsx --test" "a"', 'glob -c "tsx --require servicebox/node-test/register --test" "a"'],
+  ['bun test a', 'bun test --preload servicebox/bun/register a'],
+  ['jest -i', 'jest --config jest.servicebox.cjs -i'],
+  ['jest --config ./test/e2e.json', 'jest --config test/e2e.servicebox.cjs'],
+])('the script %j becomes %j', (before, after) => {
+  const withScript = (test: string) => manifest('pg', { lint: 'mocha', test }, { jest: {} });
+  const files = init({ 'package.json': withScript(before), 'test/e2e.json': '{}' });
+  expect(files['package.json']).toBe(withScript(after));
+  if (before.includes('e2e'))
+    expect(files['test/e2e.servicebox.cjs']).toContain(`withServicebox(require('./e2e.json'))`);
+});
+
+test("each of Jest's projects is wrapped, and not the config that lists them", () => {
+  const root = `module.exports = { projects: ['<rootDir>/a.js'] };`;
+  const files = init({
+    'package.json': manifest('pg', { test: 'jest' }),
+    'jest.config.js': root,
+    'a.js': 'module.exports = {};',
+  });
+  expect([files['jest.config.js'], files['a.js']]).toEqual([
+    root,
+    `${JEST}\n\nmodule.exports = withServicebox({});`,
+  ]);
+});
+
+test("Playwright's webServer becomes an app for each worker", () => {
+  const files = init({
+    'package.json': manifest('pg', { 'test:e2e': 'playwright test' }),
+    'playwright.config.ts': `export default defineConfig({ webServer: { command: 'MODE=test node app.js', port: 3000 }, workers: 1 })`,
+    'app.js': 'listen(process.env.PORT)',
+    'a.spec.ts': `import { test, type Page } from '@playwright/test';\n`,
+  });
+  expect(files.config).toContain(
+    `command: ['node', 'app.js'], env: ({ deps, published }) => ({ MODE: 'test', DATABASE_URL: deps.db.url, PORT: published.http.port`,
+  );
+  expect(files['playwright.config.ts']).toMatch(/\/\* .*webServer.*3000 }, \*\/ workers: 1/);
+  expect(files['a.spec.ts']).toBe(
+    `import { test } from 'servicebox/playwright';\nimport { type Page } from '@playwright/test';\n`,
+  );
+});
