@@ -169,6 +169,27 @@ describe('the config', () => {
     expect(after['package.json']).toBe(manifest('pg', { ...scripts, test: 'vitest run' }));
   });
 
+  test('leaves out the parts of a URL that an env file has whole', () => {
+    expect(init({ 'a.js': 'process.env.DATABASE_HOST' }).config).toContain(
+      '({ DATABASE_URL: db.url })',
+    );
+  });
+
+  test("takes the project's own command for a folder of SQL where the tests migrate too", () => {
+    const scripts = { test: 'vitest', migrate: 'node migrate.js' };
+    const files = { 'package.json': manifest('pg', scripts), 'migrations/1.sql': '' };
+    expect(init(files).config).toContain(`{ from: 'migrations' }`);
+    expect(init({ ...files, 'a.test.js': 'runMigrations()' }).config).toContain(
+      `'run', 'migrate']`,
+    );
+  });
+
+  test('gives each worker a server where the tests make databases', () => {
+    expect(init({ 'test/db.js': 'query(`CREATE DATABASE ${name}`)' }).config).toContain(
+      `isolate: 'server'`,
+    );
+  });
+
   test('stays out of a build that takes every TypeScript file', () => {
     expect(init({ 'tsconfig.json': '{}' })).toHaveProperty(['servicebox.config.mjs']);
   });
@@ -180,6 +201,10 @@ describe('the config', () => {
       /in the package that has the tests: apps\/api/,
     ],
     [{ 'package.json': '{' }, /Could not read package.json/],
+    [
+      { 'package.json': manifest('pg', { seed: 'node seed.js' }), 'migrations/1.sql': '' },
+      /need the rows of "seed"/,
+    ],
     [{ 'migrations/1.js': '' }, /Which command applies migrations\?[^]*command: \[/],
     [{ 'package.json': manifest('pg', { test: 'ava' }) }, /servicebox run -- COMMAND/],
     [

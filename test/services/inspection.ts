@@ -17,7 +17,7 @@ export async function lenderFor(engine: Engine, db: Spec, options = {}) {
   const lender = internalsOf(box).lender!();
   return async () => {
     const loan = await lender.lend();
-    const nextTest = () => loan.moveTo({ scopes: [1], afterSetUp: false });
+    const nextTest = () => loan.moveTo({ scopes: [1], afterSetUp: false, followsTest: true });
     await nextTest();
     const during = (what) => async (work) => {
       const end = await watch(loan.copies, 'db', what);
@@ -127,7 +127,7 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
 
   test("a failure's report is short, hides secrets, and tells of the test before it", async () => {
     const { url, explain, nextTest } = await (await lending())();
-    expect(await explain(false)).toBe('');
+    expect(await explain()).toBe('');
     await run(url, `INSERT INTO log VALUES ('earlier')`);
     await nextTest();
     await run(
@@ -135,14 +135,14 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
       `UPDATE stock SET password_hash = 'pear', facts = '{"token": "fig"}' WHERE id = 7`,
     );
     await run(url, `INSERT INTO log VALUES ${Array(7).fill(`(repeat('x', 999))`)}`);
-    expect((await explain(true)).split('\n')).toEqual([
+    expect((await explain()).split('\n')).toEqual([
       'Rows that changed in "db":',
       '  log',
       ...Array(5).fill(`    + line: "${'x'.repeat(59)}…`),
       '    … and 2 more inserted',
       '  stock',
       '    ~ id: 7, facts: {"a":[1]} → {"token":"***"}, password_hash: *** → ***',
-      `The reset before this test undid an earlier test's changes (log). If it relies on them, set reset: 'file'.`,
+      `A reset undid the changes of earlier tests in this file (log). If this one relies on them, set reset: 'file'.`,
     ]);
   });
 }
@@ -164,7 +164,7 @@ export function postgresInspectionTests(engine: Engine, image?: string) {
         CREATE TABLE p1 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 1)`,
       );
     const lend = await lenderFor(engine, make({ name: 'db', image, init: { run } }));
-    const [{ url, changes, nextTest, explain }, other] = [await lend(), await lend()];
+    const [{ url, changes, nextTest, explain, moveTo }, other] = [await lend(), await lend()];
     // After a switch the log cannot tell what was written.
     for (const first of ['', 'SELECT pg_switch_wal();']) {
       const sql = `${first} DELETE FROM "my app".big WHERE id = 1; INSERT INTO parts VALUES (10), (3), (2), (1); DELETE FROM loose`;
@@ -176,9 +176,10 @@ export function postgresInspectionTests(engine: Engine, image?: string) {
       await postgresRows(url, 'TABLE earlier').catch(() => {});
       await nextTest();
     }
+    await moveTo({ scopes: [2], afterSetUp: false });
     await postgresRows(other.url, 'TABLE theirs').catch(() => {});
     await postgresRows(url, `INSERT INTO mine\n  VALUES ('plum')`).catch(() => {});
-    expect((await explain(false)).split('\n')).toEqual([
+    expect((await explain()).split('\n')).toEqual([
       'Errors that "db" logged:',
       '  | ERROR: relation "mine" does not exist at character 13',
       `  | STATEMENT: INSERT INTO mine VALUES ('…')`,

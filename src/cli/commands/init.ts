@@ -4,9 +4,9 @@ import { configIn, loadConfig } from '../../config/load.js';
 import { failure } from '../../internal.js';
 import { versionOf } from '../../testing/plugins/versions.js';
 import type { Arguments } from '../arguments.js';
-import { configText } from '../init/config-text.js';
+import { configText, stepText } from '../init/config-text.js';
 import { type Folder, readFolder } from '../init/folder.js';
-import { schemaStep, seedStep } from '../init/migrations.js';
+import { schemaStep, scriptFor, seedStep } from '../init/migrations.js';
 import { Plan } from '../init/plan.js';
 import { serversOf } from '../init/servers.js';
 import { setUpTestRunners } from '../init/test-runners.js';
@@ -41,6 +41,11 @@ function planFor(folder: Folder): Plan {
   const { web, seed } = setUpTestRunners(folder, plan, true);
   const schema = servers.some(({ name }) => name === 'db') ? schemaStep(folder, note) : undefined;
   const steps = [...(schema ? [schema] : []), ...(seed ? [seedStep(seed, folder)] : [])];
+  const unused = schema && !seed && scriptFor('seed', folder);
+  if (unused)
+    note(
+      `If the tests need the rows of "${unused}", make "migrations" a list that ends with:\n  ${stepText(seedStep(unused, folder))}`,
+    );
   const app = String(folder.manifest.name || basename(process.cwd())).replace(/^@/, '');
   plan.create(configName(folder), configText(app, servers, steps, web));
   return plan;

@@ -22,15 +22,20 @@ function listed([open, close]: string, items: readonly string[], used: number): 
   return `${open}\n${items.map((item) => `${item.replace(/^/gm, '  ')},\n`).join('')}${close}`;
 }
 
-const stepText = ({ from, command }: Step): string =>
+/** One step of `migrations`, as code. */
+export const stepText = ({ from, command }: Step): string =>
   listed('{}', [`from: ${quoted(from)}`, ...(command ? [`command: ${words(command)}`] : [])], 18);
 
-function specText({ kind, name, image, needsPassword }: Server, steps: readonly Step[]): string {
+function specText(
+  { kind, name, image, needsPassword, needsOwnServer }: Server,
+  steps: readonly Step[],
+): string {
   const own = name === 'db' ? steps.map(stepText) : [];
   const options = [
     name !== kind && `name: ${quoted(name)}`,
     image && `image: ${quoted(image)}`,
     needsPassword && `password: 'test'`,
+    needsOwnServer && `isolate: 'server'`,
     own.length > 0 && `migrations: ${own.length === 1 ? own[0] : listed('[]', own, 18)}`,
   ].flatMap((each) => each || []);
   return `${kind}(${options.length > 0 ? listed('{}', options, 16) : ''})`;

@@ -23,6 +23,8 @@ export interface Folder {
   /** The text of a file, or nothing if it is missing or huge. */
   read(path: string): string;
   uses(...packages: string[]): boolean;
+  /** Whether a test, or a helper of one, has text like this. */
+  testsHave(pattern: RegExp): boolean;
 }
 
 const NOT_OWN = /^(\..*|node_modules|dist|build|coverage|examples?|docs?|vendor|public|generated)$/;
@@ -67,7 +69,9 @@ export function readFolder(): Folder {
     ...manifest.peerDependencies,
   };
   const uses = (...names: string[]): boolean => names.some((name) => name in all);
-  return { manifest, scripts: manifest.scripts ?? {}, files, packages, read, uses };
+  const testsHave = (pattern: RegExp): boolean =>
+    files.some((each) => isCode(each) && /test|spec/i.test(each) && pattern.test(read(each)));
+  return { manifest, scripts: manifest.scripts ?? {}, files, packages, read, uses, testsHave };
 }
 
 /** A database's volume may lie in the project, and belong to another user. */

@@ -78,7 +78,10 @@ export function schemaStep(folder: Folder, note: (text: string) => void): Step |
     scriptFor('migrate', folder),
     Object.keys(TOOLS).find((each) => uses(each)),
   ];
-  if (!inside.some(isCode) && inside.some((each) => each.endsWith('.sql'))) return { from };
+  // Tests that migrate need the tool's own table of what has been applied.
+  const testsMigrate = folder.testsHave(/migrat\w*[(.]/i);
+  if (!testsMigrate && !inside.some(isCode) && inside.some((each) => each.endsWith('.sql')))
+    return { from };
   if (script) return { from, command: ['npm', 'run', script] };
   if (tool) return { from, command: npx(TOOLS[tool]!) };
   const dataSource =
@@ -95,6 +98,7 @@ export function schemaStep(folder: Folder, note: (text: string) => void): Step |
   );
   if (runner)
     return { from, command: runner.endsWith('ts') ? npx('tsx', runner) : ['node', runner] };
+  if (testsMigrate) return undefined;
   note(
     `Which command applies ${from}? Give the database:\n  migrations: { from: '${from}', command: ['npm', 'run', 'migrate'] }`,
   );

@@ -12,6 +12,8 @@ export interface Server {
   /** The image of the project's Compose file, if that says more than our default. */
   readonly image: string | undefined;
   readonly needsPassword: boolean;
+  /** True if the tests make what lies outside a database. */
+  readonly needsOwnServer: boolean;
   /** The provided value for each variable. */
   readonly variables: Map<string, string>;
 }
@@ -175,7 +177,12 @@ export function serversOf(folder: Folder, note: (text: string) => void): Server[
     .filter(hasAddress)
     .sort((a, b) => ALL.indexOf(a) - ALL.indexOf(b));
   return kinds.map((kind) => {
-    const own = new Map([...found.get(kind)!].sort());
+    const all = [...found.get(kind)!].sort();
+    // An app that takes either a URL or its parts may refuse both at once.
+    const takesUrl = all.some(([each, field]) => field === 'url' && variables.get(each));
+    const own = new Map(
+      all.filter(([each, field]) => !takesUrl || field === 'url' || variables.get(each)),
+    );
     const [image, fields] = [images.get(kind), [...own.values()]];
     // Postgres's drivers fall back on this where an app leaves the port out.
     if (kind === 'postgres' && fields.includes('host')) own.set('PGPORT', 'port');
@@ -188,6 +195,8 @@ export function serversOf(folder: Folder, note: (text: string) => void): Server[
       name,
       variables: own,
       needsPassword,
+      needsOwnServer:
+        /postgres|mysql|mariadb/.test(kind) && folder.testsHave(/\bcreate (database|role) /i),
       image:
         image && /^[^$]*(:\D{0,2}\d|\/)[^$]*$/.test(image) && !/bitnami/.test(image)
           ? image

@@ -121,15 +121,16 @@ export function copiesOf(
         perform(isolator, subject, 'drop', signal),
       );
     };
-    let undone: readonly string[] = [];
+    const undone = new Set<string>();
     const call = (hook: keyof typeof RESET_HOOKS, label?: unknown): Promise<void> =>
       inOrder(async () => {
         if (first[hook] === undefined) throw lacksHook(service, hook);
         if (!unreleased.has(copy)) throw copyIsGone(service);
         const isolator = await open();
-        undone = await withDeadline('INIT_FAILED', RESET_HOOKS[hook], (signal) =>
+        const names = await withDeadline('INIT_FAILED', RESET_HOOKS[hook], (signal) =>
           perform(isolator, subject, hook, signal, label),
         );
+        names.forEach((name) => undone.add(name));
       });
     let releasing: Promise<void> | undefined;
     const copy: PrivateCopy = {
@@ -147,7 +148,7 @@ export function copiesOf(
             limit && scaled(limit),
           );
         }),
-      undone: () => undone,
+      undone,
       isAlive: () => unreleased.has(copy),
       release: () => (releasing ??= inOrder(drop)),
       reset: () => call('reset'),

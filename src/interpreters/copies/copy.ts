@@ -27,8 +27,8 @@ export interface PrivateCopy extends Checkpoints {
     ask: (own: Inspection, asking: Asking) => Promise<A>,
     timeout?: number,
   ): Promise<A>;
-  /** The tables that its last reset put back, where its server names them. */
-  undone(): readonly string[];
+  /** Gathers the tables that resets put back, where its server names them. Whoever reads it empties it. */
+  readonly undone: Set<string>;
   /** False once it is released, or lost in a restart. */
   isAlive(): boolean;
   release(): Promise<void>;

@@ -20,8 +20,8 @@ export interface Loan {
    * goes back to the one that this has.
    */
   moveTo(position: Position): Promise<void>;
-  /** What to show with a test that has just failed. `followsTest` says that one of its file came before. */
-  explain(followsTest: boolean): Promise<string>;
+  /** What to show with a test that has just failed. */
+  explain(): Promise<string>;
   giveBack(): void;
 }
 
@@ -106,9 +106,11 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
       return {
         ...{ copies, instances: all('instances'), followers: all('followers') },
         moveTo: (position) =>
-          allSettled(copies.map((copy) => moveOne(copy, position))).then(reporter?.mark),
-        explain: async (followsTest) =>
-          [await reporter?.explain(followsTest), await keep?.([...lent.keys()])]
+          allSettled(copies.map((copy) => moveOne(copy, position))).then(() =>
+            reporter?.mark(position.followsTest ?? false),
+          ),
+        explain: async () =>
+          [await reporter?.explain(), await keep?.([...lent.keys()])]
             .flatMap((lines) => lines ?? [])
             .join('\n'),
         giveBack: () => (reporter?.close(), giveBack()),

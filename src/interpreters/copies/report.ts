@@ -17,10 +17,10 @@ const PATIENCE = 5_000;
 
 /** Follows a worker's stacks from test to test. */
 export interface Reporter {
-  /** To be called when a test is about to start. */
-  mark(): void;
-  /** What has happened since. `followsTest` says that a test of the same file came before. */
-  explain(followsTest: boolean): Promise<string[]>;
+  /** To be called after each move. `followsTest` says that a test of the same file came before. */
+  mark(followsTest: boolean): void;
+  /** What has happened since. */
+  explain(): Promise<string[]>;
   close(): void;
 }
 
@@ -51,11 +51,11 @@ async function aboutCopy(copy: PrivateCopy, ago: () => number): Promise<string[]
 }
 
 function aboutReset(copies: readonly PrivateCopy[]): string[] {
-  const names = copies.flatMap((copy) => copy.undone());
+  const names = copies.flatMap((copy) => [...copy.undone]);
   if (names.length === 0) return [];
   const some = names.slice(0, MOST_NAMES).join(', ') + (names.length > MOST_NAMES ? ', …' : '');
   return [
-    `The reset before this test undid an earlier test's changes (${some}). If it relies on them, set reset: 'file'.`,
+    `A reset undid the changes of earlier tests in this file (${some}). If this one relies on them, set reset: 'file'.`,
   ];
 }
 
@@ -71,11 +71,12 @@ export function reporterOf(
   }));
   let marked = now();
   return {
-    mark() {
+    mark(followsTest) {
+      if (!followsTest) copies.forEach(({ undone }) => undone.clear());
       marked = now();
       outputs.forEach((each) => each.mark());
     },
-    async explain(followsTest) {
+    async explain() {
       const [inCopies] = await Promise.all([
         Promise.all(
           copies.flatMap((copy) => (copy.canInspect ? aboutCopy(copy, () => now() - marked) : [])),
@@ -87,7 +88,7 @@ export function reporterOf(
         ...outputs.flatMap(({ name, text }) =>
           section(`Output of "${name}" during this test:`, lastOf(text())),
         ),
-        ...(followsTest ? aboutReset(copies) : []),
+        ...aboutReset(copies),
       ];
     },
     close: () => life.abort(),

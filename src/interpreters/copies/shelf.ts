@@ -8,6 +8,8 @@ export interface Position {
   readonly scopes: readonly number[];
   /** Says that a `beforeAll` has run, whose writes a copy without checkpoints would lose. */
   readonly afterSetUp: boolean;
+  /** Says that a test of this file has run. */
+  readonly followsTest?: boolean;
 }
 
 const START: Position = { scopes: [], afterSetUp: false };

@@ -49,7 +49,7 @@ export interface Recipe<Default, Ports, Provided, Options> {
   readonly options: NoInfer<{ readonly [Key in keyof Options]-?: is.Rule }>;
   /** Lists the options that are each valid, but cannot go together. */
   readonly conflicts?: (
-    options: NoInfer<Options> & { files?: unknown; mounts?: unknown },
+    options: NoInfer<Options> & { image?: unknown; readonly files?: unknown; mounts?: unknown },
   ) => string[];
   /** Variables that the provided values depend on, each with the option that sets it. */
   readonly variables?: NoInfer<Readonly<Record<string, keyof Options & string>>>;

@@ -38,7 +38,7 @@ function serve(socket: Socket): void {
     if ('moveTo' in request) return lease!.moveTo(request.moveTo).then(() => ({}));
     if ('explain' in request) {
       hasFailure = true;
-      return { explanation: await lease!.explain(request.explain.followsTest) };
+      return { explanation: await lease!.explain() };
     }
     if ('watch' in request)
       return {

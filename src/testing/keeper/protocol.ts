@@ -27,7 +27,7 @@ export interface Terms {
 /** A worker's first request is for copies, which are its own until it hangs up. */
 export type Request =
   | { readonly lease: Terms }
-  | { readonly explain: { readonly followsTest: boolean } }
+  | { readonly explain: true }
   | { readonly watch: Watched; readonly service: string }
   | { readonly endWatch: number }
   | { readonly stop: Question }

@@ -55,9 +55,9 @@ export async function joinKeeper(
   setCurrentWorker(connection.ask);
 
   let hasTested = false;
-  let [file, testsInFile] = ['', 0];
+  let [file, followsTest] = ['', false];
   const run = testRunOf({
-    moveTo: (moveTo) => connection.ask({ moveTo }),
+    moveTo: (position) => connection.ask({ moveTo: { ...position, followsTest } }),
     resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
     settled,
   });
@@ -69,20 +69,19 @@ export async function joinKeeper(
       return run.nextFile();
     },
     enterFile(path, sharesImport) {
-      if (path !== file) [file, testsInFile] = [path, 0];
+      if (path !== file) [file, followsTest] = [path, false];
       run.enterFile(path, sharesImport);
     },
     enterSuite: (...args) => (imported(), run.enterSuite(...args)),
     enterTest(...args) {
       if (!hasTested && granted.copies.length > 0) connection.tell({ saw: 'a test' });
       hasTested = true;
-      testsInFile++;
       imported();
-      return run.enterTest(...args);
+      return run.enterTest(...args).then(() => void (followsTest = true));
     },
     imported,
     explain: (error) =>
-      connection.ask({ explain: { followsTest: testsInFile > 1 } }).then(
+      connection.ask({ explain: true }).then(
         ({ explanation }) => addToError(error, explanation),
         () => {},
       ),

@@ -5,7 +5,13 @@ import { expect, test } from 'vitest';
 import { internalsOf } from '../../../src/internal.js';
 import { mariadb, postgres, redis } from '../../../src/services/index.js';
 import { mysqlRows, postgresRows, textAt } from '../../services/support.js';
-import { recordingLogger, rejection, removeImagesOf, testRunner } from '../../support/harness.js';
+import {
+  recordingLogger,
+  rejection,
+  removeImagesOf,
+  testRunner,
+  uniqueApp,
+} from '../../support/harness.js';
 import { idle, sh, web } from '../../support/specs.js';
 
 const engine = dockerEngine();
@@ -233,3 +239,15 @@ test.each([
     expect(warnings).toEqual([expect.stringMatching(/database "(shop|0)".*isolate: 'server'/)]);
   },
 );
+
+test("a cache that was filled for databases is not taken for isolate: 'server'", async () => {
+  const app = uniqueApp();
+  removeImagesOf(engine, app);
+  for (const isolate of ['database', 'server'] as const) {
+    const db = postgres({ name: 'db', init: table, isolate });
+    const box = testRunner(engine, [db], { app, cache: true });
+    await box.use(async () =>
+      expect(await postgresRows((await box.isolate(db)).url, 'TABLE t')).toEqual([]),
+    );
+  }
+});

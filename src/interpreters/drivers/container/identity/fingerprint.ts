@@ -7,6 +7,7 @@ import { existingServerOf } from '../../../../algebra/existing-server.js';
 import { initPartsOf } from '../../../../algebra/init-parts.js';
 import { localServerOf } from '../../../../algebra/local-node.js';
 import type { Member, Node } from '../../../../algebra/node.js';
+import { isCopiedByFiles } from '../../../../algebra/server-copies.js';
 import {
   addressInNetwork,
   launchOf,
@@ -203,6 +204,8 @@ const portFields = (ports: Node['ports']): Field[] =>
 
 async function initFields({ definition }: Node): Promise<Field[]> {
   const { init, isolate } = definition;
+  // What is prepared for copies that are servers differs from what is prepared for databases.
+  const prepared = isCopiedByFiles(definition) ? 'for servers' : 'present';
   const added = (init?.key && (await initPartsOf(definition)?.addedKey())) ?? [];
   const key = await Promise.all(
     (init?.key ?? []).map(async (part) =>
@@ -211,7 +214,7 @@ async function initFields({ definition }: Node): Promise<Field[]> {
   );
   return [
     ...hashedFields({ 'init.key': init && [...key, ...added] }),
-    ...(isolate?.prepare ? [['isolate.prepare', 'present'] satisfies Field] : []),
+    ...(isolate?.prepare ? [['isolate.prepare', prepared] satisfies Field] : []),
   ];
 }
 
