@@ -1,22 +1,32 @@
-// Times a whole Vitest run, from its start to its exit: 120 migrations, 500 tests with three inserts
-// each, 20 files and 2 workers.
+// Times a whole Vitest run, from its start to its exit. Each file has 25 tests with three inserts.
 //
-//   npm run bench:vitest -- [--rounds 3] [--no-isolate] [CONTENDER…]
+//   npm run bench:vitest -- [--rounds 5] [--files 20] [--tables 120] [--rows 0] [--no-isolate] [CONTENDER…]
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { runner } from '../dist/index.js';
+import { postgres } from '../dist/services.js';
 import { cell, summary, table } from './statistics.js';
-import { FILES, PROJECTS, TESTS_PER_FILE } from './vitest-projects.js';
+import { projectsOf, schemaOf, TESTS_PER_FILE, WORKERS } from './vitest-projects.js';
+import { query } from './workload.js';
 
+const number = (value) => ({ type: 'string', default: value });
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '3' }, 'no-isolate': { type: 'boolean' } },
+  options: {
+    ...{ rounds: number('5'), files: number('20'), tables: number('120'), rows: number('0') },
+    'no-isolate': { type: 'boolean' },
+  },
 });
-const names = positionals.length > 0 ? positionals : Object.keys(PROJECTS);
-if (!names.every((name) => name in PROJECTS) || !(values.rounds > 0)) {
-  console.error(`Give --rounds a number, and choose from: ${Object.keys(PROJECTS).join(', ')}`);
+const schema = schemaOf(values);
+const projects = projectsOf(schema, values.files);
+const names = positionals.length > 0 ? positionals : Object.keys(projects);
+if (!names.every((name) => name in projects) || !(values.rounds > 0 && values.tables >= 100)) {
+  console.error(
+    `Give --rounds a number and --tables at least 100, and choose from: ${Object.keys(projects).join('; ')}`,
+  );
   process.exit(2);
 }
 
@@ -29,18 +39,26 @@ for (const name of ['dist', 'package.json'])
     recursive: true,
   });
 for (const name of names) {
-  for (const [path, text] of Object.entries(PROJECTS[name])) {
+  for (const [path, text] of Object.entries(projects[name])) {
     fs.mkdirSync(dirname(join(folder, name, path)), { recursive: true });
     fs.writeFileSync(join(folder, name, path), text);
   }
 }
 
-// Without its cleanup container the peer starts sooner. Our watchdog stays on.
-const env = { ...process.env, TESTCONTAINERS_RYUK_DISABLED: 'true', NO_COLOR: '1' };
+// The server that is already up is tuned as ours is, with its data in memory and no fsync.
+const db = postgres({ init: { run: ({ url }) => query(url, ...schema.migrations) } });
+const box = runner({ app: 'bench/already-up', services: [db] });
+await box.setUp();
 const command = [join(repository, 'node_modules/vitest/vitest.mjs'), 'run'];
 if (values['no-isolate']) command.push('--no-isolate');
 
-function time(name) {
+async function time(name) {
+  const copies = await Promise.all(
+    Array.from({ length: name.startsWith('up') ? WORKERS : 0 }, () => box.isolate(db)),
+  );
+  const ALREADY_UP = JSON.stringify(copies.map(({ url }) => url));
+  // Without its cleanup container the peer starts sooner. Our watchdog stays on.
+  const env = { ...process.env, TESTCONTAINERS_RYUK_DISABLED: 'true', NO_COLOR: '1', ALREADY_UP };
   const start = performance.now();
   const { status, stdout, stderr } = spawnSync(process.execPath, command, {
     cwd: join(folder, name),
@@ -48,31 +66,36 @@ function time(name) {
     encoding: 'utf8',
   });
   const elapsed = performance.now() - start;
-  if (status !== 0 || !stdout.includes(` ${FILES * TESTS_PER_FILE} passed`))
+  if (status !== 0 || !stdout.includes(` ${values.files * TESTS_PER_FILE} passed`))
     throw new Error(`${name} failed:\n${stdout}${stderr}`);
   console.error(`${name}: ${Math.round(elapsed)} ms. ${/Duration.*/.exec(stdout)}`);
+  await Promise.all(copies.map((copy) => copy.release()));
   return elapsed;
 }
 
-// This run fills the cache, and does not count.
-if (names.includes('servicebox')) time('servicebox');
+// These runs fill the caches, and do not count.
+for (const name of names.filter((each) => /docker|local|reuse|PGlite/.test(each))) await time(name);
 const samples = Object.fromEntries(names.map((name) => [name, []]));
 for (let round = 0; round < values.rounds; round++) {
   const turn = round % names.length;
   for (const name of [...names.slice(turn), ...names.slice(0, turn)])
-    samples[name].push(time(name));
+    samples[name].push(await time(name));
 }
+await box.tearDown();
+if (names.includes('reuse'))
+  spawnSync(process.execPath, [join(repository, 'dist/cli.js'), 'down'], {
+    cwd: join(folder, 'reuse'),
+  });
 
-const ratio = (a, b) =>
-  samples[a] ? (summary(samples[a]).median / summary(samples[b]).median).toFixed(3) : '';
+const peer = samples['up, DELETE'] && summary(samples['up, DELETE']).median;
+const rowOf = (name, own = summary(samples[name])) => [
+  name,
+  cell(own),
+  peer ? (own.median / peer).toFixed(2) : '',
+];
 console.log(
   table(
-    ['Contender', 'Milliseconds', 'servicebox against it', 'No database against it'],
-    names.map((name) => [
-      name,
-      cell(summary(samples[name])),
-      ratio('servicebox', name),
-      ratio('no database', name),
-    ]),
+    ['Contender', 'Milliseconds', 'Against "up, DELETE"'],
+    names.map((name) => rowOf(name)),
   ),
 );

@@ -1,7 +1,7 @@
 // What each worker of a test run gets: its databases, its servers, and the apps that follow them.
 import { createClient } from 'redis';
 import { dockerEngine, hostProcess, inProcess, job, ready, service } from 'servicebox';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { internalsOf } from '../../../src/internal.js';
 import { mariadb, postgres, redis } from '../../../src/services/index.js';
 import { mysqlRows, postgresRows, textAt } from '../../services/support.js';
@@ -242,7 +242,7 @@ test.each([
 
 test("a cache that was filled for databases is not taken for isolate: 'server'", async () => {
   const app = uniqueApp();
-  removeImagesOf(engine, app);
+  onTestFinished(() => removeImagesOf(engine, app));
   for (const isolate of ['database', 'server'] as const) {
     const db = postgres({ name: 'db', init: table, isolate });
     const box = testRunner(engine, [db], { app, cache: true });

@@ -7,6 +7,7 @@ import type { LocalServer, ServerProgram } from '../../../algebra/local-server.j
 import { remembered } from '../../system/lazy.js';
 import { noGuard } from '../../system/processes/guard.js';
 import { execOnHost } from '../../system/processes/programs.js';
+import { serverAccount } from './folder.js';
 
 /** A program that is there. */
 export interface Found {
@@ -20,8 +21,9 @@ export function userCache(): string {
   return join(XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), '.cache'), 'servicebox');
 }
 
-/** Where `servicebox install` puts each program, in a folder of its own. */
-export const programsFolder = (): string => join(userCache(), 'programs');
+/** Where `servicebox install` puts each program, in a folder of its own. A server's user cannot enter root's home. */
+export const programsFolder = (): string =>
+  serverAccount() ? '/var/cache/servicebox/programs' : join(userCache(), 'programs');
 
 const variableOf = ({ name }: ServerProgram): string => `SERVICEBOX_${name.toUpperCase()}_BIN`;
 
