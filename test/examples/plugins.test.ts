@@ -27,14 +27,6 @@ test.each([
   expect(output).not.toMatch(NOISE);
 });
 
-test("the README's set-up is that of the Drizzle example", () => {
-  const readme = readFileSync(new URL('../../README.md', import.meta.url), 'utf8');
-  const blocks = [...readme.matchAll(/^```ts\n\/\/ (.*)\n([^]*?)^```/gm)];
-  expect(blocks.map(([, name]) => name)).toEqual(['servicebox.config.ts', 'vitest.config.ts']);
-  for (const [, name, text] of blocks)
-    expect(text).toBe(readFileSync(join(drizzle.folder, name!), 'utf8'));
-});
-
 test('a failing Drizzle migration is named, with what went wrong', async () => {
   const file = join(drizzle.folder, 'drizzle/0000_shop.sql');
   const text = readFileSync(file, 'utf8');

@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { TestProject, Vitest } from 'vitest/node';
 import { configIn, folderWithConfig } from '../../config/names.js';
-import { errorOf, type Report } from '../keeper/protocol.js';
+import { errorOf, type Failure, type Report } from '../keeper/protocol.js';
 import { type Expected, type Keeper, type Place, startKeeper, whenUp } from '../keeper/start.js';
 import type { PluginOptions } from './options.js';
 import { stopQuietly, withVariables } from './own-set-up.js';
@@ -45,13 +45,15 @@ export default async function setUp(project: TestProject): Promise<Teardown> {
     projects: [],
     teardowns: new Map(),
   };
-  // In watch mode each test file reports a failure, and the next change may mend it.
-  const mayFail = vitest.config.watch && own.length === 0;
-  const report = await (mayFail ? run.keeper.started : whenUp(run.keeper));
+  // Otherwise the workers start beside the services, and a test file reports their failure.
+  if (own.length > 0) await whenUp(run.keeper);
   runs.set(key, run);
   run.projects.push(project);
   announce(run);
-  if (!known && vitest.config.watch) followChanges(vitest, run, place, report);
+  // In watch mode the next change may mend a failure.
+  if (!known && vitest.config.watch) followChanges(vitest, run, place, await run.keeper.started);
+  else if (!known)
+    void run.keeper.started.then(({ failure }) => failure && endRun(vitest, failure));
 
   async function leave(): Promise<void> {
     run.projects.splice(run.projects.indexOf(project), 1);
@@ -62,6 +64,13 @@ export default async function setUp(project: TestProject): Promise<Teardown> {
     throw error;
   });
   return () => tearDownOwn(run, project).finally(leave);
+}
+
+/** Keeps the files that have not begun from each meeting the same failure. */
+async function endRun(vitest: Vitest, failure: Failure): Promise<void> {
+  vitest.state.catchError(errorOf(failure), 'Unhandled Error');
+  process.exitCode = 1;
+  await vitest.cancelCurrentRun('test-failure');
 }
 
 async function setUpOwn({ keeper, teardowns }: Run, project: TestProject): Promise<void> {
