@@ -72,8 +72,11 @@ export function changesBetween(
     const counts = new Map<string, number>();
     const count = (rows: readonly string[], step: number): void =>
       rows.forEach((row) => counts.set(row, (counts.get(row) ?? 0) + step));
-    for (const { added, removed } of before) (count(added, -1), count(removed, 1));
-    for (const { added, removed } of after) (count(added, 1), count(removed, -1));
+    for (const each of [...before, ...after]) {
+      const step = after.includes(each) ? 1 : -1;
+      count(each.added, step);
+      count(each.removed, -step);
+    }
     const rowsOf = (sign: number): Row[] =>
       [...counts].flatMap(([text, n]) =>
         Array.from({ length: n * sign }, () => parseExactly(text)),

@@ -139,7 +139,9 @@ export function stacksOf(source: StackSource): Stacks {
       }
       const followers = instances.filter(({ node }) => group.get(node.name) === 'follower');
       if (followers.length > 0)
-        await Promise.all(copies.map((copy) => copy.canCheckpoint && copy.checkpoint(BASE)));
+        await Promise.all(
+          copies.flatMap((copy) => (copy.canCheckpoint ? copy.checkpoint(BASE) : [])),
+        );
       async function isIntact(): Promise<boolean> {
         await Promise.all(named('database').map((name) => source.copies(name).noticeRestart()));
         const running = await Promise.all(instances.flatMap(({ units }) => units.map(isRunning)));

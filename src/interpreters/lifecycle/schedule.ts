@@ -30,10 +30,10 @@ export async function startAll(
   const gates = new Map(nodes.map(({ name }) => [name, { started: gate(), ready: gate() }]));
   const awaitedEarly = new Set<string>();
   const waits = nodes.map(({ dependencies, definition }) =>
-    dependencies.map((name) => {
+    dependencies.flatMap((name) => {
       const early = definition.waitFor?.[name] === 'started';
       if (early) awaitedEarly.add(name);
-      return gates.get(name)?.[early ? 'started' : 'ready'].opened;
+      return gates.get(name)?.[early ? 'started' : 'ready'].opened ?? [];
     }),
   );
 
