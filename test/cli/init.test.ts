@@ -190,6 +190,25 @@ describe('the config', () => {
     );
   });
 
+  test.each([
+    ['knex', 'knexfile.js', `module.exports = { connection: { host: '127.0.0.1' } }`],
+    [
+      'sequelize-cli',
+      'config/config.json',
+      '{ "test": { "host": "db" }, "production": { "use_env_variable": "A" } }',
+    ],
+  ])('runs no %s whose config names its own server', (tool, path, text) => {
+    const scripts = { test: 'npm run migrate && vitest', migrate: 'tool up' };
+    const after = init({
+      'package.json': manifest(`pg ${tool}`, scripts),
+      'migrations/1.js': '',
+      [path]: text,
+    });
+    expect(after.said).toContain(`${path} names its own server`);
+    expect(after.config).not.toContain('migrations');
+    expect(after['package.json']).toContain(scripts.test);
+  });
+
   test('stays out of a build that takes every TypeScript file', () => {
     expect(init({ 'tsconfig.json': '{}' })).toHaveProperty(['servicebox.config.mjs']);
   });

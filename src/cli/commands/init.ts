@@ -23,7 +23,7 @@ const configName = ({ read }: Folder): string =>
 function planFor(folder: Folder): Plan {
   const plan = new Plan();
   const note = (text: string): void => plan.note(text);
-  if (configIn('.')) return (setUpTestRunners(folder, plan, false), plan);
+  if (configIn('.')) return (setUpTestRunners(folder, plan), plan);
   const servers = serversOf(folder, note);
   if (servers.length === 0) {
     throw failure(
@@ -38,8 +38,8 @@ function planFor(folder: Folder): Plan {
       },
     );
   }
-  const { web, seed } = setUpTestRunners(folder, plan, true);
   const schema = servers.some(({ name }) => name === 'db') ? schemaStep(folder, note) : undefined;
+  const { web, seed } = setUpTestRunners(folder, plan, { migrates: schema !== undefined });
   const steps = [...(schema ? [schema] : []), ...(seed ? [seedStep(seed, folder)] : [])];
   const unused = schema && !seed && scriptFor('seed', folder);
   if (unused)

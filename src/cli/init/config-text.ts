@@ -1,6 +1,11 @@
 // Writes servicebox.config.ts.
-import type { Step } from './migrations.js';
 import type { Server } from './servers.js';
+
+/** One step of a service's `migrations`. */
+export interface Step {
+  readonly from: string;
+  readonly command?: readonly string[];
+}
 
 /** The app that Playwright's tests visit. */
 export interface WebApp {

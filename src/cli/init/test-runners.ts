@@ -36,6 +36,9 @@ export interface Needs {
   seed?: string;
 }
 
+const runnerIn = (script: string): Name | undefined =>
+  (Object.keys(COMMANDS) as Name[]).find((each) => COMMANDS[each].test(script));
+
 function noteIfOld(name: Name, plan: Plan): void {
   if (name !== 'Vitest' && name !== 'Jest' && name !== 'Mocha') return;
   try {
@@ -47,16 +50,22 @@ function noteIfOld(name: Name, plan: Plan): void {
   }
 }
 
-/** Sets up each runner that a script for tests starts. `writesConfig` says that ours is new. */
-export function setUpTestRunners(folder: Folder, plan: Plan, writesConfig: boolean): Needs {
+/** Sets up each runner that a script for tests starts. `config` says what ours has, if it is new. */
+export function setUpTestRunners(
+  folder: Folder,
+  plan: Plan,
+  config?: { readonly migrates: boolean },
+): Needs {
   const needs: Needs = {};
   const [migrate, seed] = [scriptFor('migrate', folder), scriptFor('seed', folder)];
-  let hasRunner = false;
+  const scripts = Object.entries(folder.scripts).filter(
+    ([name]) => /^(test|e2e|coverage)(:|$)/.test(name) && !/:(unit|ui|storybook|prod)\b/.test(name),
+  );
+  const hasRunner = scripts.some(([, script]) => runnerIn(script));
 
   function setUp(script: string): string {
-    const name = (Object.keys(COMMANDS) as Name[]).find((each) => COMMANDS[each].test(script));
+    const name = runnerIn(script);
     if (name === undefined) return script;
-    hasRunner = true;
     noteIfOld(name, plan);
     const { index, 0: start } = COMMANDS[name].exec(script)!;
     const [before, after] = [
@@ -67,7 +76,8 @@ export function setUpTestRunners(folder: Folder, plan: Plan, writesConfig: boole
     if (flag) return script.includes('servicebox') ? script : `${before} ${flag}${after}`;
     if (named && !existsSync(named)) return script;
     if (name === 'Vitest') setUpVitest(folder, plan, named);
-    if (name === 'Playwright') needs.web ??= setUpPlaywright(folder, plan, named, writesConfig);
+    if (name === 'Playwright')
+      needs.web ??= setUpPlaywright(folder, plan, named, config !== undefined);
     const beside = name === 'Jest' && setUpJest(folder, plan, named);
     if (!beside) return script;
     return (
@@ -86,10 +96,8 @@ export function setUpTestRunners(folder: Folder, plan: Plan, writesConfig: boole
     );
 
   const text = folder.read('package.json');
-  const edits = Object.entries(folder.scripts).flatMap(([name, script]) => {
-    if (!/^(test|e2e|coverage)(:|$)/.test(name) || /:(unit|ui|storybook|prod)\b/.test(name))
-      return [];
-    const changed = setUp(writesConfig ? withoutPreparation(script) : script);
+  const edits = scripts.flatMap(([name, script]) => {
+    const changed = setUp(config?.migrates && hasRunner ? withoutPreparation(script) : script);
     const entry = new RegExp(
       `"${name.replace(/[^\w:]/g, '\\$&')}"\\s*:\\s*("(?:[^"\\\\]|\\\\.)*")`,
       'g',

@@ -46,7 +46,7 @@ export async function reap(
       const found = await pass().catch(() => 'waiting');
       if (found === 'empty') return true;
       if (now() - began > patience) {
-        // Slow removals use up the patience, and still deserve a last look.
+        // The time may have run out during slow removals, so the engine is checked once more.
         if (overtime) return false;
         overtime = true;
       }

@@ -83,7 +83,7 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
       if (excused) return;
       const watch = (signal: AbortSignal): void =>
         watchExits(instance, signal, node.definition.optional ? excuse : gates.fail);
-      // Saving a seed stops the service, which is no crash.
+      // Saving the files for its copies stops the service, which is no crash.
       const savesSeed = instance.saveSeed !== undefined && instance.seed === undefined;
       const initialising = new AbortController();
       watch(savesSeed ? initialising.signal : run.signal);

@@ -43,7 +43,7 @@ export function branchesOf(
         observe: undefined,
         cacheDir: seeds[0]?.cacheDir,
       },
-      // The shared services have told of their start.
+      // The shared services have logged their start already, so their copies log theirs only for debugging.
       log: { ...log, info: log.debug },
     };
     const run = openRun(own, graph, starting.signal, tearDown);

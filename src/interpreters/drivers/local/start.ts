@@ -145,7 +145,7 @@ export async function startNew(
   async function launch(): Promise<[Site, LocalUnit]> {
     run.signal.throwIfAborted();
     makeFolder(folder);
-    // A branch cannot do without its seed, which may hold more than `init` gives.
+    // A worker's server must start from the saved files, which may hold more than `init` gives.
     const saved = file && (run.branch ? restoreData(file, data) : restore(run, node, file, data));
     const [port] = hostPorts.values();
     const secret = saved ?? randomBytes(15).toString('hex');

@@ -75,7 +75,7 @@ async function imagesHere(
     throw error;
   });
   if (connection === undefined) {
-    // A process that has only the run's variable goes by the names of the images.
+    // A process that has only the run's variable compares images by their names.
     const imageIds = node.members.map((member, index) =>
       images[index]?.spec === imageSpecOf(member) ? images[index].id : 'another',
     );
