@@ -1,5 +1,5 @@
 import { isServiceboxError } from '../../algebra/errors.js';
-import { sleep } from '../system/clock.js';
+import { afterPoll } from '../system/clock.js';
 import type { Guard } from '../system/processes/guard.js';
 import type { Logger } from '../system/log.js';
 import { onShutdown } from './hooks.js';
@@ -52,8 +52,8 @@ export function guardRun({
       if (!clean || open.size > engines) handOver(open, log);
       for (const id of open) strike(id, log);
       open.clear();
-      // Node drops a signal that it has caught when the listener goes, so the event loop must turn first.
-      await sleep(1);
+      // Node drops a signal that it has caught when the listener goes, so the event loop must poll first.
+      await afterPoll();
       unhook();
     },
   };

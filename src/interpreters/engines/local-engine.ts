@@ -6,6 +6,7 @@ import { remembered } from '../system/lazy.js';
 import type { Connection, ImageInfo, ImageRequest, Labels, LocalImage } from './engine.js';
 import type { Resource, Transfer } from './engine.js';
 import { LABEL, STARTING } from './labels.js';
+import { normalPlatform } from './platform.js';
 
 type Derived = 'can' | 'claims' | 'image' | 'setMark' | 'createVolume';
 
@@ -112,5 +113,6 @@ async function imageFrom(
 /** Compares the system and the architecture, each of which `platform` may leave out. */
 function suits(image: ImageInfo, platform: string | undefined): boolean {
   const has = image.platform.split('/');
-  return (platform?.split('/').slice(0, 2) ?? []).every((part) => has.includes(part));
+  const wanted = platform ? normalPlatform(platform).split('/').slice(0, 2) : [];
+  return wanted.every((part) => has.includes(part));
 }

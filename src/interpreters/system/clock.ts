@@ -63,6 +63,16 @@ export function sleep(milliseconds: number, signal?: AbortSignal): Promise<void>
   return signal ? orAbort(elapsed, signal).finally(() => cancel()) : elapsed;
 }
 
+/** Resolves once the event loop has polled for events. A timer that is due can fire before that. */
+export async function afterPoll(): Promise<void> {
+  // Fake clocks leave Node's prototype alone. Bun's scheduler has none.
+  const nextCheck =
+    (Object.getPrototypeOf(scheduler) as Partial<typeof scheduler>).yield ?? scheduler.yield;
+  // The loop polls between any two of its check phases.
+  await nextCheck.call(scheduler);
+  await nextCheck.call(scheduler);
+}
+
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 /**

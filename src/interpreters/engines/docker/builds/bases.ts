@@ -1,6 +1,6 @@
 import type { Transfer } from '../../engine.js';
+import { normalPlatform } from '../../platform.js';
 import type { Client } from '../client.js';
-import { normalPlatform } from '../images/platform.js';
 import { inspectImage, pull } from '../images/pull.js';
 import type { Variables } from '../discovery/config.js';
 import type { Base } from './dockerfile.js';

@@ -3,6 +3,7 @@ import { failure, isServiceboxError, messageOf } from '../../../../algebra/error
 import { isImageId, parseReference, type Reference } from '../../../../algebra/image.js';
 import { sleep } from '../../../system/clock.js';
 import type { ImageInfo, Transfer } from '../../engine.js';
+import { normalPlatform } from '../../platform.js';
 import { type Client, DOCKER_28_1_API } from '../client.js';
 import type { Variables } from '../discovery/config.js';
 import { ifMissing, refusalOf } from '../refusal.js';
@@ -29,7 +30,7 @@ export function imageDetails(
   reference: string,
   platform?: string,
 ): Promise<Dockerode.ImageInspectInfo> {
-  const [os, architecture, variant] = platform?.split('/') ?? [];
+  const [os, architecture, variant] = platform ? normalPlatform(platform).split('/') : [];
   // Unless it is asked for another, the containerd store describes the variant for its own machine.
   const namesPlatform = architecture && !client.podman && client.newestApi >= DOCKER_28_1_API;
   const call = {

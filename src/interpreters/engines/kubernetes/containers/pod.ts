@@ -2,6 +2,7 @@ import { bytesOf, type ContainerSettings, STOP_TIMEOUT } from '../../../../algeb
 import { hashOf } from '../../../system/files.js';
 import { wallTime } from '../../../system/clock.js';
 import { LABEL } from '../../labels.js';
+import { normalPlatform } from '../../platform.js';
 import { isDnsLabel, KEY, validLabels } from '../objects.js';
 import type { ContainerRecord } from './record.js';
 import { filesOf, storageOf } from './volumes.js';
@@ -48,9 +49,7 @@ export function podOf(
   const volumeLabels = [...new Set(claims)].map((name) => `servicebox.volume-${hashOf(name, 12)}`);
   const alias = labels[LABEL.alias]?.toLowerCase() ?? '';
   const hostname = settings.hostname ?? (isDnsLabel(alias) ? alias : undefined);
-  const [os, architecture] = settings.platform?.includes('/')
-    ? settings.platform.split('/')
-    : ['linux', settings.platform];
+  const [os, architecture] = normalPlatform(settings.platform ?? 'linux').split('/');
   const [uid, gid] =
     settings.user?.split(':').map((part) => (part === 'root' ? 0 : Number(part))) ?? [];
   const { hostAliases, hostsFile } = hostsOf({ ...hosts, ...settings.extraHosts }, hostname);
@@ -84,7 +83,7 @@ export function podOf(
       hostAliases,
       nodeSelector: {
         'kubernetes.io/os': os,
-        'kubernetes.io/arch': architecture === 'linux' ? undefined : architecture,
+        'kubernetes.io/arch': architecture,
       },
       // Pods that share a volume must be on one node.
       affinity:
