@@ -67,6 +67,7 @@ export const localPostgres = (
                   'postgres',
                 ],
                 input: `CREATE DATABASE "${database}"\n`,
+                mustFinish: true,
               },
             ]),
       ],

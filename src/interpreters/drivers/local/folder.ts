@@ -15,6 +15,7 @@ import { lstat, rm } from 'node:fs/promises';
 import { randomBytes } from 'node:crypto';
 import { freemem, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { scaled, wallTime } from '../../system/clock.js';
 import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
 import type { Account } from '../../system/processes/spawn.js';
 import { attempt } from '../../system/processes/table.js';
@@ -25,6 +26,9 @@ export const serverAccount = (): Account | undefined =>
 
 /** How long a server gets to shut down, in milliseconds. */
 export const STOP_TIMEOUT = 30_000;
+
+/** A file that is in a server's folder while its data is being made. */
+export const CREATING = 'creating';
 
 const MEMORY = '/dev/shm';
 const ROOM = 2 ** 31;
@@ -83,6 +87,15 @@ export function writePrivate(
 export const removeFolder = (path: string): Promise<void> =>
   rm(path, { recursive: true, force: true, maxRetries: 3 });
 
+/**
+ * True while a dead run's watchdog may still be waiting for the data to be made. A program that lost its
+ * folder then would crash, and leave its shared memory.
+ */
+async function isBeingMade(folder: string): Promise<boolean> {
+  const mark = await lstat(join(folder, CREATING)).catch(() => undefined);
+  return mark !== undefined && wallTime() - mark.mtimeMs < scaled(2 * STOP_TIMEOUT);
+}
+
 /** Removes the folders of this user's processes that died together with their watchdogs. */
 export async function removeAbandoned(): Promise<void> {
   const uid = serverAccount()?.uid ?? process.getuid?.();
@@ -92,6 +105,7 @@ export async function removeAbandoned(): Promise<void> {
       .map((name) => join(parent, name)),
   );
   for (const path of paths) {
+    if (await isBeingMade(path)) continue;
     const info = await lstat(path).catch(() => undefined);
     if (info?.isDirectory() && (uid === undefined || [uid, process.getuid!()].includes(info.uid)))
       await removeFolder(path).catch(() => {});

@@ -9,7 +9,14 @@ import type { Run } from '../../run/run.js';
 import { after, orAbort } from '../../system/clock.js';
 import { execOnHost, spawnGroup } from '../../system/processes/programs.js';
 import type { NextProgram, ProcessUnit } from '../host/program.js';
-import { makeFolder, removeFolder, serverAccount, STOP_TIMEOUT, writePrivate } from './folder.js';
+import {
+  CREATING,
+  makeFolder,
+  removeFolder,
+  serverAccount,
+  STOP_TIMEOUT,
+  writePrivate,
+} from './folder.js';
 
 /** Takes away the variables that would lead a program to a developer's own data or settings. */
 const withoutOwnSettings = (): Record<string, undefined> =>
@@ -44,7 +51,9 @@ function programOf(
 /** Makes a server's data folder. */
 export async function createData(run: Run, node: Node, site: Site): Promise<void> {
   const [server, data] = [localServerOf(node)!, join(site.folder, 'data')];
+  const mark = join(site.folder, CREATING);
   await removeFolder(data);
+  writePrivate(mark, '');
   for (const invocation of server.create?.(site) ?? []) {
     let output = '';
     const program = { input: '', ...programOf(server, site, invocation), guard: run.guard };
@@ -63,6 +72,7 @@ export async function createData(run: Run, node: Node, site: Site): Promise<void
     );
   }
   if (!existsSync(data)) makeFolder(data);
+  rmSync(mark);
 }
 
 /** A program of ours never keeps this process alive by itself. */
