@@ -118,8 +118,10 @@ test('the commands work, and a second process shares the ports that `up` forward
     `import { runner, service } from '${ROOT}dist/index.js';
     export default runner({ app: 'cli', services: [service({ name: 'site', containers: [${JSON.stringify(container)}] })] });`,
   );
+  // `prune` also clears the user's own cache.
+  const env = { KUBECONFIG: kubeconfig, XDG_CACHE_HOME: folder, XDG_STATE_HOME: folder };
   const cli = (words: string) =>
-    node([join(ROOT, 'dist/cli.js'), ...words.split(' ')], { KUBECONFIG: kubeconfig }, folder);
+    node([join(ROOT, 'dist/cli.js'), ...words.split(' ')], env, folder);
   const outputOf = async (words: string) => (await cli(words).ended).output;
 
   const first = cli('up');
