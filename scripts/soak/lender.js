@@ -72,7 +72,11 @@ async function work() {
   }
 }
 // A signal's teardown takes the servers away under the workers, so only an earlier error counts.
-process.once('SIGTERM', () => (process.exitCode = 0));
+// A listener must end the process itself, or a client that reconnects would keep it alive.
+process.once('SIGTERM', () => {
+  process.exitCode = 0;
+  void box.tearDown().finally(() => process.exit());
+});
 await Promise.all([work(), work()]).catch((error) => {
   if (process.exitCode === undefined) console.log(`WRONG: ${error.message}`);
 });
