@@ -54,8 +54,13 @@ const db = services[kind]({ name: 'db', isolate, init: { key: ['1'], run } });
 const follower = hostProcess({ name: 'app', dependsOn: [db], command: ['sleep', '600'] });
 const box = runner({ app, services: [follower], cache: true });
 await box.setUp();
+// A signal's teardown takes the servers away under the workers, so only an earlier error counts.
+// A listener must end the process itself, or a client that reconnects would keep it alive.
+process.once('SIGTERM', () => {
+  process.exitCode = 0;
+  void box.tearDown().finally(() => process.exit());
+});
 const lender = box[Symbol.for('servicebox.internals.v1')].lender();
-await lender.renewTemplates(false);
 
 async function work() {
   for (;;) {
@@ -71,12 +76,9 @@ async function work() {
     loan.giveBack();
   }
 }
-// A signal's teardown takes the servers away under the workers, so only an earlier error counts.
-// A listener must end the process itself, or a client that reconnects would keep it alive.
-process.once('SIGTERM', () => {
-  process.exitCode = 0;
-  void box.tearDown().finally(() => process.exit());
-});
-await Promise.all([work(), work()]).catch((error) => {
+try {
+  await lender.renewTemplates(false);
+  await Promise.all([work(), work()]);
+} catch (error) {
   if (process.exitCode === undefined) console.log(`WRONG: ${error.message}`);
-});
+}
