@@ -55,7 +55,7 @@ export function project(files: Record<string, string>) {
     const inherited = Object.entries(process.env).filter(([key]) => !/^(VITEST|npm_)/.test(key));
     const env = {
       ...Object.fromEntries(inherited),
-      PATH: `${folder}/node_modules/.bin:${process.env.PATH}`,
+      PATH: `${folder}/node_modules/.bin:${repository}/node_modules/.bin:${process.env.PATH}`,
       NO_COLOR: '1',
       SERVICEBOX_LOG: 'warn',
       STORE_URL: 'the-developers-own',
