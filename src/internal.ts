@@ -15,6 +15,7 @@ export type { JsonObject } from './algebra/data.js';
 export { adviceOnDecorators, failure, hidePasswords, messageOf } from './algebra/errors.js';
 export type { ExistingServer, RunDatabases } from './algebra/server-access.js';
 export { ANY_SERVER, type ServerCopies, withServerCopies } from './algebra/server-copies.js';
+export { STAND_IN_SECRET, THE_SECRET, withSecret } from './algebra/secret.js';
 export { type Tuning, withTuning } from './algebra/tuning.js';
 export { PLACE, type Placed } from './algebra/place.js';
 export { localServerOf, onLocalProgram } from './algebra/local-node.js';

@@ -18,7 +18,7 @@ interface Common {
   readonly dependencyVariables?: boolean;
   readonly optional?: boolean;
   readonly replicas?: number;
-  readonly provides?: (context: ProvidesContext) => unknown;
+  readonly provides?: (context: ProvidesContext, secret: string) => unknown;
   readonly ready?: CheckDefinition | ((context: HookContext) => unknown);
   readonly init?: Init;
   readonly isolate?: Isolation;

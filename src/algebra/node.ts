@@ -1,5 +1,6 @@
 import { type ContainerDefinition, containersOf, type Definition } from './definition.js';
 import type { HostPortSpec, PortSpec, Protocol } from './ports.js';
+import { STAND_IN_SECRET } from './secret.js';
 
 /** A port of a spec, in one form for all the ways to write it. */
 export interface DeclaredPort {
@@ -36,6 +37,8 @@ export interface Node {
   readonly dependencies: readonly string[];
   readonly members: readonly Member[];
   readonly ports: readonly DeclaredPort[];
+  /** In a graph it is a stand-in. An instance's node has the secret of its state. */
+  readonly secret: string;
 }
 
 /** Spells out the host names and ports that a valid definition implies. */
@@ -63,6 +66,7 @@ export function nodeOf(definition: Definition): Node {
     ports: onHost
       ? (definition.ports ?? []).map((port) => hostPort(name, port))
       : members.flatMap((member) => member.ports),
+    secret: STAND_IN_SECRET,
   };
 }
 

@@ -1,10 +1,11 @@
 import type { Command, Env, FileSpec, Wired, Wiring } from './container.js';
-import { frozenCopy, isPlainObject, type JsonObject } from './data.js';
+import { frozenCopy, isPlainObject, type JsonObject, mapValues } from './data.js';
 import { failure, invalid, isServiceboxError, messageOf } from './errors.js';
 import { existingServerOf } from './existing-server.js';
 import { localServerOf } from './local-node.js';
 import type { Node } from './node.js';
 import type { Endpoints, PortNumbers, Viewpoint } from './ports.js';
+import { THE_SECRET } from './secret.js';
 import { callStrictly } from './strict.js';
 import * as containerRules from './validation/container-rules.js';
 import { describe, type Rule } from './validation/rules.js';
@@ -23,6 +24,8 @@ export interface Launch {
   readonly command: readonly string[] | undefined;
   readonly files: readonly FileSpec[];
 }
+
+type WithSecret<A> = (wiring: Wiring, secret: string) => A;
 
 interface WiredFields {
   readonly env?: Wired<Env, unknown, PortNumbers> | undefined;
@@ -67,8 +70,10 @@ export function viewOf(
     server
       ? server.provides(Object.values(ports)[0]!, running.database)
       : local
-        ? local.provides(Object.values(ports)[0]!, String(running.secret ?? running.password ?? ''))
-        : callStrictly(provides, { ports, viewpoint }, ['ports']),
+        ? local.provides(Object.values(ports)[0]!, node.secret)
+        : callStrictly((context) => provides(context, node.secret), { ports, viewpoint }, [
+            'ports',
+          ]),
   );
   return { address, resolved: frozenCopy({ ...(values as JsonObject), ports }) };
 }
@@ -90,14 +95,21 @@ export function launchOf(
   const read = <A>(field: string, rule: Rule, value: Wired<A, unknown, PortNumbers>): A =>
     typeof value === 'function'
       ? evaluate(node, field, rule, () =>
-          callStrictly(value as (wiring: Wiring) => A, wiring, ['deps', 'published']),
+          callStrictly((context) => (value as WithSecret<A>)(context, node.secret), wiring, [
+            'deps',
+            'published',
+          ]),
         )
       : value;
   const announced = node.definition.dependencyVariables === false ? [] : deps;
   const given = announced.flatMap(({ address }) => Object.entries(variablesFor(address)));
   const commandRule = containerRules.command(node.members.length > 0 ? 0 : 1);
+  const env = textEnv({
+    ...Object.fromEntries(given),
+    ...read('env', containerRules.env, fields.env),
+  });
   return {
-    env: textEnv({ ...Object.fromEntries(given), ...read('env', containerRules.env, fields.env) }),
+    env: mapValues(env, (value) => (value === THE_SECRET ? node.secret : value)),
     command: read('command', commandRule, fields.command)?.map(String),
     files: read('files', containerRules.files, fields.files) ?? [],
   };

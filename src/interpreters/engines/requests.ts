@@ -135,6 +135,8 @@ export interface ContainerState {
   readonly ports: readonly PortBinding[];
   /** The names of the networks that it has joined. */
   readonly networks: readonly string[];
+  /** The value of its variable `SECRET_VARIABLE`. */
+  readonly secret?: string | undefined;
   /** Present when it has a health check. */
   readonly health?: {
     readonly status: 'starting' | 'healthy' | 'unhealthy';

@@ -5,7 +5,9 @@ import { portRegistry } from '../../registry/port-registry.js';
 import { guardRun } from '../crash-cleanup/guard.js';
 import { sweep } from '../crash-cleanup/sweep.js';
 import { type ContainerRun, containerRunOf } from '../drivers/container/container-run.js';
+import { imagesOf } from '../drivers/container/images.js';
 import { refusalsOf } from '../drivers/container/refusals.js';
+import { newSecret } from '../drivers/new-secret.js';
 import type { Connection } from '../engines/engine.js';
 import { backgroundWork } from '../run/background.js';
 import { type Progress, progressOf } from '../run/progress.js';
@@ -64,7 +66,7 @@ export function openRun(
     async () => branch ?? undoLog.track(connection().then((each) => sweep(each, app, log))),
   );
 
-  return containerRunOf({
+  const run: ContainerRun = containerRunOf({
     ...settings,
     id,
     graph,
@@ -79,7 +81,10 @@ export function openRun(
     connection,
     guardedConnection: lazy(() => undoLog.track(guardConnection())),
     hostAccess: lazy(async () => (await connection()).hostAccess()),
+    imagesOf: (node) => imagesOf(run, node),
+    newSecret: (node) => newSecret(run, node),
     swept: async () => connection.peek() && sweeping(),
     progress: (service) => remembered(progress, service, () => newProgress(service)),
   });
+  return run;
 }

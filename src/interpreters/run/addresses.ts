@@ -2,6 +2,7 @@ import { copySeenAt } from '../../algebra/copy-values.js';
 import { existingServerOf } from '../../algebra/existing-server.js';
 import type { DeclaredPort, Node } from '../../algebra/node.js';
 import type { Viewpoint } from '../../algebra/ports.js';
+import { withSecret } from '../../algebra/secret.js';
 import type { Address, NamedEndpoint } from '../../algebra/variables.js';
 import { addressInNetwork, type View, viewOf } from '../../algebra/wiring.js';
 import type { HostAccess } from '../engines/engine.js';
@@ -62,8 +63,7 @@ export function hostView(node: Node, hostPorts: HostPorts, at: string | HostOf):
 
 /** A local server as the host sees it. */
 export function localView(node: Node, { port, secret }: { port: number; secret: string }): View {
-  const { address } = hostView(node, new Map([[node.ports[0]!.name, port]]), '127.0.0.1');
-  return viewOf(node, address, 'host', { secret });
+  return hostView(withSecret(node, secret), new Map([[node.ports[0]!.name, port]]), '127.0.0.1');
 }
 
 /** The direct dependencies that run on the host. */
@@ -101,7 +101,10 @@ async function viewFromContainer(run: Run, node: Node): Promise<View> {
   return { ...view, resolved: copySeenAt(copy.resolved, original!.view, view, complaint) };
 }
 
-async function serverFromContainer(run: Run, node: Node): Promise<View> {
+async function serverFromContainer(run: Run, planned: Node): Promise<View> {
+  // A container may be created before its dependencies have started.
+  const node =
+    run.instances.get(planned.name)?.node ?? withSecret(planned, await run.newSecret(planned));
   if (node.members.length > 0) {
     const { host, endpoints, ...rest } = addressInNetwork(node);
     const own = endpoints.map((each) => ({ ...each, host: hostNameIn(run, node, each.host) }));

@@ -1,9 +1,16 @@
 import type { Env } from '../../algebra/container.js';
 import type { Spec } from '../../algebra/spec.js';
 import type { Graph } from '../../algebra/graph.js';
+import type { Node } from '../../algebra/node.js';
 import type { View } from '../../algebra/wiring.js';
 import type { PortRange, PortRegistry } from '../../registry/port-registry.js';
-import type { Connection, ContainerRequest, Engine, HostAccess } from '../engines/engine.js';
+import type {
+  Connection,
+  ContainerRequest,
+  Engine,
+  HostAccess,
+  LocalImage,
+} from '../engines/engine.js';
 import type { Lazy } from '../system/lazy.js';
 import type { Logger } from '../system/log.js';
 import type { Guard } from '../system/processes/guard.js';
@@ -93,6 +100,10 @@ export interface Run extends Settings {
   /** The connection through which to make something. A run that only adopts needs no watchdog. */
   guardedConnection(): Promise<Connection>;
   hostAccess(): Promise<HostAccess>;
+  /** Pulls or builds the images of a service's containers. */
+  imagesOf(node: Node): Promise<LocalImage[]>;
+  /** The secret that a service has unless a kept state is adopted: that of its cached state, or a random one. */
+  newSecret(node: Node): Promise<string>;
   /** Resolves when what dead runs of this app left behind is gone. */
   swept(): Promise<unknown>;
   progress(service: string): Progress;

@@ -84,7 +84,7 @@ export interface OptionalLogin {
 export interface SqlOptions extends Flags, Durable {
   /** Default: `test`. */
   readonly user?: string;
-  /** Default: `test`. */
+  /** Default: a random one, which `url` and `password` give. */
   readonly password?: string;
   /** Default: `test`. */
   readonly database?: string;

@@ -1,14 +1,21 @@
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
-import { failure, type OnLocal, type Tuning, withOnLocal, withTuning } from '../../internal.js';
+import {
+  failure,
+  type OnLocal,
+  STAND_IN_SECRET,
+  type Tuning,
+  withOnLocal,
+  withTuning,
+} from '../../internal.js';
 import { existingServer, type ServerKind } from '../existing/server.js';
 import { type Durable, type Factory, MANAGED } from './options.js';
 import type { PortSpecs, ServiceOptions } from './options.js';
 import { type Choice, choiceRule, type Copyable, isolationFor } from './isolation.js';
 import * as is from './option-rules.js';
 
-type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>) => Value);
+type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>, secret: string) => Value);
 
 type ServerInit<Ports, Provided> = Init<HookContext<Ports> & Provided> | undefined;
 
@@ -23,7 +30,11 @@ export interface Server<Ports, Provided> extends Copyable<HookContext<Ports> & P
   /** `memory` if a copy of the container's files may miss what `init` did. */
   readonly state: 'files' | 'memory';
   readonly ready: readonly Check<keyof Ports & string>[];
-  readonly provides: (ports: Record<keyof Ports, Endpoint>, inContainer: boolean) => Provided;
+  readonly provides: (
+    ports: Record<keyof Ports, Endpoint>,
+    inContainer: boolean,
+    secret: string,
+  ) => Provided;
   /** Makes the spec's `init` from the user's, for a server with work of its own to do first. */
   readonly init?: (given: ServerInit<Ports, Provided>) => ServerInit<Ports, Provided>;
   readonly tuning?: Tuning | undefined;
@@ -122,8 +133,11 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     ),
     mounts: [...data.map((tmpfs) => ({ tmpfs, mode: 0o1777 })), ...(options.mounts ?? [])],
   };
-  const provides = ({ ports, viewpoint }: { ports: object; viewpoint: string }): object => ({
-    ...server.provides(ports as never, viewpoint === 'container'),
+  const provides = (
+    { ports, viewpoint }: { ports: object; viewpoint: string },
+    secret = STAND_IN_SECRET,
+  ): object => ({
+    ...server.provides(ports as never, viewpoint === 'container', secret),
   });
   return service({
     name,
@@ -170,14 +184,16 @@ function serverAt(
 
 /** Joins the service's own value and the user's. If either is a function, so is the result. */
 function combine<Value extends object>(
-  own: Value | ((wiring: never) => Value),
+  own: Value | ((wiring: never, secret: string) => Value),
   added: Value | ((wiring: never) => Value),
   join: (own: Value, added: Value) => Value,
-): Value | ((wiring: unknown) => Value) {
+): Value | ((wiring: unknown, secret?: string) => Value) {
   if (typeof own !== 'function' && typeof added !== 'function') return join(own, added);
-  const apply = (part: typeof own, wiring: unknown): Value =>
-    typeof part === 'function' ? part(wiring as never) : part;
-  return (wiring) => join(apply(own, wiring), apply(added, wiring));
+  return (wiring, secret = STAND_IN_SECRET) => {
+    const apply = (part: typeof own): Value =>
+      typeof part === 'function' ? part(wiring as never, secret) : part;
+    return join(apply(own), apply(added));
+  };
 }
 
 function takenVariables({ variables = {} }: AnyRecipe, env: Env | undefined): string[] {

@@ -19,16 +19,19 @@ import { readTemplate, type ServiceQuery, type Template, writeTemplate } from '.
 
 const NO_SUCH_DATABASE = '1049';
 
-/** The login of root, or on a server that is already there that of its URL. */
-export const adminLogin = (values: SqlValues & Placed, password: string): Login =>
+/** The login of root, whose password is by default the user's. On a server that is already there, that of its URL. */
+export const adminLogin = (values: SqlValues & Placed, password: string | undefined): Login =>
   isOnExistingServer(values)
     ? values
-    : { user: 'root', password: values[PLACE] === 'localServer' ? values.password : password };
+    : {
+        user: 'root',
+        password: values[PLACE] === 'localServer' ? values.password : (password ?? values.password),
+      };
 
 /** Connects with that login. */
 export const asAdmin = (
   values: SqlValues & Placed,
-  password: string,
+  password: string | undefined,
 ): ServerConnection<ServiceQuery> =>
   session(values, async (wire) => {
     const query = await logIn(wire, adminLogin(values, password));
@@ -38,7 +41,7 @@ export const asAdmin = (
 
 /** These servers cannot clone a database, so a copy is rebuilt from a template's definitions. */
 export function mysqlIsolation(
-  rootPassword: string,
+  rootPassword: string | undefined,
   named: string,
 ): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
   return {
@@ -51,7 +54,7 @@ export function mysqlIsolation(
 
 function hooksOf(
   values: SqlValues,
-  rootPassword: string,
+  rootPassword: string | undefined,
   named: string,
   warn: (message: string) => void,
 ): StatelessIsolator<SqlValues, Checkpoint> {

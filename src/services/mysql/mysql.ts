@@ -1,4 +1,5 @@
 import { type Check, type HookContext, ready } from '../../index.js';
+import { THE_SECRET } from '../../internal.js';
 import { type SqlValues, sqlValues } from '../factory/address.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
@@ -71,32 +72,34 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
       [`${prefix}_ROOT_PASSWORD`]: 'password',
       [`${prefix}_DATABASE`]: 'database',
     },
-    server: ({
-      user = 'test',
-      password: given,
-      password = 'test',
-      database = 'test',
-      args = [],
-      durable,
-      migrations,
-    }) => ({
+    server: ({ user = 'test', password, database = 'test', args = [], durable, migrations }) => ({
       command: [...(durable ? [] : [...FAST_FLAGS, ...own.fastFlags]), ...args],
       env: {
-        [`${prefix}_ROOT_PASSWORD`]: password,
+        [`${prefix}_ROOT_PASSWORD`]: password ?? THE_SECRET,
         [`${prefix}_DATABASE`]: database,
-        ...(user !== 'root' && { [`${prefix}_USER`]: user, [`${prefix}_PASSWORD`]: password }),
+        ...(user !== 'root' && {
+          [`${prefix}_USER`]: user,
+          [`${prefix}_PASSWORD`]: password ?? THE_SECRET,
+        }),
       },
       data: ['/var/lib/mysql'],
       state: 'files',
       ready: [sendsGreeting('mysql'), ...(name === 'mysql' ? [hasLoggedIn<'mysql'>()] : [])],
-      provides: (ports) => sqlValues('mysql', ports.mysql, { user, password }, database, own.query),
+      provides: (ports, _, secret) =>
+        sqlValues(
+          'mysql',
+          ports.mysql,
+          { user, password: password ?? secret },
+          database,
+          own.query,
+        ),
       init:
         migrations &&
         ((init) => withMigrations(migrations, mysqlMigrator({ user, database }), init)),
       isolate: mysqlIsolation(password, database),
       whole: wholeMysql(password),
       tuning: MYSQL_TUNING,
-      local: (image) => localMysql(name, { user, password: given, database }, own.query, image),
+      local: (image) => localMysql(name, { user, password, database }, own.query, image),
       existing: { kind: existingMysql(own.query) },
     }),
   };

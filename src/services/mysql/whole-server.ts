@@ -130,7 +130,7 @@ async function differences(
 }
 
 /** A copy starts from the shared server's files, which hold the saved rows. */
-export const wholeMysql = (rootPassword: string): WholeServer<Context, SqlValues> => ({
+export const wholeMysql = (rootPassword: string | undefined): WholeServer<Context, SqlValues> => ({
   prepare: (context) =>
     takeTemplate(asAdmin(context, rootPassword), context.signal, async (query) => {
       await enableStatistics(query);

@@ -1,7 +1,8 @@
-// A certificate authority and a server's certificate (RFC 5280). Equal options must give equal specs
-// in every process, so the keys come from a seed, and so does the nonce of each signature.
+// A certificate authority and a server's certificate (RFC 5280). Every process must work out the same
+// ones from a state's secret, so the keys come from a seed, and signatures follow RFC 6979.
 import { createECDH, createHash, createHmac } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
+import { load } from '../../internal.js';
 import { bigEndian, bytes } from '../protocol/bytes.js';
 
 const TAG = { integer: 2, bits: 3, octets: 4, text: 12, shortTime: 23, time: 24, list: 0x30 };
@@ -40,7 +41,7 @@ interface Key {
   readonly point: Buffer;
 }
 
-function keyFrom(seed: string | Buffer, purpose: string | Buffer): Key {
+function keyFrom(seed: string, purpose: string): Key {
   const secret =
     (toNumber(createHmac('sha512', seed).update(purpose).digest()) % (ORDER - 1n)) + 1n;
   const curve = createECDH('prime256v1');
@@ -48,25 +49,18 @@ function keyFrom(seed: string | Buffer, purpose: string | Buffer): Key {
   return { secret, point: curve.getPublicKey() };
 }
 
-/** The inverse modulo the curve's order, which is a prime. */
-function inverse(number: bigint): bigint {
-  let result = 1n;
-  for (let [base, power] = [number, ORDER - 2n]; power > 0n; power >>= 1n) {
-    if (power & 1n) result = (result * base) % ORDER;
-    base = (base * base) % ORDER;
-  }
-  return result;
+interface Curve {
+  sign(
+    message: Buffer,
+    key: Buffer,
+    options: { prehash: true },
+  ): { toBytes(format: 'der'): Uint8Array };
 }
 
-/** ECDSA. Node's own picks a random nonce. */
+/** Node's own ECDSA picks a random nonce. */
 function sign({ secret }: Key, message: Buffer): Buffer {
-  const digest = createHash('sha256').update(message).digest();
-  const nonce = keyFrom(toBytes(secret), digest);
-  const r = toNumber(nonce.point.subarray(1, 33)) % ORDER;
-  return list(
-    integer(r),
-    integer((inverse(nonce.secret) * (toNumber(digest) + r * secret)) % ORDER),
-  );
+  const { p256 } = load<{ p256: Curve }>('@noble/curves/nist');
+  return Buffer.from(p256.sign(message, toBytes(secret), { prehash: true }).toBytes('der'));
 }
 
 const pem = (label: string, data: Buffer): string =>

@@ -4,7 +4,7 @@ import { sqlValues } from '../factory/address.js';
 import { localForm } from '../local/container.js';
 import { type LocalLogin, PROGRAMS } from '../local/programs.js';
 import { authorityOf, serverIdentityOf } from './certificates.js';
-import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND, tlsFlags } from './tls.js';
+import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND, tlsFlags, tlsSeed } from './tls.js';
 
 /** The vendor's Alpine image sorts by code point, and knows the case of every letter. */
 const LOCALE =
@@ -72,7 +72,9 @@ export const localPostgres = (
             ]),
       ],
       start: ({ program, port, folder, secret }) => ({
-        files: tls ? { 'tls.pem': serverIdentityOf(password ?? secret, LOCAL_HOSTS) } : undefined,
+        files: tls
+          ? { 'tls.pem': serverIdentityOf(tlsSeed(secret, password), LOCAL_HOSTS) }
+          : undefined,
         command: [
           ...[
             program,
@@ -104,7 +106,7 @@ export const localPostgres = (
       }),
       provides: (endpoint, secret) => ({
         ...sqlValues('postgres', endpoint, { user, password: password ?? secret }, database),
-        ...(tls && { ca: authorityOf(password ?? secret) }),
+        ...(tls && { ca: authorityOf(tlsSeed(secret, password)) }),
       }),
     }),
   );

@@ -1,4 +1,5 @@
 import { type Check, ready } from '../../index.js';
+import { THE_SECRET } from '../../internal.js';
 import { type SqlValues, sqlValues } from '../factory/address.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
@@ -10,7 +11,7 @@ import { existingPostgres } from './existing.js';
 import { postgresIsolation } from './isolation.js';
 import { localPostgres } from './local.js';
 import { postgresMigrator } from './migrating.js';
-import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND } from './tls.js';
+import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND, tlsSeed } from './tls.js';
 import { wholePostgres } from './whole-server/index.js';
 
 interface PostgresOptions extends SqlOptions {
@@ -94,8 +95,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
   variables: { POSTGRES_USER: 'user', POSTGRES_PASSWORD: 'password', POSTGRES_DB: 'database' },
   server: ({
     user = 'test',
-    password: given,
-    password = 'test',
+    password,
     database = 'test',
     args = [],
     durable,
@@ -104,23 +104,25 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
   }) => ({
     command: [...(tls ? TLS_COMMAND : ['postgres']), ...(durable ? [] : FAST_FLAGS), ...args],
     files: tls
-      ? ({ alias, published }) => {
+      ? ({ alias, published }, secret) => {
           const hosts = new Set([...LOCAL_HOSTS, alias, published.postgres.host]);
-          return [{ to: IDENTITY, content: serverIdentityOf(password, [...hosts]) }];
+          return [
+            { to: IDENTITY, content: serverIdentityOf(tlsSeed(secret, password), [...hosts]) },
+          ];
         }
       : undefined,
     env: {
       POSTGRES_USER: user,
-      POSTGRES_PASSWORD: password,
+      POSTGRES_PASSWORD: password ?? THE_SECRET,
       POSTGRES_DB: database,
       ...(!durable && FAST_ENV),
     },
     data: [HOME],
     state: 'files',
     ready: [takesLogins('postgres', user, database)],
-    provides: (ports) => ({
-      ...sqlValues('postgres', ports.postgres, { user, password }, database),
-      ...(tls && { ca: authorityOf(password) }),
+    provides: (ports, _, secret) => ({
+      ...sqlValues('postgres', ports.postgres, { user, password: password ?? secret }, database),
+      ...(tls && { ca: authorityOf(tlsSeed(secret, password)) }),
     }),
     init:
       migrations &&
@@ -128,7 +130,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
     isolate: postgresIsolation(database),
     whole: wholePostgres,
     tuning: POSTGRES_TUNING,
-    local: (image) => localPostgres({ user, password: given, database }, image, tls),
+    local: (image) => localPostgres({ user, password, database }, image, tls),
     existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
   }),
 });

@@ -12,5 +12,12 @@ export const tlsFlags = (file: string): string[] =>
 /** What starts a container's server with TLS. */
 export const TLS_COMMAND = ['sh', '-c', COPY_IDENTITY, 'sh', 'postgres', ...tlsFlags(OWN_IDENTITY)];
 
+/**
+ * What a server's keys come from. A kept server whose secret is shorter than today's 32 characters has
+ * the keys of the password in its spec, if that gives one.
+ */
+export const tlsSeed = (secret: string, password: string | undefined): string =>
+  secret.length < 32 ? (password ?? secret) : secret;
+
 /** The names that every certificate is good for. */
 export const LOCAL_HOSTS = ['localhost', '127.0.0.1', '::1', 'host.docker.internal'];

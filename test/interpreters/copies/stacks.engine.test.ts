@@ -89,7 +89,7 @@ test("a container follows its worker's database and Redis, and what it wrote as 
 
 test("a container that names its server as in a Compose file gets its worker's, with a job's rows", async () => {
   const DB = 'postgres://test:test@db/test';
-  const db = postgres({ name: 'db', isolate: 'server' });
+  const db = postgres({ name: 'db', password: 'test', isolate: 'server' });
   const migrate = job({
     name: 'migrate',
     dependsOn: [db],

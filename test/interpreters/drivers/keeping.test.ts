@@ -120,7 +120,14 @@ test('a shared run in format 2 is attached to', async () => {
   const engine = memoryEngine();
   await connected(engine, async (connection) => {
     await connection.image({ source: 'registry.test/db:1' }, {});
-    await connection.create({ name: 'db', image: '', labels: {}, networks: [], settings: {} });
+    await connection.create({
+      name: 'db',
+      image: '',
+      env: {},
+      labels: {},
+      networks: [],
+      settings: {},
+    });
   });
   vi.stubEnv(
     'SERVICEBOX_RUN_2',

@@ -68,8 +68,8 @@ describe.each([[[]], [['--clean', '--create']]])('pg_dump %j', (flags) => {
 
 describe.each([[[]], [['--add-drop-database', '--databases']]])('mariadb-dump %j', (flags) => {
   test.each(['in a container', 'on its own server'])('loads %s', async (where) => {
-    const { url } = (await source.setUp()).get(maria);
-    const migrations = await dumpOf('mariadb', ['mariadb-dump', '-ptest', ...flags, 'shop']);
+    const { url, password } = (await source.setUp()).get(maria);
+    const migrations = await dumpOf('mariadb', ['mariadb-dump', `-p${password}`, ...flags, 'shop']);
     const db = mariadb({ name: 'db', migrations });
     const box = where === 'in a container' ? testRunner(dockerEngine(), [db]) : runnerOn(url, db);
     const rows = await box.use(async () =>

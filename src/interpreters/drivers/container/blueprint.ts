@@ -1,20 +1,8 @@
-import {
-  bytesOf,
-  type FileSpec,
-  type Mount,
-  type Shares,
-  type VolumeMount,
-} from '../../../algebra/container.js';
-import { type Member, type Node, ownPortName } from '../../../algebra/node.js';
-import type { Endpoints } from '../../../algebra/ports.js';
-import { endpointsOf, launchOf, type View, wiringOf } from '../../../algebra/wiring.js';
-import type {
-  Attachment,
-  Capabilities,
-  ContainerRequest,
-  MountRequest,
-} from '../../engines/engine.js';
-import { pathOf } from '../../system/files.js';
+import type { FileSpec, Shares } from '../../../algebra/container.js';
+import type { Member, Node } from '../../../algebra/node.js';
+import { endpointsOf } from '../../../algebra/wiring.js';
+import type { Attachment, Capabilities, ContainerRequest } from '../../engines/engine.js';
+import { evaluate, unnamedMountOf } from '../../run/evaluate.js';
 import {
   dependencyViews,
   hostAccessFor,
@@ -30,42 +18,6 @@ import { engineNameOf, networkNameOf } from './resources.js';
 /** A container with its wiring resolved, but without its name, labels and image. */
 export interface Blueprint extends Omit<ContainerRequest, 'name' | 'labels' | 'image' | 'restore'> {
   readonly files: readonly FileSpec[];
-}
-
-/** The fields of a container whose values may come from its spec's functions. */
-export type Evaluated = Pick<Blueprint, 'env' | 'command' | 'entrypoint' | 'files' | 'settings'>;
-
-/** Evaluates a container's spec, given its service's published ports and its dependencies. */
-export function evaluate(
-  node: Node,
-  member: Member,
-  ports: Endpoints,
-  dependencies: readonly View[],
-  alias = member.alias,
-): Evaluated {
-  const published = Object.fromEntries(
-    member.ports.map((port) => [ownPortName(member, port), ports[port.name]!]),
-  );
-  const wiring = wiringOf(alias, published, dependencies);
-  const {
-    image: _image,
-    name: _name,
-    ports: _ports,
-    pull: _pull,
-    networks: _networks,
-    mounts: _mounts,
-    aliases: _aliases,
-    shares: _shares,
-    postStart: _postStart,
-    preStop: _preStop,
-    ...rest
-  } = member.definition;
-  const { env, command, files, entrypoint, ...settings } = rest;
-  return {
-    ...launchOf(node, { env, command, files }, wiring, dependencies),
-    entrypoint: entrypoint?.map(String),
-    settings,
-  };
 }
 
 /** Resolves a container's spec for these host ports. */
@@ -165,25 +117,6 @@ function sharesOf(run: ContainerRun, { definition: { shares } }: Member): Shares
     ipc: ipc && idOf(ipc),
     volumes: volumes?.map((each) => ({ ...each, of: idOf(each.of) })),
   };
-}
-
-/** A mount as the engine takes it, except that a volume has no name yet. */
-export function unnamedMountOf(mount: Mount): MountRequest {
-  if ('tmpfs' in mount && mount.tmpfs !== undefined) {
-    const { tmpfs: to, size, mode } = mount;
-    return { type: 'tmpfs', to, size: size === undefined ? undefined : bytesOf(size), mode };
-  }
-  const {
-    from,
-    to,
-    readOnly = false,
-    empty,
-    subpath,
-    existing,
-  } = mount as VolumeMount & { from?: string };
-  return from === undefined
-    ? { type: 'volume', to, readOnly, empty, subpath, existing }
-    : { type: 'bind', from: pathOf(from), to, readOnly };
 }
 
 /** Folders that hold nothing of value. A tmpfs below /tmp was put there for a purpose. */

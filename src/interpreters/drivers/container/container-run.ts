@@ -3,7 +3,7 @@ import type { Node } from '../../../algebra/node.js';
 import { lockApp } from '../../crash-cleanup/app-lock.js';
 import type { Claims, LocalImage, Resource } from '../../engines/engine.js';
 import type { Run } from '../../run/run.js';
-import { type Lazy, lazy, remembered } from '../../system/lazy.js';
+import { type Lazy, lazy } from '../../system/lazy.js';
 import { lockKeptServers } from '../local/kept/lock.js';
 
 /** Something that a run has made on the engine, and will remove. */
@@ -27,18 +27,6 @@ export interface ContainerRun extends Run {
   readonly keptContainers: Map<'unlocked' | 'locked', Promise<Map<string, Resource[]>>>;
   /** Waits until this run alone may change its app's kept containers. Gives the function that unlocks. */
   readonly lock: Lazy<Promise<() => Promise<void>>>;
-}
-
-/** Wraps a function of a service so that each run works its result out once. */
-export function oncePerRun<A>(
-  work: (run: ContainerRun, node: Node) => A,
-): (run: ContainerRun, node: Node) => A {
-  // A run that fills the cache is a changed copy of its parent, with the same instances.
-  const results = new WeakMap<object, Map<string, A>>();
-  return (run, node) => {
-    if (!results.has(run.instances)) results.set(run.instances, new Map());
-    return remembered(results.get(run.instances)!, node.name, () => work(run, node));
-  };
 }
 
 /** The run's own named volumes that a service mounts, once for each mount. */

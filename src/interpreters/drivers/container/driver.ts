@@ -1,4 +1,5 @@
 import type { Node } from '../../../algebra/node.js';
+import { withSecret } from '../../../algebra/secret.js';
 import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import type { LocalImage } from '../../engines/engine.js';
 import { hostDependencies, type HostPorts } from '../../run/addresses.js';
@@ -37,7 +38,8 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
 
   const startNew: Candidate['startNew'] = async (given, onStarted) => {
     const adjust: Adjust = savesSeed ? (request) => ({ ...request, forSnapshot: true }) : given;
-    const start = { node, images, hostPorts, adjust };
+    const fresh = withSecret(node, await run.newSecret(node));
+    const start = { node: fresh, images, hostPorts, adjust };
     const saved =
       typeof seed === 'object' && 'path' in seed
         ? await startFromSeed(run, start, seed.path)
@@ -45,12 +47,12 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
           ? await startCached(run, start)
           : undefined;
     const containers =
-      saved ?? (await (early ?? launch(run, node, images, hostPorts, adjust)).start());
+      saved ?? (await (early ?? launch(run, fresh, images, hostPorts, adjust)).start());
     const restored = saved !== undefined;
     onStarted(containers, restored);
     const state = { initialised: restored, restored: restored || savesSeed };
     const instance: Instance = {
-      ...(await instanceOf(run, node, containers, hostPorts, state)),
+      ...(await instanceOf(run, fresh, containers, hostPorts, state)),
       saveSeed: savesSeed ? () => saveSeed(run, instance, containers, images) : undefined,
     };
     return instance;
@@ -73,7 +75,7 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       const shares = node.members.some(({ definition }) => definition.shares);
       const isSpecial = run.reuse || cached || savesSeed || typeof seed === 'object';
       if (isSpecial || shares || hostDependencies(run, node).length > 0) return;
-      early = launch(run, node, images, hostPorts);
+      early = launch(run, withSecret(node, await run.newSecret(node)), images, hostPorts);
       await early.create();
     },
     async start() {

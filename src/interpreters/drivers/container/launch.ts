@@ -1,5 +1,6 @@
 import { isServiceboxError, type ServiceboxError } from '../../../algebra/errors.js';
 import type { Member, Node } from '../../../algebra/node.js';
+import { SECRET_VARIABLE, STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
 import { tuned } from '../../../algebra/tuning.js';
 import { portTaken } from '../../../registry/port-registry.js';
 import type { ContainerRequest } from '../../engines/engine.js';
@@ -13,7 +14,10 @@ import { labelsOf, createOwned, engineNameOf, ensureNetworks, ensureVolumes } fr
 import { runHooks, runPreStop } from './hooks.js';
 import { containerUnit } from './unit.js';
 
-/** Changes the request for one container, which is how reuse and the cache have their say. */
+/**
+ * Changes the request for one container, which is how reuse and the cache have their say. The
+ * blueprint has the stand-in for the service's secret.
+ */
 export type Adjust = (
   request: ContainerRequest,
   member: Member,
@@ -78,9 +82,14 @@ export function launch(
     }
     if (blueprint.settings.restart && !connection.can.restart)
       run.log.info({ service }, 'this engine does not start it again if it exits');
+    const hasSecret = node.secret !== STAND_IN_SECRET;
     const request = await adjust(
       {
         ...blueprint,
+        env:
+          run.reuse && hasSecret
+            ? { ...blueprint.env, [SECRET_VARIABLE]: node.secret }
+            : blueprint.env,
         command:
           member === node.members[0]
             ? tuned(node.definition, blueprint.command)
@@ -95,7 +104,9 @@ export function launch(
         },
       },
       member,
-      blueprint,
+      hasSecret
+        ? await blueprintOf(run, withSecret(node, STAND_IN_SECRET), member, hostPorts)
+        : blueprint,
     );
     const beforeRemoval =
       member.definition.preStop &&

@@ -1,5 +1,4 @@
 // Starts a local server in a new folder: from saved data, or from nothing.
-import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { sameData } from '../../../algebra/data.js';
@@ -7,6 +6,7 @@ import { messageOf } from '../../../algebra/errors.js';
 import { localServerOf } from '../../../algebra/local-node.js';
 import type { Site } from '../../../algebra/local-server.js';
 import type { Node } from '../../../algebra/node.js';
+import { withSecret } from '../../../algebra/secret.js';
 import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import { awaitReady } from '../../ready-checks/await.js';
 import { type HostPorts, localView, takePorts } from '../../run/addresses.js';
@@ -17,7 +17,7 @@ import { hashOf } from '../../system/files.js';
 import { variablesInKey } from '../container/cache/key.js';
 import { logNotCached } from '../container/cache/obstacles.js';
 import type { ContainerRun } from '../container/container-run.js';
-import { identify, identifyAgain } from '../container/identity/identify.js';
+import { identify, identifyAgain } from '../../state/identity/identify.js';
 import { LOOPBACK } from '../host/driver.js';
 import { newSeedPath } from '../seeds.js';
 import { makeFolder } from './folder.js';
@@ -115,7 +115,7 @@ export function localInstance(
   initialised: boolean,
 ): Instance {
   return {
-    node,
+    node: withSecret(node, site.secret),
     view: localView(node, site),
     units: [unit],
     guard: run.guard,
@@ -148,7 +148,7 @@ export async function startNew(
     // A worker's server must start from the saved files, which may hold more than `init` gives.
     const saved = file && (run.branch ? restoreData(file, data) : restore(run, node, file, data));
     const [port] = hostPorts.values();
-    const secret = saved ?? randomBytes(15).toString('hex');
+    const secret = saved ?? (await run.newSecret(node));
     const site = { program: found.path, folder, port: port!, secret, isNew: saved === undefined };
     const unit = unitAt(site);
     if (site.isNew) await createData(run, node, site);

@@ -2,6 +2,7 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { own } from '../../../algebra/data.js';
 import { failure } from '../../../algebra/errors.js';
+import { SECRET_VARIABLE } from '../../../algebra/secret.js';
 import { orAbort } from '../../system/clock.js';
 import type { Exit } from '../engine.js';
 import type { LocalEngine } from '../local-engine.js';
@@ -147,6 +148,7 @@ export function containerCalls(state: State): ContainerCalls {
         networks: [...networks],
         startedAt,
         ports: request.ports,
+        secret: request.env[SECRET_VARIABLE],
       };
     },
     listeners: async () => undefined,

@@ -1,5 +1,6 @@
 import { failure } from '../../../algebra/errors.js';
 import type { Graph } from '../../../algebra/graph.js';
+import { STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
 import { registryFromJSON } from '../../../registry/json.js';
 import { entriesOf, type Entry, registryOf, viewOfEntry } from '../../../registry/registry.js';
 import { containerUnit } from '../../drivers/container/unit.js';
@@ -82,7 +83,7 @@ function servicesOf(
   );
   function instanceOf(entry: Entry, handed: HandedService): Instance {
     const service = entry.name;
-    const node = graph.nodes.get(service)!;
+    const node = withSecret(graph.nodes.get(service)!, handed.secret ?? STAND_IN_SECRET);
     const { containers, forgetful, shared, templateFailure, owner, seed, original } = handed;
     const inOwner: Unit = owner
       ? remoteUnit(owner, service, owner.actions)

@@ -41,6 +41,7 @@ export interface HandedService {
   /** For a service without a container: the process that controls it, and what that can be asked. */
   readonly owner?: OwnerContact & { readonly actions: readonly string[] };
   readonly seed?: Seed;
+  readonly secret?: string;
   /** For a worker's own instance: the one that all share. */
   readonly original?: HandedService & { readonly entry: Entry };
 }
@@ -59,6 +60,7 @@ const handed = (instance: Instance): HandedService => ({
   templateFailure: instance.templateFailure?.message,
   owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
   seed: instance.seed,
+  secret: instance.node.secret,
 });
 
 /** The variable by which child processes attach to a session's services, or else to a worker's `own`. */

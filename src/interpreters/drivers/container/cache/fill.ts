@@ -1,6 +1,6 @@
 import { sameData } from '../../../../algebra/data.js';
 import type { Node } from '../../../../algebra/node.js';
-import { identify, identifyAgain } from '../identity/identify.js';
+import { identify, identifyAgain } from '../../../state/identity/identify.js';
 import type { LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
 import type { HostPorts } from '../../../run/addresses.js';

@@ -1,11 +1,12 @@
 import { initPartsOf } from '../../../../algebra/init-parts.js';
 import type { Settings } from '../../../run/run.js';
 import type { Node } from '../../../../algebra/node.js';
-import { dataInMemory, evaluate } from '../blueprint.js';
-import { standInView } from '../identity/fingerprint.js';
-import type { Identified } from '../identity/identify.js';
+import { dataInMemory } from '../blueprint.js';
+import { evaluate } from '../../../run/evaluate.js';
+import { standInView } from '../../../state/identity/fingerprint.js';
+import type { Identified } from '../../../state/identity/identify.js';
 import type { LocalImage } from '../../../engines/engine.js';
-import { contentOf } from '../identity/content.js';
+import { contentOf } from '../../../state/identity/content.js';
 import { hashOf, hashOfPath, pathOf } from '../../../system/files.js';
 import { tmpfsPaths } from './obstacles.js';
 

@@ -1,9 +1,10 @@
 import { posix } from 'node:path';
 import { sameData } from '../../../../algebra/data.js';
 import type { Member, Node } from '../../../../algebra/node.js';
-import { dataInMemory, evaluate, keepsStateInMemory } from '../blueprint.js';
-import { standInDependencies, standInView } from '../identity/fingerprint.js';
-import { type Identified, identify } from '../identity/identify.js';
+import { dataInMemory, keepsStateInMemory } from '../blueprint.js';
+import { evaluate } from '../../../run/evaluate.js';
+import { standInDependencies, standInView } from '../../../state/identity/fingerprint.js';
+import { type Identified, identify } from '../../../state/identity/identify.js';
 import type { LocalImage } from '../../../engines/engine.js';
 import { usersOf, volumesOf } from '../container-run.js';
 import { hasInit } from '../../../run/init.js';

@@ -1,7 +1,7 @@
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { Node } from '../../../../algebra/node.js';
 import { isCopiedByFiles } from '../../../../algebra/server-copies.js';
-import { identify } from '../identity/identify.js';
+import { identify } from '../../../state/identity/identify.js';
 import type { ContainerRequest, LocalImage } from '../../../engines/engine.js';
 import { type Adjust, type Created, instanceOf, launch } from '../launch.js';
 import { LABEL } from '../../../engines/labels.js';

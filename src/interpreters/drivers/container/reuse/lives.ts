@@ -1,7 +1,8 @@
 import { allDependencies, type Node } from '../../../../algebra/node.js';
 import { losesInitOnRestart } from '../blueprint.js';
-import { secretHashOf } from '../identity/fingerprint.js';
-import { type ContainerRun, oncePerRun } from '../container-run.js';
+import { secretHashOf } from '../../../state/identity/fingerprint.js';
+import type { ContainerRun } from '../container-run.js';
+import { oncePerRun } from '../../../run/once.js';
 
 // A service's life lasts for as long as it keeps what its dependants wrote to it. It ends with its
 // containers, and with each restart if its data is on a tmpfs or in memory.

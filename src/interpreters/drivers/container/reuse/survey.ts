@@ -7,7 +7,7 @@ import {
   containerFingerprint,
   secretHashOf,
   type UnitFingerprint,
-} from '../identity/fingerprint.js';
+} from '../../../state/identity/fingerprint.js';
 import type { LocalImage } from '../../../engines/engine.js';
 import type { Resource } from '../../../engines/engine.js';
 import { isKept, LABEL } from '../../../engines/labels.js';

@@ -8,8 +8,8 @@ import { allApplied, catchUp, templateFailedEarlier } from '../../../run/catch-u
 import type { Driver, Instance } from '../../../run/instance.js';
 import { wallTime } from '../../../system/clock.js';
 import type { ContainerRun } from '../../container/container-run.js';
-import { secretHashOf } from '../../container/identity/fingerprint.js';
-import { identify } from '../../container/identity/identify.js';
+import { secretHashOf } from '../../../state/identity/fingerprint.js';
+import { identify } from '../../../state/identity/identify.js';
 import { giveUpLostPorts, LOOPBACK } from '../../host/driver.js';
 import { removeFolder } from '../folder.js';
 import { installedPrograms } from '../programs.js';

@@ -1,5 +1,6 @@
 import type Dockerode from 'dockerode';
 import type { Protocol } from '../../../../algebra/ports.js';
+import { SECRET_VARIABLE } from '../../../../algebra/secret.js';
 import type { ContainerState, PortBinding } from '../../engine.js';
 import type { Client } from '../client.js';
 
@@ -17,6 +18,7 @@ export function stateOf(details: Details): ContainerState {
   const { State } = details;
   const status = statusOf(details);
   const health = healthOf(details);
+  const secret = details.Config.Env?.find((each) => each.startsWith(`${SECRET_VARIABLE}=`));
   return {
     status,
     startedAt: State.StartedAt,
@@ -27,6 +29,7 @@ export function stateOf(details: Details): ContainerState {
       exit: { exitCode: State.ExitCode, outOfMemory: State.OOMKilled },
     }),
     ...(health && { health }),
+    secret: secret?.slice(SECRET_VARIABLE.length + 1),
   };
 }
 

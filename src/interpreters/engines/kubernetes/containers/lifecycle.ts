@@ -142,6 +142,7 @@ export function inspector(context: Context): Connection['inspect'] {
       startedAt: pod?.metadata.annotations?.[STARTED] ?? '',
       ports: record.request.ports,
       networks: record.request.networks.map(({ network }) => network),
+      secret: record.secret,
       ...(exit && { exit }),
       ...(health && { health }),
     };

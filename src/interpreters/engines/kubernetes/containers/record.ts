@@ -2,6 +2,7 @@
 // it again, and its variables and arguments never show in a pod's spec.
 import { randomBytes } from 'node:crypto';
 import { failure } from '../../../../algebra/errors.js';
+import { SECRET_VARIABLE } from '../../../../algebra/secret.js';
 import { remembered } from '../../../system/lazy.js';
 import type { ContainerRequest } from '../../engine.js';
 import { isKept, LABEL } from '../../labels.js';
@@ -42,6 +43,8 @@ export interface Saved {
 export interface ContainerRecord extends Saved {
   readonly id: string;
   readonly owner: Owner;
+  /** The value of its variable `SECRET_VARIABLE`. */
+  readonly secret: string | undefined;
 }
 
 const base64 = (text: string): string => Buffer.from(text).toString('base64');
@@ -99,10 +102,18 @@ export async function findRecord(
   { api }: Context,
   id: string,
 ): Promise<ContainerRecord | undefined> {
-  const secret = await api.get<Stored & { data?: { container?: string } }>('secrets', id);
+  const secret = await api.get<Stored & { data?: Record<string, string> }>('secrets', id);
   if (secret?.data?.container === undefined) return undefined;
   const saved = JSON.parse(Buffer.from(secret.data.container, 'base64').toString()) as Saved;
-  if (saved.format === 1) return { ...saved, id, owner: asOwner('Secret', secret) };
+  if (saved.format === 1) {
+    const text = secret.data[`text-${saved.variables.indexOf(SECRET_VARIABLE)}`];
+    return {
+      ...saved,
+      id,
+      owner: asOwner('Secret', secret),
+      secret: text && Buffer.from(text, 'base64').toString(),
+    };
+  }
   throw failure('ENGINE_ERROR', `The container ${id} was made by a later version of servicebox.`, {
     hint: 'Remove it with that version\'s "servicebox down".',
   });
@@ -118,7 +129,7 @@ export async function recordOf(context: Context, id: string): Promise<ContainerR
 /** Changes what is stored of a container. */
 export async function save(
   { api }: Context,
-  { id, owner: _, ...saved }: ContainerRecord,
+  { id, owner: _owner, secret: _secret, ...saved }: ContainerRecord,
 ): Promise<void> {
   await api.patch('secrets', id, { data: { container: base64(JSON.stringify(saved)) } });
 }

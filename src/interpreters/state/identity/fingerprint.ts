@@ -1,23 +1,24 @@
 import { basename } from 'node:path';
-import type { FileSpec } from '../../../../algebra/container.js';
-import { mapValues } from '../../../../algebra/data.js';
-import { publicKindOf } from '../../../../algebra/definition.js';
-import type { Fingerprint } from '../../../../algebra/diff.js';
-import { existingServerOf } from '../../../../algebra/existing-server.js';
-import { initPartsOf } from '../../../../algebra/init-parts.js';
-import { localServerOf } from '../../../../algebra/local-node.js';
-import type { Member, Node } from '../../../../algebra/node.js';
-import { isCopiedByFiles } from '../../../../algebra/server-copies.js';
+import type { FileSpec } from '../../../algebra/container.js';
+import { mapValues } from '../../../algebra/data.js';
+import { publicKindOf } from '../../../algebra/definition.js';
+import type { Fingerprint } from '../../../algebra/diff.js';
+import { existingServerOf } from '../../../algebra/existing-server.js';
+import { initPartsOf } from '../../../algebra/init-parts.js';
+import { localServerOf } from '../../../algebra/local-node.js';
+import type { Member, Node } from '../../../algebra/node.js';
+import { STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
+import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import {
   addressInNetwork,
   launchOf,
   type View,
   viewOf,
   wiringOf,
-} from '../../../../algebra/wiring.js';
-import { hashOf, hashOfPath, pathOf } from '../../../system/files.js';
-import { hostView } from '../../../run/addresses.js';
-import { type Evaluated, evaluate, unnamedMountOf } from '../blueprint.js';
+} from '../../../algebra/wiring.js';
+import { hashOf, hashOfPath, pathOf } from '../../system/files.js';
+import { hostView } from '../../run/addresses.js';
+import { type Evaluated, evaluate, unnamedMountOf } from '../../run/evaluate.js';
 import { contentOf } from './content.js';
 
 // The cache, reuse and a shared run all ask "is this the same service?", and this file answers.
@@ -56,8 +57,9 @@ export interface Surroundings {
 /** Marks a hash, which is never shown. */
 export const secretHashOf = (value: unknown): string => `#${hashOf(value)}`;
 
-/** The identity of a service. Its functions are evaluated with stand-ins for the host ports. */
-export async function identityOf(node: Node, around: Surroundings): Promise<Identity> {
+/** The identity of a service. Its functions are evaluated with stand-ins for the host ports and the secret. */
+export async function identityOf(given: Node, around: Surroundings): Promise<Identity> {
+  const node = withSecret(given, STAND_IN_SECRET);
   const { members, definition } = node;
   const own = standInView(node, around.host);
   const views = standInDependencies(node, around);
@@ -179,9 +181,9 @@ async function hostFingerprint(
   return { basic, added: { kind: publicKindOf(definition) }, mountsChanged: 0, blindSpots: [] };
 }
 
-/** What a service provides to the host, apart from its host ports. */
+/** What a service provides to the host, apart from its host ports and its secret. */
 export const providedField = (node: Node, host: string): string =>
-  secretHashOf(standInView(node, host).resolved);
+  secretHashOf(standInView(withSecret(node, STAND_IN_SECRET), host).resolved);
 
 type Field = [name: string, value: string];
 

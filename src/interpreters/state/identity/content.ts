@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf } from '../../../../algebra/errors.js';
-import { hashOf, hashOfPath } from '../../../system/files.js';
+import { messageOf } from '../../../algebra/errors.js';
+import { hashOf, hashOfPath } from '../../system/files.js';
 
 /** What a path on this machine holds, or why that cannot be told. */
 export type Content =
