@@ -289,12 +289,23 @@ describe('servers', () => {
     ['postgres', 'theirs:/var/lib/postgresql/data', ''],
     ['postgres', 'bound:/var/lib/postgresql/data', ''],
     ['mysql', './empty:/var/lib/mysql', 'environment: [MYSQL_DATABASE=d]'],
+    ['postgres', './empty:/var/lib/postgresql/18/docker', ''],
     ['redis', './empty:/data', ''],
+    ['mongo', './empty:/data/db', ''],
+    ['mongo', './empty:/data/configdb', ''],
+    ['mongo', './empty:/data', ''],
+    ['mongo', './empty:/m', 'command: mongod --dbpath /m'],
+    ['mongo', './tiger:/named/in/a/settings/file', ''],
   ])('of %s never open %s', async (basedOn, volume, more) => {
     const volumes = `volumes: { theirs: { external: true }, bound: { driver_opts: { o: bind, device: /x } } }`;
     const service = serviceWith(`volumes: ['${volume}', './sql:/sql']`, more);
     const { container } = await imported(
-      { 'compose.yaml': `${volumes}\n${service}`, 'data/PG_VERSION': '', 'sql/1.sql': '' },
+      {
+        'compose.yaml': `${volumes}\n${service}`,
+        'data/PG_VERSION': '',
+        'tiger/WiredTiger': '',
+        'sql/1.sql': '',
+      },
       { servers: { a: { basedOn } } },
     );
     expect(container('a').mounts).toEqual([

@@ -3,20 +3,17 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { own } from '../../internal.js';
+import { DATA_PLACES, type DataPlaces, serverKindIn } from '../../services/imported.js';
 import type { Project } from '../load/project.js';
 import type { Service } from '../load/schema.js';
 import { serviceIn, volumeSource } from '../load/select.js';
 import type { Volume } from '../load/volumes.js';
 import { driverOf, externalName, isSet, type Subject } from './subject.js';
 
-const SQL_FOLDERS = ['/var/lib/postgresql/data', '/var/lib/mysql'];
-/** From version 18 on, the image of Postgres has a folder for each version. */
-const VERSION_FOLDER = /^\/var\/lib\/postgresql\/\d+(\/|$)/;
-const FOLDER_FLAG =
-  /(?:^|\s)(?:-D|--(?:datadir|dir|waldir|innodb[-_]\w[\w-]*?dir(?:ectory)?)|(?:-c\s*|--)data[-_]directory)[\s=]*["']?(\/[^\s"']*)/g;
-/** What a server leaves in a folder that holds its data. */
-const DATA_FILE =
-  /^(PG_VERSION|PG_\d+_\d+|archive_status|ibdata1|mysql\.ibd|dump\.rdb|appendonly(dir|\.aof))$/;
+/** True for what any server leaves in a folder that holds its data. */
+const isDataFile = (name: string): boolean =>
+  Object.values(DATA_PLACES).some(({ files }) => files.test(name));
+
 /** These hold what a server only reads. */
 const SETTINGS = /^(\/docker-entrypoint-initdb\.d|(\/usr\/local)?\/etc)(\/|$)/;
 
@@ -28,7 +25,7 @@ function holdsData(folder: string, depth: number): boolean {
   try {
     return readdirSync(folder, { withFileTypes: true }).some(
       (entry) =>
-        DATA_FILE.test(entry.name) ||
+        isDataFile(entry.name) ||
         (depth > 1 && entry.isDirectory() && holdsData(join(folder, entry.name), depth - 1)),
     );
   } catch (error) {
@@ -44,25 +41,40 @@ function outlivesRun({ model }: Project, { type, source = '' }: Volume): boolean
   return externalName(source, definition) !== undefined || isSet(driverOf(definition, 'local'));
 }
 
+const commandLineOf = ({ command }: Service): string => [command ?? []].flat().join(' ');
+
+/** True for a path in the container that holds, or lies in, a folder where the server keeps its data. */
+function overlapsData(target: string, places: DataPlaces, service: Service): boolean {
+  const { folders, subfolders = /^/, variables = [], flags } = places;
+  const flagged = new RegExp(`(?:^|\\s)(?:${flags.source})[\\s=]*["']?(/[^\\s"']*)`, 'g');
+  const chosen = [
+    ...variables.flatMap((name) => service.environment?.[name] || []),
+    ...[...commandLineOf(service).matchAll(flagged)].map(([, folder]) => folder!),
+  ];
+  const isBelowUsual = (folder: string): boolean =>
+    isWithin(target, folder) && subfolders.test(posix.relative(folder, target));
+  return (
+    [...folders, ...chosen].some((folder) => isWithin(folder, target)) ||
+    chosen.some((folder) => isWithin(target, folder)) ||
+    folders.some(isBelowUsual)
+  );
+}
+
 /** A service in which each place that could hold a developer's data is a new, empty volume. */
 export function withPrivateData({ service, project, error }: Subject, basedOn?: string): Service {
-  const line = [service.command ?? []].flat().join(' ');
-  const folders = [
-    ...(/redis|valkey/.test(basedOn ?? service.image ?? '') ? ['/data'] : SQL_FOLDERS),
-    ...[service.environment?.PGDATA, service.environment?.POSTGRES_INITDB_WALDIR].flatMap(
-      (x) => x || [],
-    ),
-    ...[...line.matchAll(FOLDER_FLAG)].map(([, folder]) => folder!),
-  ];
+  const kind = serverKindIn(basedOn ?? service.image ?? '');
+  // Any other image is refused as a server.
+  if (kind === undefined) return service;
+  const places = DATA_PLACES[kind];
+  const line = commandLineOf(service);
   function mayHoldData(volume: Volume): boolean {
     const { type, source = '', target, read_only } = volume;
     if (!outlivesRun(project, volume)) return false;
-    if (type === 'bind' && isFile(source))
-      return !read_only && DATA_FILE.test(posix.basename(target));
+    if (type === 'bind' && isFile(source)) return !read_only && isDataFile(posix.basename(target));
     if (read_only) return false;
-    if (folders.some((each) => isWithin(each, target) || isWithin(target, each))) return true;
+    if (overlapsData(target, places, service)) return true;
     if (SETTINGS.test(target)) return false;
-    return type === 'volume' || VERSION_FOLDER.test(target) || holdsData(source, 1);
+    return type === 'volume' || holdsData(source, 1);
   }
 
   for (const [index, [reference]] of (service.volumes_from ?? []).map(volumeSource).entries()) {

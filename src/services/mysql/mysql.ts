@@ -1,5 +1,6 @@
 import { type Check, type HookContext, ready } from '../../index.js';
 import { THE_SECRET } from '../../internal.js';
+import { DATA_PLACES } from '../data-places.js';
 import { type SqlValues, sqlValues } from '../factory/address.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
@@ -82,7 +83,7 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
           [`${prefix}_PASSWORD`]: password ?? THE_SECRET,
         }),
       },
-      data: ['/var/lib/mysql'],
+      data: DATA_PLACES[name].folders,
       state: 'files',
       ready: [sendsGreeting('mysql'), ...(name === 'mysql' ? [hasLoggedIn<'mysql'>()] : [])],
       provides: (ports, _, secret) =>

@@ -1,5 +1,6 @@
 import { type Check, ready } from '../../index.js';
 import { THE_SECRET } from '../../internal.js';
+import { DATA_PLACES } from '../data-places.js';
 import { type SqlValues, sqlValues } from '../factory/address.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
@@ -21,7 +22,7 @@ interface PostgresOptions extends SqlOptions {
 
 type Values = SqlValues & { readonly ca?: string };
 
-const HOME = '/var/lib/postgresql';
+const HOME = DATA_PLACES.postgres.folders[0]!;
 
 // Commits stay synchronous. That costs nothing without fsync, and a copy of the files misses no commit.
 const FAST_FLAGS = ['-c', 'fsync=off', '-c', 'full_page_writes=off'];
@@ -117,7 +118,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       POSTGRES_DB: database,
       ...(!durable && FAST_ENV),
     },
-    data: [HOME],
+    data: DATA_PLACES.postgres.folders,
     state: 'files',
     ready: [takesLogins('postgres', user, database)],
     provides: (ports, _, secret) => ({
