@@ -6,19 +6,26 @@ import type { Endpoint } from './ports.js';
 export interface ExistingServer {
   readonly host: string;
   readonly port: number;
-  /** The service's values. Until the run has its database, `database` is `undefined`. */
-  provides(endpoint: Endpoint, database: unknown): object;
+  /** The service's values. Until the run has its database, `access` is empty. */
+  provides(endpoint: Endpoint, access: Partial<DatabaseAccess>): object;
   readonly isolate: Isolation | undefined;
   /** Names the databases of one run. It makes nothing yet. */
   databasesFor(app: string): RunDatabases;
 }
 
+/** The name or number of a run's database on such a server, and the login that the run hands out. */
+export type DatabaseAccess = {
+  readonly database: string | number;
+  readonly user: string | undefined;
+  readonly password: string | undefined;
+};
+
 /** The databases that one run has on such a server. */
 export interface RunDatabases {
   /** All that the watchdog needs to remove them. It holds the login. */
   readonly handle: Json;
-  /** Makes the service's database, and returns its name or number. */
-  create(signal: AbortSignal, warn: (message: string) => void): Promise<string | number>;
-  /** Removes that database, its template and its copies. */
+  /** Makes the service's database. Throws if the run could harm what else the server holds. */
+  create(signal: AbortSignal, warn: (message: string) => void): Promise<DatabaseAccess>;
+  /** Removes that database, its template, its copies and its login. */
   remove(signal: AbortSignal, warn: (message: string) => void): Promise<void>;
 }

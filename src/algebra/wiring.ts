@@ -55,7 +55,7 @@ export const addressInNetwork = (node: Node): Address => ({
 
 /**
  * Evaluates `provides` for one viewpoint. Throws when it fails or returns more than JSON. On a server
- * that is already there, the database is that of `running`, the values of the started service.
+ * that is already there, the database and login are those of `running`, the started service's values.
  */
 export function viewOf(
   node: Node,
@@ -68,7 +68,7 @@ export function viewOf(
   const [server, local] = [existingServerOf(node), localServerOf(node)];
   const values = evaluate(node, 'provides', providedRule, () =>
     server
-      ? server.provides(Object.values(ports)[0]!, running.database)
+      ? server.provides(Object.values(ports)[0]!, running)
       : local
         ? local.provides(Object.values(ports)[0]!, node.secret)
         : callStrictly((context) => provides(context, node.secret), { ports, viewpoint }, [

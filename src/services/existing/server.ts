@@ -1,13 +1,14 @@
 import type { Endpoint } from '../../index.js';
 import { type ExistingServer, messageOf, type RunDatabases } from '../../internal.js';
 import type { ServerConnection } from '../protocol/session.js';
+import { asOwner, loginForRun, type Permissions } from './confinement.js';
 import { isAbandoned, newRunName } from './names.js';
 import { readUrl, type ServerUrl, type UrlRules } from './url.js';
 
 type Warn = (message: string) => void;
 
 /** What a run can do on a server that is already there, over one connection. */
-export interface Admin {
+export interface Admin extends Permissions {
   /** Makes the service's database, and returns its name or number. */
   create(run: string): Promise<string | number>;
   /** The names of the runs that have something on the server. */
@@ -20,9 +21,10 @@ export interface Admin {
 
 /** How to use one kind of server where it is already there. */
 export interface ServerKind<Provided = object> extends UrlRules {
-  connect(url: ServerUrl): ServerConnection<Admin>;
+  connect(url: ServerUrl, signal?: AbortSignal): ServerConnection<Admin>;
   /** Throws if what a run makes there would not be its own. It writes nothing. */
   check?(url: ServerUrl, run: string, signal: AbortSignal): Promise<void>;
+  /** `url` has the login that the run hands out. */
   provides(url: ServerUrl, endpoint: Endpoint, database: unknown): Provided;
 }
 
@@ -37,8 +39,9 @@ export function existingServer(
   return {
     host: url.host,
     port: url.port,
-    provides: (endpoint, database) => kind.provides(url, endpoint, database),
-    isolate,
+    provides: (endpoint, { database, user, password }) =>
+      kind.provides({ ...url, user, password }, endpoint, database),
+    isolate: isolate && asOwner(isolate, url),
     databasesFor: (app) => databasesOf(kind, url, text, newRunName(app)),
   };
 }
@@ -56,7 +59,8 @@ function databasesOf(kind: ServerKind, url: ServerUrl, text: string, run: string
           );
         }
         begun = true;
-        return admin.create(run);
+        const database = await admin.create(run);
+        return { database, ...(await loginForRun(admin, url, run)) };
       });
     },
     remove: async (signal, warn) => (begun ? removeRun(kind, url, run, signal, warn) : undefined),
@@ -72,10 +76,11 @@ export const removeRun = (
   warn: Warn = () => {},
 ): Promise<void> =>
   asAdmin(kind, url, signal, async (admin) => {
-    for (let round = 0; (await admin.runs()).includes(run); round++) {
-      if (round === 10) throw new Error(`A client keeps writing to ${run}. Close it first.`);
+    for (let round = 0; round < 10; round++) {
       await admin.remove(run, warn);
+      if (!(await admin.runs()).includes(run)) return;
     }
+    throw new Error(`A client keeps writing to ${run}. Close it first.`);
   });
 
 function asAdmin<A>(
@@ -84,6 +89,6 @@ function asAdmin<A>(
   signal: AbortSignal | undefined,
   body: (admin: Admin) => Promise<A>,
 ): Promise<A> {
-  const own = kind.connect(url);
+  const own = kind.connect(url, signal);
   return own.use(body, signal).finally(() => own.close());
 }

@@ -22,6 +22,10 @@ export function message(database: string, command: object): Buffer {
   );
 }
 
+/** The database that holds the user of a URL. */
+export const authSourceIn = (url: string): string =>
+  decodeURIComponent(/[?&]authSource=([^&]+)/i.exec(url)?.[1] ?? 'admin');
+
 /** Logs in, if there is a password. */
 export async function logIn(
   wire: Wire,
@@ -41,8 +45,8 @@ export async function logIn(
     wire.write(message(database, command));
     return (previous = previous.then(receive, receive));
   };
-  const source = decodeURIComponent(/[?&]authSource=([^&]+)/i.exec(url)?.[1] ?? 'admin');
-  if (user !== undefined && password !== undefined) await authenticate(run, source, user, password);
+  if (user !== undefined && password !== undefined)
+    await authenticate(run, authSourceIn(url), user, password);
   return run;
 }
 

@@ -1,18 +1,22 @@
 import { runOf } from '../existing/names.js';
 import type { Admin, ServerKind } from '../existing/server.js';
 import type { ServerUrl } from '../existing/url.js';
-import { addressOf } from '../factory/address.js';
+import { addressOf, type MaybeLogin } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
-import { logIn, type Run, UNAUTHORIZED } from './client.js';
-import { endTransactions, type MongoValues } from './isolation.js';
+import { authSourceIn, logIn, type Run, UNAUTHORIZED } from './client.js';
+import { rolesIn } from './existing-roles.js';
+import { connect, endTransactions, type MongoValues, usersDatabases } from './isolation.js';
 
 /** A MongoDB server that is already there. With `replicaSet`, it must be a member of a set. */
 export const existingMongo = (replicaSet: boolean): ServerKind<MongoValues> => ({
   schemes: ['mongodb'],
   defaultPort: 27017,
   provides: valuesOf,
-  connect: (url) =>
-    session(url, async (wire) => adminOf(await logIn(wire, valuesOf(url, url, '')), replicaSet)),
+  connect: (url, signal) =>
+    session(url, async (wire) => {
+      const values = valuesOf(url, url, '');
+      return adminOf(await logIn(wire, values), values, replicaSet, signal);
+    }),
 });
 
 function valuesOf(
@@ -37,7 +41,24 @@ function valuesOf(
   };
 }
 
-function adminOf(run: Run, replicaSet: boolean): Admin {
+function ignoreRefusal(error: unknown): undefined {
+  if (!hasCode(error, UNAUTHORIZED)) throw error;
+  return undefined;
+}
+
+function adminOf(run: Run, values: MongoValues, replicaSet: boolean, signal?: AbortSignal): Admin {
+  // A run's user lives beside that of the URL, so both log in with the same parameters.
+  const source = authSourceIn(values.url);
+  /** Who may not list users has made none. */
+  async function users(): Promise<string[]> {
+    const reply = await run(source, { usersInfo: 1 }).catch(ignoreRefusal);
+    return reply?.get('users')!.items.map((each) => each.get('user')!.text) ?? [];
+  }
+  /** A login is shown only the databases in which it has some right. */
+  function exposedTo(login: MaybeLogin): Promise<string[]> {
+    const own = connect({ ...values, user: login.user, password: login.password });
+    return own.use(usersDatabases, signal).finally(() => own.close());
+  }
   async function databases(): Promise<string[]> {
     const reply = await run('admin', { listDatabases: 1, nameOnly: true });
     return reply.get('databases')!.items.map((each) => each.get('name')!.text);
@@ -50,15 +71,22 @@ function adminOf(run: Run, replicaSet: boolean): Admin {
       await run(name, { dropDatabase: 1 });
       return name;
     },
-    runs: async () => (await databases()).flatMap((name) => runOf(name) ?? []),
+    exposedTo,
+    async addUser(name, password) {
+      if (await exposedTo({ user: undefined, password: undefined }).catch(ignoreRefusal))
+        throw new Error('The server asks for no login. Start it with --auth, or use an empty one.');
+      await run(source, { createUser: name, pwd: password, roles: rolesIn(name) });
+      return name;
+    },
+    runs: async () =>
+      [...(await databases()), ...(await users())].flatMap((name) => runOf(name) ?? []),
     async remove(owner, warn) {
       for (const name of (await databases()).filter((each) => runOf(each) === owner)) {
         // A user who may not end transactions waits for them in the drop.
-        await endTransactions(run, name, warn).catch((error: unknown) => {
-          if (!hasCode(error, UNAUTHORIZED)) throw error;
-        });
+        await endTransactions(run, name, warn).catch(ignoreRefusal);
         await run(name, { dropDatabase: 1 });
       }
+      if ((await users()).includes(owner)) await run(source, { dropUser: owner });
     },
   };
 }

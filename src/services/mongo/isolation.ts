@@ -8,6 +8,7 @@ import { type ServerConnection, session } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
 import { binary } from './bson.js';
 import { logIn, type Run } from './client.js';
+import { changeRoles } from './existing-roles.js';
 import { differencesIn, keepDatabase } from './inspection.js';
 import { restore, type Snapshot, takeSnapshot } from './snapshot.js';
 import { readTemplate, writeTemplate } from './template.js';
@@ -54,12 +55,19 @@ export function mongoIsolation(
       ): Promise<unknown> =>
         inCopy(id, signal, async (run) => restore(run, nameOf(id), await newest(run, saved)));
       const drop = (id: string): Promise<unknown> =>
-        inCopy(id, undefined, (run) => run(nameOf(id), { dropDatabase: 1 }));
+        inCopy(id, undefined, async (run) => {
+          await run(nameOf(id), { dropDatabase: 1 });
+          await changeRoles(run, 'revokeRolesFromUser', context, nameOf(id));
+        });
 
       return isolatorOf<MongoValues, Snapshot>({
         async create(id, signal) {
           try {
             await reset(id, signal, []);
+            await server.use(
+              (run) => changeRoles(run, 'grantRolesToUser', context, nameOf(id)),
+              signal,
+            );
           } catch (error) {
             await drop(id).catch(() => {});
             throw error;

@@ -3,6 +3,7 @@ import type { Admin, ServerKind } from '../existing/server.js';
 import { type SqlValues, sqlValuesAt } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
 import { inDatabaseOnce, logIn, type PostgresClient } from './client.js';
+import { postgresPermissions } from './existing-permissions.js';
 import { dropWithObstacles, letClientsLeave } from './release.js';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
@@ -24,16 +25,17 @@ export const existingPostgres: ServerKind<SqlValues> = {
       `The server takes a login to any database for one to "${rows[0]![0]}", as PGlite and "prisma dev" do, so the tests would write there. Use a real Postgres server.`,
     );
   },
-  connect(url) {
+  connect(url, signal) {
     const values = sqlValuesAt('postgres', url, url, 'postgres');
-    return session(url, async (wire) => adminOf(await logIn(wire, values), values));
+    return session(url, async (wire) => adminOf(await logIn(wire, values), values, signal));
   },
 };
 
-function adminOf(client: PostgresClient, values: SqlValues): Admin {
+function adminOf(client: PostgresClient, values: SqlValues, signal?: AbortSignal): Admin {
   const databases = async (): Promise<string[]> =>
     (await client.query('SELECT datname FROM pg_database')).map(([name]) => name!);
   return {
+    ...postgresPermissions(client, values, signal),
     async create(run) {
       // Unlike template1, template0 holds nothing that the server's owner has added.
       await client.query(`CREATE DATABASE "${run}" TEMPLATE template0`).catch((error: Error) => {
@@ -42,12 +44,20 @@ function adminOf(client: PostgresClient, values: SqlValues): Admin {
       });
       return run;
     },
-    runs: async () => (await databases()).flatMap((name) => runOf(name) ?? []),
+    async runs() {
+      const names = await client.query(
+        'SELECT datname FROM pg_database UNION SELECT rolname FROM pg_roles',
+      );
+      return names.flatMap(([name]) => runOf(name!) ?? []);
+    },
     async remove(run, warn) {
       const names = (await databases()).filter((name) => runOf(name) === run);
       const query: PostgresClient['query'] = (sql) => client.query(sql);
       await letClientsLeave(query, names, 'a database at its removal', warn);
       for (const name of names) await dropWithObstacles(client, values, name);
+      // Only a user who may drop roles gets "IF EXISTS".
+      const roles = await client.query(`SELECT FROM pg_roles WHERE rolname = '${run}'`);
+      if (roles.length > 0) await client.query(`DROP ROLE IF EXISTS "${run}"`);
     },
   };
 }

@@ -36,10 +36,10 @@ export const postgresMigrator = (
  * a database that it leaves out. Before version 14 only transactions are counted, and a login is one.
  */
 function loginCounts(values: SqlValues, signal: AbortSignal): Promise<string | undefined> {
-  const [from, counted] = isOnExistingServer(values)
-    ? ['postgres', `datname = '${values.database}'`]
-    : ['template1', `datname <> 'template1'`];
-  return inDatabaseOnce(values, from, signal, async (client) => {
+  const counted = isOnExistingServer(values)
+    ? `datname = '${values.database}'`
+    : `datname <> 'template1'`;
+  return inDatabaseOnce(values, 'template1', signal, async (client) => {
     const count = client.version >= 14 ? 'sessions' : 'xact_commit + xact_rollback';
     const [row] = await client.query(
       `SELECT string_agg(datid || ':' || (${count}), ' ' ORDER BY datid) FROM pg_stat_database

@@ -43,6 +43,15 @@ const LIBRARY = `
 export const CREATE = `${LIBRARY}
   return claim(ARGV[1], ARGV[2])`;
 
+/** Lists the databases that hold keys, and that no run has claimed. */
+export const OTHER_DATA = `${LIBRARY}
+  local claimed, found = claims(), {}
+  for index = 0, last do
+    redis.call('SELECT', index)
+    if index ~= RECORDS and not claimed[index] and redis.call('DBSIZE') > 0 then table.insert(found, index) end
+  end
+  return table.concat(found, ' ')`;
+
 /** Lists the runs that have claims. */
 export const RUNS = `${LIBRARY}
   local runs = {}

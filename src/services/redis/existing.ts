@@ -2,13 +2,17 @@ import type { Admin, ServerKind } from '../existing/server.js';
 import { addressOf } from '../factory/address.js';
 import { session } from '../protocol/session.js';
 import { type Call, logIn, occupiedDatabases } from './client.js';
-import { CREATE, REMOVE, RUNS, scriptsOnExisting } from './existing-records.js';
+import { CREATE, OTHER_DATA, REMOVE, RUNS, scriptsOnExisting } from './existing-records.js';
 import { isolationWith, type RedisValues } from './isolation.js';
 import { FULL } from './scripts.js';
 
 const NO_ROOM =
   'The server has too few databases that are empty and have no client. ' +
   'Release copies and close their clients, or raise its setting "databases".';
+
+const NO_PERMISSIONS =
+  'No user can be kept to one database, and a client that is given only a host and a port goes to 0. ' +
+  'Use a server that holds no keys.';
 
 /** A Redis or Valkey server that is already there. */
 export const existingRedis: ServerKind<RedisValues> = {
@@ -33,6 +37,8 @@ function adminOf(call: Call): Admin {
       if (database === FULL) throw new Error(NO_ROOM);
       return database;
     },
+    exposedTo: async () => (await call('EVAL', OTHER_DATA, 0)).split(' ').filter(Boolean),
+    addUser: () => Promise.reject(new Error(NO_PERMISSIONS)),
     runs: async () => (await call('EVAL', RUNS, 0)).split(' ').filter(Boolean),
     remove: async (run) => void (await call('EVAL', REMOVE, 0, run, 'empty')),
     // A number does not say whose a database is, and somebody may have begun to use it since.

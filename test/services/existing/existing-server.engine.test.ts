@@ -9,7 +9,15 @@ import { mariadb, postgres, redis } from '../../../src/services/index.js';
 import { startupMessage } from '../../../src/services/postgres/client.js';
 import { rejection, tempFolder, testRunner } from '../../support/harness.js';
 import { project } from '../../testing/project.js';
-import { existingServerTests, killedRun, mysqlSubject, runnerOn } from './existing-server.js';
+import {
+  confinementTests,
+  existingServerTests,
+  killedRun,
+  mysqlSubject,
+  mysqlTests,
+  runnerOn,
+  type Subject,
+} from './existing-server.js';
 import { IMAGE } from '../postgres/support.js';
 import { AWKWARD, mysqlRows, postgresRows, shared } from '../support.js';
 
@@ -36,14 +44,10 @@ const servers = shared(
       },
     },
   }),
-  mariadb({ user: 'root', isolate: false }),
+  mariadb({ user: 'root', password: 'of-root', isolate: false }),
   redis({
     password: AWKWARD,
     isolate: false,
-    init: {
-      run: ({ url }) =>
-        Promise.all([0, 14, 15].map((n) => inRedis(`${url}/${n}`, 'SET', 'theirs', '1'))),
-    },
   }),
 );
 const urlOf = (name: 'postgres' | 'mariadb' | 'redis') => async () =>
@@ -53,7 +57,8 @@ const [postgresUrl, redisUrl] = [urlOf('postgres'), urlOf('redis')];
 const postgresState = async () =>
   postgresRows(
     await postgresUrl(),
-    `SELECT ARRAY(SELECT datname::text FROM pg_database ORDER BY 1), ARRAY(TABLE words), pg_read_file('postgresql.auto.conf')`,
+    `SELECT ARRAY(SELECT datname::text FROM pg_database ORDER BY 1), ARRAY(TABLE words), pg_read_file('postgresql.auto.conf'),
+      ARRAY(SELECT rolname::text FROM pg_roles ORDER BY 1), ARRAY(SELECT s::text FROM pg_db_role_setting s)`,
   );
 const redisState = async () => inRedis(await redisUrl(), 'INFO', 'keyspace');
 
@@ -64,7 +69,7 @@ function migrationsOf(text: string) {
 }
 
 describe('Postgres', () => {
-  existingServerTests({
+  const subject: Subject = {
     factory: 'postgres',
     url: postgresUrl,
     add: (url, word) =>
@@ -74,6 +79,40 @@ describe('Postgres', () => {
       ),
     words: async (url) => (await postgresRows(url, 'SELECT word FROM words ORDER BY 1')).flat(),
     state: postgresState,
+  };
+  existingServerTests(subject);
+  confinementTests(
+    subject,
+    [
+      'DROP DATABASE test',
+      'CREATE DATABASE another',
+      'DROP ROLE plain',
+      `COPY words TO PROGRAM 'true'`,
+    ].map((sql) => (url) => postgresRows(url, sql)),
+  );
+
+  test.each([
+    'GRANT DELETE ON words TO maker',
+    'GRANT TRUNCATE ON words TO PUBLIC',
+    'ALTER DATABASE test OWNER TO maker',
+  ])('refuses a user who cannot make a user, after %s', async (grant) => {
+    const url = await postgresUrl();
+    await postgresRows(url, grant);
+    const undo = 'REVOKE ALL ON words FROM maker, PUBLIC; ALTER DATABASE test OWNER TO test';
+    onTestFinished(async () => void (await postgresRows(url, undo)));
+    const before = await postgresState();
+    const box = runnerOn(url.replace(/\/\/.*@/, '//maker:p@'), postgres({ name: 'db' }));
+    await expect(box.setUp()).rejects.toThrow(/other data, in the database "test"[^]*SUPERUSER/);
+    expect(await postgresState()).toEqual(before);
+  });
+
+  test("hands out the URL's own login while the server is empty", async () => {
+    const url = await postgresUrl();
+    await postgresRows(url, 'DROP TABLE words');
+    onTestFinished(async () => void (await subject.add(url, 'theirs')));
+    const box = runnerOn(url, postgres({ name: 'db' }));
+    const copy = await box.use(() => box.isolate('db'));
+    expect([copy.user, copy.password]).toEqual(['test', AWKWARD]);
   });
 
   test('removes what a run left whose watchdog died with it', async () => {
@@ -183,9 +222,9 @@ describe('Postgres', () => {
 
 describe('MariaDB', () => {
   const subject = mysqlSubject('mariadb', urlOf('mariadb'));
-  existingServerTests(subject);
+  mysqlTests(subject, urlOf('mariadb'));
 
-  test('runs .sql files with delimiters, and none that names a database', async () => {
+  test('runs .sql files with delimiters, and none that enters another database', async () => {
     const migrations = migrationsOf(String.raw`CREATE TABLE t (w text); # ';
       DELIMITER $$
       CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW BEGIN SET NEW.w = concat(NEW.w, '$$'); END$$
@@ -201,7 +240,7 @@ describe('MariaDB', () => {
       migrations: migrationsOf('CREATE TABLE t (n int); USE mysql; DROP TABLE words'),
     });
     await expect(runnerOn(await urlOf('mariadb')(), stray).setUp()).rejects.toThrow(
-      'cannot name a database',
+      /Access denied .* to database 'mysql'/,
     );
   });
 });
@@ -215,13 +254,24 @@ describe('Redis', () => {
     state: redisState,
   });
 
+  test.each([0, 15])('refuses a server that holds a key in database %i', async (index) => {
+    const theirs = `${await redisUrl()}/${index}`;
+    await inRedis(theirs, 'SET', 'theirs', '1');
+    onTestFinished(() => inRedis(theirs, 'DEL', 'theirs'));
+    const before = await redisState();
+    await expect(runnerOn(await redisUrl(), redis({ name: 'db' })).setUp()).rejects.toThrow(
+      `It holds other data, in the database "${index}"`,
+    );
+    expect(await redisState()).toEqual(before);
+  });
+
   test('takes only empty databases that have no client, and says when none is left', async () => {
     const idle = await createClient({ url: `${await redisUrl()}/5` }).connect();
     onTestFinished(() => idle.close());
     const box = runnerOn(await redisUrl(), redis({ name: 'db' }));
     const taken = [(await box.setUp()).get('db').database];
-    while (taken.length < 11) taken.push((await box.isolate('db')).database);
-    expect(taken).toEqual([12, 11, 10, 9, 8, 7, 6, 4, 3, 2, 1]);
+    while (taken.length < 13) taken.push((await box.isolate('db')).database);
+    expect(taken).toEqual([14, 13, 12, 11, 10, 9, 8, 7, 6, 4, 3, 2, 1]);
     await expect(box.isolate('db')).rejects.toThrow('too few databases');
   });
 
@@ -235,7 +285,7 @@ describe('Redis', () => {
     );
     await inRedis(copy, 'SET', 'whose', '1');
     const box = runnerOn(await redisUrl(), redis({ name: 'db' }));
-    await box.use(() => {});
+    await expect(box.setUp()).rejects.toThrow('It holds other data');
     expect([await inRedis(copy, 'DEL', 'whose'), box.warnings]).toEqual([
       1,
       [expect.stringContaining('left keys')],

@@ -1,6 +1,6 @@
 // What every kind of server must do when it is already there. The test starts that server itself.
 import { type Engine, runner, type Spec } from 'servicebox';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { checkpointsOf } from '../../../src/internal.js';
 import * as services from '../../../src/services/index.js';
 import { recordingLogger, rejection, uniqueApp } from '../../support/harness.js';
@@ -9,7 +9,7 @@ import { mysqlRows } from '../support.js';
 
 export interface Subject {
   readonly factory: keyof typeof services;
-  /** The server's URL. It names a database that holds somebody else's data. */
+  /** The server's URL. Except in Redis, it names a database that holds somebody else's data. */
   url(): Promise<string>;
   add(url: string, word: string): Promise<unknown>;
   words(url: string): Promise<string[]>;
@@ -79,6 +79,39 @@ export function existingServerTests({ factory, url, add, words, state }: Subject
   });
 }
 
+/** For a server that has permissions. Each of `harms` gets a URL with the login that a run hands out. */
+export function confinementTests(
+  { factory, url, add, words, state }: Subject,
+  harms: readonly ((url: string) => Promise<unknown>)[],
+) {
+  test("keeps init, the service and its copies away from the owner's data", async () => {
+    const before = await state();
+    const theirs = new URL(await url());
+    const refusals: unknown[] = [];
+    async function tryAll(given: { url: string; password: string }) {
+      expect(JSON.stringify(given)).not.toContain(
+        JSON.stringify(decodeURIComponent(theirs.password)),
+      );
+      await add(given.url, 'mine');
+      const elsewhere = Object.assign(new URL(given.url), { pathname: theirs.pathname }).href;
+      refusals.push(await rejection(add(elsewhere, 'mine')), await rejection(words(elsewhere)));
+      for (const harm of harms) refusals.push(await rejection(harm(given.url)));
+    }
+    const db = (services[factory] as typeof services.postgres)({
+      name: 'db',
+      init: { run: tryAll },
+    });
+    const box = runnerOn(theirs.href, db);
+    await box.use(async (registry) => {
+      await tryAll(registry.get(db));
+      await tryAll(await box.isolate(db));
+    });
+    for (const refusal of refusals)
+      expect(String(refusal)).toMatch(/denied|must be|not authorized|its own databases/);
+    expect(await state()).toEqual(before);
+  });
+}
+
 /** Starts a process that takes a copy, and kills it once `use` has had the copy's URL. */
 export async function killedRun(
   factory: string,
@@ -137,8 +170,40 @@ export function mysqlSubject(
           'SHOW DATABASES',
           'SELECT * FROM words',
           'SELECT * FROM mysql.db',
+          'SELECT user, host FROM mysql.user',
           `SHOW VARIABLES LIKE 'userstat'`,
         ].map(asRoot),
       ),
   };
+}
+
+/** The tests of MySQL or MariaDB, as a user who can do no harm and as root. */
+export function mysqlTests(subject: Subject, rootUrl: () => Promise<string>) {
+  describe('as a user who has no other right', () => existingServerTests(subject));
+  describe('as root', () => {
+    const asRoot = { ...subject, url: () => subject.url().then(rootUrl) };
+    existingServerTests(asRoot);
+    confinementTests(
+      asRoot,
+      [
+        'DROP DATABASE test',
+        'TRUNCATE test.words',
+        'CREATE DATABASE another',
+        'SET GLOBAL max_connections = 9',
+      ].map((sql) => (url) => mysqlRows(url, sql)),
+    );
+  });
+
+  test('refuses a user who can change other data, and cannot make a user', async () => {
+    const url = await subject.url();
+    await mysqlRows(await rootUrl(), 'GRANT DELETE ON test.words TO tester');
+    onTestFinished(async () =>
+      mysqlRows(await rootUrl(), 'REVOKE DELETE ON test.words FROM tester'),
+    );
+    const before = await subject.state();
+    await expect(
+      runnerOn(url, (services[subject.factory] as typeof services.mysql)({ name: 'db' })).setUp(),
+    ).rejects.toThrow(/other data, in the database "test"[^]*such as root/);
+    expect(await subject.state()).toEqual(before);
+  });
 }

@@ -1,6 +1,7 @@
 import { failure, messageOf } from '../../../algebra/errors.js';
 import { existingServerOf, serverVariableOf } from '../../../algebra/existing-server.js';
 import type { Node } from '../../../algebra/node.js';
+import type { DatabaseAccess } from '../../../algebra/server-access.js';
 import { viewOf } from '../../../algebra/wiring.js';
 import { publishedEndpoints } from '../../run/addresses.js';
 import type { Driver } from '../../run/instance.js';
@@ -21,7 +22,7 @@ export function existingServerDriver(run: Run, node: Node): Driver {
   const timeout = scaled(TIMEOUT);
   const late = (): Error => new Error(`It did not answer within ${formatDuration(timeout)}.`);
 
-  async function create(): Promise<string | number> {
+  async function create(): Promise<DatabaseAccess> {
     const removed = guard.databases(databases.handle);
     run.undoLog.add({
       service,
@@ -39,15 +40,18 @@ export function existingServerDriver(run: Run, node: Node): Driver {
   return {
     prepare: async () => {},
     async start() {
-      const database = await run
+      const access = await run
         .progress(service)
         .during('start', `making a database at ${host}:${port}`, () => run.undoLog.track(create()));
-      run.log.info({ service }, `using the database ${database} of the server at ${host}:${port}`);
+      run.log.info(
+        { service },
+        `using the database ${access.database} of the server at ${host}:${port}`,
+      );
       const ports = new Map(node.ports.map(({ name }) => [name, port]));
       const endpoints = publishedEndpoints(node.ports, ports, () => host);
       return {
         node,
-        view: viewOf(node, { name: service, host, onHost: true, endpoints }, 'host', { database }),
+        view: viewOf(node, { name: service, host, onHost: true, endpoints }, 'host', access),
         units: [
           { alias: service, exec: (words, options) => execOnHost(words, { ...options, guard }) },
         ],
