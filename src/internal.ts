@@ -40,7 +40,8 @@ export {
 export { canKeepServers } from './interpreters/drivers/local/driver.js';
 export { removeAbandoned } from './interpreters/drivers/local/folder.js';
 export { savedDataOf } from './interpreters/drivers/local/saved-data.js';
-export { clientEnvOf } from './interpreters/drivers/local/unit.js';
+export { clientCommandOf, clientEnvOf } from './interpreters/drivers/local/clients.js';
+export { bytesAt } from './interpreters/system/open-files.js';
 export { mayFallBack } from './interpreters/engines/no-containers.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';

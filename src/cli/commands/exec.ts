@@ -1,4 +1,4 @@
-import { clientEnvOf } from '../../internal.js';
+import { clientCommandOf, clientEnvOf } from '../../internal.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { localStandIn, runningContainer } from '../containers.js';
 import { execute } from '../host-command.js';
@@ -23,7 +23,7 @@ export async function exec(given: Arguments): Promise<number> {
     throw new UsageError('The command runs on this machine, so -u and -w do not apply.');
   if (server)
     return execute(
-      command,
+      clientCommandOf(server.clients, command),
       { ...process.env, ...clientEnvOf(server.clients), ...options.env },
       interrupts(),
     );

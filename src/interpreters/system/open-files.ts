@@ -15,11 +15,11 @@ export async function* bytesIn(file: FileHandle, start = 0, end = Infinity): Asy
   }
 }
 
-/** The bytes of the file at a path, up to a size. */
-export async function* bytesAt(path: string, size = Infinity): AsyncIterable<Buffer> {
+/** The bytes of the file at a path, up to a position and from another. */
+export async function* bytesAt(path: string, end = Infinity, start = 0): AsyncIterable<Buffer> {
   const file = await open(path);
   try {
-    yield* bytesIn(file, 0, size);
+    yield* bytesIn(file, start, end);
   } finally {
     await file.close();
   }

@@ -2,6 +2,7 @@ import type { Command, Env, HookContext, Path } from '../../index.js';
 import { isOnExistingServer } from '../existing/names.js';
 import type { Address, SqlValues } from '../factory/address.js';
 import { type Plan, planOf, type Script } from './files/scripts.js';
+import { isNoted } from './history/reading.js';
 import type { CommandTarget } from './run/command.js';
 import { runDirectly } from './run/direct.js';
 import { runInContainer } from './run/in-container.js';
@@ -23,6 +24,8 @@ export interface Migrator<Values> extends CommandTarget<Values> {
     /** Without `values`, the plan is for the database as the spec names it. */
     plan(from: readonly Path[], values?: Values): Promise<Plan>;
     run(scripts: readonly Script[], context: HookContext<unknown> & Values): Promise<void>;
+    /** Whether its tool's table says that a script has been applied. */
+    isNoted(script: Script, context: HookContext<unknown> & Values): Promise<boolean>;
   };
 }
 
@@ -38,9 +41,29 @@ export const sqlMigrator = (
       const isShared = values !== undefined && isOnExistingServer(values);
       return planOf(from, dialect, { user, database, named: spec.database, isShared });
     },
-    run: (scripts, context) =>
-      isOnExistingServer(context)
-        ? runDirectly(scripts, dialect, context, context.signal)
-        : runInContainer(scripts, dialect, context, clientEnv),
+    async run(scripts, context) {
+      if (isOnExistingServer(context))
+        return runDirectly(scripts, dialect, context, context.signal);
+      for (const group of groupByStreaming(scripts)) {
+        if (isStreamed(group[0]!)) await runDirectly(group, dialect, context, context.signal);
+        else await runInContainer(group, dialect, context, clientEnv);
+      }
+    },
+    isNoted: async ({ history }, context) =>
+      history !== undefined && isNoted(history, dialect, context, context.signal),
   },
 });
+
+/** The server's own client would need such a script in one piece. */
+const isStreamed = ({ pieces }: Script): boolean => pieces.some(({ rowsIn }) => rowsIn);
+
+/** Cuts a list wherever it goes from scripts that are streamed to others, or back. */
+function groupByStreaming(scripts: readonly Script[]): Script[][] {
+  const groups: Script[][] = [];
+  for (const script of scripts) {
+    const last = groups.at(-1);
+    if (last && isStreamed(last[0]!) === isStreamed(script)) last.push(script);
+    else groups.push([script]);
+  }
+  return groups;
+}

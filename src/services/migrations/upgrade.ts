@@ -29,6 +29,13 @@ async function filesAt(path: string): Promise<string[]> {
   return all.filter((_, index) => infos[index]?.isFile());
 }
 
+/** Where two folders share a tool's table, a row does not say whose migration it is. */
+const hasOwnTable = ({ history }: Script, items: readonly Item[]): boolean =>
+  items.every(
+    ({ script }) =>
+      script?.history?.table !== history?.table || script?.history?.folder === history?.folder,
+  );
+
 /** How the database of these steps is brought up to date. `ownKey` is that of the user's `init`. */
 export function upgradeOf<Values extends DatabaseValues>(
   steps: readonly Step[],
@@ -41,11 +48,11 @@ export function upgradeOf<Values extends DatabaseValues>(
       relative(dirname(pathOf(from[0]!)), file).replaceAll('\\', '/');
     if (command === undefined) {
       const { scripts } = await migrator.files!.plan(from, values);
-      return scripts.map((script) => {
-        // A checkout may change the ends of lines.
-        const hash = hashOf(script.source.replaceAll('\r\n', '\n').trim());
-        return { name: nameOf(script.name), hash, mayChange: script.repeats, step, script };
-      });
+      for (const script of scripts) {
+        const hash = await script.hash();
+        items.push({ name: nameOf(script.name), hash, mayChange: script.repeats, step, script });
+      }
+      return items;
     }
     for (const file of (await Promise.all(from.map(pathOf).map(filesAt))).flat()) {
       const [name, hash] = [`the file ${nameOf(file)}`, hashOf(await hashOfPath(file))];
@@ -79,7 +86,8 @@ export function upgradeOf<Values extends DatabaseValues>(
       return undefined;
     },
     async apply(applied, context, surroundings, onApplied) {
-      const pending = (await allItems(context)).filter(({ name, hash }) => applied[name] !== hash);
+      const all = await allItems(context);
+      const pending = all.filter(({ name, hash }) => applied[name] !== hash);
       for (const [index, { command }] of steps.entries()) {
         const items = pending.filter(({ step }) => step === index);
         if (command && items.length > 0) {
@@ -89,7 +97,11 @@ export function upgradeOf<Values extends DatabaseValues>(
         for (const item of command ? [] : items) {
           // A file that fails is then taken back whole, and can be mended and tried again.
           const transaction = item.script!.allowsTransaction ? 'file' : 'none';
-          await migrator.files!.run([{ ...item.script!, transaction }], context);
+          // An app that migrates as it starts may have been quicker.
+          const isApplied =
+            hasOwnTable(item.script!, all) &&
+            (await migrator.files!.isNoted(item.script!, context));
+          if (!isApplied) await migrator.files!.run([{ ...item.script!, transaction }], context);
           await onApplied(recordOf([item]));
         }
       }

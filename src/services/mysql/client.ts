@@ -33,8 +33,13 @@ const CAPABILITIES = 0x1 | 0x200 | 0x8000 | 0x10000 | 0x20000 | 0x80000;
 /** Logs in, with `mysql_native_password` or `caching_sha2_password`. */
 export async function logIn(wire: Wire, { user, password }: Login): Promise<Query> {
   let sequence = 0;
-  const send = (body: Buffer): void =>
-    wire.write(bytes(littleEndian(body.length, 3), [sequence], body));
+  // A packet of the greatest size says that another follows, if only an empty one.
+  const send = (body: Buffer): void => {
+    for (let at = 0; at <= body.length; at += MAX_PACKET) {
+      const part = body.subarray(at, at + MAX_PACKET);
+      wire.write(bytes(littleEndian(part.length, 3), [sequence++], part));
+    }
+  };
   const receive = async (): Promise<Buffer> => {
     const head = await wire.read(4);
     sequence = head.readUInt8(3) + 1;

@@ -103,6 +103,7 @@ export const localPostgres = (
           PGPASSWORD: password ?? secret,
           PGDATABASE: database,
         },
+        flags: { psql: ['--host=127.0.0.1', `--port=${port}`] },
       }),
       provides: (endpoint, secret) => ({
         ...sqlValues('postgres', endpoint, { user, password: password ?? secret }, database),

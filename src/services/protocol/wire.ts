@@ -9,6 +9,7 @@ export class Wire {
   readonly #port: number;
   #channel: Channel;
   #received: Buffer = Buffer.alloc(0);
+  #lastWrite: Promise<unknown> | undefined;
   /** What `close` sends first. A forwarded port can take a second to pass a bare hang-up on. */
   goodbye: Uint8Array | undefined;
 
@@ -52,7 +53,12 @@ export class Wire {
 
   /** Sends bytes. A failure shows in the next read. */
   write(data: Uint8Array): void {
-    void this.#channel.write(data);
+    this.#lastWrite = this.#channel.write(data);
+  }
+
+  /** Resolves when all that was written has left. */
+  async drained(): Promise<void> {
+    await this.#lastWrite;
   }
 
   async read(length: number): Promise<Buffer> {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
-import { around, planOf } from '../../../src/services/migrations/files/scripts.js';
-import { otherDatabaseIn } from '../../../src/services/migrations/run/mysql-guard.js';
+import { expect, test } from 'vitest';
+import { planOf } from '../../../src/services/migrations/files/scripts.js';
+import { aroundInPostgres as around } from '../../../src/services/migrations/run/around.js';
 import { DIALECTS } from '../../../src/services/migrations/statements.js';
 import { folderWith } from './support.js';
 
@@ -282,28 +282,3 @@ test.each([
   [{ '1.sql': 'PGDMP' }, /archive of pg_dump/],
   [{ 'meta/_journal.json': '{' }, /_journal\.json cannot be read/],
 ])('%j is refused by name', (files, message) => expect(plan(files)).rejects.toThrow(message));
-
-describe('on a MySQL server that is already there', () => {
-  const others = new Map([['shop', new Set(['orders'])]]);
-  test.each([
-    'drop database shop',
-    '/*!40000 DROP DATABASE IF EXISTS `shop`*/',
-    'DROP /* a remark */ SCHEMA\nshop',
-    'CREATE OR REPLACE DATABASE shop',
-    'alter database shop read only = 1',
-    'use `shop`',
-    'drop table mine, `Shop` . orders',
-    'rename table mine to shop.fresh',
-    'create table "shop"."fresh" (n int)',
-    'grant all on shop.* to x',
-    `create procedure p() begin set @s = concat('drop database ', 'shop'); prepare s from @s; end`,
-    `execute immediate 'truncate shop.orders'`,
-  ])('%s is refused', (sql) => expect(otherDatabaseIn(sql, 'own', others)).toBeDefined());
-
-  test.each([
-    `insert into t values ('drop database shop', 'shop.orders') -- use shop`,
-    'select shop.id from shop use index (i) join t on shop.id = t.id',
-    'alter database character set utf8mb4',
-    'alter database `own` collate x',
-  ])('%s is allowed', (sql) => expect(otherDatabaseIn(sql, 'own', others)).toBeUndefined());
-});

@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { failure } from '../../../algebra/errors.js';
 import { localServerOf } from '../../../algebra/local-node.js';
 import type { Invocation, LocalServer, Site } from '../../../algebra/local-server.js';
@@ -9,6 +9,7 @@ import type { Run } from '../../run/run.js';
 import { after, orAbort } from '../../system/clock.js';
 import { execOnHost, spawnGroup } from '../../system/processes/programs.js';
 import type { NextProgram, ProcessUnit } from '../host/program.js';
+import { clientCommandOf, clientEnvOf, clientsOf, withoutOwnSettings } from './clients.js';
 import {
   CREATING,
   makeFolder,
@@ -17,14 +18,6 @@ import {
   STOP_TIMEOUT,
   writePrivate,
 } from './folder.js';
-
-/** Takes away the variables that would lead a program to a developer's own data or settings. */
-const withoutOwnSettings = (): Record<string, undefined> =>
-  Object.fromEntries(
-    Object.keys(process.env).flatMap((name) =>
-      /^(PG|MYSQL|MARIADB|REDISCLI|VALKEYCLI|LC_|LANG)/.test(name) ? [[name, undefined]] : [],
-    ),
-  );
 
 function programOf(
   server: LocalServer,
@@ -80,44 +73,6 @@ function keepingAlive<A>(work: Promise<A>): Promise<A> {
   return work.finally(after(Infinity, () => {}));
 }
 
-const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
-
-/** Writes a script for each of the server's clients that gives it its flags, and returns their folder. */
-function wrapClients(server: LocalServer, site: Site, path: readonly string[]): string {
-  const folder = join(site.folder, `clients-${site.port}`);
-  if (existsSync(folder)) return folder;
-  makeFolder(folder);
-  for (const [name, flags] of Object.entries(server.clients(site).flags ?? {})) {
-    const real = path.map((each) => join(each, name)).find((each) => existsSync(each));
-    if (real)
-      writePrivate(
-        join(folder, name),
-        `#!/bin/sh\nexec ${[real, ...flags].map(quoted).join(' ')} "$@"\n`,
-        { mode: 0o700 },
-      );
-  }
-  return folder;
-}
-
-/** What leads a server's own clients to it: variables, and the folders that go first on the PATH. */
-export interface Clients {
-  readonly env: Readonly<Record<string, string>>;
-  readonly path: string[];
-}
-
-/** Sets a server's own clients up. */
-export function clientsOf(server: LocalServer, site: Site): Clients {
-  const path = [dirname(site.program), ...(process.env.PATH ?? '').split(delimiter)];
-  return { env: server.clients(site).env ?? {}, path: [wrapClients(server, site, path), path[0]!] };
-}
-
-/** The changes to this process's variables with which a command finds a server. */
-export const clientEnvOf = ({ env, path }: Clients): Record<string, string | undefined> => ({
-  ...withoutOwnSettings(),
-  ...env,
-  PATH: [...path, process.env.PATH ?? ''].join(delimiter),
-});
-
 /** A local server. */
 export type LocalUnit = Unit & ProcessUnit;
 
@@ -138,13 +93,9 @@ export function localUnit(
   return {
     ...processOf(next),
     async exec(command, options) {
-      if (server.clients(site).flags && process.platform === 'win32')
-        throw failure(
-          'INVALID_SPEC',
-          `Service "${node.name}": on Windows, exec needs a container. Use a driver.`,
-        );
-      const env = { ...clientEnvOf(clientsOf(server, site)), ...options.env };
-      return execOnHost(command, { ...options, env, guard: run.guard });
+      const clients = clientsOf(server, site);
+      const env = { ...clientEnvOf(clients), ...options.env };
+      return execOnHost(clientCommandOf(clients, command), { ...options, env, guard: run.guard });
     },
   };
 }

@@ -1,11 +1,27 @@
 import { basename, relative } from 'node:path';
 import { needsTool } from '../failure.js';
-import { TOOLS } from './tools.js';
 
 const NAME = /^(?:([VUB])(\d[\d._]*?)|R|((?:before|after)[A-Z]\w*?))(?:__(.*))?\.sql$/;
 
 /** Whether Flyway takes a file for a migration, an undo script or a callback. */
 export const isFlywayFile = (path: string): boolean => NAME.test(basename(path));
+
+/** The command that runs Flyway. */
+export const FLYWAY_COMMAND = ['flyway', 'migrate'] as const;
+
+/** What the name of such a file says. `kind` is its first letter, or the event of a callback. */
+export function flywayNameParts(path: string): {
+  kind: string;
+  version: string | undefined;
+  description: string;
+} {
+  const [, prefix, version, event, description = ''] = NAME.exec(basename(path))!;
+  return {
+    kind: prefix ?? event ?? 'R',
+    version: version?.replaceAll('_', '.'),
+    description: description.replaceAll('_', ' '),
+  };
+}
 
 function compareVersions(a: readonly bigint[], b: readonly bigint[]): number {
   for (let at = 0; at < Math.max(a.length, b.length); at++) {
@@ -20,9 +36,9 @@ export function flywayOrder(paths: readonly string[]): string[] {
   const files = paths
     .filter(isFlywayFile)
     .map((path) => {
-      const [, prefix, version = '', event, description = ''] = NAME.exec(basename(path))!;
-      const parts = version.split(/[._]/).map((part) => BigInt(part));
-      return { path, kind: prefix ?? event ?? 'R', parts, about: description.replaceAll('_', ' ') };
+      const { kind, version = '', description } = flywayNameParts(path);
+      const parts = version.split('.').map((part) => BigInt(part));
+      return { path, kind, parts, about: description };
     })
     .sort((a, b) => compareVersions(a.parts, b.parts) || (a.about < b.about ? -1 : 1));
   const of = (...kinds: string[]): typeof files =>
@@ -31,7 +47,7 @@ export function flywayOrder(paths: readonly string[]): string[] {
   const [callback] = of('beforeEachMigrate', 'afterEachMigrate', 'afterConnect');
   if (callback) {
     const reason = `${relative('.', callback.path)} is a callback that only Flyway can place.`;
-    throw needsTool(reason, TOOLS.flyway.command);
+    throw needsTool(reason, FLYWAY_COMMAND);
   }
   // The newest baseline stands for all versions up to its own.
   const baseline = of('B').slice(-1);

@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join, relative } from 'node:path';
 import { needsTool } from '../failure.js';
-import { flywayOrder, isFlywayFile } from './flyway.js';
+import { flywayNameParts, flywayOrder, isFlywayFile } from './flyway.js';
 import { hasLine, MARKS, withoutBreakpoints } from './sections.js';
 import { readSql, type SqlText } from './text.js';
 import { type Tool, TOOLS } from './tools.js';
@@ -15,6 +15,8 @@ export interface Migration extends SqlText {
   readonly tool?: Tool | undefined;
   /** True for a file that its tool runs again whenever it changes. */
   readonly repeats?: boolean;
+  /** For a file that its tool notes in its table: the tool's folder, and the time in its journal. */
+  readonly noted?: { readonly folder: string; readonly when?: number | undefined } | undefined;
 }
 
 /** Hears of a `.sql` file that is left out, although nothing marks it as an undo script. */
@@ -88,7 +90,11 @@ export async function migrationsAt(path: string, onIgnored: OnIgnored): Promise<
     const isIgnored = (file: string): boolean =>
       isSql(file) && !used.has(file) && !(known.tool === TOOLS.flyway && isFlywayFile(file));
     for (const file of all.filter(isIgnored)) onIgnored(relative('.', file), known.tool);
-    return known.migrations;
+    const isCallback = (file: string): boolean =>
+      known.tool === TOOLS.flyway && !/^[VBR]$/.test(flywayNameParts(file).kind);
+    return known.migrations.map((each) =>
+      isCallback(each.path) ? each : { noted: { folder: path }, ...each },
+    );
   }
   const own = folder.files.filter((name) => isSql(name) && !undoes(name, folder.files));
   const migrations: Migration[] = [];
@@ -132,9 +138,21 @@ async function byTool(
   // Drizzle lists its files in a journal, and from version 1 on gives each a folder, as Prisma does.
   const inFolders = folders.map((name) => join(name, 'migration.sql')).filter(has);
   if (has('meta/_journal.json') || folders.some((name) => has(join(name, 'snapshot.json')))) {
-    const names = has('meta/_journal.json') ? await journalOf(path) : inFolders.sort(byText);
-    const { tool, migrations } = await inOrder(TOOLS.drizzle, names);
-    return { tool, migrations: migrations.map((x) => ({ ...x, ...withoutBreakpoints(x) })) };
+    const journal = has('meta/_journal.json') ? await journalOf(path) : undefined;
+    const { tool, migrations } = journal
+      ? await inOrder(
+          TOOLS.drizzle,
+          journal.map(({ name }) => name),
+        )
+      : await inOrder(TOOLS.drizzle1, inFolders.sort(byText));
+    return {
+      tool,
+      migrations: migrations.map((each, index) => ({
+        ...each,
+        ...withoutBreakpoints(each),
+        noted: { folder: path, when: journal?.[index]!.when },
+      })),
+    };
   }
   if (has('migration_lock.toml')) return inOrder(TOOLS.prisma, inFolders.sort(byText));
   if (files.some((name) => /^(V\d[\d._]*|R)__.*\.sql$/.test(name)) || isAllFlyway(all)) {
@@ -178,11 +196,12 @@ function isAllFlyway(all: readonly string[]): boolean {
   return files.some((file) => /^V\d[\d._]*__/.test(basename(file))) && files.every(isFlywayFile);
 }
 
-async function journalOf(folder: string): Promise<string[]> {
+async function journalOf(folder: string): Promise<{ name: string; when?: number }[]> {
   const path = join(folder, 'meta/_journal.json');
   try {
     const text = (await readFile(path, 'utf8')).replace(/^\uFEFF/, '');
-    return (JSON.parse(text) as { entries: { tag: string }[] }).entries.map((x) => `${x.tag}.sql`);
+    const { entries } = JSON.parse(text) as { entries: { tag: string; when?: number }[] };
+    return entries.map(({ tag, when }) => ({ name: `${tag}.sql`, when }));
   } catch {
     throw needsTool(`${relative('.', path)} cannot be read.`, TOOLS.drizzle.command);
   }

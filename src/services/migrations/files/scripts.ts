@@ -1,23 +1,25 @@
-// Turns the paths of a step into the SQL that is sent, and says what surrounds each file.
+// Turns the paths of a step into the SQL that is sent.
 import { pathOf } from '../../../internal.js';
 import type { Path } from '../../../index.js';
 import { mysqlAdapter } from '../dumps/mysql.js';
 import type { Target } from '../dumps/names.js';
 import { postgresAdapter } from '../dumps/postgres.js';
 import { migrationError, needsTool } from '../failure.js';
+import { historyEntries, type HistoryEntry } from '../history/entries.js';
 import type { Dialect } from '../statements.js';
 import { ranTheSame } from './first-rules.js';
 import { type Migration, migrationsAt } from './folders.js';
 import { withIncludes } from './includes.js';
 import { upSectionsOf } from './sections.js';
+import { hashOfSource } from './source-hash.js';
 import { isDump, type SqlText } from './text.js';
 import { transactionNeedsOf } from './transactions.js';
 
 /** One migration, ready to be sent. */
 export interface Script {
   readonly name: string;
-  /** The SQL as it is written. */
-  readonly source: string;
+  /** A hash of the SQL as it is written. */
+  hash(): Promise<string>;
   /** More than one where the file includes others. */
   readonly pieces: readonly SqlText[];
   /** With `folder`, it shares one with the neighbours that have that too. */
@@ -26,6 +28,8 @@ export interface Script {
   readonly allowsTransaction: boolean;
   readonly keepsSettings: boolean;
   readonly repeats: boolean;
+  /** Its place in its tool's table, if it has one. */
+  readonly history: HistoryEntry | undefined;
 }
 
 /** The migrations of one step. */
@@ -87,7 +91,9 @@ export async function planOf(
   );
   const texts = files.map(({ pieces }) => pieces.map(({ text }) => text).join('\n'));
   const deferred = texts.some((text) => /\binitially\s+deferred\b/i.test(text));
-  const scripts = files.map(({ name, pieces, tool, repeats = false }, index): Script => {
+  const entries = historyEntries(files, dialect, target);
+  const scripts = files.map((file, index): Script => {
+    const { name, pieces, tool, repeats = false } = file;
     const { allows, needs, sets } = isPostgres
       ? transactionNeedsOf({ text: texts[index]!, tool }, deferred)
       : { allows: false, needs: false, sets: false };
@@ -95,39 +101,18 @@ export async function planOf(
     differs ||= needs || (sets && keepsSettings && index < files.length - 1);
     return {
       name,
-      source: texts[index]!,
+      hash: () => hashOfSource(pieces),
       pieces: pieces.map((piece) => ({ ...piece, text: adapt(piece) })),
       transaction: allows ? (tool?.transaction ?? (needs ? 'file' : 'none')) : 'none',
       allowsTransaction: allows,
       keepsSettings,
       repeats,
+      history: entries.get(file),
     };
   });
   return {
     scripts,
     remarks: remarks.filter((remark) => !files.some(({ name }) => remark.startsWith(`${name} `))),
     isAsAtFirst: async () => !differs && ranTheSame(paths, texts),
-  };
-}
-
-/** pg_dump empties the search path, which no file after it could live with. */
-const RESTORE_EMPTY_PATH = `SELECT pg_catalog.set_config(name, reset_val, false) FROM pg_catalog.pg_settings WHERE name = 'search_path' AND setting IN ('', '""');`;
-
-/** The statements that Postgres gets before and after one of these scripts. */
-export function around(
-  scripts: readonly Script[],
-  index: number,
-): { before: string[]; after: string[] } {
-  const { transaction, keepsSettings } = scripts[index]!;
-  const shares = (other?: Script): boolean =>
-    transaction === 'folder' && other?.transaction === 'folder';
-  const next = scripts[index + 1];
-  return {
-    before: transaction === 'none' || shares(scripts[index - 1]) ? [] : ['BEGIN;'],
-    after: [
-      ...(transaction === 'none' || shares(next) ? [] : ['COMMIT;']),
-      // DISCARD also fails where a file has left a transaction open.
-      keepsSettings && next?.keepsSettings ? RESTORE_EMPTY_PATH : 'DISCARD ALL;',
-    ],
   };
 }

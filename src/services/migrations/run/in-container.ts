@@ -1,11 +1,16 @@
-// Runs migrations through the server's own client, in one session inside its container.
+// Runs migrations through the server's own client, in one session: in its container, or beside a local server.
 import { randomBytes } from 'node:crypto';
+import { devNull } from 'node:os';
 import type { Command, Env, HookContext } from '../../../index.js';
+import { PLACE, type Placed } from '../../../internal.js';
 import type { SqlValues } from '../../factory/address.js';
+import { logIn } from '../../mysql/client.js';
+import { session } from '../../protocol/session.js';
 import { migrationError } from '../failure.js';
-import { around, type Script } from '../files/scripts.js';
+import type { Script } from '../files/scripts.js';
 import { lineAt } from '../files/text.js';
 import type { Dialect } from '../statements.js';
+import { around } from './around.js';
 
 interface SqlClient {
   readonly command: Command;
@@ -14,14 +19,16 @@ interface SqlClient {
   print(word: string): string;
   /** Ends the last statement of a text. */
   end(text: string): string;
-  /** The lines before and after a script. */
-  around(scripts: readonly Script[], index: number): { before: string[]; after: string[] };
   /** Finds the line of the input in an error. */
   readonly errorLine: RegExp;
 }
 
-const psql = ({ user, password, database }: SqlValues): SqlClient => ({
-  command: ['psql', '-X', '-q', '-v', 'ON_ERROR_STOP=1', '-o', '/dev/null', '-f', '-'],
+type Context = HookContext<unknown> & SqlValues & Placed;
+
+const isLocal = (context: Context): boolean => context[PLACE] === 'localServer';
+
+const psql = ({ user, password, database }: SqlValues, nowhere: string): SqlClient => ({
+  command: ['psql', '-X', '-q', '-v', 'ON_ERROR_STOP=1', '-o', nowhere, '-f', '-'],
   env: {
     PGUSER: user,
     PGPASSWORD: password,
@@ -31,15 +38,29 @@ const psql = ({ user, password, database }: SqlValues): SqlClient => ({
   },
   print: (word) => `\\echo ${word}`,
   end: () => ';',
-  around,
   errorLine: /^psql:<stdin>:(\d+): (?=ERROR|FATAL|error)/m,
 });
 
-const mysql = ({ user, password, database }: SqlValues): SqlClient => ({
+/** An image has either name. On this machine, `exec` adds the server's address to a client that it is given by name. */
+async function findMysqlClient(context: Context): Promise<Command> {
+  if (!isLocal(context))
+    return ['sh', '-c', 'exec "$(command -v mariadb || command -v mysql)" "$@"', 'sh'];
+  const own = session(context, (wire) => logIn(wire, context));
+  return own
+    .use(async ({ isMariadb }) => [isMariadb ? 'mariadb' : 'mysql'], context.signal)
+    .finally(() => own.close());
+}
+
+const mysql = ({ user, password, database }: SqlValues, program: Command): SqlClient => ({
   command: [
-    ...['sh', '-c', 'exec "$(command -v mariadb || command -v mysql)" "$@"', 'sh'],
-    ...['--batch', '--unbuffered', '--comments', '--default-character-set=utf8mb4'],
-    ...['--max-allowed-packet=1G', `--user=${user}`, `--database=${database}`],
+    ...program,
+    '--batch',
+    '--unbuffered',
+    '--comments',
+    '--default-character-set=utf8mb4',
+    '--max-allowed-packet=1G',
+    `--user=${user}`,
+    `--database=${database}`,
   ],
   env: { MYSQL_PWD: password },
   print: (word) => `SELECT '${word}' AS servicebox;`,
@@ -47,7 +68,6 @@ const mysql = ({ user, password, database }: SqlValues): SqlClient => ({
     const [, delimiter = ';'] = [...text.matchAll(/^\s*delimiter\s+(\S+)/gim)].at(-1) ?? [];
     return `${delimiter}\nDELIMITER ;`;
   },
-  around: () => ({ before: [], after: [`USE \`${database}\`;`] }),
   errorLine: /(?<=^ERROR \d+ \(\w+\)) at line (\d+)/m,
 });
 
@@ -55,10 +75,13 @@ const mysql = ({ user, password, database }: SqlValues): SqlClient => ({
 export async function runInContainer(
   scripts: readonly Script[],
   dialect: Dialect,
-  context: HookContext<unknown> & SqlValues,
+  context: Context,
   clientEnv: Env,
 ): Promise<void> {
-  const client = (dialect.name === 'postgres' ? psql : mysql)(context);
+  const client =
+    dialect.name === 'postgres'
+      ? psql(context, isLocal(context) ? devNull : '/dev/null')
+      : mysql(context, await findMysqlClient(context));
   const mark = `done-${randomBytes(6).toString('hex')}`;
   const input: Buffer[] = [];
   const places: { name: string; first: number; lines: number }[] = [];
@@ -68,7 +91,7 @@ export async function runInContainer(
     lines += lineAt(text, text.length);
   }
   for (const [index, { pieces }] of scripts.entries()) {
-    const { before, after } = client.around(scripts, index);
+    const { before, after } = around(scripts, index, dialect, context.database);
     before.forEach((line) => add(line));
     for (const { name, text, encoding } of pieces) {
       places.push({ name, first: lines + 1, lines: lineAt(text, text.trimEnd().length) });

@@ -8,7 +8,8 @@ import { awaitReady } from '../../../ready-checks/await.js';
 import type { Run } from '../../../run/run.js';
 import { wallTime } from '../../../system/clock.js';
 import { localInstance } from '../start.js';
-import { clientsOf, localUnit } from '../unit.js';
+import { clientsOf } from '../clients.js';
+import { localUnit } from '../unit.js';
 import { keptProcess, removeKept } from './process.js';
 import { type KeptServer, keptServers, newKeptFolderPath, writeRecord } from './records.js';
 

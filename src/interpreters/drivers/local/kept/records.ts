@@ -15,7 +15,7 @@ import type { AppliedRecord } from '../../../run/catch-up.js';
 import { hashOf } from '../../../system/files.js';
 import { attempt } from '../../../system/processes/table.js';
 import { serverAccount } from '../folder.js';
-import type { Clients } from '../unit.js';
+import type { Clients } from '../clients.js';
 
 /** The content of that file. Every later release must read each format. */
 export interface KeptServer {
