@@ -81,7 +81,7 @@ export default defineConfig(
     regex: '^(?!\\.|fp-ts/)',
     message: 'The algebra is pure: it imports only fp-ts.',
   }),
-  restrict(['src/variables/**'], outward(`algebra|registry|interpreters|${outer}`)),
+  restrict(['src/fence/**'], outward(`algebra|registry|interpreters|${outer}`)),
   restrict(['src/registry/**'], outward(`interpreters|${outer}`), dockerode),
   ...LAYERS.flatMap((layer, index) =>
     layer.map((folder) => {

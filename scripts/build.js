@@ -40,6 +40,7 @@ const runnerFiles = [
   'node-test-register.js',
   'bun-register.js',
   'ask-keeper.js',
+  'early-variables.js',
 ];
 const nameOf = new Map(libraries.map(([name, file]) => [path.resolve(file), name]));
 
@@ -165,7 +166,7 @@ await Promise.all([
   bundle('src/interpreters/engines/kubernetes/thread/main.ts', 'dist/kubernetes-thread.cjs', {
     standalone: true,
   }),
-  bundle('src/variables/preload.ts', 'dist/pin-variables.cjs', { standalone: true }),
+  bundle('src/fence/preload.ts', 'dist/fence.cjs', { standalone: true }),
   bundle('src/services/existing/cleanup.ts', 'dist/database-cleanup.cjs', { standalone: true }),
   bundle('src/interpreters/crash-cleanup/watchdog-main.ts', 'dist/watchdog.cjs', {
     standalone: true,

@@ -19,6 +19,6 @@ export const watchdogPath = (): string =>
 export const databaseCleanupPath = (): string =>
   fileURLToPath(new URL('../dist/database-cleanup.cjs', import.meta.url));
 
-/** The path of the built module that pins a runner's variables in the programs that we start. */
-export const pinPreloadPath = (): string =>
-  fileURLToPath(new URL('../dist/pin-variables.cjs', import.meta.url));
+/** The path of the built module that raises the fence in each program on Node of a run. */
+export const fencePreloadPath = (): string =>
+  fileURLToPath(new URL('../dist/fence.cjs', import.meta.url));

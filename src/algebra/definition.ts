@@ -10,6 +10,15 @@ import type { Kind, Spec } from './spec.js';
 /** A container as interpreters read it. */
 export type ContainerDefinition = ContainerSpec<Readonly<Record<string, unknown>>>;
 
+/** What a ready-made server tells the fence. Its first port is the one that clients use. */
+export interface Speaks {
+  readonly protocol: 'postgres' | 'mysql' | 'redis' | 'mongo' | 'amqp';
+  /** The addresses whose connections it takes. */
+  readonly replaces?: readonly { readonly host: string; readonly port: number }[] | undefined;
+  /** The variables that clients of those addresses need, each with the provided value that it gets. */
+  readonly variables?: Readonly<Record<string, string>> | undefined;
+}
+
 interface Common {
   readonly servicebox: 1;
   readonly name: string;
@@ -22,6 +31,7 @@ interface Common {
   readonly ready?: CheckDefinition | ((context: HookContext) => unknown);
   readonly init?: Init;
   readonly isolate?: Isolation;
+  readonly speaks?: Speaks;
 }
 
 /** A spec as interpreters read it: its fields, without the types that were inferred from them. */

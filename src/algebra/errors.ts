@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'EXITED'
   | 'NOT_READY'
   | 'INIT_FAILED'
+  | 'FOREIGN_SERVER'
   | 'ABORTED'
   | 'TEARDOWN_FAILED';
 

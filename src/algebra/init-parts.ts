@@ -6,6 +6,10 @@ import type { HookContext } from './hooks.js';
 export interface InitSurroundings {
   /** The runner's `env`, where this service has these values. */
   envWith(values: object): Record<string, string | undefined>;
+  /** These variables, with those that put a program inside the run's fence. */
+  fencedEnv(env: Record<string, string | undefined>): Record<string, string | undefined>;
+  /** Throws if the fence has refused a connection. */
+  throwIfRefused(): void;
   warn(message: string): void;
 }
 
@@ -40,8 +44,13 @@ export interface InitParts<Context = HookContext> {
 /** Registered, so that one copy of the library can run a spec that another made. */
 const PARTS = Symbol.for('servicebox.init-parts.1');
 
-/** A runner of an earlier release knows nothing of the parts, and calls the function itself. */
-const UNKNOWN: InitSurroundings = { envWith: () => ({}), warn() {} };
+/** For a user's own `init` that calls the function of another spec. */
+const UNKNOWN: InitSurroundings = {
+  envWith: () => ({}),
+  fencedEnv: (env) => env,
+  throwIfRefused() {},
+  warn() {},
+};
 
 /** A function for `init.run` that carries these parts. */
 export const withInitParts = <Context>(

@@ -42,6 +42,7 @@ export async function start(
       attach: false,
       shares: true,
       ownsSignals: true,
+      fenced: 'commands',
       ...variation,
       observe(event) {
         if (event.type !== 'detail') events.push(event);

@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type BrowserContextOptions, test as base, type TestInfo } from '@playwright/test';
-import { setAndPin, type Variables } from '../variables/pin.js';
+import { enterFence } from '../fence/fence.js';
+import type { Variables } from '../fence/pin.js';
 import { type Contact, IN_KEEPER } from './keeper/protocol.js';
 import { CONTEXT_OPTIONS, onProject, workerMain } from './plugins/playwright-private.js';
 import { type Given, join } from './plugins/playwright-worker.js';
-import { askNow, CONTACT, startSharedKeeper } from './plugins/preloaded.js';
+import { askNow, CONTACT, failProcess, startSharedKeeper } from './plugins/preloaded.js';
 
 export { expect } from '@playwright/test';
 
@@ -19,9 +20,16 @@ function startServices(): void {
   const folders = [...(named ? [resolve(named), dirname(resolve(named))] : []), process.cwd()];
   const { contact } = startSharedKeeper({ hasRounds: true }, folders);
   // Playwright ends its process itself, and nothing of ours can wait before that.
-  process.once('exit', (code) => askNow(contact, { stop: code ? 'stop after failure' : 'stop' }));
-  const all = Object.entries(askNow(contact, { shared: true }).variables!);
-  setAndPin(Object.fromEntries(all));
+  process.once('exit', (code) => {
+    try {
+      askNow(contact, { stop: code ? 'stop after failure' : 'stop' });
+    } catch (error) {
+      failProcess(error);
+    }
+  });
+  const fence = askNow(contact, { shared: true }).fence!;
+  const all = Object.entries(fence.variables);
+  enterFence(fence);
   env[SHARED] = JSON.stringify(
     Object.fromEntries(all.filter(([name]) => !name.startsWith('SERVICEBOX_RUN_'))),
   );

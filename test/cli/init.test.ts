@@ -190,23 +190,23 @@ describe('the config', () => {
     );
   });
 
-  test.each([
-    ['knex', 'knexfile.js', `module.exports = { connection: { host: '127.0.0.1' } }`],
-    [
-      'sequelize-cli',
-      'config/config.json',
-      '{ "test": { "host": "db" }, "production": { "use_env_variable": "A" } }',
-    ],
-  ])('runs no %s whose config names its own server', (tool, path, text) => {
-    const scripts = { test: 'npm run migrate && vitest', migrate: 'tool up' };
-    const after = init({
-      'package.json': manifest(`pg ${tool}`, scripts),
-      'migrations/1.js': '',
-      [path]: text,
+  test('leaves no step of a script outside the fence', () => {
+    const scripts = {
+      pretest: 'NODE_ENV=test knex seed:run',
+      test: 'npm run lint && mocha unit; npm run db:prepare && mocha db 2>&1 && npm run test:api',
+      'test:api': 'mocha api -g "a && b"',
+      lint: 'tsc && npx eslint .',
+      'db:prepare': 'dropdb shop_test; createdb shop_test',
+    };
+    const after = init({ 'package.json': manifest('pg', scripts) });
+    const mocha = 'mocha --require servicebox/mocha/register';
+    expect(JSON.parse(after['package.json']).scripts).toEqual({
+      ...scripts,
+      pretest: 'NODE_ENV=test servicebox run -- knex seed:run',
+      test: `npm run lint && ${mocha} unit; servicebox run -- npm run db:prepare && ${mocha} db 2>&1 && npm run test:api`,
+      'test:api': `${mocha} api -g "a && b"`,
     });
-    expect(after.said).toContain(`${path} names its own server`);
-    expect(after.config).not.toContain('migrations');
-    expect(after['package.json']).toContain(scripts.test);
+    expect(after.said).toContain('"npm run db:prepare" might reach a server of your own');
   });
 
   test('stays out of a build that takes every TypeScript file', () => {

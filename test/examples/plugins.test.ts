@@ -8,7 +8,7 @@ import { example } from './support.js';
 const drizzle = example('express-drizzle', 'com.example/shop');
 const PATIENT = patienceOfJest(join(example('fastify-knex').folder, 'node_modules'));
 const NOISE = new RegExp(
-  `error|did not exit|still connected|No test connected|went to port${PATIENT && '|failed to exit'}`,
+  `error|did not exit|still connected|Refused${PATIENT && '|failed to exit'}`,
   'i',
 );
 

@@ -18,6 +18,9 @@ const portRange: is.Rule = (value, at) => {
 
 const pathOrUrl: is.Rule = (value, at) => is.path(frozenCopy(value), at);
 
+/** A host and a port, either of which may hold `*`, or the path of a socket file. */
+const ALLOW_ENTRY = /^((\[[\da-f:.]+\]|[\w*.-]+):(\d{1,5}|\*)|[/\\].+)$/i;
+
 const runner = is.fields({
   app: is.required(is.matching('a name of 1 to 200 characters on one line', /^\P{Cc}{1,200}$/u)),
   services: is.anything,
@@ -32,6 +35,12 @@ const runner = is.fields({
     typeof value === 'object' ? is.fields({ dir: pathOrUrl }) : is.flag,
   ),
   env: is.callback,
+  allow: is.list(
+    is.matching(
+      "a host and a port, such as 'localhost:5433' or 'localhost:*', or a path",
+      ALLOW_ENTRY,
+    ),
+  ),
   logger: is.must('a pino logger', (value) => hasMethods(value, 'debug', 'info', 'warn')),
   shutdownHooks: is.flag,
   keepOnFailure: is.flag,

@@ -37,6 +37,7 @@ const keyPart = is.depending((value) =>
 const runningFields = {
   ...graphFields,
   provides: is.callback,
+  speaks: is.anything,
   ready: is.wired(check),
   init: is.depending((value) =>
     typeof value === 'function'

@@ -62,7 +62,8 @@ async function isConfirmed(): Promise<boolean> {
 async function prove(): Promise<number> {
   process.env.NODE_ENV ??= 'test';
   const { signal } = interrupts();
-  const started = await start(await loadConfig(resolve(configIn('.')!)), {}, signal);
+  const project = await loadConfig(resolve(configIn('.')!));
+  const started = await start(project, {}, signal, { fenced: 'all' });
   if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
   await started.box.tearDown();
   return 0;

@@ -1,6 +1,6 @@
 import type { Runner } from '../../index.js';
 import { internalsOf, messageOf } from '../../internal.js';
-import { pinningEnv } from '../../variables/pin.js';
+import { fencedEnv } from '../../fence/fence.js';
 import type { Arguments } from '../arguments.js';
 import { clearTheWay } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
@@ -29,7 +29,7 @@ async function runOnHost(given: Arguments, project: Runner): Promise<number> {
     ...(given.reuse && { reuse: true }),
     ...(given.cache && { cache: internalsOf(project).options.cache || true }),
   };
-  const started = await start(project, changes, signals.signal);
+  const started = await start(project, changes, signals.signal, { fenced: 'all' });
   const interrupted = (): number => statusOf(signals.signal.reason as NodeJS.Signals);
   if (started === undefined) return interrupted();
   const { box, registry, timeline } = started;
@@ -38,8 +38,9 @@ async function runOnHost(given: Arguments, project: Runner): Promise<number> {
   say(timeline ? `\n${timeline}\n\n${endpointTable(views)}\n` : endpointTable(views));
   let env: NodeJS.ProcessEnv;
   try {
-    const ours = allVariablesOf(box, views);
-    env = { ...process.env, ...ours, ...pinningEnv(ours), ...internalsOf(box).handoff() };
+    const { fenceFor, handoff } = internalsOf(box);
+    const fence = fenceFor({ ...allVariablesOf(box, views), ...handoff() });
+    env = { ...process.env, ...fencedEnv(fence) };
   } catch (error) {
     await box.tearDown();
     throw error;

@@ -1,7 +1,7 @@
 // Works out how a project's schema is made.
 import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
-import { type Step, stepText } from './config-text.js';
+import type { Step } from './config-text.js';
 import { codeFile, type Folder, isCode } from './folder.js';
 import { Source } from './source.js';
 
@@ -62,7 +62,8 @@ function ofDrizzle({ files, read }: Folder): Step | undefined {
   };
 }
 
-function findStep(folder: Folder, note: (text: string) => void): Step | undefined {
+/** The step that makes the schema, if the project has one. */
+export function schemaStep(folder: Folder, note: (text: string) => void): Step | undefined {
   const { files, read, uses } = folder;
   const known = ofPrisma(folder) ?? ofDrizzle(folder);
   const from = files.map((each) => /^(.*?\b)??migrations(?=\/)/i.exec(each)?.[0]).find(Boolean);
@@ -95,29 +96,6 @@ function findStep(folder: Folder, note: (text: string) => void): Step | undefine
   if (testsMigrate) return undefined;
   note(
     `Which command applies ${from}? Give the database:\n  migrations: { from: '${from}', command: ['npm', 'run', 'migrate'] }`,
-  );
-  return undefined;
-}
-
-const TOOL_CONFIG =
-  /(^|\/)(knexfile|(drizzle|mikro-orm|kysely)\.config|migrate-mongo-config|ormconfig)\.\w+$|(^|\/)config\/config\.json$|^database\.json$/;
-
-/** A migration tool's config that takes no variable for tests, and so leads to the developer's own server. */
-const fixedConfig = ({ files, read }: Folder): string | undefined =>
-  files
-    .filter((path) => TOOL_CONFIG.test(path))
-    .find((path) => {
-      const text = /"test"\s*:\s*\{[^}]*/.exec(read(path))?.[0] ?? read(path);
-      return /host|:\/\//i.test(text) && !/env|(from |require\()['"][.@~]/i.test(text);
-    });
-
-/** The step that makes the schema, if the project has one that is safe to run. */
-export function schemaStep(folder: Folder, note: (text: string) => void): Step | undefined {
-  const step = findStep(folder, note);
-  const fixed = step?.command && fixedConfig(folder);
-  if (!fixed) return step;
-  note(
-    `${fixed} names its own server. Have it read the variables of "env", and then give the database:\n  migrations: ${stepText(step)}`,
   );
   return undefined;
 }

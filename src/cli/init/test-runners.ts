@@ -9,6 +9,7 @@ import { setUpJest } from './jest.js';
 import { scriptFor } from './migrations.js';
 import type { Plan } from './plan.js';
 import { setUpPlaywright } from './playwright.js';
+import { insideFence, isHarmless, mapSteps, scriptRunBy } from './scripts.js';
 import { setUpVitest } from './vitest.js';
 
 /** The start of each runner's command. */
@@ -59,13 +60,29 @@ export function setUpTestRunners(
   const needs: Needs = {};
   const [migrate, seed] = [scriptFor('migrate', folder), scriptFor('seed', folder)];
   const scripts = Object.entries(folder.scripts).filter(
-    ([name]) => /^(test|e2e|coverage)(:|$)/.test(name) && !/:(unit|ui|storybook|prod)\b/.test(name),
+    ([name]) =>
+      /^(pre|post)?(test|e2e|coverage)(:|$)/.test(name) &&
+      !/:(unit|ui|storybook|prod)\b/.test(name),
   );
   const hasRunner = scripts.some(([, script]) => runnerIn(script));
 
+  /** Another script for tests is set up in its own right. */
+  const isFenced = (step: string): boolean =>
+    runnerIn(step) !== undefined ||
+    scripts.some(([name]) => name === scriptRunBy(step, folder.scripts));
+
+  function fenceStep(step: string): string {
+    if (!hasRunner || isHarmless(step, folder.scripts, isFenced)) return step;
+    plan.note(
+      `"${step}" might reach a server of your own, so it now gets servers that end with it. If it prepares the tests' database, make it a step of "migrations" instead.`,
+    );
+    return insideFence(step);
+  }
+
+  /** Sets up one step of a script. */
   function setUp(script: string): string {
     const name = runnerIn(script);
-    if (name === undefined) return script;
+    if (name === undefined) return fenceStep(script);
     noteIfOld(name, plan);
     const { index, 0: start } = COMMANDS[name].exec(script)!;
     const [before, after] = [
@@ -97,7 +114,8 @@ export function setUpTestRunners(
 
   const text = folder.read('package.json');
   const edits = scripts.flatMap(([name, script]) => {
-    const changed = setUp(config?.migrates && hasRunner ? withoutPreparation(script) : script);
+    const rest = config?.migrates && hasRunner ? withoutPreparation(script) : script;
+    const changed = mapSteps(rest, setUp);
     const entry = new RegExp(
       `"${name.replace(/[^\w:]/g, '\\$&')}"\\s*:\\s*("(?:[^"\\\\]|\\\\.)*")`,
       'g',

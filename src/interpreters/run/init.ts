@@ -8,6 +8,7 @@ import {
 import type { HookContext } from '../../algebra/hooks.js';
 import { initPartsOf, type InitSurroundings } from '../../algebra/init-parts.js';
 import { allDependencies } from '../../algebra/node.js';
+import { fencedEnv } from '../../fence/fence.js';
 import { scaled, formatDuration, within } from '../system/clock.js';
 import { logEvidence, logEvidenceFromNow } from './evidence.js';
 import { callHook, type Instance } from './instance.js';
@@ -24,16 +25,23 @@ export const hasInit = ({ definition }: Instance['node']): boolean =>
   definition.init !== undefined || definition.isolate?.prepare !== undefined;
 
 /** What `init` needs of a run, or of a session that has attached to one. */
-export interface InitRun extends Pick<Run, 'envFor' | 'log' | 'signal'> {
+export interface InitRun extends Pick<Run, 'envFor' | 'fence' | 'log' | 'signal'> {
   readonly instances: ReadonlyMap<string, Instance>;
 }
 
 /** Only what a service depends on is sure to be up during its `init`. */
-export function surroundingsOf(run: InitRun, { node }: Instance): InitSurroundings {
-  const below = allDependencies(node, (name) => run.instances.get(name)!.node);
-  const started = below.map((name) => [name, run.instances.get(name)!.view.resolved] as const);
+export function surroundingsOf(run: InitRun, instance: Instance): InitSurroundings {
+  const { node } = instance;
+  const instanceNamed = (name: string): Instance => run.instances.get(name)!;
+  const below = allDependencies(node, (name) => instanceNamed(name).node).map(instanceNamed);
+  const started = below.map((each) => [each.node.name, each.view.resolved] as const);
   return {
     envWith: (values) => run.envFor({ ...Object.fromEntries(started), [node.name]: values }),
+    fencedEnv: (env) => fencedEnv(run.fence.around([...below, instance], env)),
+    throwIfRefused() {
+      const refusal = run.fence.takeFailure();
+      if (refusal) throw refusal;
+    },
     warn: (message) => run.log.warn({ service: node.name }, message),
   };
 }
@@ -54,6 +62,7 @@ export async function initialise(
   const { name: service, definition } = instance.node;
   const { init, isolate } = definition;
   const parts = initPartsOf(definition);
+  run.fence.enter([...run.instances.values(), instance]);
   const call = async (
     field: string,
     hook: (context: HookContext) => unknown,
@@ -70,6 +79,7 @@ export async function initialise(
       return undefined;
     } catch (cause) {
       signal.throwIfAborted();
+      if (isServiceboxError(cause) && cause.code === 'FOREIGN_SERVER') return cause;
       const quoted = { [`Error from ${field}`]: messageOf(cause), ...(await evidence()) };
       const output = Object.values(quoted).join('\n');
       const file = await quotedFile(init?.key, output).catch(() => undefined);

@@ -13,6 +13,7 @@ import { execOnHost } from '../system/processes/programs.js';
 import { type Guard, noGuard } from '../system/processes/guard.js';
 import type { Fingerprint } from '../../algebra/diff.js';
 import type { Origin } from '../../algebra/origin.js';
+import { admitService } from './fence.js';
 import type { Logger } from '../system/log.js';
 
 /** What another process needs in order to control a container. */
@@ -136,6 +137,7 @@ export function callHook<A>(
   instance: Instance,
   signal: AbortSignal,
 ): A {
+  admitService(instance);
   const exec = execIn(instance, instance.units[0]!, signal);
   const place = { [PLACE]: placeOf(instance.node.definition) };
   return callStrictly(hook, { ...instance.view.resolved, exec, signal, ...place }, ['ports']);

@@ -15,6 +15,7 @@ import type { Lazy } from '../system/lazy.js';
 import type { Logger } from '../system/log.js';
 import type { Guard } from '../system/processes/guard.js';
 import type { Background } from './background.js';
+import type { Fenced, RunFence } from './fence.js';
 import type { Instance, Seed } from './instance.js';
 import type { Progress, ProgressEvent } from './progress.js';
 import type { UndoLog } from './undo-log.js';
@@ -54,6 +55,8 @@ export interface Variation {
   readonly keepsRows?: boolean;
   /** The runner's own `env` and services, where only some of those are started. */
   readonly whole?: { readonly services: readonly Spec[]; readonly env?: (services: never) => Env };
+  /** Default: `'children'`. */
+  readonly fenced?: Fenced;
   readonly oneOff?: OneOff;
   readonly branch?: Branch;
   /** `true` says that a global set-up may write to the services before their copies are made. */
@@ -75,6 +78,7 @@ export interface Settings extends Variation {
   readonly keepOnFailure: boolean;
   readonly explainFailures: boolean;
   readonly imagePrefix: string | undefined;
+  readonly fence: RunFence;
   /** The runner's `env` for these values. Any other service gets an address that leads nowhere. */
   envFor(started: Readonly<Record<string, object>>): Record<string, string | undefined>;
 }

@@ -40,6 +40,11 @@ export interface RunnerOptions<Service extends Spec = Spec> {
    */
   env?(services: NoInfer<ResolvedByName<ShapesOf<Service>>>): Env;
   /**
+   * Servers that are not the run's, and that its tests may still reach and change, such as
+   * `'reports.internal:5432'` or `'localhost:*'`. A connection to any other fails the run.
+   */
+  readonly allow?: readonly string[];
+  /**
    * Leaves the servers of a failed run, and each failed test's database, for a look inside until the
    * next run. Default: whether `SERVICEBOX_KEEP_ON_FAILURE` is 1.
    */

@@ -2,6 +2,7 @@ import { failure } from '../../algebra/errors.js';
 import type { Shape } from '../../algebra/spec.js';
 import { describe } from '../../algebra/validation/rules.js';
 import type { Runner, RunnerOptions } from './api.js';
+import type { Fence } from '../../fence/fence.js';
 import type { Lender } from '../copies/lending.js';
 import type { Instance } from '../run/instance.js';
 import type { Variation } from '../run/run.js';
@@ -16,6 +17,10 @@ export interface Internals<All extends Shape = Shape> {
   derive(changes: Partial<RunnerOptions>, variation?: Variation): Runner<All>;
   /** The variables by which child processes attach to the running services, or to a worker's own. */
   handoff(own?: readonly Instance[]): Record<string, string>;
+  /** The fence of a process that gets these variables, and uses the running services or a worker's own. */
+  fenceFor(env: Readonly<Record<string, string | undefined>>, own?: readonly Instance[]): Fence;
+  /** The runner's `env` while no service is up. Its addresses lead nowhere. */
+  earlyEnv(): Record<string, string | undefined>;
   /** Whether `setUp` would attach to a run that this process has inherited or shares. */
   matchesSharedRun(): Promise<boolean>;
   /** Lends copies of all running services that have them. A runner of the first releases lacks it. */

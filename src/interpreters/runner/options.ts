@@ -12,6 +12,7 @@ import type { RunnerOptions } from './api.js';
 import { earlyEnvOf } from './app-env.js';
 import { scaled } from '../system/clock.js';
 import { defaultEngine } from '../engines/choose.js';
+import { runFence } from '../run/fence.js';
 import type { Settings, Variation } from '../run/run.js';
 import { pathOf } from '../system/files.js';
 import { defaultLogger, withoutPasswords } from '../system/log.js';
@@ -38,6 +39,11 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
       options.keepOnFailure ?? /^(1|true)$/.test(process.env.SERVICEBOX_KEEP_ON_FAILURE ?? ''),
     explainFailures: options.explainFailures ?? true,
     imagePrefix: process.env.SERVICEBOX_IMAGE_PREFIX,
+    fence: runFence(
+      (variation.whole ?? options).services,
+      options.allow ?? [],
+      variation.fenced ?? 'children',
+    ),
     envFor: (started) => earlyEnvOf(variation.whole ?? options, started),
   };
 }

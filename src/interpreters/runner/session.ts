@@ -9,6 +9,7 @@ import type { Graph } from '../../algebra/graph.js';
 import { down, teardownFailure } from '../lifecycle/down.js';
 import { openRun } from '../lifecycle/open.js';
 import { up } from '../lifecycle/up.js';
+import { admitService } from '../run/fence.js';
 import type { RunningServices } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
@@ -28,7 +29,7 @@ import { ASYNC_DISPOSE } from '../system/disposal.js';
 import { openProxy } from './proxy.js';
 
 /** A runner's services from the end of `setUp` to `tearDown`, whether it started them or attached. */
-export interface Session extends RunningServices, Pick<Settings, 'envFor' | 'log'> {
+export interface Session extends RunningServices, Pick<Settings, 'envFor' | 'fence' | 'log'> {
   /** Aborts at teardown. */
   readonly signal: AbortSignal;
   /** A private copy: a database, or a server if the spec asks for one. */
@@ -59,6 +60,7 @@ export async function openSession(
   owner: Owner,
 ): Promise<Session> {
   const { starting } = owner;
+  settings.fence.enter([]);
   const attached = await attach(settings, graph, starting.signal);
   const base = { settings, graph, owner };
   if (attached) return sessionOf(attached, base, true, () => attached.letGo().then(() => []));
@@ -74,11 +76,9 @@ export async function openSession(
     starting.abort(outcome.left);
     run.background.cancel(outcome.left);
     const failures = await takeDown(outcome.left.code !== 'ABORTED');
-    if (failures.length === 0) throw outcome.left;
-    throw withCleanupFailure(
-      outcome.left,
-      teardownFailure(settings.app, failures),
-    ) as ServiceboxError;
+    const error = settings.fence.takeFailure(outcome.left) ?? outcome.left;
+    if (failures.length === 0) throw error;
+    throw withCleanupFailure(error, teardownFailure(settings.app, failures)) as ServiceboxError;
   }
   // The abort ends the set-up's watch for containers that exit.
   starting.abort(failure('ABORTED', 'The set-up is over.'));
@@ -97,6 +97,8 @@ function sessionOf(
   end: (failed: boolean) => Promise<string[]>,
 ): Session {
   const { log, keepOnFailure, explainFailures } = settings;
+  settings.fence.enter([...instances.values()]);
+  instances.forEach(admitService);
   const life = new AbortController();
   const copies = new Map<string, Copies>();
   const branches = branchesOf(settings, graph, life.signal, owner.tearDown);
@@ -115,6 +117,7 @@ function sessionOf(
     signal: life.signal,
     log,
     envFor: settings.envFor,
+    fence: settings.fence,
     isolate: async (service) =>
       takesServer(source, originals.get(service)!.node, false)
         ? takeServer(stacks, service)

@@ -1,4 +1,10 @@
-import { asFailure, failure, invalid, messageOf } from '../../algebra/errors.js';
+import {
+  asFailure,
+  failure,
+  invalid,
+  messageOf,
+  withCleanupFailure,
+} from '../../algebra/errors.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import { removeRemains, teardownFailure } from '../lifecycle/down.js';
 import type { Variation } from '../run/run.js';
@@ -86,7 +92,11 @@ export function statesOf(options: RunnerOptions, variation: Variation): States {
     const ending = idle.then(() => end(opening, given?.remove === true, given?.failed === true));
     idle = ending.catch(() => {});
     const failures = await ending.catch((error: unknown) => [messageOf(error)]);
-    if (failures.length > 0) throw teardownFailure(options.app, failures);
+    const refusal = (await opening?.catch(() => undefined))?.fence.takeFailure();
+    const incomplete = failures.length > 0 ? teardownFailure(options.app, failures) : undefined;
+    const error =
+      refusal && incomplete ? withCleanupFailure(refusal, incomplete) : (refusal ?? incomplete);
+    if (error) throw error;
   }
 
   return { setUp, tearDown, session: () => current?.session };

@@ -1,5 +1,6 @@
 import type { ContainerSpec, HookContext, Init, Deps, Spec } from '../../index.js';
 import type { Migrations } from '../migrations/migrations.js';
+import type { Replacing } from './replaces.js';
 
 type PortSpec = NonNullable<ContainerSpec['ports']>[string];
 
@@ -81,7 +82,7 @@ export interface OptionalLogin {
 }
 
 /** The options of a SQL server. */
-export interface SqlOptions extends Flags, Durable {
+export interface SqlOptions extends Flags, Durable, Replacing {
   /** Default: `test`. */
   readonly user?: string;
   /** Default: a random one, which `url` and `password` give. */

@@ -1,3 +1,4 @@
+import type { ServerProtocol } from '../../fence/protocols.js';
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
@@ -14,6 +15,7 @@ import { type Durable, type Factory, MANAGED } from './options.js';
 import type { PortSpecs, ServiceOptions } from './options.js';
 import { type Choice, choiceRule, type Copyable, isolationFor } from './isolation.js';
 import * as is from './option-rules.js';
+import { conflictsWith, readReplaces, replacesRule, type Replacing } from './replaces.js';
 
 type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>, secret: string) => Value);
 
@@ -55,9 +57,11 @@ export interface Recipe<Default, Ports, Provided, Options> {
   readonly name: Default;
   readonly image: string;
   readonly ports: Ports;
+  /** For a server that the fence knows. It then takes the option `replaces`. */
+  readonly protocol?: ServerProtocol;
   /** For a server that may need longer than the runner's default. */
   readonly readyTimeout?: number;
-  readonly options: NoInfer<{ readonly [Key in keyof Options]-?: is.Rule }>;
+  readonly options: NoInfer<{ readonly [Key in Exclude<keyof Options, 'replaces'>]-?: is.Rule }>;
   /** Lists the options that are each valid, but cannot go together. */
   readonly conflicts?: (
     options: NoInfer<Options> & { image?: unknown; readonly files?: unknown; mounts?: unknown },
@@ -69,7 +73,7 @@ export interface Recipe<Default, Ports, Provided, Options> {
 
 type Numbers = Readonly<Record<string, number>>;
 type AnyRecipe = Recipe<string, Numbers, object, Record<string, unknown>>;
-type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable;
+type AnyOptions = ServiceOptions<string, Spec, PortSpecs, Numbers, object> & Durable & Replacing;
 
 /** Turns a recipe into the function that users call. */
 export function readyMade<Default extends string, Ports, Provided, Options>(
@@ -101,15 +105,33 @@ const commonRules: Record<keyof ServiceOptions<never, never, never, never, never
   isolate: choiceRule,
 };
 
-function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
-  const name = (options as AnyOptions | null)?.name ?? recipe.name;
+function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
+  const { protocol } = recipe;
+  const name = (given as AnyOptions | null)?.name ?? recipe.name;
   const refuse = (problems: string[]): void => {
     if (problems.length === 0) return;
     const reason = `Service "${name}": ${recipe.name}() cannot use these options:`;
     throw failure('INVALID_SPEC', reason, { service: name, problems });
   };
-  const plain = is.isObject(options) ? { ...options } : options;
-  refuse(is.fields({ ...commonRules, ...recipe.options })(plain, 'options'));
+  const rules = is.fields({
+    ...commonRules,
+    ...recipe.options,
+    ...(protocol && { replaces: replacesRule(protocol) }),
+  });
+  refuse(rules(is.isObject(given) ? { ...given } : given, 'options'));
+  const replacement = given.replaces === undefined ? undefined : readReplaces(given.replaces);
+  if (replacement) {
+    refuse(conflictsWith(replacement, { ...given }));
+    refuse(
+      rules(
+        { ...replacement.options, password: replacement.options.password || undefined },
+        'options.replaces',
+      ),
+    );
+  }
+  const options: AnyOptions = replacement
+    ? { ...given, ...replacement.options, isolate: given.isolate ?? 'server' }
+    : given;
   refuse(recipe.conflicts?.({ ...options }) ?? []);
 
   const server = recipe.server({ ...options });
@@ -139,6 +161,15 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
   ): object => ({
     ...server.provides(ports as never, viewpoint === 'container', secret),
   });
+  // The types of `service` do not have these.
+  const privateFields = {
+    onServer: server.existing && ((url: string) => serverAt(url, server, options)),
+    speaks: protocol && {
+      protocol,
+      replaces: replacement?.addresses,
+      variables: replacement?.variables,
+    },
+  };
   return service({
     name,
     dependsOn: [...(server.dependsOn ?? []), ...(options.dependsOn ?? [])],
@@ -151,8 +182,7 @@ function specOf(recipe: AnyRecipe, options: AnyOptions): Spec {
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
     init: server.init ? server.init(options.init) : options.init,
     isolate: isolationFor(server, options.isolate),
-    // This field is not public, so the types of `service` do not have it.
-    ...{ onServer: server.existing && ((url: string) => serverAt(url, server, options)) },
+    ...privateFields,
   });
 }
 
@@ -170,7 +200,11 @@ function serverAt(
   const problems = [
     ...refused,
     ...given,
-    ...(options.isolate === 'server' ? ["isolate: 'server'"] : []),
+    ...(options.replaces
+      ? ['replaces']
+      : options.isolate === 'server'
+        ? ["isolate: 'server'"]
+        : []),
   ].map((option) => `cannot go with the option ${option}, which needs a container.`);
   if (problems.length > 0) return problems;
   // The plugins then say that they fall back to a database.

@@ -2,6 +2,7 @@ import { type Check, type Endpoint, ready } from '../../index.js';
 import { addressOf, loginOf, type MaybeLogin } from '../factory/address.js';
 import type { Durable, Flags, OptionalLogin } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
+import type { Replacing } from '../factory/replaces.js';
 import * as is from '../factory/option-rules.js';
 import {
   commandMigrationsRule,
@@ -16,7 +17,7 @@ import { localMongo } from './local.js';
 import { mongoMigrator } from './migrating.js';
 import { wholeMongo } from './whole-server.js';
 
-interface MongoOptions extends Flags, Durable, OptionalLogin {
+interface MongoOptions extends Flags, Durable, OptionalLogin, Replacing {
   /** Default: `test`. */
   readonly database?: string;
   /** Runs a replica set of one, which transactions and change streams need. Default: `false`. */
@@ -93,6 +94,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
   name: 'mongo',
   image: 'mongo:7.0.40',
   ports: { mongo: 27017 },
+  protocol: 'mongo',
   options: {
     user: is.line(),
     password: is.line(),

@@ -50,6 +50,7 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
     name,
     image: own.image,
     ports: { mysql: 3306 },
+    protocol: 'mysql',
     readyTimeout: 120_000,
     options: {
       user: is.line(
@@ -77,6 +78,7 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
       command: [...(durable ? [] : [...FAST_FLAGS, ...own.fastFlags]), ...args],
       env: {
         [`${prefix}_ROOT_PASSWORD`]: password ?? THE_SECRET,
+        ...(password === '' && { MYSQL_ALLOW_EMPTY_PASSWORD: 'yes' }),
         [`${prefix}_DATABASE`]: database,
         ...(user !== 'root' && {
           [`${prefix}_USER`]: user,

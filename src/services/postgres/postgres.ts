@@ -72,6 +72,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
   name: 'postgres',
   image: 'postgres:18.6-alpine',
   ports: { postgres: 5432 },
+  protocol: 'postgres',
   options: {
     user: is.line(
       is.maxBytes(63),

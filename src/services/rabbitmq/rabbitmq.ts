@@ -2,12 +2,13 @@ import { ready } from '../../index.js';
 import { addressOf, escaped } from '../factory/address.js';
 import type { Durable } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
+import type { Replacing } from '../factory/replaces.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { PROTOCOL_HEADER } from './client.js';
 import { rabbitmqIsolation, type RabbitmqValues } from './isolation.js';
 
-interface RabbitmqOptions extends Durable {
+interface RabbitmqOptions extends Durable, Replacing {
   /** Default: `test`. */
   readonly user?: string;
   /** Default: `test`. */
@@ -38,6 +39,7 @@ export const rabbitmq = readyMade<'rabbitmq', { amqp: 5672 }, RabbitmqValues, Ra
   name: 'rabbitmq',
   image: 'rabbitmq:4.3.5-alpine',
   ports: { amqp: 5672 },
+  protocol: 'amqp',
   readyTimeout: 120_000,
   options: {
     user: plainAscii,

@@ -2,6 +2,7 @@ import { type Check, ready } from '../../index.js';
 import { addressOf, loginOf } from '../factory/address.js';
 import type { Durable, Flags } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
+import type { Replacing } from '../factory/replaces.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
@@ -11,7 +12,7 @@ import { CONFIG, configFor, localRedis } from './local.js';
 import { FIRST_COPY } from './own-records.js';
 import { wholeRedis } from './whole-server.js';
 
-interface RedisOptions extends Flags, Durable {
+interface RedisOptions extends Flags, Durable, Replacing {
   /** Default: none, and no login. */
   readonly password?: string;
   /** How many private copies can exist at once. Default: 256. */
@@ -38,6 +39,7 @@ const recipe = <Name extends 'redis' | 'valkey'>(
   name,
   image,
   ports: { redis: 6379 },
+  protocol: 'redis',
   options: {
     password: is.line(is.maxBytes(512)),
     copies: is.integer('a whole number from 1 to 10000', 1, 10_000),

@@ -3,8 +3,8 @@ import { rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { isServiceboxError } from '../../index.js';
 import { messageOf, scaled, watch, within } from '../../internal.js';
-import type { Failure, Question, Reply, Report, Request, Sighting } from './protocol.js';
-import { receive, send } from './protocol.js';
+import type { Failure, Question, Reply, Report, Request } from './protocol.js';
+import { lineOf, receive, send } from './protocol.js';
 import { type Lease, projectAt, type Services } from './services.js';
 import type { Launch } from './start.js';
 
@@ -52,11 +52,11 @@ function serve(socket: Socket): void {
     if ('stop' in request) {
       sockets.delete(socket);
       // The asker learns of the end as its connection closes.
-      await (stopping ??= stop(request.stop === 'stop after failure'));
+      await (stopping ??= stop(request.stop === 'stop after failure', socket));
       return {};
     }
-    const { variables, resetOf, lease: newLease } = await services;
-    if ('shared' in request) return { variables };
+    const { fence, resetOf, lease: newLease } = await services;
+    if ('shared' in request) return { fence };
     if ('resetOf' in request) return { reset: resetOf(request.resetOf) };
     const { ticket } = request.lease;
     const given = lease ?? reserved.get(ticket) ?? (await newLease(request.lease));
@@ -65,8 +65,7 @@ function serve(socket: Socket): void {
     return { granted: given.granted };
   }
   sockets.add(socket);
-  receive<Request | Sighting>(socket, (request) => {
-    if ('saw' in request) return running?.misses.saw(request);
+  receive<Request>(socket, (request) => {
     previous = previous
       .then(() => answer(request))
       .catch((error: unknown) => ({ failure: failureOf(error) }))
@@ -83,14 +82,17 @@ function serve(socket: Socket): void {
   });
 }
 
-async function stop(failed = false): Promise<void> {
+/** `asker` is told of a failure, in place of the process that started this one. */
+async function stop(failed = false, asker?: Socket): Promise<void> {
   const gone = [...sockets].map((each) => new Promise((resolve) => each.on('close', resolve)));
   for (const socket of sockets) send(socket, { closing: true });
   await within(scaled(PATIENCE), Error, () => Promise.all(gone)).catch(() => {});
   await running?.end();
   const loaded = await project.catch(() => undefined);
   const failure = await loaded?.stop(failed || hasFailure).then(() => undefined, failureOf);
-  if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
+  if (failure && asker)
+    await new Promise((sent) => asker.end(lineOf({ failure }), () => sent(null)));
+  else if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
   await report(failure ? { failure } : {});
   process.exit(0);
 }
@@ -109,7 +111,7 @@ process.on('message', (question: Question) => {
 });
 
 const outcome = await services.then(
-  ({ variables, ports }): Report => ({ variables, ports }),
+  ({ fence, ports }): Report => ({ fence, ports }),
   (error: unknown): Report => ({ failure: failureOf(error) }),
 );
 const inputs = (await project.catch(() => undefined))?.inputs ?? [];

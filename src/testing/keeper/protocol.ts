@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Position, Watched } from '../../internal.js';
-import type { Variables } from '../../variables/pin.js';
+import type { Fence } from '../../fence/fence.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
 // test file costs one connection, and loads neither the config nor an engine's client.
@@ -35,28 +35,13 @@ export type Request =
   | { readonly resetOf: string }
   | { readonly shared: true };
 
-/** What a worker saw of its tests. It gets no answer. */
-export type Sighting = {
-  readonly saw: 'a test' | 'a use of a copy' | { readonly usualPort: number };
-};
-
-/** How a worker can tell that a client uses one of its copies. */
-export interface CopyAddress {
-  readonly ports: readonly number[];
-  /** The name that a client must send, for a copy that is a named database. */
-  readonly database?: string | undefined;
-  /** True for a database, which answers each request. */
-  readonly answersAll: boolean;
-}
-
 /** What comes with a worker's copies. */
 export interface Granted {
-  readonly variables: Variables;
+  readonly fence: Fence;
   /** The host ports of all services. */
   readonly ports: readonly number[];
-  /** The ports on which a developer's own servers of the same kinds would listen. */
-  readonly usualPorts: readonly number[];
-  readonly copies: readonly CopyAddress[];
+  /** Those of its copies that are databases, which answer each request. */
+  readonly databasePorts: readonly number[];
   /** Absent where it depends on the file. */
   readonly reset: Reset | undefined;
 }
@@ -76,7 +61,7 @@ export interface Reply {
   readonly watch?: number;
   readonly watched?: unknown;
   /** For the shared services, not for a copy. */
-  readonly variables?: Variables;
+  readonly fence?: Fence;
   readonly failure?: Failure;
   readonly closing?: true;
 }
@@ -88,7 +73,7 @@ export type Question = 'stop' | 'stop after failure' | 'check';
 export interface Report {
   readonly failure?: Failure;
   /** For the shared services, not for a copy. */
-  readonly variables?: Variables;
+  readonly fence?: Fence;
   readonly ports?: readonly number[];
   /** The files and folders whose content shapes the services. */
   readonly inputs?: readonly string[];
@@ -104,9 +89,12 @@ export function errorOf({ message, code }: Failure): Error {
   return Object.assign(error, { stack: `ServiceboxError: ${message}` });
 }
 
-/** Writes a message as one line. */
-export const send = (socket: Socket, message: Request | Sighting | Reply): void =>
-  void socket.write(`${JSON.stringify(message)}\n`);
+/** A message as it is sent. */
+export const lineOf = (message: Request | Reply): string => `${JSON.stringify(message)}\n`;
+
+/** Writes a message. */
+export const send = (socket: Socket, message: Request | Reply): void =>
+  void socket.write(lineOf(message));
 
 /** Calls a function with each message. A line that is not JSON ends the connection. */
 export function receive<Message>(socket: Socket, handle: (message: Message) => void): void {

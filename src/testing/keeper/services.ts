@@ -9,10 +9,9 @@ import {
   failure,
   graphOf,
 } from '../../internal.js';
-import { internalsOf, type Loan, mapValues, pathOf, type PrivateCopy } from '../../internal.js';
-import type { Variables } from '../../variables/pin.js';
-import { type MissWatch, watchMisses } from './misses.js';
-import type { CopyAddress, Granted, Reset, Terms } from './protocol.js';
+import { internalsOf, type Loan, pathOf, type PrivateCopy } from '../../internal.js';
+import type { Fence } from '../../fence/fence.js';
+import type { Granted, Reset, Terms } from './protocol.js';
 import type { Expected } from './start.js';
 
 /** One worker's copies. */
@@ -22,8 +21,8 @@ export interface Lease extends Loan {
 
 /** The running services of a config. */
 export interface Services {
-  readonly variables: Variables;
-  readonly misses: MissWatch;
+  /** For a process that uses the shared services. */
+  readonly fence: Fence;
   readonly ports: readonly number[];
   lease(terms: Terms): Promise<Lease>;
   resetOf(file: string): Reset;
@@ -66,7 +65,7 @@ export async function projectAt(given: string | undefined, expected: Expected): 
   const keys = nodes.flatMap(({ definition }) => definition.init?.key ?? []);
   const box = derive(
     {},
-    { shares: true, hasLateWrites: expected.hasGlobalSetUp || expected.hasRounds },
+    { shares: true, fenced: 'all', hasLateWrites: expected.hasGlobalSetUp || expected.hasRounds },
   );
   return {
     inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
@@ -87,19 +86,19 @@ async function startLending(
   { workers = 1, hasGlobalSetUp = false }: Expected,
 ): Promise<Omit<Services, 'areOutdated'>> {
   const registry = await box.setUp();
-  const { options, handoff } = internalsOf(box);
+  const { options, handoff, fenceFor } = internalsOf(box);
   const entries = entriesOf(registry);
   const shared = Object.fromEntries(entries.map(({ name }) => [name, registry.get(name)]));
   const ports = entries.flatMap(portsOf);
-  const variablesWith = ({ copies = [], instances = [] }: Partial<Loan>): Variables => {
+  const fenceWith = ({ copies = [], instances = [] }: Partial<Loan>): Fence => {
     const env = appEnvOf(options, {
       ...shared,
       ...Object.fromEntries(instances.map(({ node, view }) => [node.name, view.resolved])),
       ...Object.fromEntries(copies.map(({ service, values }) => [service, values])),
     });
-    return { ...handoff(instances), ...mapValues(env, (value) => value ?? null) };
+    return fenceFor({ ...handoff(instances), ...env }, instances);
   };
-  const variables = variablesWith({});
+  const fence = fenceWith({});
 
   const lender = internalsOf(box).lender!();
   let lastRound = 0;
@@ -112,7 +111,6 @@ async function startLending(
   if (!hasGlobalSetUp) prepared().catch(() => {});
   const log = options.logger ?? defaultLogger();
   const warned = new Set<string>();
-  const misses = watchMisses(entries, Object.keys(appEnvOf(options, shared)), log);
 
   function resetOf(file: string): Reset {
     const choice = options.reset;
@@ -139,15 +137,12 @@ async function startLending(
     }
     try {
       const granted: Granted = {
-        ...{ variables: variablesWith(loan), usualPorts: misses.usualPorts, reset },
+        fence: fenceWith(loan),
+        reset,
         ports: [...ports, ...loan.instances.flatMap(({ view }) => portsOf(view.address))],
-        copies: [
-          ...copies.map(addressOf),
-          ...loan.followers.map(({ view }) => ({
-            ports: portsOf(view.address),
-            answersAll: false,
-          })),
-        ],
+        databasePorts: copies
+          .filter(({ values }) => values.database !== undefined)
+          .flatMap(({ instance }) => portsOf(instance.view.address)),
       };
       return { ...loan, granted };
     } catch (error) {
@@ -155,19 +150,10 @@ async function startLending(
       throw error;
     }
   }
-  return { variables, ports, misses, lease, resetOf, end: () => (misses.end(), lender.end()) };
+  return { fence, ports, lease, resetOf, end: lender.end };
 }
 
 const portsOf = ({ endpoints }: Address): number[] => endpoints.map(({ port }) => port);
-
-const addressOf = ({
-  instance: { view, original },
-  values: { database },
-}: PrivateCopy): CopyAddress => ({
-  ports: portsOf(view.address),
-  answersAll: database !== undefined,
-  database: typeof database === 'string' && !original ? database : undefined,
-});
 
 /** Says where a copy falls short of a clean start for each test, if it does. */
 function warningAbout(

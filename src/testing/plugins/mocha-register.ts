@@ -1,8 +1,8 @@
 // For `mocha --require servicebox/mocha/register`.
-import { setAndPin } from '../../variables/pin.js';
+import { enterFence } from '../../fence/fence.js';
 import { errorOf } from '../keeper/protocol.js';
 import { whenUp } from '../keeper/start.js';
-import { watchSockets } from '../worker/sockets.js';
+import { watchClients } from '../worker/leftovers.js';
 import type { Worker } from '../worker/worker.js';
 import {
   addFirstSetUp,
@@ -32,8 +32,8 @@ if (hasGlobals || /--import[= ]"?servicebox\/mocha/.test(nodeFlags)) {
 /** With `--parallel`, the main process runs only the global set-up, whose writes all workers need. */
 async function startForWorkers(): Promise<{ worker: Worker; end(): Promise<void> }> {
   const keeper = startSharedKeeper({ hasGlobalSetUp: true });
-  setAndPin((await whenUp(keeper)).variables ?? {});
-  watchSockets();
+  enterFence((await whenUp(keeper)).fence!);
+  watchClients();
   // Mocha calls no root hook in this process.
   return { worker: undefined as never, end: () => stopQuietly(keeper) };
 }

@@ -2,7 +2,7 @@
 // that starts the test files, and a `--require` cannot wait. So this starts the keeper there, and
 // has each file's process import the half that waits for it.
 import { pathToFileURL } from 'node:url';
-import { setAndPin } from '../../variables/pin.js';
+import { enterFence } from '../../fence/fence.js';
 import { errorOf, IN_KEEPER } from '../keeper/protocol.js';
 import { builtFile } from '../keeper/start.js';
 import { askNow, startSharedKeeper, stopAtEnd } from './preloaded.js';
@@ -19,7 +19,7 @@ if (!env[IN_KEEPER] && !env.NODE_TEST_CONTEXT && !env.SERVICEBOX_KEEPER) {
   const keeper = startSharedKeeper({ hasGlobalSetUp });
   stopAtEnd(keeper);
   // Node runs a global set-up in this process.
-  if (hasGlobalSetUp) setAndPin(askNow(keeper.contact, { shared: true }).variables!);
+  if (hasGlobalSetUp) enterFence(askNow(keeper.contact, { shared: true }).fence!);
   const half = pathToFileURL(builtFile('node-test-register.js')).href;
   env.NODE_OPTIONS = `--import=${half} ${env.NODE_OPTIONS ?? ''}`;
 }

@@ -1,12 +1,15 @@
-import { setAndPin } from '../../variables/pin.js';
+import { enterFence } from '../../fence/fence.js';
+import { errorOf } from '../keeper/protocol.js';
 import type { Keeper } from '../keeper/start.js';
-import { severClients } from '../worker/leftovers.js';
-import { watchSockets } from '../worker/sockets.js';
+import { failProcess } from './preloaded.js';
+import { severClients, watchClients } from '../worker/leftovers.js';
 
-/** Runs a project's own global set-up or teardown, with the variables of the shared services. */
+/** Runs a project's own global set-up or teardown, inside the fence of the shared services. */
 export async function withVariables<A>(keeper: Keeper, work: () => A): Promise<Awaited<A>> {
-  const pin = setAndPin((await keeper.started).variables ?? {});
-  watchSockets().hasGlobalSetUp = true;
+  const { fence, failure } = await keeper.started;
+  if (failure) throw errorOf(failure);
+  const pin = enterFence(fence!);
+  watchClients().hasGlobalSetUp = true;
   try {
     return await work();
   } finally {
@@ -14,8 +17,8 @@ export async function withVariables<A>(keeper: Keeper, work: () => A): Promise<A
   }
 }
 
-/** Removes a keeper's services. A pool that a global set-up left open does not hear of it. */
+/** Removes a keeper's services, and fails the process if the run has failed. A pool that a global set-up left open does not hear of it. */
 export async function stopQuietly(keeper: Keeper): Promise<void> {
   severClients((await keeper.started).ports ?? []);
-  await keeper.stop();
+  await keeper.stop().catch(failProcess);
 }

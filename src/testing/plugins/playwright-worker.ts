@@ -1,7 +1,8 @@
 // Gives a Playwright worker its stack, and reports its way through files and suites.
 import { randomUUID } from 'node:crypto';
 import type { FullConfig, FullProject, TestInfo } from '@playwright/test';
-import { setAndPin, type Variables } from '../../variables/pin.js';
+import { enterFence } from '../../fence/fence.js';
+import type { Variables } from '../../fence/pin.js';
 import type { Contact } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 import {
@@ -48,13 +49,15 @@ export function join(
   const servesOthers = config.projects.some(({ dependencies, teardown }) =>
     [...dependencies, teardown].includes(project.name),
   );
-  if (servesOthers) return (setAndPin(shared), { variables: shared, shared });
+  // A worker starts inside the fence of the shared services.
+  if (servesOthers) return { variables: shared, shared };
   const terms = {
     ticket: randomUUID(),
     round: depthOf(project, config) + Number(Boolean(config.globalSetup)),
   };
-  const { variables } = askNow(contact, { lease: terms }).granted!;
-  setAndPin(variables);
+  const { fence } = askNow(contact, { lease: terms }).granted!;
+  const { variables } = fence;
+  enterFence(fence);
   const worker = joinKeeper(contact, terms);
   worker.catch(() => {});
   return { variables, shared, own: { worker, enterTest: followSuites(main, worker) } };

@@ -44,17 +44,22 @@ export async function joinOrStart(
     worker,
     async end() {
       worker.end();
-      await own?.stop();
+      await own?.stop().catch(failProcess);
     },
   };
 }
 
 /** Stops a keeper as the process ends by itself, and fails the process if that fails. */
 export function stopAtEnd(keeper: Keeper): void {
-  process.once('beforeExit', () => {
-    keeper.stop().catch((error: Error) => {
-      console.error(errorOf(error));
-      process.exitCode = 1;
-    });
-  });
+  process.once('beforeExit', () => void keeper.stop().catch(failProcess));
+}
+
+/** Shows a failure that comes after the last test, and makes it that of the process. */
+export function failProcess(error: unknown): void {
+  console.error(`\nservicebox: ${(error as Error).message}`);
+  process.exitCode = 1;
+  // A test runner sets a code of its own, and Mocha does so in a listener that it has yet to add.
+  const insist = (): unknown => process.once('exit', () => (process.exitCode ||= 1));
+  insist();
+  process.once('beforeExit', insist);
 }

@@ -1,6 +1,7 @@
 import { failure } from '../../internal.js';
 import { checkOptions, type PluginOptions } from './options.js';
 import { refuseOld, versionOf } from './versions.js';
+import { envModulesPlugin } from './vite-env.js';
 import { addOurFiles, type TestConfig } from './vitest-files.js';
 
 /** A Vite plugin, in terms that fit every version of Vite. */
@@ -20,7 +21,7 @@ interface Plugin {
  * export default defineConfig({ plugins: [servicebox()] });
  * ```
  */
-export function servicebox(options: PluginOptions = {}): Plugin {
+export function servicebox(options: PluginOptions = {}): Plugin[] {
   checkOptions('servicebox()', options);
   const plugin = {
     name: 'servicebox',
@@ -37,7 +38,7 @@ export function servicebox(options: PluginOptions = {}): Plugin {
     configureVitest: ({ project }: { project: { config: TestConfig } }) =>
       addOurFiles(project.config),
   };
-  return plugin;
+  return [plugin, envModulesPlugin(options)];
 }
 
 // Vite takes the function itself for a plugin, which would do nothing.

@@ -124,7 +124,8 @@ const expectedOf = (vitest: Vitest): Expected => ({
 function announce({ keeper, projects }: Run): void {
   for (const project of projects) {
     const reset = optionsOf(project)?.reset;
-    project.provide('servicebox' as never, { contact: keeper.contact, reset } as never);
+    const defines = Object.keys(project.config.defines ?? {});
+    project.provide('servicebox', { contact: keeper.contact, reset, defines });
   }
 }
 

@@ -3,29 +3,44 @@ import * as vitest from 'vitest';
 import type { RunnerTask as Task, RunnerTestSuite as Suite } from 'vitest';
 import { type Contact, errorOf, type Reset } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
+import { updateDefines } from './vite-env.js';
 import { type Fixtures, followFixtures } from './vitest-fixtures.js';
 import { hasSetUp, keepsItsProcess, listenToRunner } from './vitest-private.js';
 
-const provided = vitest.inject('servicebox' as never) as { contact: Contact; reset?: Reset };
+declare module 'vitest' {
+  interface ProvidedContext {
+    servicebox?: { contact: Contact; reset: Reset | undefined; defines: string[] };
+  }
+}
+
+const provided = vitest.inject('servicebox');
 if (provided === undefined) {
   const message = 'The servicebox() plugin did not take effect: its global set-up has not run.';
   throw errorOf({ message, code: 'INVALID_SPEC' });
 }
-const { contact, reset } = provided;
+const { contact, reset, defines } = provided;
 
-const shared = listenToRunner<{ worker: Worker; address: string; fixtures: Fixtures }>();
+const shared = listenToRunner<{
+  worker: Worker;
+  address: string;
+  fixtures: Fixtures;
+  earlierEnv: NodeJS.ProcessEnv;
+}>();
 shared.listeners = {};
 if (shared.state?.address === contact.address) await shared.state.worker.nextFile();
 else {
   shared.state?.worker.imported();
+  const earlierEnv = { ...process.env };
   const worker = await joinKeeper(contact, { reset }, { hasOwnContext: keepsItsProcess() });
   shared.state = {
     worker,
+    earlierEnv,
     address: contact.address,
     fixtures: shared.state?.fixtures ?? followFixtures(),
   };
 }
-const { worker, fixtures } = shared.state;
+const { worker, fixtures, earlierEnv } = shared.state;
+updateDefines(defines, earlierEnv);
 
 const isFile = (task: Task): boolean => 'filepath' in task;
 const parentOf = (task: Task): Suite => task.suite ?? task.file;

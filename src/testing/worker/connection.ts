@@ -2,16 +2,16 @@ import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import { type Contact, errorOf, receive, type Reply, type Request } from '../keeper/protocol.js';
-import { send, type Sighting } from '../keeper/protocol.js';
+import { send } from '../keeper/protocol.js';
 
 /** A worker's connection to its keeper. It keeps the process alive only while an answer is due. */
 export interface Connection {
   ask(request: Request): Promise<Reply>;
-  tell(sighting: Sighting): void;
   close(): void;
 }
 
-const GONE = { message: 'The process that runs the services has ended.', code: 'NOT_READY' };
+/** The failure of a request to a keeper that is no more. */
+export const GONE = { message: 'The process that runs the services has ended.', code: 'NOT_READY' };
 
 /** Connects to a keeper. `onClosing` is called when its services are about to go. */
 export async function connectTo(contact: Contact, onClosing: () => void): Promise<Connection> {
@@ -34,7 +34,6 @@ export async function connectTo(contact: Contact, onClosing: () => void): Promis
       if (reply.failure) throw errorOf(reply.failure);
       return reply;
     },
-    tell: (sighting) => void (socket.destroyed || send(socket, sighting)),
     close: () => void socket.destroy(),
   };
 }

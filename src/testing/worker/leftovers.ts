@@ -3,13 +3,41 @@
 import type { Socket } from 'node:net';
 import { nextTick } from 'node:process';
 import timersModule from 'node:timers';
-import { targetOf, watchSockets } from './sockets.js';
+import { type Watch, watchSockets } from '../../fence/sockets.js';
 
 const soon = nextTick;
 
+/** The connections of a process. */
+interface Clients {
+  /** The sockets that have connected, and not closed. No list of Node's has those that are unreferenced. */
+  readonly open: Set<Socket>;
+  /** True in a process that has run a project's own global set-up, whose sockets outlive each file. */
+  hasGlobalSetUp?: boolean;
+  /** The contexts whose test files are over. */
+  finished?: WeakSet<object>;
+}
+
+/** On the watch, which outlives each context. */
+const CLIENTS = Symbol.for('servicebox.clients.1');
+
+/** Notes the sockets that connect from now on. */
+export function watchClients(): Clients {
+  const watch: Watch & { [CLIENTS]?: Clients } = watchSockets();
+  if (watch[CLIENTS]) return watch[CLIENTS];
+  const open = new Set<Socket>();
+  watch.connect.add((socket) => {
+    // With the prototype of Node's own functions, this listener is not taken for a test file's.
+    const forget = (): boolean => open.delete(socket);
+    Object.setPrototypeOf(forget, Object.getPrototypeOf(watch.original) as object);
+    if (!open.has(socket)) socket.once('close', forget);
+    open.add(socket);
+  });
+  return (watch[CLIENTS] = { open });
+}
+
 /** Closes a connection without its driver's hearing of it. */
 function sever(socket: Socket): void {
-  watchSockets().open.delete(socket);
+  watchClients().open.delete(socket);
   const onClose = socket.listeners('close');
   for (const event of ['connect', 'data', 'readable', 'end', 'close', 'error', 'timeout'])
     socket.removeAllListeners(event);
@@ -34,30 +62,25 @@ const contextsOf = (socket: Socket): object[] =>
  * contexts, such as a global set-up's, and also severs each one that this context opens later.
  */
 export function severClients(ports: readonly number[], ownOnly = false): number {
-  const watch = watchSockets();
+  const clients = watchClients();
   const isOwn = (socket: Socket): boolean => contextsOf(socket).includes(Function.prototype);
-  const open = [...watch.open].filter(
+  const open = [...clients.open].filter(
     (each) =>
       !each.destroyed &&
       (each.connecting ? ownOnly && isOwn(each) : ports.includes(each.remotePort!)) &&
-      (!ownOnly || !watch.hasGlobalSetUp || isOwn(each)),
+      (!ownOnly || !clients.hasGlobalSetUp || isOwn(each)),
   );
   open.forEach(sever);
   if (ownOnly) refuseLater(ports);
   return open.length;
 }
 
-/** On the watch, which outlives each context. */
-const FINISHED = Symbol.for('servicebox.finished-contexts.1');
-
 function refuseLater(ports: readonly number[]): void {
-  const watch = watchSockets() as ReturnType<typeof watchSockets> & {
-    [FINISHED]?: WeakSet<object>;
-  };
-  if (watch[FINISHED]) return void watch[FINISHED].add(Function.prototype);
-  const finished = (watch[FINISHED] = new WeakSet<object>([Function.prototype]));
-  watch.connect.add((socket, args) => {
-    if (!ports.includes(Number(targetOf(args).port))) return;
+  const clients = watchClients();
+  if (clients.finished) return void clients.finished.add(Function.prototype);
+  const finished = (clients.finished = new WeakSet<object>([Function.prototype]));
+  watchSockets().connect.add((socket, target) => {
+    if (!('port' in target && ports.includes(target.port))) return;
     // A driver adds its listeners after it has called `connect`.
     soon(() => {
       if (contextsOf(socket).some((each) => finished.has(each))) sever(socket);

@@ -2,8 +2,8 @@
 // checkpoint that was taken too early would lose that work, so it waits until no answer is due.
 import type { Socket } from 'node:net';
 import { setTimeout as timer } from 'node:timers/promises';
-import type { CopyAddress } from '../keeper/protocol.js';
-import { type Listener, targetOf, textOf, watchSockets } from './sockets.js';
+import type { Target } from '../../fence/addresses.js';
+import { textOf, watchSockets } from '../../fence/sockets.js';
 
 // A test may fake the module's own function later.
 const pause = timer;
@@ -29,22 +29,21 @@ export interface Settling {
 }
 
 /** Only databases are followed, since a broker answers few of its messages. */
-export function followRequests(copies: readonly CopyAddress[]): Settling {
-  const ports = copies.flatMap((copy) => (copy.answersAll ? copy.ports : []));
+export function followRequests(ports: readonly number[]): Settling {
   const watch = watchSockets();
   /** How much each socket had read when it last asked for something. */
   const asked = new Map<Socket, number>();
   let requests = 0;
   const note = (socket: Socket): void => void (asked.set(socket, socket.bytesRead), requests++);
 
-  const onConnect: Listener = (socket, args) => {
-    if (!ports.includes(Number(targetOf(args).port))) return;
+  const onConnect = (socket: Socket, target: Target): void => {
+    if (!('port' in target && ports.includes(target.port))) return;
     for (const each of asked.keys()) if (each.destroyed) asked.delete(each);
     note(socket);
   };
-  const onWrite: Listener = (socket, args) => {
+  const onWrite = (socket: Socket, chunk: unknown): void => {
     if (!asked.has(socket)) return;
-    const text = textOf(args);
+    const text = textOf(chunk);
     if (WAITS_FOR_NEWS.test(text) || NO_ANSWER.test(text)) asked.set(socket, -1);
     else note(socket);
   };

@@ -1,11 +1,11 @@
-import { setAndPin, setVariables } from '../../variables/pin.js';
+import { enterFence } from '../../fence/fence.js';
+import { setVariables } from '../../fence/pin.js';
 import type { Contact, Granted, Terms } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
 import { setCurrentWorker } from './current.js';
 import { addToError } from './explanation.js';
-import { severClients } from './leftovers.js';
+import { severClients, watchClients } from './leftovers.js';
 import { followRequests } from './settling.js';
-import { watchConnections } from './sightings.js';
 import { type TestRun, testRunOf } from './test-run.js';
 
 /** A process or a test file that has copies, with their variables set. */
@@ -45,16 +45,16 @@ export async function joinKeeper(
     connection.close();
     throw error;
   });
-  const { variables, reset: resetOfAll } = (granted = reply.granted!);
-  const { settled, stop } = followRequests(granted.copies);
-  watchers.push(stop, watchConnections(granted, connection.tell));
-  const pin = setAndPin(variables);
+  const { fence, reset: resetOfAll } = (granted = reply.granted!);
+  const { settled, stop } = followRequests(granted.databasePorts);
+  watchers.push(stop);
+  watchClients();
+  const pin = enterFence(fence);
   pin.refuseAll(true);
   const imported = (): void => pin.refuseAll(false);
 
   setCurrentWorker(connection.ask);
 
-  let hasTested = false;
   let [file, followsTest] = ['', false];
   const run = testRunOf({
     moveTo: (position) => connection.ask({ moveTo: { ...position, followsTest } }),
@@ -65,7 +65,7 @@ export async function joinKeeper(
     ...run,
     nextFile() {
       pin.refuseAll(true);
-      setVariables(variables);
+      setVariables(fence.variables);
       return run.nextFile();
     },
     enterFile(path, sharesImport) {
@@ -74,8 +74,6 @@ export async function joinKeeper(
     },
     enterSuite: (...args) => (imported(), run.enterSuite(...args)),
     enterTest(...args) {
-      if (!hasTested && granted.copies.length > 0) connection.tell({ saw: 'a test' });
-      hasTested = true;
       imported();
       return run.enterTest(...args).then(() => void (followsTest = true));
     },

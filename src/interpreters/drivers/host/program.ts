@@ -1,9 +1,9 @@
 import type { Wiring } from '../../../algebra/container.js';
 import type { Definition } from '../../../algebra/definition.js';
 import { asFailure } from '../../../algebra/errors.js';
-import type { Node } from '../../../algebra/node.js';
+import { allDependencies, type Node } from '../../../algebra/node.js';
 import { launchOf, type View } from '../../../algebra/wiring.js';
-import { pinningEnv } from '../../../variables/pin.js';
+import { fencedEnv } from '../../../fence/fence.js';
 import { orAbort, scaled } from '../../system/clock.js';
 import { pathOf } from '../../system/files.js';
 import { lastLines, textTail } from '../../system/text.js';
@@ -24,10 +24,12 @@ export function programUnit(
   deps: readonly View[],
 ): Unit {
   const launch = launchOf(node, definition, wiring, deps);
-  const { env } = launch;
+  const below = allDependencies(node, (name) => run.graph.nodes.get(name)!);
+  const reachable = below.flatMap((name) => run.instances.get(name) ?? []);
+  const env = fencedEnv(run.fence.aroundHostProcess(reachable, launch.env));
   const workingDir =
     definition.workingDir === undefined ? undefined : pathOf(definition.workingDir);
-  const program = { command: launch.command!, env: { ...env, ...pinningEnv(env) }, workingDir };
+  const program = { command: launch.command!, env, workingDir };
   return {
     ...processUnit(run, node, () => program, definition.stopTimeout),
     exec: (command, options) =>

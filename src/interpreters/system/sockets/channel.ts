@@ -1,5 +1,6 @@
 import net from 'node:net';
 import type * as Tls from 'node:tls';
+import { connectWithoutFence } from '../../../fence/sockets.js';
 import { load } from '../../../installation.js';
 import { isOriginal, ticksAreFaked } from '../../../patches.js';
 import {
@@ -108,7 +109,7 @@ export class Channel {
 }
 
 const { Socket } = net;
-const { connect } = Socket.prototype;
+const connect = connectWithoutFence();
 const connectIsOriginal = isOriginal(connect, /normalizedArgsSymbol/);
 
 /**

@@ -1,5 +1,6 @@
 // A worker thread has its own copy of Node's modules, which no test has patched.
 import type * as Threads from 'node:worker_threads';
+import { UNFENCED } from '../../../fence/children.js';
 import { load } from '../../../installation.js';
 import { after } from '../clock.js';
 import type { Destination, ThreadSocket, SocketEvents } from './link.js';
@@ -44,7 +45,8 @@ let cancelStop = (): void => {};
 function startThread(): Threads.Worker {
   const { Worker } = load<typeof Threads>('node:worker_threads');
   // Without these options, the thread would load the test's set-up files too.
-  const started = new Worker(PROGRAM, { eval: true, execArgv: [], env: threadVariables() });
+  const options = { eval: true, execArgv: [], env: threadVariables(), [UNFENCED]: true };
+  const started = new Worker(PROGRAM, options);
   started.on('message', ([id, event, value]: Message) => {
     const link = open.get(id);
     if (event === 'data') link?.events.data(Buffer.from(value.buffer, 0, value.length));

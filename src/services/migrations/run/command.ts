@@ -1,7 +1,6 @@
 import { delimiter, resolve } from 'node:path';
 import type { Command, HookContext } from '../../../index.js';
 import { type InitSurroundings, now, scaled, sleep } from '../../../internal.js';
-import { pinningEnv } from '../../../variables/pin.js';
 import type { Address } from '../../factory/address.js';
 import { migrationError } from '../failure.js';
 
@@ -40,11 +39,13 @@ export async function runCommand<Values extends Address & { readonly database: s
   const ours = { ...target.clientVariables?.(context), ...given };
   // An editor starts tests without the project's own programs on the PATH.
   const PATH = [ours.PATH ?? process.env.PATH, resolve('node_modules/.bin')].join(delimiter);
-  const env = { ...ours, ...pinningEnv(ours), PATH, NO_COLOR: 1, FORCE_COLOR: undefined };
+  const env = { ...surroundings.fencedEnv(ours), PATH, NO_COLOR: 1, FORCE_COLOR: undefined };
 
   const hasLoggedIn = await target.watchLogins(context, signal);
   const { exitCode, stdout, stderr } = await exec(command, { env, onHost: true });
-  const [shown, output] = [`"${command.join(' ')}"`, stdout + stderr || 'It wrote nothing.'];
+  surroundings.throwIfRefused();
+  const shown = `"${command.join(' ')}"`;
+  const output = stdout + stderr || 'It wrote nothing.';
   if (exitCode !== 0)
     throw migrationError(`The migrations failed: ${shown} ended with code ${exitCode}.`, output);
   for (const end = now() + scaled(COUNTING_TIME); now() < end; await sleep(25, signal))
@@ -52,7 +53,7 @@ export async function runCommand<Values extends Address & { readonly database: s
   if (await hasLoggedIn()) return;
   const names = Object.keys(given).filter((name) => given[name] !== undefined);
   throw migrationError(
-    `The migrations failed: ${shown} never connected to this server, and may have changed another. It was given ${names.join(', ')}. Add the variables that it reads to the runner's env.`,
+    `The migrations failed: ${shown} never connected to this server. It was given ${names.join(', ')}. Add the variables that it reads to the runner's env.`,
     output,
   );
 }

@@ -1,7 +1,8 @@
-// NODE_OPTIONS loads this into each program on Node that a migration command or a test starts.
+// NODE_OPTIONS loads this into each program on Node of a run.
 import { readdirSync, readFileSync } from 'node:fs';
 import { isEnvFile, valuesIn } from './env-files.js';
-import { type Handover, pin, PINNED, setVariables } from './pin.js';
+import { raiseFence, readHandover } from './fence.js';
+import { type Pinned, setVariables } from './pin.js';
 
 function orNothing<A>(read: () => A[]): A[] {
   try {
@@ -12,8 +13,8 @@ function orNothing<A>(read: () => A[]): A[] {
 }
 
 /** Undoes what a shell, a wrapper such as env-cmd, or `--env-file` loaded before this program began. */
-function undoEarlierLoads({ variables, files }: Handover): void {
-  const changed = Object.entries(variables).filter(
+function undoEarlierLoads({ variables, substitutes, files }: Pinned): void {
+  const changed = Object.entries({ ...substitutes, ...variables }).filter(
     ([name, value]) => name in process.env && process.env[name] !== value,
   );
   if (changed.length === 0) return;
@@ -28,7 +29,8 @@ function undoEarlierLoads({ variables, files }: Handover): void {
   setVariables(Object.fromEntries(loaded));
 }
 
-for (const handover of orNothing(() => [JSON.parse(process.env[PINNED]!) as Handover])) {
+const handover = readHandover();
+if (handover) {
   undoEarlierLoads(handover);
-  pin(handover);
+  raiseFence(handover);
 }

@@ -14,16 +14,25 @@ export const isEnvFile = (path: string): boolean =>
   /(^|[._-])env(rc)?($|[._-])/i.test(basename(path)) &&
   !/\.([cm]?[jt]sx?|json|map|md|sql)$/i.test(path);
 
+/** Each assignment in a file: its name, and all that follows the sign. */
+const assignmentsIn = (text: string): { name: string; raw: string }[] =>
+  [...text.matchAll(/^\s*(?:export\s+)?([\w.-]+)[ \t]*[=:](.*)/gm)].map(([, name, rest]) => ({
+    name: name!,
+    raw: rest!.trim(),
+  }));
+
+const unquoted = (raw: string): string =>
+  /^(["'`])(.*?)\1/.exec(raw)?.[2] ?? raw.replace(/#.*/, '').trim();
+
+/** The variables of a file, as dotenv reads those of one line. */
+export const parseEnvFile = (text: string): Record<string, string> =>
+  Object.fromEntries(assignmentsIn(text).map(({ name, raw }) => [name, unquoted(raw)]));
+
 /** Every way in which a loader might read the values that a file gives a name. */
-export function valuesIn(text: string, name: string): string[] {
-  const quoted = name.replace(/[^\w]/g, '\\$&');
-  const lines = new RegExp(`^\\s*(?:export\\s+)?${quoted}[ \\t]*[=:](.*)`, 'gm');
-  return [...text.matchAll(lines)].flatMap(([, rest]) => {
-    const raw = rest!.trim();
-    const inQuotes = /^(["'`])(.*?)\1/.exec(raw)?.[2];
-    return [raw, inQuotes ?? raw.replace(/#.*/, '').trim(), raw.replace(/\s#.*/, '').trim()];
-  });
-}
+export const valuesIn = (text: string, name: string): string[] =>
+  assignmentsIn(text)
+    .filter((each) => each.name === name)
+    .flatMap(({ raw }) => [raw, unquoted(raw), raw.replace(/\s#.*/, '').trim()]);
 
 /**
  * Calls a function whenever an env file has been read, for as long as the caller holds on to it.

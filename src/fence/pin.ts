@@ -1,19 +1,17 @@
 // Keeps the values of an env file from replacing a runner's variables, which would send an app or a
 // tool to a developer's own database. A write that a program makes on purpose still goes through.
 import { setImmediate as atNextTurn } from 'node:timers';
-import { pinPreloadPath } from '../installation.js';
 import { onEnvFileRead, valuesIn } from './env-files.js';
 
 /** Variables by name. `null` says that one must not be set. */
 export type Variables = Readonly<Record<string, string | null>>;
 
-/** The variable that tells a program on Node which variables to pin. It holds a `Handover`. */
-export const PINNED = 'SERVICEBOX_PINNED';
-
-/** What a process tells the programs that it starts. */
-export interface Handover {
+/** The variables that a process keeps as they are. */
+export interface Pinned {
   readonly variables: Variables;
-  /** The env files that it has read, and whose values it may have passed on. */
+  /** Those that stand in for a foreign address. The project's own code may set them at any time. */
+  readonly substitutes: Readonly<Record<string, string>>;
+  /** The env files that its parents have read, and whose values they may have passed on. */
   readonly files: readonly string[];
 }
 
@@ -21,27 +19,12 @@ export interface Handover {
 export interface Pin {
   /** With `true` every write is ignored, and with `false` only those from env files. */
   refuseAll(all: boolean): void;
+  /** The env files that this process and its parents have read. */
+  filesRead(): string[];
   release(): void;
 }
 
 const immediately = atNextTurn;
-
-/** The variables with which any program on Node that is started pins these ones. */
-export function pinningEnv(
-  given: Readonly<Record<string, string | null | undefined>>,
-): Record<string, string> {
-  // A shared run's variable may be long, and no env file has it.
-  const pinned = Object.entries(given).filter(([name]) => !name.startsWith('SERVICEBOX_RUN_'));
-  if (pinned.length === 0) return {};
-  const variables = Object.fromEntries(pinned.map(([name, value]) => [name, value ?? null]));
-  const flag = `--require "${pinPreloadPath().replace(/["\\]/g, '\\$&')}"`;
-  const own = Object.hasOwn(variables, 'NODE_OPTIONS') ? variables : process.env;
-  const options = own.NODE_OPTIONS ?? '';
-  return {
-    [PINNED]: JSON.stringify({ variables, files: [] } satisfies Handover),
-    NODE_OPTIONS: options.includes(flag) ? options : `${flag} ${options}`.trim(),
-  };
-}
 
 /** Sets and removes variables. Returns the function that puts the earlier values back. */
 export function setVariables(variables: Variables): () => void {
@@ -51,13 +34,6 @@ export function setVariables(variables: Variables): () => void {
     else process.env[name] = value;
   }
   return () => void setVariables(Object.fromEntries(earlier));
-}
-
-/** Sets variables, and pins them here and in the programs on Node that this process starts. */
-export function setAndPin(variables: Variables): Pin {
-  const restore = setVariables({ ...variables, ...pinningEnv(variables) });
-  const { refuseAll, release } = pin({ variables, files: [] });
-  return { refuseAll, release: () => (release(), restore()) };
 }
 
 /** A test may give a setting such as LOG_LEVEL the value that an env file has too. */
@@ -72,7 +48,8 @@ function writers(trap: (...args: never[]) => unknown): string[] {
 }
 
 /** Pins variables in this process, at the values that they have now. */
-export function pin({ variables, files: inherited }: Handover): Pin {
+export function pin({ variables: ours, substitutes, files: inherited }: Pinned): Pin {
+  const variables = { ...substitutes, ...ours };
   const files = new Set(inherited);
   const texts = new Set<string>();
   const justRead = new Set<string>();
@@ -91,12 +68,14 @@ export function pin({ variables, files: inherited }: Handover): Pin {
   function set(env: NodeJS.ProcessEnv, name: string, value: string): boolean {
     const isPinned = state !== 'released' && Object.hasOwn(variables, name);
     const isOurs = isPinned && value === variables[name];
-    if (!isPinned || isOurs || (state === 'files' && !comesFromFile(name, String(value))))
+    const mayBeChosen = state === 'files' || !Object.hasOwn(ours, name);
+    if (!isPinned || isOurs || (mayBeChosen && !comesFromFile(name, String(value))))
       env[name] = value;
     return true;
   }
 
-  let [real, guarded] = [process.env, {}];
+  let real = process.env;
+  let guarded = {};
   /** A test may have put another object in the place of `process.env`. */
   function guard(): void {
     if (process.env === guarded) return;
@@ -111,8 +90,7 @@ export function pin({ variables, files: inherited }: Handover): Pin {
     texts.add(text);
     justRead.add(text);
     immediately(() => justRead.delete(text)).unref();
-    const handover: Handover = { variables, files: [...files.add(path)] };
-    real[PINNED] = JSON.stringify(handover);
+    files.add(path);
   }
   onEnvFileRead(noteFile);
   // The listener lives as long as the trap does.
@@ -133,6 +111,7 @@ export function pin({ variables, files: inherited }: Handover): Pin {
       justRead.clear();
       guard();
     },
+    filesRead: () => [...files],
     release() {
       state = 'released';
       if (process.env === guarded) process.env = real;

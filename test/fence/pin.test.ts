@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
-import { pinningEnv } from '../../src/variables/pin.js';
+import { fencedEnv } from '../../src/fence/fence.js';
 import { project } from '../testing/project.js';
+import { rulesWith } from './support.js';
 
-const OURS = { DATABASE_URL: 'postgres://ours', LEVEL: 'silent', DIRECT_URL: undefined };
+const OURS = { DATABASE_URL: 'postgres://ours', LEVEL: 'silent', DIRECT_URL: null };
 const THEIRS =
   'DATABASE_URL=postgres://theirs\nexport LEVEL="debug"\nDIRECT_URL=postgres://direct\nOTHER=kept\n';
 const SHOW = `console.log('saw', process.env.DATABASE_URL, process.env.LEVEL, process.env.DIRECT_URL, process.env.OTHER);`;
@@ -12,8 +13,8 @@ const parse = (text: string) => `require('dotenv').parse(${text})`;
 async function seen(body: string, command = 'node main.cjs', files = {}) {
   const main = `const fs = require('node:fs'); (async () => { ${body}; ${SHOW} })();`;
   const app = project({ '.env': THEIRS, 'main.cjs': main, 'show.cjs': SHOW, ...files });
-  const { DIRECT_URL: _, ...set } = OURS;
-  return /saw (.*)/.exec(await app.run(command, 0, { ...set, ...pinningEnv(OURS) }))![1];
+  const env = fencedEnv({ variables: OURS, rules: rulesWith({ servers: {} }) });
+  return /saw (.*)/.exec(await app.run(command, 0, env))![1];
 }
 
 test.each([

@@ -1,0 +1,40 @@
+// What a run tells each of its processes, and the one decision that follows from it.
+import { addressFor, covers, type HostAndPort, show, type Target } from './addresses.js';
+import type { ServerProtocol } from './protocols.js';
+
+/** An address that stands for one of the run's services. */
+export interface Redirect {
+  readonly from: HostAndPort;
+  readonly service: string;
+  /** Absent where the process does not depend on that service, which may not be up. */
+  readonly to?: HostAndPort | undefined;
+}
+
+/** Where a process of a run may connect. It is JSON. */
+export interface Rules {
+  /** The kinds of server that the run has, each with the name of a service of that kind. */
+  readonly servers: Readonly<Partial<Record<ServerProtocol, string>>>;
+  /** The run's own addresses, as `show` gives them. */
+  readonly own: readonly string[];
+  readonly redirects: readonly Redirect[];
+  readonly allow: readonly string[];
+  /** The project's folder, where its env files are. */
+  readonly folder: string;
+  /** The file to which each refusal is added. It exists only after the first. */
+  readonly refusals: string;
+}
+
+/** What happens to a connection. A foreign one is refused if it speaks to a kind of server that the run has. */
+export type Verdict =
+  | { readonly is: 'allowed' }
+  | { readonly is: 'redirected'; readonly to: HostAndPort }
+  | { readonly is: 'foreign'; readonly replacedBy?: string | undefined };
+
+/** Decides on a connection. */
+export function decide({ own, redirects, allow }: Rules, target: Target): Verdict {
+  const address = show(addressFor(target));
+  const redirect = redirects.find(({ from }) => show(from) === address);
+  if (redirect?.to) return { is: 'redirected', to: redirect.to };
+  const isAllowed = own.includes(show(target)) || allow.some((entry) => covers(entry, target));
+  return isAllowed ? { is: 'allowed' } : { is: 'foreign', replacedBy: redirect?.service };
+}
