@@ -136,3 +136,64 @@ test('on a MariaDB that is already there, a statement that is put together is re
   await expect(runnerOn(url, db).setUp()).rejects.toThrow(/Access denied .* to database 'shop'/);
   expect(await mysqlRows(url, 'SELECT count(*) FROM t')).toEqual([[1]]);
 });
+
+describe('a dump of more than 16 MB', () => {
+  const VALUE = `repeat(md5(n), 1000)`;
+  const withNeighbours = (dump: Uint8Array) => ({
+    from: folderWith({
+      '1.sql': 'CREATE TABLE earlier (n int)',
+      '2.sql': dump,
+      '3.sql': 'INSERT INTO earlier SELECT count(*) FROM large',
+    }),
+  });
+  async function outputOf(service: 'postgres' | 'mariadb', command: string[]) {
+    const { stdoutBytes } = await source.control(service).exec(command);
+    expect(stdoutBytes!.length).toBeGreaterThan(16 * 2 ** 20);
+    return stdoutBytes!;
+  }
+
+  test.each([[[]], [['--inserts']]])('of pg_dump %j loads between other files', async (flags) => {
+    const { url } = (await source.setUp()).get(pg);
+    await postgresRows(
+      url,
+      `CREATE TABLE IF NOT EXISTS public.large AS
+        SELECT ${VALUE} || E'é'';\\n\\\\.' AS t FROM generate_series(1, 600) i, concat(i) n`,
+    );
+    const dump = await outputOf('postgres', [
+      'pg_dump',
+      '-U',
+      'postgres',
+      '-t',
+      'public.large',
+      ...flags,
+      'shop',
+    ]);
+    const sum = `SELECT md5(string_agg(t, '' ORDER BY t COLLATE "C")) FROM public.large`;
+    const db = postgres({ migrations: withNeighbours(dump), isolate: false });
+    await testRunner(dockerEngine(), [db]).use(async (all) => {
+      expect(await postgresRows(all.get(db).url, sum)).toEqual(await postgresRows(url, sum));
+      expect(await postgresRows(all.get(db).url, 'TABLE earlier')).toEqual([[600]]);
+    });
+  });
+
+  test('of mariadb-dump loads, with a value that is longer than a packet', async () => {
+    const { url } = (await source.setUp()).get(maria);
+    await mysqlRows(url, 'SET GLOBAL max_allowed_packet = 67108864');
+    await mysqlRows(
+      url,
+      'CREATE TABLE large (b longblob)',
+      `INSERT INTO large VALUES (repeat(0x${hex}, 70000)), (0x${hex})`,
+    );
+    const dump = await outputOf('mariadb', [
+      'mariadb-dump',
+      `-p${(await source.setUp()).get(maria).password}`,
+      '--max-allowed-packet=1G',
+      'shop',
+      'large',
+    ]);
+    const sum = 'SELECT md5(b) FROM large ORDER BY 1';
+    const db = mariadb({ name: 'db', migrations: withNeighbours(dump), isolate: false });
+    const rows = await runnerOn(url, db).use((all) => mysqlRows(all.get(db).url, sum));
+    expect(rows).toEqual(await mysqlRows(url, sum));
+  });
+});
