@@ -167,6 +167,9 @@ await Promise.all([
     standalone: true,
   }),
   bundle('src/fence/preload.ts', 'dist/fence.cjs', { standalone: true }),
+  bundle('src/interpreters/state/cache/reads/preload.ts', 'dist/record-reads.cjs', {
+    standalone: true,
+  }),
   bundle('src/services/existing/cleanup.ts', 'dist/database-cleanup.cjs', { standalone: true }),
   bundle('src/interpreters/crash-cleanup/watchdog-main.ts', 'dist/watchdog.cjs', {
     standalone: true,

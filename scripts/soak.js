@@ -7,7 +7,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import os from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { audit, auditEngine, inventory, superseded } from './soak/audit.js';
+import { audit, auditEngine, inventory } from './soak/audit.js';
 import { appsOf, killMany, tally } from './soak/kills.js';
 import { engine } from './soak/observe.js';
 import { expectStatus, problem, problems, start } from './soak/workers.js';
@@ -43,7 +43,7 @@ function report(done) {
   Endings: ${listed(tally.endings)}
   Stacks: ${listed(tally.stacks)}
   Phases: ${listed(tally.phases)}
-  Checks of the data: ${tally.checks}. Cache entries that a second fill replaced: ${superseded.length}
+  Checks of the data: ${tally.checks}
   From SIGKILL to the watchdog's end: median ${median} ms, 95th percentile ${p95} ms, longest ${most} ms
   Load average: ${os.loadavg()[1].toFixed(1)}`);
 }

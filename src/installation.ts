@@ -22,3 +22,7 @@ export const databaseCleanupPath = (): string =>
 /** The path of the built module that raises the fence in each program on Node of a run. */
 export const fencePreloadPath = (): string =>
   fileURLToPath(new URL('../dist/fence.cjs', import.meta.url));
+
+/** The path of the built module that records what a command reads. */
+export const recorderPath = (): string =>
+  fileURLToPath(new URL('../dist/record-reads.cjs', import.meta.url));

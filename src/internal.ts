@@ -39,7 +39,7 @@ export {
 } from './interpreters/drivers/local/kept/records.js';
 export { canKeepServers } from './interpreters/drivers/local/driver.js';
 export { removeAbandoned } from './interpreters/drivers/local/folder.js';
-export { savedDataOf } from './interpreters/drivers/local/saved-data.js';
+export { userCacheFiles as savedDataOf } from './interpreters/state/cache/folder.js';
 export { clientCommandOf, clientEnvOf } from './interpreters/drivers/local/clients.js';
 export { bytesAt } from './interpreters/system/open-files.js';
 export { mayFallBack } from './interpreters/engines/no-containers.js';

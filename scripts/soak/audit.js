@@ -4,13 +4,10 @@ import { startOn } from './kills.js';
 import { drained, engine, processesLeft } from './observe.js';
 import { expectStatus, OURS, problem } from './workers.js';
 
-const ENTRY = /servicebox-cache\/.+:[0-9a-f]{32}$/;
-const CACHE_FILE = /^\.gitignore$|\.[0-9a-f]{32}\.servicebox$/;
+const ENTRY = /servicebox-cache\/.+:[0-9a-f]{32}-\d+$/;
+const CACHE_FILE = /^\.gitignore$|\.[0-9a-f]{32}\.(json|\d+\.state)$/;
 const COPIES =
   "SELECT 'found ' || datname FROM pg_database WHERE datname ~ '^servicebox_sb' UNION SELECT 'asked'";
-
-/** The cache entries that lost their tag to a second fill. A later fill or `prune` removes them. */
-export const superseded = [];
 
 const describe = ({ type, name }) => `${type} ${name}`;
 export const inventory = async () =>
@@ -29,11 +26,8 @@ async function auditDatabases({ app }) {
 }
 
 async function auditImages({ app }) {
-  for (const { name, labels } of await engine.images(app)) {
-    if (ENTRY.test(name)) continue;
-    if (name.startsWith('sha256:') && labels['servicebox.cache']) superseded.push(name);
-    else problem(`${app} left image ${name}`);
-  }
+  for (const { name } of await engine.images(app))
+    if (!ENTRY.test(name)) problem(`${app} left image ${name}`);
 }
 
 function auditFolders({ cacheFolder, temporaryFolder }) {

@@ -1,6 +1,6 @@
 // What the `init` of a ready-made service can do beyond a user's. None of it is public.
 import type { Definition } from './definition.js';
-import type { HookContext } from './hooks.js';
+import type { HookContext, Init } from './hooks.js';
 
 /** What the runner tells such an `init`. */
 export interface InitSurroundings {
@@ -31,18 +31,33 @@ export interface Upgrade<Context = HookContext> {
   ): Promise<void>;
 }
 
+/** The part of an `init` whose result is cached. */
+export interface CachedInit<Context = HookContext> {
+  /** False where other steps follow it at every start. */
+  readonly isWhole: boolean;
+  readonly isRepeatable: boolean;
+  readonly key: Init['key'];
+  /** What its key needs beside the content of its files. */
+  addedKey(): Promise<string[]>;
+  /** Whether its result may depend on the runner's `env`. */
+  readonly readsEnv: boolean;
+  canReadClock(): Promise<boolean>;
+  run(context: Context, surroundings: InitSurroundings): unknown;
+}
+
 /** The parts of such an `init`. */
 export interface InitParts<Context = HookContext> {
   run(context: Context, surroundings: InitSurroundings): Promise<void>;
   /** What its key needs beside the content of its files. */
   addedKey(): Promise<string[]>;
-  /** Whether its result may depend on the runner's `env`. */
-  readonly readsEnv: boolean;
+  readonly cached: CachedInit<Context>;
+  /** Runs what follows the cached part. */
+  runUncached(context: Context, surroundings: InitSurroundings): Promise<void>;
   readonly upgrade: Upgrade<Context>;
 }
 
 /** Registered, so that one copy of the library can run a spec that another made. */
-const PARTS = Symbol.for('servicebox.init-parts.1');
+const PARTS = Symbol.for('servicebox.init-parts.2');
 
 /** For a user's own `init` that calls the function of another spec. */
 const UNKNOWN: InitSurroundings = {
@@ -61,3 +76,23 @@ export const withInitParts = <Context>(
 /** The parts of a service's `init`, if it has any. */
 export const initPartsOf = ({ init }: Pick<Definition, 'init'>): InitParts | undefined =>
   (init?.run as { [PARTS]?: InitParts } | undefined)?.[PARTS];
+
+/** What the cache holds of a service's `init`, if it has one. Of a user's own, that is all. */
+export function cachedInitOf({ init }: Pick<Definition, 'init'>): CachedInit | undefined {
+  if (init === undefined) return undefined;
+  return (
+    initPartsOf({ init })?.cached ?? {
+      isWhole: true,
+      isRepeatable: init.repeatable === true,
+      key: init.key,
+      addedKey: async () => [],
+      readsEnv: false,
+      canReadClock: async () => true,
+      run: (context) => init.run(context),
+    }
+  );
+}
+
+/** True for a service with a step that has `cache: false`. */
+export const hasUncachedSteps = (definition: Pick<Definition, 'init'>): boolean =>
+  cachedInitOf(definition)?.isWhole === false;

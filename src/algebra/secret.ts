@@ -1,6 +1,5 @@
 // Each state of a service has a random secret, which is kept with it. A SQL server's default password
 // is that secret, and its TLS key comes from it.
-import type { Node } from './node.js';
 
 /**
  * What a spec is evaluated with where there is no state: in a plan, a Compose file or a fingerprint.
@@ -15,4 +14,7 @@ export const THE_SECRET = '<the secret of its state>';
 export const SECRET_VARIABLE = 'SERVICEBOX_SECRET';
 
 /** A service with the secret of one of its states. */
-export const withSecret = (node: Node, secret: string): Node => ({ ...node, secret });
+export const withSecret = <Node extends { readonly secret: string }>(
+  node: Node,
+  secret: string,
+): Node => ({ ...node, secret });

@@ -49,6 +49,8 @@ export interface EngineInfo {
   readonly forwardsPorts?: boolean;
   /** What the watchdog needs to reach the same engine. The memory engine has none. */
   readonly handle: Json | undefined;
+  /** The same object for all connections to one memory engine, to which the cache ties its records. */
+  readonly simulation?: object;
 }
 
 /** What an engine can do. A call that needs one of these is never made without it. */

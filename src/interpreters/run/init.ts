@@ -101,8 +101,9 @@ export async function initialise(
   };
   if (init) {
     const evidence = await logEvidenceFromNow(instance.units, 'during init');
-    const own = parts
-      ? (context: HookContext) => parts.run(context, surroundingsOf(run, instance))
+    const steps = instance.hasCachedSteps ? parts?.runUncached : parts?.run;
+    const own = steps
+      ? (context: HookContext) => steps(context, surroundingsOf(run, instance))
       : init.run;
     const error = await call('init', instead?.run ?? own, init.timeout ?? INIT_TIMEOUT, evidence);
     if (error) throw error;

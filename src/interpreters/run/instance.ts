@@ -74,6 +74,8 @@ export interface Instance {
   readonly units: readonly Unit[];
   /** True when the result of `init` is there already. */
   readonly initialised: boolean;
+  /** True when it starts with the cached steps of `init`, so that only the others are run. */
+  readonly hasCachedSteps?: boolean | undefined;
   /** True for a one-off container, which is only made. */
   readonly isUnstarted?: boolean;
   /** True when a restart loses the result of `init`. */

@@ -1,6 +1,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import { readFileSync, type Stats, statSync } from 'node:fs';
 import { readdir, realpath } from 'node:fs/promises';
+import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Path } from '../../algebra/container.js';
@@ -11,6 +12,12 @@ import { bytesAt } from './open-files.js';
 export function pathOf(path: Path): string {
   const text = String(path);
   return text.startsWith('file:') ? fileURLToPath(text) : resolve(text);
+}
+
+/** The user's own folder for what can be made again. */
+export function userCache(): string {
+  const { XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
+  return join(XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), '.cache'), 'servicebox');
 }
 
 /** A hash of JSON data, in hexadecimal. The order of keys does not matter. */

@@ -1,19 +1,22 @@
 import type { Command, HookContext, Init, Path } from '../../index.js';
 import { hashOf, type InitSurroundings, messageOf, withInitParts } from '../../internal.js';
 import * as is from '../factory/option-rules.js';
+import { canReadClock } from './clock.js';
 import type { DatabaseValues, Migrator, Step } from './migrator.js';
 import { runCommand } from './run/command.js';
 import { upgradeOf } from './upgrade.js';
 
 /** One step by which a database gets its schema or its rows. */
 export interface Migrations {
-  /** Files or folders. Their content is the key of the cache and of reuse. */
+  /** Files or folders. Their content is in the key of the cache and of reuse. */
   readonly from: Path | readonly Path[];
   /**
    * Runs on this machine, with the runner's `env` and `DATABASE_URL` set. Without it, the `.sql`
    * files in `from` are run as their tool would run them.
    */
   readonly command?: Command;
+  /** `false` runs this step at every start, with those after it and `init`, on top of the cached ones. */
+  readonly cache?: boolean;
 }
 
 const isPath = (value: unknown): boolean =>
@@ -31,7 +34,7 @@ const commandRule = is.all(
 function stepsRule(command: is.Rule): is.Rule {
   const step = is.all(
     is.must("an object, such as { from: 'db/migrations' }", is.isObject),
-    is.fields({ from: is.required(pathsRule), command }),
+    is.fields({ from: is.required(pathsRule), command, cache: is.flag }),
   );
   return (value, at) => (Array.isArray(value) ? is.list(step, { min: 1 }) : step)(value, at);
 }
@@ -41,6 +44,13 @@ export const migrationsRule: is.Rule = stepsRule(commandRule);
 
 /** The same for a server that has no SQL. */
 export const commandMigrationsRule: is.Rule = stepsRule(is.required(commandRule));
+
+/** The labels of kept containers depend on these texts. */
+const keyParts = (steps: readonly Step[]): NonNullable<Init['key']> =>
+  steps.flatMap(({ from, command }) => [
+    `migrations ${JSON.stringify(command ?? [])}`,
+    ...from.map((path) => ({ path })),
+  ]);
 
 /** An `init` that runs the migrations, and then the user's own `init`. */
 export function withMigrations<
@@ -53,14 +63,17 @@ export function withMigrations<
 ): Init<Own> {
   // An init that is not valid is passed on, so that the runner reports its problems.
   if (init !== undefined && typeof init?.run !== 'function') return init;
-  const steps: Step[] = [migrations].flat().map((each) => ({ ...each, from: [each.from].flat() }));
-  const key = steps.flatMap(({ from, command }) => [
-    `migrations ${JSON.stringify(command ?? [])}`,
-    ...from.map((path) => ({ path })),
-  ]);
+  const steps = [migrations].flat().map((each) => ({ ...each, from: [each.from].flat() }));
+  const firstUncached = steps.findIndex(({ cache }) => cache === false);
+  const isWhole = firstUncached < 0;
+  const cached = isWhole ? steps : steps.slice(0, firstUncached);
 
-  async function run(context: Own, surroundings: InitSurroundings): Promise<void> {
-    for (const { from, command } of steps) {
+  async function runSteps(
+    some: readonly Step[],
+    context: Own,
+    surroundings: InitSurroundings,
+  ): Promise<void> {
+    for (const { from, command } of some) {
       if (command) {
         await runCommand(command, migrator, context, surroundings);
         continue;
@@ -69,10 +82,13 @@ export function withMigrations<
       remarks.forEach(surroundings.warn);
       await migrator.files!.run(scripts, context);
     }
-    await init?.run(context);
   }
+  const runFrom = (first: number) => async (context: Own, surroundings: InitSurroundings) => {
+    await runSteps(steps.slice(first), context, surroundings);
+    await init?.run(context);
+  };
 
-  /** Nothing for files that give what they always gave, so that their stored state stays valid. */
+  /** A file may include others that are not in `from`, and its neighbours decide how it is run. */
   async function addedKeyOf({ from, command }: Step): Promise<string[]> {
     if (command) return [];
     try {
@@ -84,17 +100,40 @@ export function withMigrations<
       return [`refused: ${messageOf(error)}`];
     }
   }
+  const addedKey = async (some: readonly Step[]): Promise<string[]> =>
+    (await Promise.all(some.map(addedKeyOf))).flat();
 
+  const readsEnv = cached.some(({ command }) => command);
+  async function dependsOnDate(): Promise<boolean> {
+    if (readsEnv || (isWhole && init)) return true;
+    const plans = await Promise.all(cached.map(({ from }) => migrator.files!.plan(from)));
+    const texts = plans.flatMap(({ scripts }) => scripts.flatMap(({ pieces }) => pieces));
+    return texts.length > 0 && canReadClock(texts, migrator.files!.dialect);
+  }
+
+  // Nothing tells when an init without a key is out of date, so the combined init has no key either.
+  const ownKey = init === undefined ? [] : init.key;
+  const key = Array.isArray(ownKey) ? [...keyParts(steps), ...ownKey] : ownKey;
   return {
     repeatable: init === undefined,
     ...init,
-    // Nothing tells when an init without a key is out of date, so the combined init has no key either.
-    key: init === undefined ? key : Array.isArray(init.key) ? [...key, ...init.key] : init.key,
-    run: withInitParts({
-      run,
-      addedKey: async () => (await Promise.all(steps.map(addedKeyOf))).flat(),
-      readsEnv: steps.some(({ command }) => command),
+    key,
+    run: withInitParts<Own>({
+      run: runFrom(0),
+      runUncached: runFrom(cached.length),
+      addedKey: () => addedKey(steps),
       upgrade: upgradeOf(steps, migrator, init?.key),
+      cached: {
+        isWhole,
+        isRepeatable: !isWhole || init === undefined || init.repeatable === true,
+        key: isWhole ? key : keyParts(cached),
+        addedKey: () => addedKey(cached),
+        readsEnv,
+        canReadClock: dependsOnDate,
+        run: isWhole
+          ? runFrom(0)
+          : (context, surroundings) => runSteps(cached, context, surroundings),
+      },
     }),
   };
 }

@@ -21,6 +21,7 @@ export type DatabaseValues = Address & { readonly database: string };
 export interface Migrator<Values> extends CommandTarget<Values> {
   /** Absent for a server that has no SQL. */
   readonly files?: {
+    readonly dialect: Dialect;
     /** Without `values`, the plan is for the database as the spec names it. */
     plan(from: readonly Path[], values?: Values): Promise<Plan>;
     run(scripts: readonly Script[], context: HookContext<unknown> & Values): Promise<void>;
@@ -36,6 +37,7 @@ export const sqlMigrator = (
   clientEnv: Env = {},
 ): Pick<Migrator<SqlValues>, 'files'> => ({
   files: {
+    dialect,
     plan(from, values) {
       const { user, database } = values ?? spec;
       const isShared = values !== undefined && isOnExistingServer(values);

@@ -17,13 +17,15 @@ import { localMongo } from './local.js';
 import { mongoMigrator } from './migrating.js';
 import { wholeMongo } from './whole-server.js';
 
+type CommandStep = Migrations & Required<Pick<Migrations, 'command'>>;
+
 interface MongoOptions extends Flags, Durable, OptionalLogin, Replacing {
   /** Default: `test`. */
   readonly database?: string;
   /** Runs a replica set of one, which transactions and change streams need. Default: `false`. */
   readonly replicaSet?: boolean;
   /** One step, or several in order. Each needs a `command`. They run before `init`. */
-  readonly migrations?: Required<Migrations> | readonly Required<Migrations>[];
+  readonly migrations?: CommandStep | readonly CommandStep[];
 }
 
 const SET = 'rs0';

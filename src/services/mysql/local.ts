@@ -17,11 +17,13 @@ const MARIADB_CLIENTS = [
 
 const text = (value: string): string => `'${value.replaceAll("'", "''")}'`;
 
-/** What the vendors' images do at the first start. The server runs it before it listens. */
+/** What the vendors' images do at the first start. */
 function accountsOf(isMariadb: boolean, { user, database }: LocalLogin, password: string): string {
   const create = (name: string): string =>
     `CREATE USER ${text(name)}@'%' IDENTIFIED BY ${text(password)};`;
   return [
+    // A server that only makes data has not loaded its accounts.
+    'FLUSH PRIVILEGES;',
     `SET sql_mode = 'NO_BACKSLASH_ESCAPES';`,
     'SET NAMES utf8mb4;',
     // MariaDB makes a root without a password for each name of this machine.
@@ -78,16 +80,23 @@ export function localMysql(
       const atCreation = args.filter((arg) =>
         /^--(loose-)?(lower.case|innodb.(page|log.file|redo|doublewrite))/.test(arg),
       );
-      const command = isMariadb
-        ? [
-            ...installer(site),
-            ...common(site).slice(1),
-            '--auth-root-authentication-method=normal',
-            '--skip-test-db',
-            '--skip-name-resolve',
-          ]
-        : [site.program, ...common(site), '--initialize-insecure'];
-      return [{ command: [...command, ...atCreation] }];
+      const accounts = accountsOf(isMariadb, login, password ?? site.secret);
+      const server = [site.program, ...common(site), '--character-set-server=utf8mb4', ...args];
+      if (!isMariadb) {
+        const flags = ['--initialize-insecure', `--init-file=${join(site.folder, 'accounts.sql')}`];
+        return [{ command: [...server, ...flags], files: { 'accounts.sql': accounts } }];
+      }
+      const install = [
+        ...installer(site),
+        ...common(site).slice(1),
+        '--auth-root-authentication-method=normal',
+        '--skip-test-db',
+        '--skip-name-resolve',
+      ];
+      return [
+        { command: [...install, ...atCreation] },
+        { command: [...server, '--bootstrap'], input: accounts },
+      ];
     },
     start: (site) => ({
       command: [
@@ -104,12 +113,8 @@ export function localMysql(
           '--skip-name-resolve',
           '--loose-mysqlx=OFF',
         ],
-        ...[
-          `--pid-file=${join(site.folder, 'pid')}`,
-          ...(site.isNew ? [`--init-file=${join(site.folder, 'accounts.sql')}`] : []),
-        ],
+        `--pid-file=${join(site.folder, 'pid')}`,
       ],
-      files: { 'accounts.sql': accountsOf(isMariadb, login, password ?? site.secret) },
     }),
     clients: (site) => ({
       flags: Object.fromEntries(

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { memoryEngine, runner, service } from 'servicebox';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connected, intercepted, recordingLogger, rejection } from '../../support/harness.js';
+import { connected, recordingLogger, rejection } from '../../support/harness.js';
 import { web } from '../../support/specs.js';
 
 const images = (engine) =>
@@ -86,34 +86,6 @@ describe.each([1, 2])('what format %i stored', (format) => {
     expect(registry.get('db').ports.sql.port).toBe(24817);
     expect(engine.calls().filter(({ step }) => step === 'create')).toHaveLength(1);
   });
-
-  test('cached state is found', async () => {
-    const engine = memoryEngine();
-    await connected(engine, (connection) =>
-      connection.snapshot('', { ...stored.image, paths: [] }),
-    );
-    const services = [db(() => expect.unreachable())];
-    await runner({ app: 'stored', engine, services, cache: true }).use(() => {});
-    expect(await images(engine)).toHaveLength(1);
-  });
-});
-
-test('format 1 state of a server that may have been killed goes, with its volume', async () => {
-  const { image } = JSON.parse(
-    readFileSync(new URL('fixtures/stored-1.json', import.meta.url), 'utf8'),
-  );
-  const memory = memoryEngine();
-  await connected(memory, (connection) => connection.snapshot('', { ...image, paths: [] }));
-  // Only the second process listens for SIGTERM, so the signal would never have reached it.
-  const stdout = 'Name: sh\nPid: 1\nSigCgt: 0\nName: db\nPid: 7\nSigCgt: 4000\n';
-  const engine = intercepted(memory, () => ({
-    exec: async () => ({ exitCode: 0, stdout, stderr: '' }),
-  }));
-  const volumesAtInit = [];
-  const volumesMade = () => memory.calls().filter(({ step }) => step === 'volume').length;
-  const services = [db(() => volumesAtInit.push(volumesMade()))];
-  await runner({ app: 'stored', engine, services, cache: true }).use(() => {});
-  expect(volumesAtInit).toEqual([2]);
 });
 
 test('a shared run in format 2 is attached to', async () => {

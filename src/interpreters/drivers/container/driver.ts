@@ -1,17 +1,20 @@
+import { hasUncachedSteps } from '../../../algebra/init-parts.js';
 import type { Node } from '../../../algebra/node.js';
 import { withSecret } from '../../../algebra/secret.js';
 import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import type { LocalImage } from '../../engines/engine.js';
 import { hostDependencies, type HostPorts } from '../../run/addresses.js';
 import type { Driver, Instance } from '../../run/instance.js';
-import { isCacheable, logNotCached, obstacleInFiles } from './cache/obstacles.js';
-import { startCached } from './cache/start.js';
+import { obstacleInFiles } from '../../state/cache/obstacles.js';
+import type { CachePlan } from '../../state/cache/plan.js';
+import { cachePlanOf } from '../cache.js';
+import { startCached } from './snapshots/start.js';
 import type { ContainerRun } from './container-run.js';
 import { imagesOf } from './images.js';
 import { type Adjust, instanceOf, type Launch, launch } from './launch.js';
 import { ensureNetworks } from './resources.js';
 import { type Candidate, startReused } from './reuse/start.js';
-import { saveSeed, startFromSeed } from './seed.js';
+import { saveSeed, startFromSeed } from './snapshots/seed.js';
 
 /** Starts the containers of a service or a job: new ones, kept ones, or ones from saved state. */
 export function containerDriver(run: ContainerRun, node: Node): Driver {
@@ -19,22 +22,9 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
   const seed = run.branch?.starts.get(node.name);
   const seedsCopies = !run.branch && isCopiedByFiles(node.definition);
   let images: LocalImage[];
-  let cached = false;
+  let cached: CachePlan | undefined;
   let savesSeed = false;
   let early: Launch | undefined;
-
-  async function usesCache(): Promise<boolean> {
-    if (run.branch) return typeof seed === 'object' && 'cacheDir' in seed;
-    if (!run.cache || !(await isCacheable(run, node, images))) return false;
-    const hasJob = [...run.graph.nodes.values()].some(
-      ({ definition, dependencies }) =>
-        definition.kind === 'job' && dependencies.includes(node.name),
-    );
-    // The files of a container that was restored cannot be saved again.
-    if (!seedsCopies || run.reuse || !(hasJob || run.hasLateWrites)) return true;
-    logNotCached(run, node, 'its copies are servers, which need what is written after its init');
-    return false;
-  }
 
   const startNew: Candidate['startNew'] = async (given, onStarted) => {
     const adjust: Adjust = savesSeed ? (request) => ({ ...request, forSnapshot: true }) : given;
@@ -44,15 +34,20 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       typeof seed === 'object' && 'path' in seed
         ? await startFromSeed(run, start, seed.path)
         : cached
-          ? await startCached(run, start)
+          ? await startCached(run, start, cached)
           : undefined;
     const containers =
       saved ?? (await (early ?? launch(run, fresh, images, hostPorts, adjust)).start());
     const restored = saved !== undefined;
     onStarted(containers, restored);
-    const state = { initialised: restored, restored: restored || savesSeed };
+    const lacksSteps = restored && cached !== undefined && hasUncachedSteps(node.definition);
+    const state = {
+      initialised: restored && !lacksSteps,
+      restored: (restored && !lacksSteps) || savesSeed,
+    };
     const instance: Instance = {
       ...(await instanceOf(run, fresh, containers, hostPorts, state)),
+      hasCachedSteps: lacksSteps,
       saveSeed: savesSeed ? () => saveSeed(run, instance, containers, images) : undefined,
     };
     return instance;
@@ -64,7 +59,7 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       if (!run.reuse)
         for (const member of node.members) ensureNetworks(run, member).catch(() => {});
       images = await imagesOf(run, node);
-      cached = await usesCache();
+      cached = await cachePlanOf(run, node);
       savesSeed =
         seedsCopies &&
         !cached &&

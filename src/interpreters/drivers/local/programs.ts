@@ -1,9 +1,9 @@
 // Finds the server programs that are on this machine. Nothing is ever downloaded here.
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { failure } from '../../../algebra/errors.js';
 import type { LocalServer, ServerProgram } from '../../../algebra/local-server.js';
+import { userCache } from '../../system/files.js';
 import { remembered } from '../../system/lazy.js';
 import { noGuard } from '../../system/processes/guard.js';
 import { execOnHost } from '../../system/processes/programs.js';
@@ -13,12 +13,6 @@ import { serverAccount } from './folder.js';
 export interface Found {
   readonly path: string;
   readonly version: string;
-}
-
-/** The user's own folder for what can be made again. */
-export function userCache(): string {
-  const { XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
-  return join(XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), '.cache'), 'servicebox');
 }
 
 /** Where `servicebox install` puts each program, in a folder of its own. A server's user cannot enter root's home. */

@@ -54,6 +54,8 @@ export async function createData(run: Run, node: Node, site: Site): Promise<void
     const { exitCode } = await keepingAlive(orAbort(group.exited, run.signal)).finally(() =>
       group.stop(invocation.mustFinish ? STOP_TIMEOUT : 1000),
     );
+    // They may hold the password, and under root other programs have the server's user too.
+    for (const name of Object.keys(invocation.files ?? {})) rmSync(join(site.folder, name));
     if (exitCode === 0) continue;
     throw failure(
       'EXITED',

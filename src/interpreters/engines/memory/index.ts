@@ -78,6 +78,7 @@ function callsOn(state: State): LocalEngine {
       sharesPorts: true,
       sharesFiles: true,
       handle: undefined,
+      simulation: state,
     },
     inspectImage: async (reference) => images.get(reference),
     async pull(reference, { signal, platform }) {

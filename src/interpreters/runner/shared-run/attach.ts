@@ -100,6 +100,7 @@ function servicesOf(
         shared,
         owner,
         seed,
+        hasCachedSteps: handed.hasCachedSteps,
       },
       units: entry.onHost
         ? [inOwner]

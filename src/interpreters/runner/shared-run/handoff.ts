@@ -42,6 +42,7 @@ export interface HandedService {
   readonly owner?: OwnerContact & { readonly actions: readonly string[] };
   readonly seed?: Seed;
   readonly secret?: string;
+  readonly hasCachedSteps?: boolean;
   /** For a worker's own instance: the one that all share. */
   readonly original?: HandedService & { readonly entry: Entry };
 }
@@ -60,6 +61,7 @@ const handed = (instance: Instance): HandedService => ({
   templateFailure: instance.templateFailure?.message,
   owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
   seed: instance.seed,
+  hasCachedSteps: instance.hasCachedSteps,
   secret: instance.node.secret,
 });
 

@@ -13,7 +13,6 @@ import { createClient } from 'redis';
 import { localEngine } from 'servicebox';
 import { describe, expect, test } from 'vitest';
 import { fromCompose } from '../../../../src/compose/index.js';
-import { restoreData } from '../../../../src/interpreters/drivers/local/saved-data.js';
 import * as services from '../../../../src/services/index.js';
 import { folderWith } from '../../../services/migrations/support.js';
 import { AWKWARD, mysqlRows, postgresRows } from '../../../services/support.js';
@@ -50,12 +49,15 @@ describe.each(
     const box = testRunner(engine, [db]);
     await box.use(async (all) => {
       const { url, password, host } = all.get(db);
-      expect([host, password]).toEqual(['127.0.0.1', expect.stringMatching(/^\w{30}$/)]);
+      expect([host, password]).toEqual(['127.0.0.1', expect.stringMatching(/^\w{32}$/)]);
       await expect(rows(url.replace(password, 'test'), 'SELECT 1')).rejects.toThrow(/password/i);
       expect(statSync(folders()[0]!)).toMatchObject({
         mode: 0o40700,
         uid: process.getuid!() || 65534,
       });
+      const files = readdirSync(folders()[0]!, { withFileTypes: true }).filter((x) => x.isFile());
+      for (const { name } of files)
+        expect(readFileSync(join(folders()[0]!, name), 'utf8'), name).not.toContain(password);
       const [copy, seeded] = [await box.isolate(db), await rows(url, 'SELECT * FROM t')];
       await rows(copy.url, 'DELETE FROM t');
       await copy.reset();
@@ -77,8 +79,7 @@ describe.each(
     expect(await read()).toEqual(first);
     const file = join(
       dir,
-      'local',
-      readdirSync(join(dir, 'local')).find((x) => x.endsWith('.data'))!,
+      readdirSync(dir).find((x) => x.endsWith('.data'))!,
     );
     if (process.platform !== 'win32') expect(statSync(file).mode & 0o777).toBe(0o600);
     truncateSync(file, statSync(file).size - 1);
@@ -181,12 +182,4 @@ test('Postgres serves TLS, with a certificate that its ca has signed', async () 
     const own = client.query('SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()');
     expect((await own.finally(() => client.end())).rows).toEqual([{ ssl: true }]);
   });
-});
-
-test('saved data of format 1 opens', () => {
-  const data = join(tempFolder(), 'data');
-  expect(restoreData(new URL('fixtures/format-1.data', import.meta.url).pathname, data)).toBe(
-    'plum',
-  );
-  expect(readFileSync(join(data, 'base/1'), 'utf8')).toBe('rows');
 });

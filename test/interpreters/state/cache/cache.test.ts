@@ -1,9 +1,17 @@
-import { chmodSync, cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { memoryEngine, runner, service } from 'servicebox';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connected, intercepted, recordingLogger, tempFolder } from '../../support/harness.js';
-import { web } from '../../support/specs.js';
+import { describe, expect, test, vi } from 'vitest';
+import { connected, intercepted, recordingLogger, tempFolder } from '../../../support/harness.js';
+import { web } from '../../../support/specs.js';
 
 const entries = (engine) =>
   connected(engine, (connection) => connection.list('image', { 'servicebox.cache': '' }));
@@ -133,19 +141,20 @@ test('files that change while init runs are not cached under their old key', asy
   expect(await entries(engine)).toEqual([]);
 });
 
-test('a fill evicts the entries that are older than 30 days, of any service of the app', async () => {
-  const { run, engine } = subject();
-  const age = (days) => (real) => ({
-    list: async (type, labels) =>
-      (await real.list(type, labels)).map((each) => ({
-        ...each,
-        created: each.created - (days[each.labels['servicebox.service']] ?? 0) * 86_400_000,
-      })),
-  });
-  for (const name of ['old', 'young']) await run({}, { name });
-  await run({}, {}, { engine: intercepted(engine, age({ old: 31, young: 29 })) });
-  const services = (await entries(engine)).map(({ labels }) => labels['servicebox.service']);
-  expect(services.sort()).toEqual(['db', 'young']);
+test('a fill evicts by the last use, and what no service of the app has used for 30 days', async () => {
+  const { run, engine, inits } = subject();
+  const dir = tempFolder();
+  const use = (name, key = '1') => run({}, { name, init: { key: [key] } }, { cache: { dir } });
+  await use('old');
+  for (const name of readdirSync(dir)) utimesSync(join(dir, name), 1, 1);
+  for (const key of 'abcad') await use('db', key);
+  expect((await entries(engine)).map(({ labels }) => labels['servicebox.service'])).toEqual([
+    'db',
+    'db',
+    'db',
+  ]);
+  const before = inits();
+  expect([await use('db', 'a'), await use('db', 'b')]).toEqual([before, before + 1]);
 });
 
 describe('a repeatable init', () => {
@@ -187,14 +196,16 @@ describe('the cache folder', () => {
     const ran = await run({}, { init: { key: [key] } }, { cache: { dir } });
     return { ran: ran > 0, warnings: logger.lines.warn };
   }
-  const filesIn = (dir) => readdirSync(dir).filter((name) => name.endsWith('.servicebox'));
+  const filesIn = (dir) => readdirSync(dir).filter((name) => name.endsWith('.state'));
   const hit = { ran: false, warnings: [] };
 
   test('carries an entry to an empty engine, and keeps three of a service', async () => {
     const dir = join(tempFolder(), 'made here');
     for (const key of '12345') await onNewMachine(dir, key);
     expect(await onNewMachine(dir, '5')).toEqual(hit);
-    expect([filesIn(dir).length, readdirSync(dir).length]).toEqual([3, 4]);
+    expect([filesIn(dir).length, readdirSync(dir).length]).toEqual([3, 7]);
+    for (const name of readdirSync(dir).filter((each) => each !== '.gitignore'))
+      expect(statSync(join(dir, name)).mode & 0o077).toBe(0);
   });
 
   test('is named by SERVICEBOX_CACHE_DIR, unless the cache is turned off', async () => {
@@ -226,8 +237,8 @@ describe('the cache folder', () => {
     ],
     ['empty', () => '', /not a cache file/],
     [
-      'of a later format',
-      (bytes) => Buffer.from(bytes.toString('latin1').replace('1\n', '2\n'), 'latin1'),
+      'of another format',
+      (bytes) => Buffer.from(bytes.toString('latin1').replace('state\n', 'other\n'), 'latin1'),
       /not a cache file/,
     ],
     ['of another entry', (_, another) => another, /another entry/],
@@ -248,41 +259,63 @@ describe('the cache folder', () => {
     writeFileSync(dir, 'mine');
     expect(await onNewMachine(dir)).toEqual({
       ran: true,
-      warnings: [expect.stringMatching(/could not write/)],
+      warnings: expect.arrayContaining([expect.stringMatching(/could not write/)]),
     });
     expect(readFileSync(dir, 'utf8')).toBe('mine');
   });
 
-  test('in format 1 is read', async () => {
-    // A prefix would make it another image.
-    vi.stubEnv('SERVICEBOX_IMAGE_PREFIX', undefined);
-    onTestFinished(() => void vi.unstubAllEnvs());
+  test.each(['', '{"format":2}', '{"format":3,"secret":"s","reads":[1]}'])(
+    'takes the record %j for a miss',
+    async (text) => {
+      const dir = tempFolder();
+      await onNewMachine(dir);
+      writeFileSync(
+        join(
+          dir,
+          readdirSync(dir).find((name) => name.endsWith('.json'))!,
+        ),
+        text,
+      );
+      expect([await onNewMachine(dir), await onNewMachine(dir)]).toEqual([
+        { ...hit, ran: true },
+        hit,
+      ]);
+    },
+  );
+
+  test("takes yesterday's state for a miss, since init may have read the clock", async () => {
     const dir = tempFolder();
-    cpSync(new URL('fixtures/cache-folder-1', import.meta.url), dir, { recursive: true });
-    expect(await onNewMachine(dir)).toEqual(hit);
+    await onNewMachine(dir);
+    const path = join(
+      dir,
+      readdirSync(dir).find((name) => name.endsWith('.json'))!,
+    );
+    writeFileSync(path, readFileSync(path, 'utf8').replace(/"day":"\d{4}/, '"day":"1999'));
+    expect((await onNewMachine(dir)).ran).toBe(true);
   });
 });
 
-test('a start removes the draft of a process that has ended, and no other', async () => {
+test('a start removes the files of a fill whose process has ended, and no others', async () => {
   const dir = tempFolder();
   let draft = '';
-  async function* read() {
-    draft = readdirSync(dir).find((name) => name.endsWith('.draft'))!;
-    yield Buffer.from('state');
-  }
   const engine = intercepted(memoryEngine(), (real) => ({
-    async snapshot(id, request) {
-      await request.onState!({ manifest: {}, read });
-      return real.snapshot(id, { ...request, onState: undefined });
+    snapshot(id, request) {
+      draft = readdirSync(dir).find((name) => name.endsWith('.draft'))!;
+      return real.snapshot(id, request);
     },
   }));
   const { run } = subject(engine);
   await run({}, {}, { cache: { dir } });
+  const record = readdirSync(dir).find((name) => name.endsWith('.json'))!;
   // A process with this pid and another start time has ended.
-  const [dead, foreign] = [draft.replace(/_\d+\.draft$/, '_1.draft'), 'notes.draft'];
-  for (const name of [draft, dead, foreign]) writeFileSync(join(dir, name), '');
+  renameSync(join(dir, record), join(dir, draft.replace(/_\d+\.draft$/, '_1.draft')));
+  const others = [
+    draft.replace(/\.[0-9a-f]{32}(\.\w+\.draft)$/, `.${'0'.repeat(32)}$1`),
+    'notes.draft',
+  ];
+  for (const name of others) writeFileSync(join(dir, name), '');
   await run({}, {}, { cache: { dir } });
-  const drafts = readdirSync(dir).filter((name) => name.endsWith('.draft'));
-  expect(dead).not.toBe(draft);
-  expect(drafts.sort()).toEqual([draft, foreign]);
+  const names = readdirSync(dir);
+  expect(names.filter((name) => name.startsWith(record.replace(/json$/, '')))).toEqual([]);
+  expect(names).toEqual(expect.arrayContaining(others));
 });

@@ -2,19 +2,19 @@
 // machine and not as an image, so that the watchdog removes them like any folder.
 import { createReadStream, createWriteStream, readFileSync, writeFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import type { Json } from '../../../algebra/data.js';
-import type { LocalImage } from '../../engines/engine.js';
-import type { SavedState } from '../../engines/saved-state.js';
-import { awaitReady } from '../../ready-checks/await.js';
-import type { Instance } from '../../run/instance.js';
-import { hashOf } from '../../system/files.js';
-import { newSeedPath } from '../seeds.js';
-import { stopCleanly } from './cache/fill.js';
-import { dataPaths } from './cache/obstacles.js';
-import { type CachedStart, restore } from './cache/start.js';
-import { snapshotName } from './cache/store.js';
-import type { ContainerRun } from './container-run.js';
-import type { Created } from './launch.js';
+import type { Json } from '../../../../algebra/data.js';
+import type { LocalImage } from '../../../engines/engine.js';
+import type { SavedState } from '../../../engines/saved-state.js';
+import { awaitReady } from '../../../ready-checks/await.js';
+import type { Instance } from '../../../run/instance.js';
+import { hashOf } from '../../../system/files.js';
+import { newSeedPath } from '../../seeds.js';
+import { dataPaths } from '../../../run/storage.js';
+import { snapshotName } from './images.js';
+import { type NewContainers, restore } from './restore.js';
+import { stopCleanly } from './shutdown.js';
+import type { ContainerRun } from '../container-run.js';
+import type { Created } from '../launch.js';
 
 /** Does what `Instance.saveSeed` says, for containers that were made for a snapshot. */
 export async function saveSeed(
@@ -42,13 +42,13 @@ export async function saveSeed(
 /** Starts a service's containers from a seed. */
 export function startFromSeed(
   run: ContainerRun,
-  start: CachedStart,
+  start: NewContainers,
   path: string,
 ): Promise<Created[]> {
   const { node, images } = start;
   const sources = images.map(({ reference }, index) => {
     // Some states can only be restored through an image, which the teardown then removes.
-    const snapshot = snapshotName({ run, node, key: hashOf([path, run.id], 32) }, index);
+    const snapshot = snapshotName(run, node, hashOf([path, run.id], 32), index);
     const undo = async (): Promise<void> => {
       const image = await (await run.connection()).inspectImage(snapshot.tag);
       if (image) await (await run.connection()).remove('image', image.id);

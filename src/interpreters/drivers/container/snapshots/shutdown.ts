@@ -1,16 +1,12 @@
 import { constants } from 'node:os';
 import type { Member } from '../../../../algebra/node.js';
 import type { Exit } from '../../../engines/engine.js';
-import type { Unit } from '../../../run/instance.js';
+import type { Instance, Unit } from '../../../run/instance.js';
+import type { Run } from '../../../run/run.js';
+import type { Created } from '../launch.js';
 
 // Only a server that has ended by itself has whole files. A kill is harmless where no process listens
 // for the stop signal, as with `sleep`: such a container has nothing to save.
-
-/** Which of a running container's processes catch or wait for the signal to stop. */
-export interface StopListeners {
-  readonly first: boolean;
-  readonly any: boolean;
-}
 
 /** The output of a command, or `undefined` where the image cannot run it. */
 const outputOf = (
@@ -23,12 +19,12 @@ const outputOf = (
     () => void signal.throwIfAborted(),
   );
 
-/** `undefined`: the image has no tools to tell. */
-export async function stopListenersOf(
+/** Whether any process catches or waits for the signal to stop. `undefined`: the image has no tools to tell. */
+async function listensForStop(
   unit: Unit,
   { definition: { stopSignal = '' } }: Member,
   signal: AbortSignal,
-): Promise<StopListeners | undefined> {
+): Promise<boolean | undefined> {
   const text = await outputOf(unit, ['/bin/sh', '-c', 'exec cat /proc/[0-9]*/status'], signal);
   if (!text?.includes('SigCgt:')) return undefined;
   const named = `SIG${stopSignal.toUpperCase().replace(/^SIG/, '')}` as 'SIGTERM';
@@ -37,17 +33,9 @@ export async function stopListenersOf(
     (mask, each) => (each > 0 ? mask | (1n << BigInt(each - 1)) : mask),
     0n,
   );
-  const listening = text
-    .split(/^(?=Name:)/m)
-    .filter((status) =>
-      [...status.matchAll(/^Sig(?:Cgt|Blk):\s*([0-9a-f]+)$/gm)].some(
-        ([, mask]) => (BigInt(`0x${mask}`) & wanted) !== 0n,
-      ),
-    );
-  return {
-    first: listening.some((status) => /^Pid:\s*1$/m.test(status)),
-    any: listening.length > 0,
-  };
+  return [...text.matchAll(/^Sig(?:Cgt|Blk):\s*([0-9a-f]+)$/gm)].some(
+    ([, mask]) => (BigInt(`0x${mask}`) & wanted) !== 0n,
+  );
 }
 
 /** The files that the engine writes anew for each container, and that no entry can hold. */
@@ -58,12 +46,12 @@ const KILLED = 137;
 const ENDED_BY_SIGNAL = 128;
 
 /** Says why a container's files may not be whole after this exit. */
-export function uncleanStop(
+function uncleanStop(
   { exitCode, outOfMemory }: Exit,
-  listeners: StopListeners | undefined,
+  listens: boolean | undefined,
 ): string | undefined {
   if (outOfMemory) return 'it ran out of memory';
-  if (exitCode === KILLED && listeners?.any !== false)
+  if (exitCode === KILLED && listens !== false)
     return 'it was killed before it had shut down. Raise its stopTimeout, or let the stop signal reach the server';
   const crashed = ['SIGABRT', 'SIGSEGV', 'SIGILL'] as const;
   const bySignal =
@@ -72,11 +60,20 @@ export function uncleanStop(
   return exitCode === 0 || bySignal ? undefined : `it failed with code ${exitCode} as it shut down`;
 }
 
-/** Format 1 did not note how a server had ended. This is true where it may well have been killed. */
-export function mayHaveBeenKilled(
-  { definition: { stopSignal = '', stopTimeout = Infinity } }: Member,
-  listeners: StopListeners | undefined,
-): boolean {
-  const hurried = stopTimeout < 10_000 || /^((SIG)?KILL|9)$/i.test(stopSignal);
-  return listeners === undefined ? hurried : listeners.any && (hurried || !listeners.first);
+/** Stops a service's containers. Resolves with the reason if their files may not be whole. */
+export async function stopCleanly(
+  run: Run,
+  { units }: Instance,
+  containers: readonly Created[],
+  signal = run.signal,
+): Promise<string | undefined> {
+  const connection = await run.connection();
+  for (const [index, { id, member }] of [...containers.entries()].reverse()) {
+    const listens = await listensForStop(units[index]!, member, signal);
+    await run.undoLog.track(units[index]!.stop!());
+    const exit = (await connection.inspect(id))?.exit;
+    const obstacle = exit ? uncleanStop(exit, listens) : 'it did not stay stopped';
+    if (obstacle) return obstacle;
+  }
+  return undefined;
 }

@@ -1,0 +1,21 @@
+// Where a container keeps its files.
+import { posix } from 'node:path';
+import type { Member } from '../../algebra/node.js';
+import type { LocalImage } from '../engines/engine.js';
+
+const clean = (path: string): string => posix.resolve('/', path);
+
+/** The paths of a container's tmpfs mounts. */
+export const tmpfsPaths = ({ definition }: Member): string[] =>
+  (definition.mounts ?? []).flatMap((mount) => ('tmpfs' in mount ? clean(mount.tmpfs) : []));
+
+/** Where a container keeps files outside its own layer. */
+export function dataPaths(member: Member, image: LocalImage): string[] {
+  const mounts = member.definition.mounts ?? [];
+  const mounted = new Set(mounts.map((mount) => clean('to' in mount ? mount.to : mount.tmpfs)));
+  return [
+    ...image.volumes.map(clean).filter((path) => !mounted.has(path)),
+    ...tmpfsPaths(member),
+    ...mounts.flatMap((mount) => ('volume' in mount && !mount.readOnly ? clean(mount.to) : [])),
+  ].sort();
+}

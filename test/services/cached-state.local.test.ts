@@ -1,0 +1,4 @@
+import { localEngine } from 'servicebox';
+import { cachedMigrationsTests } from './cached-migrations.js';
+
+cachedMigrationsTests(localEngine());
