@@ -73,6 +73,24 @@ export function parseServerUrl(text: string): ServerUrl | undefined {
   return { protocol, scheme, login, addresses, path, query };
 }
 
+function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** The user, the password and the database's name in a URL. Each is empty if it is left out. */
+export function loginIn({ login, path }: ServerUrl): {
+  user: string;
+  password: string;
+  name: string;
+} {
+  const [, user = '', password = ''] = /^([^:]*)(?::(.*))?@$/.exec(login) ?? [];
+  return { user: unescaped(user), password: unescaped(password), name: unescaped(path.slice(1)) };
+}
+
 /** A host that never resolves, as none below `.invalid` does. It still says which host it hides. */
 export function hideHost(host: string, protocol: ServerProtocol): string {
   const name = /^[\w.-]+$/.test(host) ? host : 'localhost';

@@ -40,6 +40,7 @@ export function fenceChildren(additions: Additions): void {
     },
   });
   syncBuiltinESMExports();
+  for (const name of ['spawn', 'spawnSync']) patchBunStart(name, completed);
 }
 
 type Start = (...args: unknown[]) => unknown;
@@ -61,4 +62,15 @@ function patchStart(name: string, completed: (options: object | undefined) => ob
     promisified && { [PROMISIFIED]: wrap(promisified) },
   );
   Reflect.set(childProcess, name, patched);
+}
+
+/** By default, Bun's own give a program the variables with which Bun began. They take words, or options. */
+function patchBunStart(name: string, completed: (options: object | undefined) => object): void {
+  const { Bun: bun } = globalThis as { Bun?: Record<string, Start> };
+  if (bun === undefined) return;
+  const original = bun[name]!;
+  bun[name] = (first, options) =>
+    Array.isArray(first)
+      ? original(first, completed(options as object | undefined))
+      : original(completed(first as object));
 }

@@ -2,7 +2,8 @@
 import { errorMonitor, type EventEmitter } from 'node:events';
 import { Server, type Socket } from 'node:net';
 import { revealHost, show, type Target } from './addresses.js';
-import { findProtocol, OPENING_LENGTH, recognise, type ServerProtocol } from './protocols.js';
+import { findProtocol, LOGIN_LENGTH, OPENING_LENGTH, PROTOCOLS } from './protocols.js';
+import { recognise, type ServerProtocol } from './protocols.js';
 import { callSite, refuse } from './refusals.js';
 import { decide, type Rules } from './rules.js';
 import { type ConnectOptions, targetOf, watchSockets } from './sockets.js';
@@ -81,10 +82,20 @@ function route(raised: Raised, socket: Socket, asked: ConnectOptions): ConnectOp
   if (verdict.is === 'redirected') return { ...options, ...verdict.to, path: undefined };
 
   const site = callSite();
+  if (verdict.is === 'provided') {
+    checkOpening(socket, LOGIN_LENGTH, (protocol, opening) => {
+      const user = PROTOCOLS[protocol].user?.exec(opening)?.[1];
+      if (user === undefined) return undefined;
+      return user === verdict.user ? 'passed' : refuse(rules, { protocol, target, site, user });
+    });
+    return options;
+  }
   const refuseAs = (protocol: ServerProtocol): Error =>
     refuse(rules, { protocol, target, site, replacedBy: verdict.replacedBy });
   if (hidden) return { ...asked, lookup: failingLookup(refuseAs(hidden.protocol)) };
-  checkOpening(socket, (protocol) => (protocol in rules.servers ? refuseAs(protocol) : undefined));
+  checkOpening(socket, OPENING_LENGTH, (protocol) =>
+    protocol in rules.servers ? refuseAs(protocol) : 'passed',
+  );
 
   // The result of a run must not depend on whether the developer's own server happens to be up.
   const usual = findProtocol(({ usualPort }) => show(target) === `localhost:${usualPort}`);
@@ -102,15 +113,20 @@ const failingLookup =
   (_host: string, _options: unknown, done: (error: Error) => void): void =>
     void Promise.resolve(error).then(done);
 
-/** Reads a client's first bytes, and stops them if `onProtocol` gives an error. */
-function checkOpening(socket: Socket, onProtocol: (is: ServerProtocol) => Error | undefined): void {
+/** Reads so many of a client's first bytes, until `judge` passes them or stops them with an error. */
+function checkOpening(
+  socket: Socket,
+  length: number,
+  judge: (protocol: ServerProtocol, opening: string) => Error | 'passed' | undefined,
+): void {
   const { checks } = watchSockets();
   let opening = '';
   checks.set(socket, (text) => {
     opening += text;
     const protocol = recognise(opening);
-    const error = protocol && onProtocol(protocol);
-    if (!error && opening.length >= OPENING_LENGTH) checks.delete(socket);
-    return error;
+    const outcome = protocol && judge(protocol, opening);
+    if (typeof outcome === 'object') return outcome;
+    if (outcome === 'passed' || opening.length >= length) checks.delete(socket);
+    return undefined;
   });
 }

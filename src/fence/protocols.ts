@@ -15,6 +15,8 @@ export interface ProtocolFacts {
   readonly hostVariable?: string;
   /** Matches a client's first bytes, with one character for each. They come before any login is complete. */
   readonly opening: RegExp;
+  /** Finds the user in what a client says before it is logged in. */
+  readonly user?: RegExp;
 }
 
 /* eslint-disable no-control-regex */
@@ -27,6 +29,7 @@ export const PROTOCOLS: Readonly<Record<ServerProtocol, ProtocolFacts>> = {
     hostVariable: 'PGHOST',
     // A request for TLS or GSSAPI, or a start-up message of version 3 with its first parameter's name.
     opening: /^\0\0\0\x08\x04\xd2\x16[\x2f\x30]|^\0\0..\0\x03\0.[A-Za-z_.]{4,}\0/s,
+    user: /\0\x03\0.(?:[^\0]+\0[^\0]*\0)*?user\0([^\0]*)\0/s,
   },
   mysql: {
     title: 'MySQL',
@@ -36,6 +39,8 @@ export const PROTOCOLS: Readonly<Record<ServerProtocol, ProtocolFacts>> = {
     hostVariable: 'MYSQL_HOST',
     // Packet 1, which answers the greeting: flags, a size, a character set, and then a filler.
     opening: /^..\0\x01.{9}\0{19}/s,
+    // A request for TLS is that packet without its user, and the next is whole.
+    user: /^(?: \0\0\x01.{32}|(?! \0\0))..\0[\x01\x02].{9}\0{19}.{4}([^\0]*)\0/s,
   },
   redis: {
     title: 'Redis',
@@ -51,6 +56,8 @@ export const PROTOCOLS: Readonly<Record<ServerProtocol, ProtocolFacts>> = {
     variable: /(^|_)MONGO/,
     // A header that answers nothing, with the code of OP_QUERY or OP_MSG.
     opening: /^.{8}\0{4}[\xd4\xdd]\x07\0\0/s,
+    // The first message of SCRAM.
+    user: /n,,n=([^,]*),r=/,
   },
   amqp: {
     title: 'RabbitMQ',
@@ -64,6 +71,9 @@ export const PROTOCOLS: Readonly<Record<ServerProtocol, ProtocolFacts>> = {
 
 /** So many first bytes decide every `opening`. */
 export const OPENING_LENGTH = 64;
+
+/** So many hold every `user`. */
+export const LOGIN_LENGTH = 8192;
 
 /** The first protocol whose facts pass a test. */
 export const findProtocol = (test: (facts: ProtocolFacts) => boolean): ServerProtocol | undefined =>

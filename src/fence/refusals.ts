@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { addressFor, show, type Target } from './addresses.js';
 import { PROTOCOLS, type ServerProtocol } from './protocols.js';
 import type { Rules } from './rules.js';
-import { type Source, sourcesIn, variableNaming } from './substitutes.js';
+import { type Naming, type Source, sourcesIn, variableNaming } from './substitutes.js';
 
 /** Holds the stack of a call, which is written out only if it is read. */
 export interface CallSite {
@@ -18,7 +18,9 @@ export interface Attempt {
   readonly target: Target;
   readonly site: CallSite;
   /** The service that has this address in `replaces`, but is not up for this process. */
-  readonly replacedBy: string | undefined;
+  readonly replacedBy?: string | undefined;
+  /** On a provided server: the user who was to log in, in place of the run's own. */
+  readonly user?: string;
 }
 
 /** What is recorded of an attempt. It holds no login. */
@@ -26,7 +28,7 @@ export interface Refusal {
   readonly protocol: ServerProtocol;
   readonly address: string;
   /** The variable that names the address, and the env file that gives it. */
-  readonly source?: { readonly variable: string; readonly file?: string | undefined } | undefined;
+  readonly source?: Naming | undefined;
   readonly message: string;
 }
 
@@ -60,7 +62,9 @@ function callerOf({ stack }: CallSite, folder: string): string | undefined {
   const frames = [...String(stack).matchAll(/(?:\(|at (?:async )?)([^()\n]+?):(\d+):\d+\)?$/gm)];
   for (const [, name, line] of frames) {
     const path = name!.startsWith('file:') ? fileURLToPath(name!) : name!;
-    if (isAbsolute(path) && !/[\\/](node_modules|\.yarn)[\\/]/.test(path) && !isOurs(path))
+    const isPackage = /[\\/](node_modules|\.yarn)[\\/]/.test(path) || isOurs(path);
+    // A package's source map may name a file that is not there.
+    if (isAbsolute(path) && !isPackage && existsSync(path))
       return `${relative(folder, path)}:${line}`;
   }
   const file = runningFile();
@@ -74,7 +78,7 @@ const isOurs = (path: string): boolean =>
 /** The refusal of an attempt, with the line that mends it. */
 export function describeAttempt(
   { servers, folder }: Rules,
-  { protocol, target, site, replacedBy }: Attempt,
+  { protocol, target, site, replacedBy, user }: Attempt,
   sources: readonly Source[],
 ): Refusal {
   const { title, schemes } = PROTOCOLS[protocol];
@@ -86,16 +90,21 @@ export function describeAttempt(
   const url = `${schemes[0]}://${login}${show(addressFor(target))}${database}`;
 
   const caller = callerOf(site, folder);
-  const lines = [`Refused a connection to the ${title} at ${address}, which is not this run's.`];
+  const whose = user === undefined ? 'which is' : `as "${user}", who is`;
+  const lines = [`Refused a connection to the ${title} at ${address}, ${whose} not this run's.`];
   if (caller) lines.push(`  It came from ${caller}.`);
   if (source)
     lines.push(
       `  The address is that of ${source.variable} in ${source.file ?? 'the environment'}.`,
     );
-  if (replacedBy) {
+  if (user !== undefined) {
+    lines.push(
+      `  That server holds other data, so give the app ${service}.user and ${service}.password.`,
+    );
+  } else if (replacedBy) {
     lines.push(`  "${replacedBy}" replaces it, but only for what has that service in dependsOn.`);
   } else {
-    if (source) {
+    if (source && !source.isReplaced) {
       const value = source.variable.endsWith('HOST') ? 'host' : 'url';
       const port =
         value === 'host' ? `, ${source.variable.replace(/HOST$/, 'PORT')}: ${service}.port` : '';

@@ -16,6 +16,8 @@ export interface Rules {
   readonly servers: Readonly<Partial<Record<ServerProtocol, string>>>;
   /** The run's own addresses, as `show` gives them. */
   readonly own: readonly string[];
+  /** For each of those that is a provided server with other data: the one user that the run is there. */
+  readonly users: Readonly<Record<string, string>>;
   readonly redirects: readonly Redirect[];
   readonly allow: readonly string[];
   /** The project's folder, where its env files are. */
@@ -27,14 +29,18 @@ export interface Rules {
 /** What happens to a connection. A foreign one is refused if it speaks to a kind of server that the run has. */
 export type Verdict =
   | { readonly is: 'allowed' }
+  | { readonly is: 'provided'; readonly user: string }
   | { readonly is: 'redirected'; readonly to: HostAndPort }
   | { readonly is: 'foreign'; readonly replacedBy?: string | undefined };
 
 /** Decides on a connection. */
-export function decide({ own, redirects, allow }: Rules, target: Target): Verdict {
+export function decide({ own, users, redirects, allow }: Rules, target: Target): Verdict {
   const address = show(addressFor(target));
   const redirect = redirects.find(({ from }) => show(from) === address);
   if (redirect?.to) return { is: 'redirected', to: redirect.to };
-  const isAllowed = own.includes(show(target)) || allow.some((entry) => covers(entry, target));
-  return isAllowed ? { is: 'allowed' } : { is: 'foreign', replacedBy: redirect?.service };
+  if (allow.some((entry) => covers(entry, target))) return { is: 'allowed' };
+  const user = users[show(target)];
+  if (user !== undefined) return { is: 'provided', user };
+  if (own.includes(show(target))) return { is: 'allowed' };
+  return { is: 'foreign', replacedBy: redirect?.service };
 }

@@ -2,7 +2,7 @@
 // server gets another value. Loaders of env files keep a variable that is set.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import { covers, type HostAndPort, hideHost, parseServerUrl, revealHost } from './addresses.js';
+import { type HostAndPort, hideHost, parseServerUrl, revealHost } from './addresses.js';
 import { show, type Target } from './addresses.js';
 import { isEnvFile, parseEnvFile } from './env-files.js';
 import { findProtocol, PROTOCOLS, type ServerProtocol } from './protocols.js';
@@ -63,6 +63,7 @@ interface Named {
   readonly addresses: readonly HostAndPort[];
   /** The same for two URLs of one database. */
   readonly database?: string;
+  readonly login?: string;
   /** The variables that name another address in the same way. */
   at(address: HostAndPort): Record<string, string>;
 }
@@ -79,7 +80,7 @@ function serverNamedBy(name: string, values: Values): Named | undefined {
     const at = ({ host, port }: HostAndPort): Record<string, string> => ({
       [name]: `${scheme.replace('+srv', '')}://${revealHost(host) ? '' : login}${host}:${port}${path}`,
     });
-    return { protocol, addresses, database: `${addresses.map(show).join()}${path}`, at };
+    return { protocol, addresses, login, database: `${addresses.map(show).join()}${path}`, at };
   }
   if (!name.endsWith('HOST') || /:\/\//.test(value)) return undefined;
   const portName = name.replace(
@@ -100,26 +101,39 @@ function serverNamedBy(name: string, values: Values): Named | undefined {
   };
 }
 
+/** A variable that names an address. */
+export interface Naming {
+  readonly variable: string;
+  readonly file: string | undefined;
+  /** True if the process has another address in it, so that the app cannot have read it there. */
+  readonly isReplaced: boolean;
+}
+
 /** The variable that names an address, if one does. An env file says more than the process's own copy. */
 export function variableNaming(
   target: Target,
   protocol: ServerProtocol,
   sources: readonly Source[],
-): { variable: string; file: string | undefined } | undefined {
-  for (const { file, values } of [...sources.slice(1), ...sources.slice(0, 1)]) {
-    const variable = Object.keys(values).find((name) => {
-      const named = serverNamedBy(name, values);
-      const hosts = (named?.protocol === protocol ? named.addresses : []).flatMap((each) => {
-        const hidden = revealHost(each.host);
-        // This value stands for no variable at all.
-        if (hidden && name === PROTOCOLS[protocol].hostVariable) return [];
-        return show({ ...each, host: hidden?.host ?? each.host });
-      });
-      return hosts.includes(show(target));
-    });
-    if (variable !== undefined) return { variable, file };
+): Naming | undefined {
+  function namesTarget(name: string, values: Values): boolean {
+    const named = serverNamedBy(name, values);
+    if (named?.protocol !== protocol) return false;
+    const shown = named.addresses.map(({ host, port }) =>
+      show({ host: revealHost(host)?.host ?? host, port }),
+    );
+    return shown.includes(show(target));
   }
-  return undefined;
+  const [{ values: current }, ...files] = sources as [Source, ...Source[]];
+  for (const { file, values } of files) {
+    const variable = Object.keys(values).find((name) => namesTarget(name, values));
+    if (variable === undefined) continue;
+    const isReplaced = variable in current && !namesTarget(variable, { ...values, ...current });
+    return { variable, file, isReplaced };
+  }
+  // The fence itself sets the variable from which a server's own programs take their host.
+  const names = Object.keys(current).filter((name) => name !== PROTOCOLS[protocol].hostVariable);
+  const variable = names.find((name) => namesTarget(name, current));
+  return variable === undefined ? undefined : { variable, file: undefined, isReplaced: false };
 }
 
 /** The values with which no source leads a program to a foreign server. `ours` are the runner's variables. */
@@ -143,10 +157,10 @@ export function substitutesFor(
     for (const address of named.addresses.filter(({ host }) => !revealHost(host))) {
       const verdict = decide(rules, address);
       if (verdict.is === 'redirected') return same ? { [name]: same } : named.at(verdict.to);
-      // A provided server is the run's own, but the database that an env file names there is not.
-      if (same && !rules.allow.some((entry) => covers(entry, address))) return { [name]: same };
-      if (verdict.is === 'foreign')
-        return named.at({ ...address, host: hideHost(address.host, named.protocol) });
+      const isOurs = verdict.is === 'provided' && named.login?.startsWith(`${verdict.user}:`);
+      if (verdict.is === 'allowed' || isOurs) continue;
+      if (same) return { [name]: same };
+      return named.at({ ...address, host: hideHost(address.host, named.protocol) });
     }
     return undefined;
   }

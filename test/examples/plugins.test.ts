@@ -17,7 +17,7 @@ test.each([
   ['express-drizzle', 'npm test -- --maxWorkers 1 --no-isolate --pool threads', /Tests +5 passed/],
   ['fastify-knex', `npm test -- --maxWorkers 2 --no-cache ${PATIENT}`, /Tests: +5 passed/],
   ['fastify-knex', 'npm test -- --runInBand', /Tests: +5 passed/],
-  ['bun', 'npm test', /5 pass/],
+  ['bun', 'npm test', /6 pass/],
   ['playwright-login', 'env CHROMIUM=/usr/bin/chromium npm test', /8 passed/],
   ['playwright-server', 'npm test', /1 passed/],
 ])('%s passes `%s`, whatever DATABASE_URL was', async (name, command, summary) => {

@@ -109,13 +109,16 @@ describe('other programs', () => {
 
   test("get no database of a provided server but the run's", () =>
     expect(
-      given({ '.env': `DATABASE_URL=${DEV}\nA=${DEV}` }, { own: ['localhost:5432'] }),
+      given({ '.env': `DATABASE_URL=${DEV}\nA=${DEV}` }, { users: { 'localhost:5432': 'run' } }),
     ).toMatchObject({ A: OURS }));
 });
 
 test('a refusal names the address, the caller, the env file and the lines that mend it', () => {
-  const rules = rulesWith({}, { '.env': 'PG_URL=postgres://me:secret@127.0.0.1:5433/shop' });
-  const stack = `Error\n    at Pool.connect (${rules.folder}/node_modules/pg/index.js:1:1)\n    at async wipe (file://${rules.folder}/src/db.js:12:3)`;
+  const rules = rulesWith(
+    {},
+    { '.env': 'PG_URL=postgres://me:secret@127.0.0.1:5433/shop', 'src/db.js': '' },
+  );
+  const stack = `Error\n    at Pool.connect (${rules.folder}/node_modules/pg/index.js:1:1)\n    at map (${rules.folder}/src/driver.ts:1:1)\n    at async wipe (file://${rules.folder}/src/db.js:12:3)`;
   const attempt = { protocol: 'postgres', target: at('localhost', 5433), site: { stack } } as const;
   const { message } = describeAttempt(
     rules,
@@ -130,6 +133,8 @@ test('a refusal names the address, the caller, the env file and the lines that m
     `  If the address is fixed, add to the options of "db":  replaces: 'postgres://USER:PASSWORD@localhost:5433/DATABASE'`,
     "  If tests are meant to change that server, add to the runner:  allow: ['localhost:5433']",
   ]);
+  const withOurs = describeAttempt(rules, attempt, sourcesIn(rules.folder, { PG_URL: OURS }));
+  expect(withOurs.message).not.toContain("runner's env");
 });
 
 test.each([

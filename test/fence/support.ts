@@ -23,7 +23,16 @@ export function rulesWith(changes: Partial<Rules> = {}, files: Record<string, st
     fs.writeFileSync(join(folder, name), text);
   }
   const refusals = join(folder, 'refusals');
-  return { servers: ALL_KINDS, own: [], redirects: [], allow: [], folder, refusals, ...changes };
+  return {
+    servers: ALL_KINDS,
+    own: [],
+    users: {},
+    redirects: [],
+    allow: [],
+    folder,
+    refusals,
+    ...changes,
+  };
 }
 
 /** Makes a server listen on loopback, or at a path, until the test ends. Gives its port. */

@@ -13,3 +13,8 @@ describe('after another visit', () => {
 test('Cy is the second visitor', async () => {
   expect(await visit()).toBe(2);
 });
+
+test('a program that a test starts gets the same address', () => {
+  const { stdout } = Bun.spawnSync(['printenv', 'REDIS_URL']);
+  expect(String(stdout).trim()).toBe(process.env.REDIS_URL);
+});

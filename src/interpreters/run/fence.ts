@@ -3,11 +3,12 @@ import { randomBytes } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { failure, type ServiceboxError } from '../../algebra/errors.js';
+import { serverVariableOf } from '../../algebra/existing-server.js';
 import { graphOf } from '../../algebra/graph.js';
 import type { Node } from '../../algebra/node.js';
 import type { Spec } from '../../algebra/spec.js';
 import type { View } from '../../algebra/wiring.js';
-import { type HostAndPort, show } from '../../fence/addresses.js';
+import { type HostAndPort, loginIn, parseServerUrl, show } from '../../fence/addresses.js';
 import { admit } from '../../fence/connections.js';
 import { type Fence, fenceProcess } from '../../fence/fence.js';
 import { findProtocol, type ServerProtocol } from '../../fence/protocols.js';
@@ -65,6 +66,7 @@ export function runFence(
 
   const around: RunFence['around'] = (reachable, env) => {
     const servers: Partial<Record<ServerProtocol, string>> = {};
+    const users: Record<string, string> = {};
     const redirects: Redirect[] = [];
     const variables: Record<string, string | null> = {};
     for (const node of allNodes()) {
@@ -76,6 +78,10 @@ export function runFence(
       for (const from of definition.speaks?.replaces ?? []) redirects.push({ from, service, to });
       for (const [name, key] of Object.entries(definition.speaks?.variables ?? {}))
         if (view) variables[name] ??= String(view.resolved[key]);
+      const provided = parseServerUrl(process.env[serverVariableOf(service)] ?? '');
+      const user = view?.resolved.user;
+      if (provided && to && typeof user === 'string' && user !== loginIn(provided).user)
+        users[show(to)] = user;
       // An address that was fixed before the workers began is that of the shared server.
       const [shared] = original?.view.address.endpoints ?? [];
       if (shared && to && protocolsOf(node).length > 0 && show(shared) !== show(to))
@@ -83,7 +89,7 @@ export function runFence(
     }
     for (const [name, value] of Object.entries(env)) variables[name] = value ?? null;
     const own = reachable.flatMap(({ view }) => view.address.endpoints.map(show));
-    return { variables, rules: { servers, own, redirects, allow, folder, refusals } };
+    return { variables, rules: { servers, own, users, redirects, allow, folder, refusals } };
   };
 
   return {

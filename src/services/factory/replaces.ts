@@ -1,5 +1,10 @@
 // The option `replaces`: the address and the login that an app has in its source.
-import { type HostAndPort, parseServerUrl, type ServerUrl } from '../../fence/addresses.js';
+import {
+  type HostAndPort,
+  loginIn,
+  parseServerUrl,
+  type ServerUrl,
+} from '../../fence/addresses.js';
 import { PROTOCOLS, type ServerProtocol } from '../../fence/protocols.js';
 import * as is from './option-rules.js';
 
@@ -22,19 +27,6 @@ export interface Replacement {
 }
 
 const NEEDS_TLS = /^(rediss|valkeys|amqps|mongodb\+srv)$/;
-
-function unescaped(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
-function loginIn({ login, path }: ServerUrl): { user: string; password: string; name: string } {
-  const [, user = '', password = ''] = /^([^:]*)(?::(.*))?@$/.exec(login) ?? [];
-  return { user: unescaped(user), password: unescaped(password), name: unescaped(path.slice(1)) };
-}
 
 /** The rule for the option. It never shows the value, which holds a password. */
 export function replacesRule(protocol: ServerProtocol): is.Rule {
