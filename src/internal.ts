@@ -26,23 +26,11 @@ export {
   installedPrograms,
   programsFolder,
 } from './interpreters/drivers/local/programs.js';
-export {
-  readLog,
-  removeKept,
-  stopKept,
-  treeOf,
-} from './interpreters/drivers/local/kept/process.js';
-export {
-  type KeptServer,
-  keptFolder,
-  keptServers,
-} from './interpreters/drivers/local/kept/records.js';
-export { canKeepServers } from './interpreters/drivers/local/driver.js';
-export { removeAbandoned } from './interpreters/drivers/local/folder.js';
+export { newFolderPath, removeAbandoned } from './interpreters/drivers/local/folder.js';
 export { userCacheFiles as savedDataOf } from './interpreters/state/cache/folder.js';
-export { clientCommandOf, clientEnvOf } from './interpreters/drivers/local/clients.js';
 export { bytesAt } from './interpreters/system/open-files.js';
-export { mayFallBack } from './interpreters/engines/no-containers.js';
+export { majorOfImage } from './algebra/image.js';
+export type { OnDisk } from './algebra/definition.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';
@@ -93,15 +81,12 @@ export type { Asking, Difference, Inspection, KeptCopy } from './interpreters/co
 export { watch, type Watched } from './interpreters/copies/watching.js';
 export type { Loan } from './interpreters/copies/lending.js';
 export type { Position } from './interpreters/copies/shelf.js';
-export { isKept, LABEL } from './interpreters/engines/labels.js';
-export { hostView, localView } from './interpreters/run/addresses.js';
+export { LABEL } from './interpreters/engines/labels.js';
 export type { Variation } from './interpreters/run/run.js';
 export type { Phase, ProgressEvent } from './interpreters/run/progress.js';
-export { listAll, removeAll, sweep } from './interpreters/crash-cleanup/sweep.js';
 export { defaultLogger, withoutPasswords } from './interpreters/system/log.js';
 export type { Logger } from './interpreters/system/log.js';
-export { runHooks, runPreStop } from './interpreters/drivers/container/hooks.js';
-export { readReuseLabel } from './interpreters/drivers/container/reuse/label.js';
+export { runHooks } from './interpreters/drivers/container/hooks.js';
 export { entriesOf, viewOfEntry } from './registry/registry.js';
 export { type Channel, openChannel } from './interpreters/system/sockets/channel.js';
 export {

@@ -19,6 +19,9 @@ jobs:
       options: --privileged --init --cgroupns=host --volume /root/.cache
     steps:
       - uses: actions/checkout@v4
+        with:
+          # Tests build the earlier releases from the history.
+          fetch-depth: 0
       - run: bash .ci/run
 
   # The runner's own Docker, with the vendors' images.

@@ -1,6 +1,7 @@
 import type { Env, Image, Wired, Wiring } from './container.js';
 import { type ContainerDefinition, containersOf, definitionOf } from './definition.js';
 import { invalid } from './errors.js';
+import { onDiskOf } from './on-disk.js';
 import type { PortNumbers } from './ports.js';
 import { type Deps, isSpec, makeSpec, type Shape, type ShapesOf, type Spec } from './spec.js';
 import { suggestion } from './suggestion.js';
@@ -101,7 +102,13 @@ export function configure<
     return { ...each, image: image ?? each.image, env: merge(each.env as AnyEnv, env) };
   });
   const part = old.kind === 'job' ? { container: changed[0] } : { containers: changed };
-  return makeSpec(spec.kind, { ...copy, ...part });
+  const onDisk = onDiskOf(old);
+  const durable = (): Spec => configure(onDisk!.durable(), changes as object);
+  return makeSpec(spec.kind, {
+    ...copy,
+    ...part,
+    ...(onDisk && { onDisk: { ...onDisk, durable } }),
+  });
 }
 
 function merge(base: AnyEnv, extra: AnyEnv): AnyEnv {

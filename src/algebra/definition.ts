@@ -19,6 +19,20 @@ export interface Speaks {
   readonly variables?: Readonly<Record<string, string>> | undefined;
 }
 
+/** How a ready-made service keeps its data on disk. */
+export interface OnDisk {
+  /** The same service, writing its data as it would in production. */
+  durable(): Spec;
+  /** Where its data lies. */
+  readonly folders: readonly string[];
+  /** The variables that shape its data when that is made, and cannot change it later. */
+  readonly variables: readonly string[];
+  /** True when, as the spec is written, its files do not hold all of its data. */
+  readonly isInMemory: boolean;
+  /** Has such a server write all its data to its files. */
+  readonly flush?: ((context: HookContext) => Promise<void>) | undefined;
+}
+
 interface Common {
   readonly servicebox: 1;
   readonly name: string;
@@ -43,6 +57,7 @@ export type Definition = Common &
         readonly state?: 'files' | 'memory';
         /** Only ready-made services have it. It gives the server at a URL, or the URL's problems. */
         readonly onServer?: (url: string) => ExistingServer | readonly string[];
+        readonly onDisk?: OnDisk;
       }
     | { readonly kind: 'job'; readonly container: ContainerDefinition; readonly timeout?: number }
     | {

@@ -11,6 +11,7 @@ export type ErrorCode =
   | 'NOT_READY'
   | 'INIT_FAILED'
   | 'FOREIGN_SERVER'
+  | 'KEPT_DATA'
   | 'ABORTED'
   | 'TEARDOWN_FAILED';
 

@@ -28,6 +28,12 @@ export function parseReference(reference: string): Reference | undefined {
   return { registry, path: parts.join('/'), tag, digest };
 }
 
+/** The major version in an image's tag, as in `postgres:16.4` or `pgvector/pgvector:pg16`. */
+export function majorOfImage(reference: string): number | undefined {
+  const digits = /:(?:[\w.-]*pg|v)?(\d+)[^/]*$/.exec(reference.replace(/@.*/, ''))?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
 /** True for the id of a local image, which no registry serves. */
 export const isImageId = (reference: string): boolean => /^(sha256:)?[0-9a-f]{64}$/.test(reference);
 

@@ -2,6 +2,7 @@
 import type { CheckDefinition } from './checks.js';
 import type { ContainerSpec } from './container.js';
 import type { Json } from './data.js';
+import type { HookContext } from './hooks.js';
 import type { Endpoint } from './ports.js';
 
 /** A server's program, and how to get it. */
@@ -50,11 +51,17 @@ export interface LocalServer {
   readonly major: number | undefined;
   /** All else that shapes its data. */
   readonly settings: Json;
+  /** Those of its settings that its data is made with, and that cannot change later. */
+  readonly madeWith?: Readonly<Record<string, string | undefined>>;
   /** `memory` is lost at a restart, and `port` ties the data to its port. Only `files` are cached. */
   readonly state: 'files' | 'memory' | 'port';
   readonly env: Readonly<Record<string, string>>;
   /** The signal on which it shuts down cleanly, without waiting for its clients. */
   readonly stopSignal: 'SIGINT' | 'SIGTERM';
+  /** A file, below its folder, whose first line is a pid. It will not start while any process has that. */
+  readonly pidFile?: string;
+  /** Has a server whose state is in memory write that to its files. */
+  readonly flush?: ((context: HookContext) => Promise<void>) | undefined;
   /** In place of the spec's. */
   readonly ready?: CheckDefinition;
   /** What makes its data folder. Absent for a server that starts on an empty one. */

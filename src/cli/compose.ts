@@ -8,7 +8,7 @@ import { Report } from '../compose/load/report.js';
 import { runner } from '../index.js';
 import { defaultLogger, hashOf } from '../internal.js';
 import type { Arguments } from './arguments.js';
-import type { Loading, Project } from './project.js';
+import { COMPOSE_CHECKOUT, type Loading, type Project } from './project.js';
 
 const pathsOf = ({ file = ['.'] }: Arguments): string[] => file.map((each) => resolve(each));
 
@@ -64,6 +64,7 @@ export async function composeProject(given: Arguments, loading: Loading): Promis
   const [remove, ignore] = ['REMOVE', 'IGNORE'].map((x) => isOn(variable(`COMPOSE_${x}_ORPHANS`)));
   return {
     box: runner({ app: appOf(given, project.folder), services: [...specs.values()] }),
+    checkout: COMPOSE_CHECKOUT,
     declared: Object.keys(project.model.services ?? {}),
     model: { name: project.name, ...project.model, services: Object.fromEntries(project.services) },
     orphans: remove ? 'remove' : ignore ? 'ignore' : 'report',

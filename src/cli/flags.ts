@@ -113,20 +113,22 @@ export const HELP = `Usage: servicebox [flags] <command> [flags]
 
   init             Write servicebox.config.ts, and add its line to the test runner (--yes)
   run -- COMMAND   Set up, run a command with the endpoints in its environment, tear down
-      --reuse      Adopt what "up" started, and keep it afterwards
+      --reuse      Keep the services for the next such run, apart from those of "up"
       --cache      Start from the cached state after init
   run SERVICE [COMMAND…]
                    Run a command in a new container of a service (--rm, --no-deps, --entrypoint,
                    -T, -e, -u, -w, -v, -p, --service-ports, --use-aliases, --build)
-  up [SERVICE…]    Start the services and leave them running (-d, --wait, --wait-timeout, --cache,
-                   --build, --force-recreate, --remove-orphans)
+  up [SERVICE…]    Start the services and leave them running (-d, --wait, --wait-timeout,
+                   --build, --remove-orphans)
+      --force-recreate
+                   Delete their data, and start them afresh
       --exit-code-from SERVICE, --abort-on-container-exit
                    Show their output, and stop them all when one ends
-  down [SERVICE…]  Remove what "up" or reuse left running, with its volumes (-v, -t SECONDS)
-      --keep-volumes
+  down [SERVICE…]  Remove what "up" or reuse left running, and keep the data (-t SECONDS)
+      -v           Delete the data too
   stop, start, restart [SERVICE…]
                    Stop or start what "up" has left (-t SECONDS)
-  rm [SERVICE…]    Remove stopped containers (-f, -s, -v)
+  rm [SERVICE…]    Remove stopped containers (-f, -s; -v deletes their data)
   pull, build [SERVICE…]
                    Get or build the images (-q, --ignore-pull-failures)
   config           Print the project as one Compose file (-q, --services, --volumes, --format)
@@ -138,7 +140,7 @@ export const HELP = `Usage: servicebox [flags] <command> [flags]
   env              Print the endpoints of what is up, for eval "$(servicebox env)"
   plan             Show what would run, and in which order (--mermaid draws it)
   prune            Remove dead runs' remains, cached state and built images, of every app
-      --all        Remove reused containers too
+      --all        Delete all that "up" and reuse keep too, in every checkout
   doctor           Say which engine is found, or all that was tried, and list local servers
   install          Get the server programs that the local engine needs, from conda-forge
 

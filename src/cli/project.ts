@@ -1,23 +1,18 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import * as E from 'fp-ts/lib/Either.js';
 import { USUAL_NAMES } from '../compose/load/names.js';
 import { configIn, loadConfig } from '../config/load.js';
 import type { Engine, Runner } from '../index.js';
 import { type Connection, defaultEngine, defaultLogger, failure } from '../internal.js';
-import {
-  graphOf,
-  internalsOf,
-  keptFolder,
-  mayFallBack,
-  type Node,
-  suggestion,
-} from '../internal.js';
+import { graphOf, internalsOf, type Node, suggestion } from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 
 /** A config file's runner, or a Compose project. */
 export interface Project {
   readonly box: Runner;
+  /** What `up` keeps belongs to this. */
+  readonly checkout: string;
   /** All the services of a Compose project, with those that no profile enables. */
   readonly declared?: readonly string[];
   /** A Compose project's files, merged, with the services that are enabled. */
@@ -51,13 +46,19 @@ function configOf(given: Arguments): string | undefined {
   return config;
 }
 
+/** A config file's checkout is its folder. */
+const checkoutOf = (config: string): string => realpathSync(dirname(resolve(config)));
+
+/** A Compose project's app is named after its folder, or by `-p`, and so says whose it is by itself. */
+export const COMPOSE_CHECKOUT = 'compose';
+
 /** The project that the flags name, or else that of the working directory. */
 export async function loadProject(given: Arguments, loading: Loading = {}): Promise<Project> {
   const config = configOf(given);
   const project: Project =
     config === undefined
       ? await (await compose(given)).composeProject(given, loading)
-      : { box: await fromConfig(resolve(config)), orphans: 'ignore' };
+      : { box: await fromConfig(resolve(config)), checkout: checkoutOf(config), orphans: 'ignore' };
   const { app } = given;
   return app === undefined
     ? project
@@ -89,24 +90,29 @@ export function nodeNamed({ box, declared }: Project, name: string, advice = '')
 export interface Place {
   readonly app: string;
   readonly engine: Engine;
+  /** Unknown where a flag names the app, and no project is at hand. */
+  readonly checkout: string | undefined;
 }
 
-/** Where a runner's containers are. */
-export function placeOfRunner(box: Runner): Place {
+/** Where a project's servers are. */
+export function placeOfProject({ box, checkout }: Project): Place {
   const { app, engine = defaultEngine() } = internalsOf(box).options;
   // A missing name would match every app.
   if (typeof app !== 'string' || app === '')
     throw failure('INVALID_SPEC', 'The runner has no app.');
-  return { app, engine };
+  return { app, engine, checkout };
 }
 
-/** Where a project's containers are. `--app` or `-p` alone is enough, so a broken project blocks nothing. */
+/** Where a project's servers are. `--app` or `-p` alone is enough, so a broken project blocks nothing. */
 export async function placeOf(given: Arguments): Promise<Place> {
-  const on = (app: string): Place => ({ app, engine: defaultEngine() });
-  if (given.app !== undefined && !given.config) return on(given.app);
-  if (configOf(given) !== undefined) return placeOfRunner(await projectOf(given));
+  if (given.app !== undefined && !given.config) {
+    const config = given.file ? undefined : configIn('.');
+    return { app: given.app, engine: defaultEngine(), checkout: config && checkoutOf(config) };
+  }
+  if (configOf(given) !== undefined) return placeOfProject(await loadProject(given));
   const name = given['project-name'];
-  return on(name ? `compose/${name}` : await (await compose(given)).composeApp(given));
+  const app = name ? `compose/${name}` : await (await compose(given)).composeApp(given);
+  return { app, engine: defaultEngine(), checkout: COMPOSE_CHECKOUT };
 }
 
 /** Calls a function with a connection to an engine. */
@@ -116,20 +122,6 @@ export async function connected<A>(
 ): Promise<A> {
   const connection = await engine.connect({ log: defaultLogger() });
   return body(connection).finally(() => connection.close());
-}
-
-/**
- * The same for a command that also deals with local servers. It calls nothing where there can be no
- * containers: on the local engine, or where none answers and the local one would take its place.
- */
-export async function ifContainers<A>(
-  engine: Engine,
-  body: (connection: Connection) => Promise<A>,
-): Promise<A | undefined> {
-  if (engine.kind === 'local') return undefined;
-  return connected(engine, body).catch((error: unknown) =>
-    mayFallBack(error) && existsSync(keptFolder()) ? undefined : Promise.reject(error),
-  );
 }
 
 function fromConfig(path: string): Promise<Runner> {

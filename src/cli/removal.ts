@@ -1,37 +1,18 @@
-import type { Connection, Resource } from '../internal.js';
-import {
-  defaultLogger,
-  failure,
-  groupBy,
-  isKept,
-  LABEL,
-  listAll,
-  removeAll,
-  sweep,
-} from '../internal.js';
+import type { Removal } from '../contracts/kept-state.js';
+import { failure, groupBy } from '../internal.js';
 import type { Arguments } from './arguments.js';
-import type { Removed } from './local-servers.js';
 import { counted, print, printJson } from './output.js';
 
-/** Removes what dead runs left, of an app or of any, and with `kept` what reuse kept too. */
-export async function removeIdle(
-  connection: Connection,
-  app: string | undefined,
-  { kept }: { readonly kept: boolean | undefined },
-): Promise<{ removed: Resource[]; problems: string[] }> {
-  const swept = await sweep(connection, app, { ...defaultLogger(), info() {} });
-  const reused = kept ? (await listAll(connection, { [LABEL.app]: app ?? '' })).filter(isKept) : [];
-  return { removed: [...swept, ...reused], problems: await removeAll(connection, reused) };
-}
-
-/** Says what `down` or `prune` removed, or throws with what it could not. */
-export function reportRemoval(
-  { json }: Arguments,
-  removed: readonly Removed[],
-  problems: readonly string[],
-): void {
+/** Throws with what a removal could not remove. */
+export function checkRemoval({ problems }: Removal): void {
   if (problems.length > 0)
     throw failure('TEARDOWN_FAILED', 'Some things could not be removed:', { problems });
+}
+
+/** Says what a command removed, or throws with what it could not. */
+export function reportRemoval({ json }: Arguments, removal: Removal): void {
+  const { removed } = removal;
+  checkRemoval(removal);
   if (json)
     return printJson({ removed: removed.map(({ type, name, id }) => ({ type, name, id })) });
   const counts = [...groupBy(removed, ({ type }) => type)].map(([type, all]) =>

@@ -34,7 +34,7 @@ function shop() {
   return { ...made, app, left };
 }
 
-test('up, ps, logs, env, run --reuse and down follow one stack', async () => {
+test('up, ps, logs, env and down follow one stack', async () => {
   const { cli, start, left, app } = shop();
   expect(await cli('env')).toMatchObject({
     status: 1,
@@ -63,8 +63,6 @@ test('up, ps, logs, env, run --reuse and down follow one stack', async () => {
   expect((await start('sh', ['-c', show, process.execPath, CLI])).stdout).toBe(
     `${port}|${HOSTILE}`,
   );
-  const reused = await cli('run', '--reuse', '--', 'printenv', 'WEB_HOSTPORT_FOR_8080');
-  expect(reused.stdout).toBe(`${port}\n`);
 
   const following = cli('logs', 'web', '--follow');
   await following.said('two');

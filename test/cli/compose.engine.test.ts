@@ -16,7 +16,9 @@ const web = {
 
 function stack(services, more = {}) {
   const made = project({ 'compose.yaml': JSON.stringify({ services, ...more }) });
-  onTestFinished(() => void execFileSync(process.execPath, [CLI, 'down'], { cwd: made.folder }));
+  onTestFinished(
+    () => void execFileSync(process.execPath, [CLI, 'down', '-v'], { cwd: made.folder }),
+  );
   const shell = (line) =>
     made.start('sh', ['-ec', line], { COMPOSE: `${process.execPath} ${CLI}` });
   const ok = async (line) => {
@@ -92,7 +94,7 @@ test('--exit-code-from gives the status of a test, and stops the rest', async ()
   expect(await ok('$COMPOSE ps -q')).toBe('');
 }, 240_000);
 
-test('down runs pre_stop, takes dependants along, and can keep volumes', async () => {
+test('down runs pre_stop, takes dependants along, and keeps volumes', async () => {
   const a = { ...idle, volumes: ['data:/data'], pre_stop: [{ command: sh('echo bye >/data/x') }] };
   const { ok } = stack(
     { a, b: { ...idle, depends_on: ['a'] }, c: idle },
@@ -102,6 +104,6 @@ test('down runs pre_stop, takes dependants along, and can keep volumes', async (
   await ok(
     `echo '{ services: { a: { image: "${BUSYBOX}" } } }' >small.yaml; $COMPOSE -f small.yaml run --remove-orphans a true`,
   );
-  expect(await ok('$COMPOSE down --keep-volumes')).toBe('Removed 1 network.\n');
+  expect(await ok('$COMPOSE down')).toBe('Removed 1 network.\n');
   expect(await ok('$COMPOSE run a cat /data/x')).toBe('bye\n');
 }, 240_000);

@@ -5,7 +5,7 @@ import { project } from './support.js';
 
 function cliIn(files: Record<string, string>) {
   const { cli } = project(files);
-  onTestFinished(async () => void (await cli('down', '-t', '0')));
+  onTestFinished(async () => void (await cli('down', '-v', '-t', '0')));
   async function ok(line: string) {
     const { status, stdout, stderr } = await cli(...line.split(' '));
     expect(status, stderr).toBe(0);

@@ -1,41 +1,22 @@
-import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { readRecordFile } from '../../src/interpreters/drivers/local/kept/records.js';
+import { readRecord } from '../../src/interpreters/drivers/local/kept/records.js';
 import { mysqlRows, postgresRows } from '../services/support.js';
-import { tempFolder, uniqueApp } from '../support/harness.js';
-import { CLI, project } from './support.js';
+import { keptData } from './kept-data.js';
+import { checkout, DB, redisReply } from './kept-project.js';
+import { keptBy } from './releases.js';
+import { project } from './support.js';
+
+const LOCAL = { SERVICEBOX_ENGINE: 'local' };
+
+keptData(LOCAL);
 
 function appWith(server: string, more = '') {
-  const app = project({
-    'servicebox.config.mjs': `import { runner } from 'servicebox'; import * as s from 'servicebox/services';
-      export default runner({ app: '${uniqueApp()}', reuse: true,
-        services: [s.${server}({ name: 'db', migrations: { from: 'db' } }), ${more}] });`,
-    'db/1.sql': `CREATE TABLE users (name text); INSERT INTO users VALUES ('seed');`,
-  });
-  const home = tempFolder();
-  const env = {
-    SERVICEBOX_ENGINE: 'local',
-    SERVICEBOX_LOG: 'info',
-    XDG_STATE_HOME: home,
-    XDG_CACHE_HOME: home,
-  };
-  onTestFinished(
-    () =>
-      void spawnSync('node', [CLI, 'down'], { cwd: app.folder, env: { ...process.env, ...env } }),
-  );
-  const start = (...words: string[]) => app.start('node', [CLI, ...words], env);
-  async function cli(...words: string[]) {
-    const { stdout, stderr, status } = await start(...words);
-    expect(status, stderr).toBe(0);
-    return stdout;
-  }
-  const up = async (...flags: string[]) => JSON.parse(await cli('up', '--json', ...flags)).services;
-  const ps = async () => JSON.parse(await cli('ps', '--json'));
-  const write = (name: string, text: string) => writeFileSync(join(app.folder, name), text);
-  return { start, cli, up, ps, write, state: join(home, 'servicebox') };
+  const app = checkout(`${DB.replace('postgres', server)}, ${more}`, LOCAL);
+  app.write('db/1.sql', `CREATE TABLE users (name text); INSERT INTO users VALUES ('seed');`);
+  return { ...app, recordFile: () => join(app.state, readdirSync(app.state)[0]!) };
 }
 
 const isRunning = (pid: string) => existsSync(`/proc/${pid}/cwd`);
@@ -55,7 +36,7 @@ describe.each([
       await app.cli('exec', '-e', `PASSWORD=${password}`, 'db', ...client, 'SELECT * FROM users'),
     ).toBe('seed\nmine\n');
 
-    await app.cli('down', '--keep-volumes');
+    await app.cli('down');
     expect(await app.ps()).toMatchObject([{ status: 'exited' }, { status: 'exited' }]);
     app.write('db/2.sql', 'ALTER TABLE users ADD age int DEFAULT 7;');
     expect((await app.up()).db.url).toBe(url);
@@ -69,28 +50,23 @@ describe.each([
       { service: 'db', status: 'running' },
       { service: 'redis', status: 'running' },
     ]);
-    expect(await app.cli('down')).toBe('Removed 2 local servers.\n');
+    expect(await app.cli('down', '-v')).toBe('Removed 2 local servers.\n');
     expect(listed.filter(({ id, name }) => isRunning(id) || existsSync(name))).toEqual([]);
     expect(readdirSync(app.state)).toEqual([]);
   });
 });
 
-test('runs that start together share one server, which a changed migration replaces', async () => {
+test('runs that start together share one server', async () => {
   const app = appWith('postgres');
   const [first, ...others] = await Promise.all([app.up(), app.up(), app.up()]);
   expect(others).toEqual([first, first]);
-  const [old] = await app.ps();
-  app.write('db/1.sql', 'CREATE TABLE other ();');
-  expect((await app.start('up')).stderr).toContain('its rows are gone');
-  expect([isRunning(old.id), existsSync(old.name)]).toEqual([false, false]);
-  expect(await postgresRows((await app.up()).db.url, 'TABLE other')).toEqual([]);
 });
 
 test('a stopped server whose port was taken moves, with its rows', async () => {
   const app = appWith('postgres');
   const before = (await app.up()).db;
   await postgresRows(before.url, `UPDATE users SET name = 'mine'`);
-  await app.cli('down', '--keep-volumes');
+  await app.cli('down');
   const squatter = createServer((socket) => socket.destroy()).listen(before.port, '127.0.0.1');
   onTestFinished(() => void squatter.close());
   const after = (await app.up()).db;
@@ -101,7 +77,7 @@ test('a stopped server whose port was taken moves, with its rows', async () => {
 test('a record whose pid now belongs to another process never gets that one a signal', async () => {
   const app = appWith('postgres');
   await app.up();
-  await app.cli('down', '--keep-volumes');
+  await app.cli('down');
   const file = join(app.state, readdirSync(app.state)[0]!);
   expect(statSync(file).mode & 0o777).toBe(0o600);
   const bystander = project().start('sleep', ['600']).child;
@@ -109,7 +85,7 @@ test('a record whose pid now belongs to another process never gets that one a si
     file,
     readFileSync(file, 'utf8').replace(/("owner":"\w+):\d+/, `$1:${bystander.pid}`),
   );
-  await app.cli('down');
+  await app.cli('down', '-v');
   expect(isRunning(String(bystander.pid))).toBe(true);
 });
 
@@ -127,14 +103,67 @@ test.each(['SIGKILL', 'a failure'])('a set-up that ends in %s keeps nothing', as
 
 test('prune removes saved data, and kept servers only with --all', async () => {
   const app = appWith('postgres');
-  await app.up('--cache');
+  await app.cli('run', '--cache', '--', 'true');
+  await app.up();
   expect(await app.cli('prune')).toBe('Removed 1 cache file.\n');
   expect(await app.cli('prune', '--all')).toBe('Removed 1 local server.\n');
 });
 
+test.each(['empty', 'gone'])(
+  'a record that is %s is refused, and down -v finds its server',
+  async (how) => {
+    const app = appWith('postgres');
+    const { url } = (await app.up()).db;
+    const [{ id, name }] = await app.ps();
+    if (how === 'empty') writeFileSync(app.recordFile(), '');
+    else rmSync(app.recordFile());
+    await app.refusal();
+    expect(await postgresRows(url, 'TABLE users')).toEqual([['seed']]);
+    await app.cli('down', '-v');
+    expect([isRunning(id), existsSync(name), readdirSync(app.state)]).toEqual([false, false, []]);
+  },
+);
+
+test('a server is found under a new host name, and starts with a moved program and a reused pid', async () => {
+  const app = appWith('postgres');
+  const { url } = (await app.up()).db;
+  const [{ id, name }] = await app.ps();
+  const record = JSON.parse(readFileSync(app.recordFile(), 'utf8'));
+  record.process.owner = record.process.owner.replace(/^\w+/, '0123456789abcdef');
+  writeFileSync(app.recordFile(), JSON.stringify({ ...record, program: '/gone/bin/postgres' }));
+  await postgresRows(url, `UPDATE users SET name = 'mine'`);
+  const pidFile = join(name, 'data/postmaster.pid');
+  const pidText = readFileSync(pidFile, 'utf8');
+  await app.cli('down');
+  expect(isRunning(id)).toBe(false);
+
+  // Postgres minds only a process of its own user.
+  const { uid } = statSync(name);
+  const script = `process.setuid(${uid}); console.log('there'); setInterval(() => {}, 1e6)`;
+  const bystander = app.node('-e', script);
+  await bystander.said('there');
+  writeFileSync(pidFile, pidText.replace(id, String(bystander.child.pid)));
+  await app.up();
+  expect(await postgresRows(url, 'TABLE users')).toEqual([['mine']]);
+});
+
+test('what ba5d63b keeps opens, for the first checkout that runs up', async () => {
+  const app = await keptBy('ba5d63b', `${DB}, s.redis()`, LOCAL);
+  const { db, redis } = app.before;
+  await postgresRows(db.url, "INSERT INTO users VALUES ('mine')");
+  await redisReply(redis.url, 'SET', 'key', 'mine');
+  app.write('db/2.sql', 'ALTER TABLE users ADD age int DEFAULT 7;');
+  expect(await app.cli('run', '--reuse', '--', 'printenv', 'DB_URL')).not.toContain(db.url);
+  await app.cli('down');
+  await app.up();
+  expect(await postgresRows(db.url, 'TABLE users')).toEqual([['mine', 7]]);
+  expect(await redisReply(redis.url, 'GET', 'key')).toBe('mine');
+  expect(await postgresRows((await app.another().up()).db.url, 'TABLE users')).toEqual([]);
+});
+
 test('a record of format 1 opens', () => {
   const file = new URL('fixtures/kept-server-format-1.json', import.meta.url).pathname;
-  expect(readRecordFile(file)).toMatchObject({
+  expect(readRecord(file)?.server).toMatchObject({
     service: 'db',
     usualPort: 5432,
     applied: { format: 1 },

@@ -76,6 +76,7 @@ const kinds: Record<Kind, is.Rule> = {
     containers: is.required(is.list(container, { min: 1 })),
     state: is.oneOf('files', 'memory'),
     onServer: is.callback,
+    onDisk: is.anything,
     replicas,
   }),
   job: is.fields({

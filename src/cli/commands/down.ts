@@ -1,59 +1,53 @@
-import {
-  isKept,
-  LABEL,
-  listAll,
-  type Node,
-  removeAll,
-  type Resource,
-  stopKept,
-} from '../../internal.js';
+import type { Node } from '../../internal.js';
 import { type Arguments, UsageError } from '../arguments.js';
-import { containersOf, windDown } from '../containers.js';
-import { removeServers, serversOf, withDependants } from '../local-servers.js';
+import { moveDataToDisk } from '../moving.js';
 import { say } from '../output.js';
-import { ifContainers, loadProject, nodeNamed, nodesOf, placeOf } from '../project.js';
-import { removeIdle, reportRemoval } from '../removal.js';
+import { loadProject, nodeNamed, nodesOf, placeOf } from '../project.js';
+import { reportRemoval } from '../removal.js';
+import { ofServices, timeoutOf, withServers } from '../servers.js';
 
-/** Removes an app's kept containers and servers, and what its dead runs left. Live runs stay. */
+/** These services, and all that depend on them. */
+function withDependants(nodes: ReadonlyMap<string, Node>, named: readonly string[]): string[] {
+  const services = new Set(named);
+  for (const { name, dependencies } of nodes.values())
+    if (dependencies.some((each) => services.has(each))) services.add(name);
+  return [...services];
+}
+
+/** Removes a project's kept servers, and what its dead runs left. Data goes only with `-v`. Live runs stay. */
 export async function down(given: Arguments): Promise<void> {
-  const { app, engine } = await placeOf(given);
-  const { rest: named, timeout: seconds } = given;
-  const keepsVolumes = given['keep-volumes'] || (named.length > 0 && !given.volumes);
-  const listed = await ifContainers(engine, (connection) => containersOf(connection, app));
-  const kept = listed?.filter(isKept) ?? [];
-  const beside = [...kept, ...serversOf(app)].map(({ service }) => service);
+  const place = await placeOf(given);
+  const { rest: named } = given;
+  const withData = given.volumes === true && !given['keep-volumes'];
+  const beside = await withServers(place, async ({ servers }) =>
+    servers.flatMap(({ keptFor, service }) => (keptFor ? service : [])),
+  );
   // A project that does not load has no hooks to run, and must still come down.
-  const loaded = await (kept.length + named.length === 0
-    ? undefined
-    : loadProject(given, { beside: [...beside, ...named], quiet: true })
-        .then((project) => ({ project, nodes: nodesOf(project.box) }))
-        .catch(() => undefined));
+  const loaded = await loadProject(given, { beside: [...beside, ...named], quiet: true })
+    .then((project) => ({ project, nodes: nodesOf(project.box) }))
+    .catch(() => undefined);
   const { project, nodes = new Map<string, Node>() } = loaded ?? {};
   for (const name of named.filter((each) => !beside.includes(each))) {
     if (project) nodeNamed(project, name);
-    else throw new UsageError(`"${app}" has no container of "${name}".`);
+    else throw new UsageError(`"${place.app}" has no container of "${name}".`);
   }
   // As in Compose, a service takes its dependants with it.
   const services = withDependants(nodes, named);
-  const goes = ({ type, labels }: Resource): boolean =>
-    !(type === 'volume' && keepsVolumes) &&
-    (named.length === 0 || services.has(labels[LABEL.service] ?? ''));
+  if (!withData) await moveDataToDisk(place, loaded, services);
 
-  // A local server's folder is its volume.
-  const servers = serversOf(app, [...services]);
-  await Promise.all(servers.map(stopKept));
-  const local = keepsVolumes ? [] : await removeServers(servers);
-  if (keepsVolumes && servers.length > 0)
-    say(`Stopped ${servers.map(({ service }) => service).join(', ')}, and kept the data.`);
-  if (listed === undefined) return reportRemoval(given, local, []);
-  await ifContainers(engine, async (connection) => {
+  await withServers(place, async (state) => {
+    const going = ofServices(state.servers, services).filter(({ keptFor }) => keptFor);
+    const timeout = timeoutOf(given);
     // What writes to a volume that stays must get the time to finish.
-    const stop = keepsVolumes || seconds !== undefined;
-    await windDown(connection, kept.filter(goes), nodes, { stop, seconds });
-    const { removed: swept } = await removeIdle(connection, app, { kept: false });
-    const all = (await listAll(connection, { [LABEL.app]: app })).filter(isKept).filter(goes);
-    reportRemoval(given, [...local, ...swept, ...all], await removeAll(connection, all));
-    if (project?.declared && !given.volumes && all.some(({ type }) => type === 'volume'))
-      say('Unlike in Compose, the volumes went too. "down --keep-volumes" keeps them.');
+    await state.stop(going, nodes, { timeout, onlyHooks: withData && timeout === undefined });
+    const swept = await state.sweep();
+    const { removed, problems } = await state.remove(going, {
+      services: named.length > 0 ? services : undefined,
+      withData,
+      known: [...nodes.keys()],
+    });
+    reportRemoval(given, { removed: [...swept, ...removed], problems });
+    if (!withData && going.some(({ keptFor }) => keptFor === 'up'))
+      say('The data stays for the next "up". "down -v" deletes it.');
   });
 }

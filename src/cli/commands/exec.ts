@@ -1,8 +1,7 @@
-import { clientCommandOf, clientEnvOf } from '../../internal.js';
 import { type Arguments, UsageError } from '../arguments.js';
-import { localStandIn, runningContainer } from '../containers.js';
 import { execute } from '../host-command.js';
-import { connected, placeOf } from '../project.js';
+import { placeOf } from '../project.js';
+import { runningServer, withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import {
   commandOf,
@@ -15,22 +14,20 @@ import {
 
 /** Runs a command in a service's running container, and exits with its status. */
 export async function exec(given: Arguments): Promise<number> {
-  const { app, engine } = await placeOf(given);
+  const place = await placeOf(given);
   const command = commandOf(given);
   const options = { env: variablesOf(given), user: given.user, workingDir: given.workdir };
-  const server = await localStandIn({ app, engine }, given.rest[0]!);
-  if (server && (given.user ?? given.workdir))
-    throw new UsageError('The command runs on this machine, so -u and -w do not apply.');
-  if (server)
-    return execute(
-      clientCommandOf(server.clients, command),
-      { ...process.env, ...clientEnvOf(server.clients), ...options.env },
-      interrupts(),
-    );
-  // The output of a command such as `yes` would otherwise never end.
-  process.stdout.on('error', () => process.exit(statusOf('SIGPIPE')));
-  return connected(engine, async (connection) => {
-    const { id } = await runningContainer(connection, app, given.rest[0]!, given.index);
+  return withServers(place, async (state) => {
+    const { entrance } = runningServer(state, place.app, given.rest[0]!, given.index);
+    if ('onHost' in entrance) {
+      if (given.user ?? given.workdir)
+        throw new UsageError('The command runs on this machine, so -u and -w do not apply.');
+      const own = entrance.onHost(command);
+      return execute(own.command, { ...process.env, ...own.env, ...options.env }, interrupts());
+    }
+    const { connection, id } = entrance;
+    // The output of a command such as `yes` would otherwise never end.
+    process.stdout.on('error', () => process.exit(statusOf('SIGPIPE')));
     const streams = streamsOf(given);
     // A Windows named pipe cannot tell the engine that the input has ended.
     const needsEnd = process.platform === 'win32' && streams.input && !process.stdin.isTTY;

@@ -1,15 +1,17 @@
+import { rmSync } from 'node:fs';
+import { basename } from 'node:path';
+import { type Removed, withKeptState } from '../../contracts/kept-state.js';
 import {
   type Connection,
   defaultEngine,
   LABEL,
-  removeAbandoned,
   type Resource,
+  savedDataOf,
 } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
-import { removeSavedData, removeServers, serversOf } from '../local-servers.js';
 import { counted, say } from '../output.js';
-import { ifContainers, placeOf } from '../project.js';
-import { removeIdle, reportRemoval } from '../removal.js';
+import { placeOf } from '../project.js';
+import { reportRemoval } from '../removal.js';
 
 /** An image inherits labels, so one that a user built on ours and named is told by its name. */
 const OUR_NAME = /^$|^(localhost\/|docker\.io\/)?servicebox-(cache\/|build:)/;
@@ -26,23 +28,33 @@ export async function prune(given: Arguments): Promise<void> {
   const { app, engine } = named
     ? await placeOf(given)
     : { app: undefined, engine: defaultEngine() };
-  const labels = { [LABEL.app]: app ?? '' };
-  await removeAbandoned();
-  const local = [
-    ...(await removeServers(serversOf(app).filter(({ isFailed }) => given.all || isFailed))),
-    ...removeSavedData(app),
-  ];
-  const onEngine = await ifContainers(engine, async (connection) => {
-    const idle = await removeIdle(connection, app, { kept: given.all });
-    const images = (await connection.list('image', labels)).filter(
-      (each) => (each.labels[LABEL.cache] || each.labels[LABEL.build]) && OUR_NAME.test(each.name),
-    );
-    const removed = await removeImages(connection, images);
-    if (removed.length < images.length)
-      say(`Left ${counted(images.length - removed.length, 'image')} that the engine still needs.`);
-    return { removed: [...idle.removed, ...removed], problems: idle.problems };
+  await withKeptState({ app, engine, checkout: undefined }, async (state) => {
+    const swept = await state.sweep();
+    const kept = state.servers.filter(({ keptFor }) => keptFor !== undefined);
+    const { removed = [], problems = [] } = given.all
+      ? await state.remove(kept, { services: undefined, withData: true, known: [] })
+      : {};
+    const images = state.connection ? await pruneImages(state.connection, app) : [];
+    const all = [...swept, ...removed, ...removeSavedData(app), ...images];
+    reportRemoval(given, { removed: all, problems });
   });
-  reportRemoval(given, [...local, ...(onEngine?.removed ?? [])], onEngine?.problems ?? []);
+}
+
+/** Removes the local servers' data that is in the user's own cache, of an app or of all. */
+const removeSavedData = (app: string | undefined): Removed[] =>
+  savedDataOf(app).map((file) => {
+    rmSync(file, { force: true });
+    return { type: 'cache file', name: basename(file), id: file };
+  });
+
+async function pruneImages(connection: Connection, app: string | undefined): Promise<Resource[]> {
+  const images = (await connection.list('image', { [LABEL.app]: app ?? '' })).filter(
+    (each) => (each.labels[LABEL.cache] || each.labels[LABEL.build]) && OUR_NAME.test(each.name),
+  );
+  const removed = await removeImages(connection, images);
+  if (removed.length < images.length)
+    say(`Left ${counted(images.length - removed.length, 'image')} that the engine still needs.`);
+  return removed;
 }
 
 /** Children go before the images that they were made from. One that is in use stays. */

@@ -1,52 +1,20 @@
-import { isKept, treeOf } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
-import { containersOf } from '../containers.js';
-import { serversOf } from '../local-servers.js';
 import { hostAndPort, print, printJson, say, table } from '../output.js';
-import { ifContainers, placeOf } from '../project.js';
+import { placeOf } from '../project.js';
+import { ofServices, withServers } from '../servers.js';
 
-/** Lists an app's containers: those that are kept, and those of runs under way. Kept local servers follow. */
+/** Lists an app's servers: those that are kept, and the containers of runs under way. */
 export async function ps(given: Arguments): Promise<void> {
-  const { app, engine } = await placeOf(given);
-  const containers = await ifContainers(engine, async (connection) => {
-    const chosen = (await containersOf(connection, app)).filter(
-      ({ service }) => given.rest.length === 0 || given.rest.includes(service),
-    );
-    const each = chosen.map(async (container) => {
-      const { service, id, name } = container;
-      const state = await connection.inspect(id);
-      if (state === undefined) return [];
-      const ports = state.ports.map(({ hostPort, containerPort, protocol }) => ({
-        host: connection.hostOf?.(name) ?? connection.info.host,
-        port: hostPort,
-        containerPort,
-        protocol,
-      }));
-      const { status, exit } = state;
-      return {
-        service,
-        name,
-        id,
-        status,
-        exitCode: exit?.exitCode,
-        kept: isKept(container),
-        ports,
-      };
+  const place = await placeOf(given);
+  const { app } = place;
+  const rows = await withServers(place, async ({ servers }) => {
+    const each = ofServices(servers, given.rest).map(async (server) => {
+      const { service, name, id, keptFor } = server;
+      const description = await server.describe();
+      return description ? { service, name, id, ...description, kept: !!keptFor, keptFor } : [];
     });
     return (await Promise.all(each)).flat();
   });
-  const servers = serversOf(app, given.rest).map((server) => ({
-    service: server.service,
-    name: server.folder,
-    id: String(treeOf(server)?.pid ?? server.folder),
-    status: treeOf(server) ? 'running' : 'exited',
-    exitCode: undefined,
-    kept: true,
-    ports: [
-      { host: '127.0.0.1', port: server.port, containerPort: server.usualPort, protocol: 'tcp' },
-    ],
-  }));
-  const rows = [...(containers ?? []), ...servers];
   if (given.json) return printJson(rows);
   // A script that asks for ids tests with them whether a service is up.
   const listed = rows.filter(
@@ -55,8 +23,8 @@ export async function ps(given: Arguments): Promise<void> {
   if (given.quiet) return listed.forEach(({ id }) => print(id));
   if (rows.length === 0)
     return say(`"${app}" has no ${given.rest.length > 0 ? 'such ' : ''}containers.`);
-  const lines = rows.map(({ service, name, status, exitCode, ports }) => [
-    service,
+  const lines = rows.map(({ service, name, status, exitCode, ports, keptFor }) => [
+    keptFor === 'tests' ? `${service} (tests)` : service,
     exitCode === undefined ? status : `${status} (${exitCode})`,
     name,
     ports.map((p) => `${hostAndPort(p.host, p.port)}->${p.containerPort}/${p.protocol}`).join(' '),

@@ -1,7 +1,7 @@
 import { type Arguments, UsageError } from '../arguments.js';
-import { clearTheWay, keeping } from '../choice.js';
+import { removeOrphans, keeping } from '../choice.js';
 import { oneOffOf } from '../one-off.js';
-import { loadProject, nodeNamed, placeOfRunner } from '../project.js';
+import { loadProject, nodeNamed, placeOfProject } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { doWithoutTerminal, wholeInput } from '../terminal.js';
@@ -12,13 +12,13 @@ export async function runService(given: Arguments): Promise<number> {
   const project = await loadProject(given, { beside: [name] });
   const onHost = ` Put "--" before a command for this machine: servicebox run -- ${name} …`;
   const node = nodeNamed(project, name, onHost);
-  const { engine } = placeOfRunner(project.box);
+  const { engine } = placeOfProject(project);
   if (engine.kind === 'kubernetes') await refuseWhatPodsLack(given);
   const oneOff = oneOffOf(given, node);
-  await clearTheWay(given, project);
+  await removeOrphans(given, project);
   const { signal } = interrupts();
-  const changes = keeping(given, project, [oneOff.spec]);
-  const started = await start(project.box, changes, signal, oneOff.variation);
+  const variation = { ...oneOff.variation, checkout: project.checkout };
+  const started = await start(project.box, keeping([oneOff.spec]), signal, variation);
   if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
   return oneOff.run(signal).finally(() => started.box.tearDown());
 }

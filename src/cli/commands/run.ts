@@ -2,7 +2,7 @@ import type { Runner } from '../../index.js';
 import { internalsOf, messageOf } from '../../internal.js';
 import { fencedEnv } from '../../fence/fence.js';
 import type { Arguments } from '../arguments.js';
-import { clearTheWay } from '../choice.js';
+import { removeOrphans } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
 import { ONE_OFF } from '../flags.js';
 import { execute } from '../host-command.js';
@@ -18,7 +18,7 @@ export async function run(given: Arguments): Promise<number> {
   if (!given.separated || ONE_OFF.some((flag) => given[flag] !== undefined))
     return runService(given);
   const project = await loadProject(given);
-  if (given['remove-orphans']) await clearTheWay(given, project);
+  if (given['remove-orphans']) await removeOrphans(given, project);
   return runOnHost(given, project.box);
 }
 

@@ -1,68 +1,52 @@
-// The commands that stop, start and remove what `up` has left, and keep its volumes.
-import { failure, isKept, removeAll, stopKept, treeOf } from '../../internal.js';
+// The commands that stop, start and remove what `up` has left. Only `rm -v` removes data.
+import { failure } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
-import { containersOf, type Listed, windDown } from '../containers.js';
-import { removeServers, serversOf } from '../local-servers.js';
-import {
-  ifContainers,
-  loadProject,
-  nodeNamed,
-  nodesOf,
-  placeOf,
-  placeOfRunner,
-  type Project,
-} from '../project.js';
+import { moveDataToDisk } from '../moving.js';
+import { loadProject, nodeNamed, nodesOf, type Place, placeOf, type Project } from '../project.js';
 import { reportRemoval } from '../removal.js';
+import { keptByUp, ofServices, timeoutOf, withServers } from '../servers.js';
 import { up } from './up.js';
 
-/** The project, and its kept containers that the command names, dependencies first. */
-async function chosenBy(given: Arguments): Promise<{ project: Project; containers: Listed[] }> {
+/** The project, and those of its services that the command names and `up` has left. */
+async function chosenBy(
+  given: Arguments,
+): Promise<{ place: Place; project: Project; present: string[] }> {
   const { rest: named } = given;
-  const { app, engine } = await placeOf(given);
-  const all = (await ifContainers(engine, (connection) => containersOf(connection, app))) ?? [];
-  const kept = all.filter(
-    (each) => isKept(each) && (named.length === 0 || named.includes(each.service)),
+  const place = await placeOf(given);
+  const present = await withServers(place, async (state) =>
+    ofServices(keptByUp(state), named).map(({ service }) => service),
   );
-  const project = await loadProject(given, {
-    beside: [...named, ...kept.map(({ service }) => service)],
-    quiet: true,
-  });
+  const project = await loadProject(given, { beside: [...named, ...present], quiet: true });
   for (const name of named) nodeNamed(project, name);
-  const order = [...nodesOf(project.box).keys()];
-  return {
-    project,
-    containers: kept.sort((a, b) => order.indexOf(a.service) - order.indexOf(b.service)),
-  };
+  return { place, project, present };
 }
 
 /** Stops services, dependants first. */
 export async function stop(given: Arguments): Promise<void> {
-  const { project, containers } = await chosenBy(given);
-  const { app, engine } = placeOfRunner(project.box);
-  await ifContainers(engine, (connection) =>
-    windDown(connection, containers, nodesOf(project.box), { stop: true, seconds: given.timeout }),
+  const { place, project } = await chosenBy(given);
+  const nodes = nodesOf(project.box);
+  await moveDataToDisk(place, { project, nodes }, given.rest);
+  await withServers(place, (state) =>
+    state.stop(ofServices(keptByUp(state), given.rest), nodes, { timeout: timeoutOf(given) }),
   );
-  await Promise.all(serversOf(app, given.rest).map(stopKept));
 }
 
 /** Starts services that have been stopped. */
 export async function start(given: Arguments): Promise<number> {
-  const { project, containers } = await chosenBy(given);
-  const { app, engine } = placeOfRunner(project.box);
-  const servers = serversOf(app, given.rest).filter(({ isFailed }) => !isFailed);
-  const present = new Set([...containers, ...servers].map(({ service }) => service));
-  const missing = given.rest.find((name) => !present.has(name));
-  if (missing || present.size === 0)
-    throw failure('NOT_READY', `"${missing ?? app}" has nothing to start.`, {
+  const { place, project, present } = await chosenBy(given);
+  const missing = given.rest.find((name) => !present.includes(name));
+  if (missing || present.length === 0)
+    throw failure('NOT_READY', `"${missing ?? place.app}" has nothing to start.`, {
       hint: 'Run "servicebox up" first.',
     });
+  const order = [...nodesOf(project.box).keys()];
   // A config's server may have had its data in memory, and then needs its `init` again.
-  if (project.declared === undefined) {
-    const nodes = nodesOf(project.box);
-    return up({ ...given, rest: [...present].filter((name) => nodes.has(name)), detach: true });
-  }
-  await ifContainers(engine, async (connection) => {
-    for (const { id } of containers) await connection.start(id);
+  if (project.declared === undefined)
+    return up({ ...given, rest: order.filter((name) => present.includes(name)), detach: true });
+  await withServers(place, async (state) => {
+    const servers = ofServices(keptByUp(state), given.rest);
+    servers.sort((a, b) => order.indexOf(a.service) - order.indexOf(b.service));
+    for (const { id } of servers) await state.connection?.start(id);
   });
   return 0;
 }
@@ -70,13 +54,21 @@ export async function start(given: Arguments): Promise<number> {
 /** Stops services, and starts them again. */
 export const restart = (given: Arguments): Promise<number> => stop(given).then(() => start(given));
 
-/** Removes containers that have stopped. A local server's folder is its volume, and goes only with `-v`. */
+/** Removes servers that have stopped. With `-v`, their own data goes too. */
 export async function rm(given: Arguments): Promise<void> {
   if (given.stop) await stop(given);
-  const { project, containers } = await chosenBy(given);
-  const { app, engine } = placeOfRunner(project.box);
-  const stopped = containers.filter(({ running }) => !running);
-  const servers = given.volumes ? serversOf(app, given.rest).filter((each) => !treeOf(each)) : [];
-  const problems = await ifContainers(engine, (connection) => removeAll(connection, stopped));
-  reportRemoval(given, [...stopped, ...(await removeServers(servers))], problems ?? []);
+  const { place, project } = await chosenBy(given);
+  await withServers(place, async (state) => {
+    const chosen = ofServices(keptByUp(state), given.rest);
+    const running = chosen.filter(({ isRunning }) => isRunning).map(({ service }) => service);
+    const stopped = chosen.filter(({ isRunning }) => !isRunning);
+    const removal = await state.remove(stopped, {
+      services: stopped.map(({ service }) => service).filter((name) => !running.includes(name)),
+      withData: given.volumes === true,
+      // As in Compose, this leaves the volumes that the file names.
+      sparesNamedVolumes: project.declared !== undefined,
+      known: [],
+    });
+    reportRemoval(given, removal);
+  });
 }

@@ -1,13 +1,13 @@
-import { isKept, sleep } from '../../internal.js';
-import type { Arguments } from '../arguments.js';
-import { clearTheWay, keeping, specsNamed } from '../choice.js';
-import { containersOf, windDown } from '../containers.js';
+import { sleep } from '../../internal.js';
+import { type Arguments, UsageError } from '../arguments.js';
+import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { oneOffOf } from '../one-off.js';
 import { say } from '../output.js';
-import { connected, nodeNamed, nodesOf, placeOfRunner, type Project } from '../project.js';
+import { nodeNamed, nodesOf, placeOfProject, type Project } from '../project.js';
+import { keptByUp, timeoutOf, withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
-import { showLogs, sourcesOf } from './logs.js';
+import { showLogs } from './logs.js';
 
 /** Starts services and shows their output. When one ends, stops them all and resolves with its status. */
 export async function upAttached(
@@ -15,7 +15,6 @@ export async function upAttached(
   project: Project,
   names: readonly string[],
 ): Promise<number> {
-  const { app, engine } = placeOfRunner(project.box);
   const target = given['exit-code-from'];
   const node = target === undefined ? undefined : nodeNamed(project, target);
   // A set-up would take a test that fails quickly for a crash, so it runs after the set-up if it can.
@@ -33,33 +32,26 @@ export async function upAttached(
   const others = oneOff
     ? names.filter((name) => name !== target)
     : [...names, ...(node ? [node.name] : [])];
-  await clearTheWay(given, project, [
-    ...(given['force-recreate'] ? names : []),
-    ...(oneOff ? [target!] : []),
-  ]);
+  await removeOrphans(given, project, oneOff ? [target!] : []);
 
   const { signal } = interrupts();
   const specs = [...specsNamed(project, others), ...(oneOff ? [oneOff.spec] : [])];
-  const started = await start(
-    project.box,
-    keeping(given, project, specs),
-    signal,
-    oneOff?.variation,
-  );
+  const started = await start(project.box, keeping(specs), signal, {
+    ...oneOff?.variation,
+    checkout: project.checkout,
+    renewed: given['force-recreate'] ? names : [],
+  });
   if (started === undefined) return statusOf(signal.reason as NodeJS.Signals);
   const nodes = nodesOf(started.box);
 
   const over = new AbortController();
   signal.addEventListener('abort', () => over.abort());
-  const status = connected(engine, async (connection) => {
-    const containers = (await containersOf(connection, app)).filter(
-      (each) => isKept(each) && nodes.has(each.service),
-    );
-    const shown = showLogs(
-      sourcesOf(connection, containers),
-      { follow: true, sinceStart: true },
-      true,
-    );
+  const status = withServers(placeOfProject(project), async (state) => {
+    const { connection } = state;
+    if (connection === undefined)
+      throw new UsageError('Waiting for a container to end needs a container engine.');
+    const containers = keptByUp(state).filter(({ service }) => nodes.has(service));
+    const shown = showLogs(containers, { follow: true, sinceStart: true }, true);
     shown.catch(() => {});
     const ends = containers
       .filter(({ service }) => service === target || nodes.get(service)!.definition.kind !== 'job')
@@ -74,7 +66,7 @@ export async function upAttached(
     over.abort();
     if (first) say(`${first.alias} ended with code ${first.exitCode}, so the others are stopped.`);
     await ran?.catch(() => {});
-    await windDown(connection, containers, nodes, { stop: true, seconds: given.timeout });
+    await state.stop(containers, nodes, { timeout: timeoutOf(given) });
     await shown.catch(() => {});
     if (signal.aborted) return statusOf(signal.reason as NodeJS.Signals);
     const own = containers.find(({ alias }) => alias === target);

@@ -1,15 +1,19 @@
-import { after, canKeepServers, defaultEngine, internalsOf, sleep } from '../../internal.js';
+import { existsSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import { canKeepServers } from '../../contracts/kept-state.js';
+import { after, internalsOf, sleep } from '../../internal.js';
 import { type Arguments, UsageError } from '../arguments.js';
-import { clearTheWay, keeping, specsNamed } from '../choice.js';
+import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
 import { print, printJson, say } from '../output.js';
-import { connected, loadProject, nodesOf } from '../project.js';
+import { loadProject, nodesOf, placeOfProject } from '../project.js';
+import { withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { allVariablesOf, servicesOf, viewsOf } from '../variables.js';
 import { upAttached } from './up-attached.js';
 
-/** Starts the services with reuse, so that their containers outlive this process. */
+/** Starts the services so that they, and their data, outlive this process. */
 export async function up(given: Arguments): Promise<number> {
   const { rest, 'exit-code-from': target, 'wait-timeout': seconds } = given;
   const project = await loadProject(given, { beside: [...rest, ...(target ? [target] : [])] });
@@ -27,7 +31,7 @@ export async function up(given: Arguments): Promise<number> {
     throw new UsageError(
       `"${local[0]}" runs on the host, and would end with this command. Leave out -d and --wait.`,
     );
-  await clearTheWay(given, project, given['force-recreate'] ? names : []);
+  await removeOrphans(given, project);
 
   const { signal } = interrupts();
   const setUp = new AbortController();
@@ -38,8 +42,9 @@ export async function up(given: Arguments): Promise<number> {
       () => setUp.abort(new Error(`--wait-timeout ${seconds} has passed`)),
       { unref: true },
     );
-  const started = await start(project.box, keeping(given, project, chosen), setUp.signal, {
-    keepsRows: true,
+  const started = await start(project.box, keeping(chosen), setUp.signal, {
+    checkout: project.checkout,
+    renewed: given['force-recreate'] ? names : [],
   });
   if (started === undefined) return signal.aborted ? statusOf(signal.reason as NodeJS.Signals) : 1;
   const { box, registry, timeline } = started;
@@ -56,12 +61,17 @@ export async function up(given: Arguments): Promise<number> {
 
   // Windows cannot keep a local server.
   if (!canKeepServers() && 'SERVICEBOX_ENGINE' in internalsOf(box).handoff()) local.push(...names);
-  const { engine = defaultEngine() } = internalsOf(box).options;
   const forwards =
-    engine.kind === 'kubernetes' &&
-    (await connected(engine, async ({ info }) => info.forwardsPorts));
+    nodes.size > local.length &&
+    (await withServers(placeOfProject(project), async ({ checkouts, connection }) => {
+      for (const gone of checkouts.filter((each) => isAbsolute(each) && !existsSync(each)))
+        say(
+          `Data is still kept for ${gone}, which is gone. A project in that folder would get it.`,
+        );
+      return connection?.info.forwardsPorts;
+    }));
   if (forwards && detached) {
-    say('The ports are forwarded only while "servicebox up" or "servicebox run --reuse" runs.');
+    say('The ports are forwarded only while "servicebox up" runs.');
   } else if (local.length > 0 || forwards) {
     const kept = [...local, ...(forwards ? ['the forwarding of ports'] : [])].join(', ');
     say(`This command keeps ${kept} running until Ctrl-C. Containers stay after it.`);

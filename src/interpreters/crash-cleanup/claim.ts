@@ -27,7 +27,7 @@ export const isSameClaim = (one: Labels, other: Labels): boolean =>
  * remove its successor. They therefore first compete for a second claim, named after the dead one.
  */
 export async function breakClaim(
-  connection: Connection,
+  connection: Pick<Connection, 'claims'>,
   name: string,
   dead: Labels,
   run?: string,

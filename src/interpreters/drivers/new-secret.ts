@@ -7,8 +7,6 @@ import type { ContainerRun } from './container/container-run.js';
 /** Does what `Run.newSecret` says. */
 export const newSecret = oncePerRun(async (run: ContainerRun, node) => {
   if (run.branch) return run.branch.shared.get(node.name)!.node.secret;
-  // Kept containers do not store their secret yet.
-  if (node.members.length > 0 && run.reuse) return STAND_IN_SECRET;
   const secret = randomSecret(node);
   if (secret === STAND_IN_SECRET) return secret;
   return (await cachePlanOf(run, node))?.secret ?? secret;

@@ -119,6 +119,14 @@ export interface Claims {
   howToDrop(name: string): string;
 }
 
+/** Reads and writes notes. */
+export interface Notes {
+  /** Resolves with nothing where the note holds no JSON. */
+  read(note: Wanted.Note): Promise<unknown>;
+  /** Makes or replaces a note, and returns its id. After a failure it has the old content or the new. */
+  write(note: Wanted.Note, content: object): Promise<string>;
+}
+
 /**
  * A connected engine. It is told what is wanted, and decides how. Every call ends in bounded time,
  * except those that take a signal. A call rejects with a `ServiceboxError`, or with the signal's
@@ -131,6 +139,7 @@ export interface Connection {
   refusals?(container: ContainerDefinition): string[];
   /** The lock for reuse is made of these. */
   readonly claims: Claims;
+  readonly notes: Notes;
 
   /** Gets an image ready. Rejects with `IMAGE_UNAVAILABLE` or `BUILD_FAILED`. A build needs `can.build`. */
   image(request: Wanted.ImageRequest, transfer: Transfer): Promise<Wanted.LocalImage>;
@@ -138,6 +147,16 @@ export interface Connection {
   inspectImage(reference: string, platform?: string): Promise<Wanted.ImageInfo | undefined>;
   /** Keeps a stopped container as an image, or says why that cannot be exact. Needs `can.snapshot`. */
   snapshot(id: string, request: SnapshotRequest): Promise<string | undefined>;
+  /**
+   * Copies folders of a container into these empty volumes, and then calls `commit`. One that is running
+   * is frozen first, and goes on only after a failure.
+   */
+  moveOut?(
+    id: string,
+    volumes: readonly Wanted.VolumeAt[],
+    labels: Labels,
+    commit: () => Promise<void>,
+  ): Promise<void>;
 
   /** Makes a place in which containers find each other by their aliases. Returns its id. */
   createNetwork(name: string, labels: Labels, options?: NetworkOptions): Promise<string>;

@@ -1,3 +1,4 @@
+import { hashOf } from '../system/files.js';
 import type { Resource } from './requests.js';
 
 /** The labels on everything that is made on an engine. Stored containers depend on these names. */
@@ -16,6 +17,8 @@ export const LABEL = {
   owner: 'servicebox.owner',
   /** On what outlives its run: JSON on a container, a version on a network or volume. */
   reuse: 'servicebox.reuse',
+  /** Beside `reuse`: the checkout whose `up` keeps it, or `FOR_TESTS`. The first releases gave none. */
+  keptFor: 'servicebox.kept-for',
   /** On the volumes by which processes take turns to change an app's reused containers. */
   lock: 'servicebox.lock',
   /** On an image that holds cached state. A container inherits it from its image. */
@@ -26,6 +29,13 @@ export const LABEL = {
 
 /** The value of the `format` label that this version writes, and the only one it removes by itself. */
 export const FORMAT = '1';
+
+/** What runs with `reuse` keep is kept for this. */
+export const FOR_TESTS = 'tests';
+
+/** Ends the names of what is kept for a checkout, for tests, or by the first releases. */
+export const keptSuffix = (app: string, keptFor: string | undefined): string =>
+  hashOf(keptFor === undefined ? app : [app, keptFor], 8);
 
 /** The mark of a reused container until its `init` is done. */
 export const STARTING = 'starting';

@@ -75,6 +75,20 @@ export type MountRequest =
     }
   | { readonly type: 'tmpfs'; readonly to: string; readonly size?: number; readonly mode?: number };
 
+/** A named volume, and the path that it is for. */
+export interface VolumeAt {
+  readonly name: string;
+  readonly to: string;
+}
+
+/** A little private JSON that the engine keeps under a name. `list` shows it as a volume. */
+export interface Note {
+  readonly name: string;
+  readonly labels: Labels;
+  /** Any image that is ready, for an engine that reaches its storage only through a container. */
+  readonly image: string;
+}
+
 /** A network's name on the engine, and a container's host names there. */
 export interface Attachment {
   readonly network: string;
@@ -133,6 +147,12 @@ export interface ContainerState {
   readonly exit?: Exit;
   /** The host ports that it publishes. */
   readonly ports: readonly PortBinding[];
+  /** An anonymous volume goes with its container. */
+  readonly mounts: readonly {
+    readonly to: string;
+    readonly type: string;
+    readonly isAnonymous?: boolean;
+  }[];
   /** The names of the networks that it has joined. */
   readonly networks: readonly string[];
   /** The value of its variable `SECRET_VARIABLE`. */

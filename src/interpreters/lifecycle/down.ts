@@ -1,11 +1,12 @@
 import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.js';
 import type { Resource } from '../engines/engine.js';
-import { isKept, LABEL } from '../engines/labels.js';
+import { FOR_TESTS, isKept, LABEL } from '../engines/labels.js';
 import { listAll, removeAll } from '../crash-cleanup/sweep.js';
-import { keptServers } from '../drivers/local/kept/records.js';
+import { recordsOf } from '../drivers/local/kept/records.js';
 import { removeKept } from '../drivers/local/kept/process.js';
 import { mayFallBack } from '../engines/no-containers.js';
 import type { Settings } from '../run/run.js';
+import { isInherited } from '../state/kept/scope.js';
 import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
 
 /** Undoes a run, and returns what failed. It tries everything. `keep` leaves what is on the engine. */
@@ -46,22 +47,29 @@ async function keepForInspection(run: ContainerRun): Promise<void> {
   run.log.warn({}, 'The next run removes what was kept, and so does: servicebox prune');
 }
 
-/** Removes what earlier runs failed to remove, and with `kept` what reuse kept. Returns what failed. */
+/** Removes what earlier runs failed to remove, and with `kept` what reuse kept for tests. Returns what failed. */
 export async function removeRemains(
   { app, engine, log }: Settings,
   runs: ReadonlySet<string>,
   kept: boolean,
 ): Promise<string[]> {
-  const servers = kept ? keptServers(app) : [];
-  const ends = await Promise.allSettled(servers.map(removeKept));
+  const servers = kept ? recordsOf(app).filter(({ server }) => server?.keptFor === FOR_TESTS) : [];
+  const ends = await Promise.allSettled(servers.map(({ path }) => removeKept(path)));
   const failures = ends.flatMap((end) => (end.status === 'rejected' ? messageOf(end.reason) : []));
   if (engine.kind === 'local') return failures;
-  const wanted = (resource: Resource): boolean =>
-    isKept(resource) ? kept : runs.has(resource.labels[LABEL.run] ?? '');
+  function doomedAmong(found: readonly Resource[]): Resource[] {
+    // A container of the first releases may be a developer's, and may have joined the tests' network.
+    const needsNetworks = found.some((each) => each.type === 'container' && isInherited(each));
+    return found.filter((each) => {
+      if (!isKept(each)) return runs.has(each.labels[LABEL.run] ?? '');
+      const isForTests = each.labels[LABEL.keptFor] === FOR_TESTS;
+      return kept && isForTests && !(each.type === 'network' && needsNetworks);
+    });
+  }
   try {
     const connection = await engine.connect({ log });
     return await listAll(connection, { [LABEL.app]: app })
-      .then(async (found) => [...failures, ...(await removeAll(connection, found.filter(wanted)))])
+      .then(async (found) => [...failures, ...(await removeAll(connection, doomedAmong(found)))])
       .finally(() => connection.close());
   } catch (error) {
     if (servers.length > 0 && mayFallBack(error)) return failures;

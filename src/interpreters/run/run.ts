@@ -51,8 +51,10 @@ export interface Variation {
   readonly shares?: boolean;
   /** `true` leaves it to the caller to tear down after a signal. */
   readonly ownsSignals?: boolean;
-  /** `true` says that the kept services hold a developer's rows, which a new migration must not cost. */
-  readonly keepsRows?: boolean;
+  /** Under `up`, the checkout to which the kept services belong. They then hold a developer's data. */
+  readonly checkout?: string;
+  /** The services whose data `up` is to delete. */
+  readonly renewed?: readonly string[];
   /** The runner's own `env` and services, where only some of those are started. */
   readonly whole?: { readonly services: readonly Spec[]; readonly env?: (services: never) => Env };
   /** Default: `'children'`. */

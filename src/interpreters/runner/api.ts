@@ -27,7 +27,7 @@ export interface RunnerOptions<Service extends Spec = Spec> {
    * the file's absolute path, with forward slashes. A plugin's own option wins. Default: `'test'`.
    */
   readonly reset?: 'test' | 'file' | ((file: string) => 'test' | 'file');
-  /** Keeps containers after `tearDown`, and adopts them next time. */
+  /** Keeps containers after `tearDown`, and adopts them next time. Those of `servicebox up` are apart. */
   readonly reuse?: boolean;
   /**
    * Keeps the state after `init`, and starts fresh containers from it. With `dir`, or with

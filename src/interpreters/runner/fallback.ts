@@ -11,8 +11,8 @@ import { checkedGraph, settingsOf } from './options.js';
 import { openSession, type Owner, type Session } from './session.js';
 
 /** The graph, once each program that it needs has been found. */
-async function readyGraph(options: RunnerOptions): Promise<Graph> {
-  const graph = checkedGraph(options, true);
+async function readyGraph(options: RunnerOptions, { checkout }: Variation): Promise<Graph> {
+  const graph = checkedGraph(options, true, checkout !== undefined);
   const servers = [...graph.nodes.values()].flatMap((node) => {
     const server = localServerOf(node);
     return server ? findProgram(server, node.name) : [];
@@ -38,11 +38,11 @@ export async function openOnSomeEngine(
     );
   }
   try {
-    return await openWith(options, await readyGraph(options));
+    return await openWith(options, await readyGraph(options, variation));
   } catch (error) {
     if (options?.engine !== undefined || !mayFallBack(error) || variation.oneOff) throw error;
     const local = { ...options, engine: localEngine() };
-    const graph = await readyGraph(local).catch((obstacle: unknown) => {
+    const graph = await readyGraph(local, variation).catch((obstacle: unknown) => {
       const reason = `${error.message}\nThe programs on this machine cannot take its place. ${messageOf(obstacle)}`;
       throw Object.assign(failure('ENGINE_UNAVAILABLE', reason, { cause: error.cause }), {
         ...error,

@@ -6,6 +6,7 @@ import { onExistingServer } from '../../algebra/existing-server.js';
 import { type Graph, graphOf } from '../../algebra/graph.js';
 import { onLocalProgram } from '../../algebra/local-node.js';
 import type { Node } from '../../algebra/node.js';
+import { asKeptByUp } from '../../algebra/on-disk.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import { subject } from '../../algebra/validation/spec-rules.js';
 import type { RunnerOptions } from './api.js';
@@ -49,15 +50,18 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
 }
 
 /** Validates a runner's options and specs, or throws. With `onDisk`, it also looks for their files. */
-export function checkedGraph(options: RunnerOptions, onDisk: boolean): Graph {
+export function checkedGraph(options: RunnerOptions, onDisk: boolean, isUp = false): Graph {
   const problems = argumentProblems.runner(options);
   if (typeof options !== 'object' || options === null) throw invalid(problems);
   const isLocal = (options.engine?.kind ?? process.env.SERVICEBOX_ENGINE) === 'local';
   const graph = graphOf(
     options.services,
     (nodes) => [...problems, ...(onDisk ? nodes.flatMap(missingPaths) : [])],
-    (node) =>
-      (isLocal ? onLocalProgram : (same: Node) => same)(onExistingServer(node, process.env)),
+    (node) => {
+      const own = onExistingServer(node, process.env);
+      const kept = isUp ? asKeptByUp(own) : own;
+      return isLocal ? onLocalProgram(kept) : kept;
+    },
   );
   if (E.isLeft(graph)) throw graph.left;
   return graph.right;

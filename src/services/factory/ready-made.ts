@@ -4,6 +4,7 @@ import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../..
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
 import {
   failure,
+  type OnDisk,
   type OnLocal,
   STAND_IN_SECRET,
   type Tuning,
@@ -31,6 +32,9 @@ export interface Server<Ports, Provided> extends Copyable<HookContext<Ports> & P
   readonly data?: readonly string[];
   /** `memory` if a copy of the container's files may miss what `init` did. */
   readonly state: 'files' | 'memory';
+  /** Variables that say how its data lies in those folders. They stay when `up` makes it durable. */
+  readonly layout?: Readonly<Record<string, string>>;
+  readonly flush?: OnDisk['flush'];
   readonly ready: readonly Check<keyof Ports & string>[];
   readonly provides: (
     ports: Record<keyof Ports, Endpoint>,
@@ -164,6 +168,7 @@ function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
   // The types of `service` do not have these.
   const privateFields = {
     onServer: server.existing && ((url: string) => serverAt(url, server, options)),
+    onDisk: onDiskOf(recipe, server, given),
     speaks: protocol && {
       protocol,
       replaces: replacement?.addresses,
@@ -184,6 +189,25 @@ function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
     isolate: isolationFor(server, options.isolate),
     ...privateFields,
   });
+}
+
+/** What `up` makes of a service. */
+function onDiskOf(
+  recipe: AnyRecipe,
+  { data = [], state, layout = {}, flush }: Server<Numbers, object>,
+  options: AnyOptions,
+): OnDisk {
+  const env = options.durable
+    ? options.env
+    : combine<Env>(layout, options.env ?? {}, (own, added) => ({ ...own, ...added }));
+  return {
+    durable: () =>
+      specOf(recipe, 'durable' in recipe.options ? { ...options, env, durable: true } : options),
+    folders: data,
+    variables: Object.keys({ ...recipe.variables, ...layout }),
+    isInMemory: state === 'memory',
+    flush,
+  };
 }
 
 /** The server at a URL, or the reasons why the service cannot use it. */

@@ -1,6 +1,6 @@
 // Reads from a service's container what its local program needs, and what only a container can give.
 import type { ContainerSpec } from '../../index.js';
-import type { LocalServer, OnLocal } from '../../internal.js';
+import { type LocalServer, majorOfImage, type OnLocal } from '../../internal.js';
 
 /** What a server makes of its container. */
 export interface ContainerRules {
@@ -83,17 +83,13 @@ export const localForm =
         `env has ${foreign.join(', ')}, which only its image reads. Use the service's options.`,
     ].filter((problem) => typeof problem === 'string');
     if (problems.length > 0) return problems;
-    const asked =
-      image === rules.usualImage
-        ? undefined
-        : /:(?:[\w.-]*pg|v)?(\d+)[^/]*$/.exec(String(image).replace(/@.*/, ''))?.[1];
     const zone = Object.fromEntries(
       variables.filter(([name]) => name === 'TZ').map(([name, value]) => [name, String(value)]),
     );
     const server = build(args);
     return {
       ...server,
-      major: asked === undefined ? undefined : Number(asked),
+      major: image === rules.usualImage ? undefined : majorOfImage(String(image)),
       env: zone,
       settings: { ...server.settings, args, zone },
     };

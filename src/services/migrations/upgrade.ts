@@ -1,5 +1,5 @@
 // Works out which migrations a kept database lacks, and applies only those.
-import { readdir, stat } from 'node:fs/promises';
+import { readdir, readFile, stat } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import type { HookContext, Init } from '../../index.js';
 import { type Applied, hashOf, hashOfPath, pathOf, type Upgrade } from '../../internal.js';
@@ -11,6 +11,8 @@ import { runCommand } from './run/command.js';
 interface Item {
   readonly name: string;
   readonly hash: string;
+  /** What a record of the first releases has for the same content. */
+  readonly formerHash?: string;
   /** True where a change is applied like a new item. Any other change needs a new database. */
   readonly mayChange: boolean;
   /** The position of its step. */
@@ -28,6 +30,21 @@ async function filesAt(path: string): Promise<string[]> {
   const infos = await Promise.all(all.map((each) => stat(each).catch(() => undefined)));
   return all.filter((_, index) => infos[index]?.isFile());
 }
+
+/** A larger file is data, and is hashed as it is. */
+const LONGEST_TEXT = 16 << 20;
+
+/** A checkout may change the ends of a file's lines, and its mode. */
+async function hashesOf(file: string): Promise<Pick<Item, 'hash' | 'formerHash'>> {
+  const formerHash = hashOf(await hashOfPath(file));
+  if ((await stat(file)).size > LONGEST_TEXT) return { hash: formerHash };
+  const text = (await readFile(file, 'utf8')).replace(/^\uFEFF/, '');
+  const isBinary = text.includes('\uFFFD');
+  return { hash: isBinary ? formerHash : hashOf(text.replaceAll('\r\n', '\n')), formerHash };
+}
+
+const isSame = ({ hash, formerHash = hash }: Item, applied: string | undefined): boolean =>
+  applied === hash || applied === formerHash;
 
 /** Where two folders share a tool's table, a row does not say whose migration it is. */
 const hasOwnTable = ({ history }: Script, items: readonly Item[]): boolean =>
@@ -55,8 +72,8 @@ export function upgradeOf<Values extends DatabaseValues>(
       return items;
     }
     for (const file of (await Promise.all(from.map(pathOf).map(filesAt))).flat()) {
-      const [name, hash] = [`the file ${nameOf(file)}`, hashOf(await hashOfPath(file))];
-      items.push({ name, hash, mayChange: BOOKKEEPING.test(name), step });
+      const name = `the file ${nameOf(file)}`;
+      items.push({ name, ...(await hashesOf(file)), mayChange: BOOKKEEPING.test(name), step });
     }
     return [
       ...items,
@@ -81,13 +98,13 @@ export function upgradeOf<Values extends DatabaseValues>(
       for (const [name, hash] of Object.entries(applied)) {
         const item = items.get(name);
         if (item === undefined && !BOOKKEEPING.test(name)) return `${name} is gone`;
-        if (item && item.hash !== hash && !item.mayChange) return `${name} has changed`;
+        if (item && !isSame(item, hash) && !item.mayChange) return `${name} has changed`;
       }
       return undefined;
     },
     async apply(applied, context, surroundings, onApplied) {
       const all = await allItems(context);
-      const pending = all.filter(({ name, hash }) => applied[name] !== hash);
+      const pending = all.filter((item) => !isSame(item, applied[item.name]));
       for (const [index, { command }] of steps.entries()) {
         const items = pending.filter(({ step }) => step === index);
         if (command && items.length > 0) {

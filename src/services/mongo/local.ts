@@ -40,6 +40,7 @@ export function localMongo(
   return localForm({ usualImage, programs: /^mongod$/, variables: /^MONGO_INITDB_/ }, (args) => ({
     program: PROGRAMS.mongo,
     settings: { user, password, database: provides({ host: '', port: 0 } as Endpoint).database },
+    madeWith: { user, password, set },
     state: set ? 'port' : 'files',
     stopSignal: 'SIGTERM',
     ready: ready.all(...checks) as never,

@@ -11,6 +11,7 @@ import {
 } from '../migrations/migrations.js';
 import { bytes } from '../protocol/bytes.js';
 import { message } from './client.js';
+import { writeAllToFiles } from './flush.js';
 import { existingMongo } from './existing.js';
 import { mongoIsolation, type MongoValues } from './isolation.js';
 import { localMongo } from './local.js';
@@ -131,6 +132,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
         MONGO_INITDB_DATABASE: database,
       },
       data: ['/data/db', '/data/configdb'],
+      flush: writeAllToFiles,
       state: durable ? 'files' : 'memory',
       ready: replicaSet ? [isInitiated('mongo'), isPrimary('mongo')] : [isPrimary('mongo')],
       provides: (ports) => valuesAt(ports.mongo),

@@ -74,6 +74,7 @@ export function localMysql(
   return localForm({ usualImage, programs: /^(mysqld|mariadbd)$/, variables }, (args) => ({
     program: PROGRAMS[kind],
     settings: { kind, ...login },
+    madeWith: { ...login },
     state: 'files',
     stopSignal: 'SIGTERM',
     create(site) {

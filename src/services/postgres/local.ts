@@ -29,6 +29,8 @@ export const localPostgres = (
     (args) => ({
       program: PROGRAMS.postgres,
       settings: { user, password, database, ...(tls && { tls }) },
+      madeWith: { user, password, database },
+      pidFile: 'data/postmaster.pid',
       state: 'files',
       stopSignal: 'SIGINT',
       create: ({ program, secret }) => [

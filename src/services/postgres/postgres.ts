@@ -120,6 +120,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       ...(!durable && FAST_ENV),
     },
     data: DATA_PLACES.postgres.folders,
+    layout: FAST_ENV,
     state: 'files',
     ready: [takesLogins('postgres', user, database)],
     provides: (ports, _, secret) => ({

@@ -2,6 +2,7 @@ import type { OnLocal } from '../../internal.js';
 import { addressOf, type MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
 import { PROGRAMS } from '../local/programs.js';
+import { writeAllToFiles } from './flush.js';
 
 /** The file in a container that holds the password. */
 export const CONFIG = '/etc/servicebox-redis.conf';
@@ -21,6 +22,7 @@ export const localRedis = (
       program: PROGRAMS[kind],
       settings: { kind, ...login },
       state: /--appendonly,yes/.test(args.join()) ? 'files' : 'memory',
+      flush: writeAllToFiles,
       stopSignal: 'SIGTERM',
       start: ({ program, port }) => ({
         command: [

@@ -6,6 +6,7 @@ import type { Replacing } from '../factory/replaces.js';
 import * as is from '../factory/option-rules.js';
 import { bytes } from '../protocol/bytes.js';
 import { command } from './client.js';
+import { writeAllToFiles } from './flush.js';
 import { existingRedis, existingRedisIsolation } from './existing.js';
 import { redisIsolation, type RedisValues } from './isolation.js';
 import { CONFIG, configFor, localRedis } from './local.js';
@@ -61,6 +62,7 @@ const recipe = <Name extends 'redis' | 'valkey'>(
       ],
       files: password === undefined ? [] : [{ to: CONFIG, content: configFor(password) }],
       data: ['/data'],
+      flush: writeAllToFiles,
       state: durable ? 'files' : 'memory',
       ready: [answersPing('redis', required)],
       provides: (ports) => ({ ...addressOf('redis', ports.redis, login), ...login, database: 0 }),

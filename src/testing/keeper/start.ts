@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { newFolderPath, removeAbandoned } from '../../internal.js';
 import { type Contact, errorOf, IN_KEEPER, type Question, type Report } from './protocol.js';
 
 /** Where a project is. */
@@ -48,9 +48,12 @@ export const builtFile = (name: string): string => {
 
 /** Starts a keeper. It removes its services when this process ends, however that happens. */
 export function startKeeper({ root, config }: Place, expected: Expected = {}): Keeper {
-  // Only its owner can enter the folder. A socket's path has room for about 100 bytes.
+  // Only its owner can enter the folder.
   const isWindows = process.platform === 'win32';
-  const folder = mkdtempSync(join(isWindows || tmpdir().length < 70 ? tmpdir() : '/tmp', 'sb-'));
+  const folder = newFolderPath();
+  mkdirSync(folder, { mode: 0o700 });
+  // Those of test runners that were killed together with their keepers.
+  void removeAbandoned();
   const address = isWindows
     ? `\\\\.\\pipe\\servicebox-${basename(folder)}`
     : join(folder, 'socket');

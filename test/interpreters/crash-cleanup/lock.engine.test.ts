@@ -3,14 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { LABEL } from '../../../src/interpreters/engines/labels.js';
 import { breakClaim, claimLabels } from '../../../src/interpreters/crash-cleanup/claim.js';
-import { lockApp, lockName } from '../../../src/interpreters/crash-cleanup/app-lock.js';
+import { lockApp, lockName } from '../../../src/interpreters/state/kept/lock.js';
 import { currentOwner } from '../../../src/interpreters/system/processes/owner.js';
 import { newApp, until } from './children.js';
 import { connection, resourcesOf, silent } from './engine.js';
 
 const dead = `${currentOwner().split(':')[0]}:${spawnSync('true').pid}:1`;
 const lock = (app: string, options = {}) =>
-  lockApp(connection, {
+  lockApp(connection.claims, {
     app,
     run: 'r',
     signal: new AbortController().signal,
@@ -91,7 +91,7 @@ test('a holder on another machine is left alone, and the error says how to clear
       .take(name, labels)
       .finally(() => vi.stubEnv('SERVICEBOX_TIME_FACTOR', '0.0002'));
   });
-  const waiter = lockApp(impatient, {
+  const waiter = lockApp(impatient.claims, {
     app,
     run: 'r',
     signal: new AbortController().signal,

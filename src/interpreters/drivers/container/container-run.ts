@@ -1,10 +1,9 @@
 import { groupBy } from '../../../algebra/data.js';
 import type { Node } from '../../../algebra/node.js';
-import { lockApp } from '../../crash-cleanup/app-lock.js';
-import type { Claims, LocalImage, Resource } from '../../engines/engine.js';
+import type { LocalImage } from '../../engines/engine.js';
 import type { Run } from '../../run/run.js';
+import { type KeptAccess, keptAccessOf } from './kept/access.js';
 import { type Lazy, lazy } from '../../system/lazy.js';
-import { lockKeptServers } from '../local/kept/lock.js';
 
 /** Something that a run has made on the engine, and will remove. */
 export interface Owned {
@@ -23,10 +22,7 @@ export interface ContainerRun extends Run {
   readonly sharedResources: Map<string, Promise<Owned | undefined>>;
   /** The services that mount each named volume. */
   readonly volumeUsers: Lazy<Map<string, Node[]>>;
-  /** What earlier runs kept, by service. It is listed once without the lock, and once with it. */
-  readonly keptContainers: Map<'unlocked' | 'locked', Promise<Map<string, Resource[]>>>;
-  /** Waits until this run alone may change its app's kept containers. Gives the function that unlocks. */
-  readonly lock: Lazy<Promise<() => Promise<void>>>;
+  readonly kept: KeptAccess;
 }
 
 /** The run's own named volumes that a service mounts, once for each mount. */
@@ -43,23 +39,12 @@ export const usersOf = (run: ContainerRun, volume: string): Node[] =>
 
 /** Adds the state of the container driver to a new run. */
 export function containerRunOf(run: Run): ContainerRun {
-  const { app, id, signal, log, graph } = run;
-  async function lock(): Promise<() => Promise<void>> {
-    if (run.engine.kind === 'local') return lockKeptServers(app, signal, log);
-    const connection = await run.guardedConnection();
-    const { claims } = connection;
-    // The engine may make a claim after this process has died.
-    const take: Claims['take'] = (name, labels) =>
-      run.guard.creating(name, () => claims.take(name, labels));
-    const guarded = { ...connection, claims: { ...claims, take } };
-    return lockApp(guarded, { app, run: id, signal, log });
-  }
+  const { graph } = run;
   return {
     ...run,
     images: new Map(),
     sharedResources: new Map(),
-    keptContainers: new Map(),
-    lock: lazy(() => run.undoLog.track(lock())),
+    kept: keptAccessOf(run),
     volumeUsers: lazy(() => {
       const uses = [...graph.nodes.values()].flatMap((node) =>
         [...new Set(volumesOf(node))].map((volume) => ({ volume, node })),
@@ -73,6 +58,6 @@ export function containerRunOf(run: Run): ContainerRun {
 /** Releases the lock for reuse, if the run took it. It is safe twice. */
 export async function unlock(run: ContainerRun): Promise<void> {
   await (
-    await run.lock.peek()?.catch(() => undefined)
+    await run.kept.lock.peek()?.catch(() => undefined)
   )?.();
 }

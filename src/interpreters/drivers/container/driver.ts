@@ -13,7 +13,8 @@ import type { ContainerRun } from './container-run.js';
 import { imagesOf } from './images.js';
 import { type Adjust, instanceOf, type Launch, launch } from './launch.js';
 import { ensureNetworks } from './resources.js';
-import { type Candidate, startReused } from './reuse/start.js';
+import { type StartNew, startForTests } from './kept/for-tests.js';
+import { startForUp } from './kept/for-up.js';
 import { saveSeed, startFromSeed } from './snapshots/seed.js';
 
 /** Starts the containers of a service or a job: new ones, kept ones, or ones from saved state. */
@@ -26,7 +27,7 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
   let savesSeed = false;
   let early: Launch | undefined;
 
-  const startNew: Candidate['startNew'] = async (given, onStarted) => {
+  const startNew: StartNew = async (given, onStarted) => {
     const adjust: Adjust = savesSeed ? (request) => ({ ...request, forSnapshot: true }) : given;
     const fresh = withSecret(node, await run.newSecret(node));
     const start = { node: fresh, images, hostPorts, adjust };
@@ -74,8 +75,9 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       await early.create();
     },
     async start() {
+      if (run.checkout !== undefined) return startForUp(run, node, images, hostPorts);
       const instance = await (run.reuse
-        ? startReused(run, { node, images, hostPorts, startNew })
+        ? startForTests(run, { node, images, hostPorts, hasRecord: false }, startNew)
         : startNew(
             (request) => request,
             () => {},

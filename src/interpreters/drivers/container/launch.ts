@@ -73,7 +73,7 @@ export function launch(
         info.sharesPorts ? (bind ?? info.bind) : undefined,
       ).then(() => blueprintOf(run, node, member, hostPorts)),
       ensureNetworks(run, member),
-      ensureVolumes(run, member),
+      ensureVolumes(run, node, member),
     ]);
     if (!info.sharesFiles && blueprint.mounts.some(({ type }) => type === 'bind')) {
       const advice =

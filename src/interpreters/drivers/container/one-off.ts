@@ -13,7 +13,7 @@ export function oneOffDriver(run: ContainerRun, node: Node): Driver {
     prepare: async () => void (await imagesOf(run, node)),
     async start() {
       // Its networks and volumes are those of the kept services.
-      if (run.reuse) await run.lock();
+      if (run.reuse) await run.kept.lock();
       const connection = await run.connection();
       const containers = await launch(run, node, await imagesOf(run, node), hostPorts, (request) =>
         change(request, connection),

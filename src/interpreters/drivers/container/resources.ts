@@ -2,7 +2,7 @@ import type { NetworkSpec, VolumeMount } from '../../../algebra/container.js';
 import { failure } from '../../../algebra/errors.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import type { Labels, Resource } from '../../engines/engine.js';
-import { hashOf } from '../../system/files.js';
+import { suffixOf } from '../../state/kept/scope.js';
 import { FORMAT, isNamed, LABEL } from '../../engines/labels.js';
 import { remembered } from '../../system/lazy.js';
 import { type ContainerRun, type Owned, usersOf, volumesOf } from './container-run.js';
@@ -16,12 +16,12 @@ export const slug = (text: string): string =>
     .slice(-30)
     .replace(/^-|-$/g, '') || 'app';
 
-/** The engine's name for something of a run. With reuse, every run of the app uses the same. */
+/** The engine's name for something of a run. What is kept has the same in every run of its scope. */
 export const engineNameOf = (
   run: ContainerRun,
   name: string,
   { reused = run.reuse } = {},
-): string => `${slug(run.app)}-${name}-${reused ? hashOf(run.app, 8) : run.id}`;
+): string => `${slug(run.app)}-${name}-${reused ? suffixOf(run.app, run.kept.scope) : run.id}`;
 
 /** The labels of everything that a run makes. */
 export const labelsOf = (run: ContainerRun, service?: string): Labels => ({
@@ -30,6 +30,13 @@ export const labelsOf = (run: ContainerRun, service?: string): Labels => ({
   [LABEL.run]: run.id,
   [LABEL.owner]: currentOwner(),
   ...(service !== undefined && { [LABEL.service]: service }),
+});
+
+/** The labels of a network or a volume that outlives its run. */
+export const keptLabelsOf = (run: ContainerRun, service: string | undefined): Labels => ({
+  ...labelsOf(run, service),
+  [LABEL.reuse]: FORMAT,
+  [LABEL.keptFor]: run.kept.scope.keptFor,
 });
 
 interface Wanted {
@@ -86,7 +93,7 @@ export const ensureNetworks = (run: ContainerRun, { alias }: Member): Promise<un
   );
 
 /** Makes sure that the named volumes of a container exist. The first mount with options decides how. */
-export function ensureVolumes(run: ContainerRun, member: Member): Promise<unknown> {
+export function ensureVolumes(run: ContainerRun, node: Node, member: Member): Promise<unknown> {
   const mountsOf = ({ definition }: Member): VolumeMount[] =>
     (definition.mounts ?? []).filter(
       (mount): mount is VolumeMount => 'volume' in mount && mount.volume !== undefined,
@@ -98,7 +105,8 @@ export function ensureVolumes(run: ContainerRun, member: Member): Promise<unknow
     const described = all.find(
       (each) => each.volume === own.volume && (each.driver ?? each.driverOptions),
     );
-    return ensureShared(run, 'volume', own.volume, described ?? own);
+    const service = usersOf(run, own.volume).length > 1 ? undefined : node.name;
+    return ensureShared(run, 'volume', own.volume, described ?? own, service);
   };
   return Promise.all(mountsOf(member).map(ensure));
 }
@@ -122,6 +130,7 @@ function ensureShared(
   type: 'network' | 'volume',
   given: string,
   options: NetworkSpec,
+  service?: string,
 ): Promise<Owned | undefined> {
   const name = options.existing ? given : engineNameOf(run, given);
   return remembered(run.sharedResources, sharedKey(type, name), async () => {
@@ -136,15 +145,11 @@ function ensureShared(
     if (options.subnets) await run.swept();
     if (run.reuse) {
       // Only a container that is about to be made asks for these, and it needs the lock anyway.
-      await run.lock();
+      await run.kept.lock();
       const present = await connection.list(type, { [LABEL.app]: run.app });
       if (present.some((each) => each.name === name)) return undefined;
     }
-    const [user, ...others] = type === 'volume' ? usersOf(run, given) : [];
-    const labels = {
-      ...labelsOf(run, others.length === 0 ? user?.name : undefined),
-      ...(run.reuse && { [LABEL.reuse]: FORMAT }),
-    };
+    const labels = (run.reuse ? keptLabelsOf : labelsOf)(run, service);
     const owned = await createOwned(run, { type, name }, () =>
       type === 'network'
         ? connection.createNetwork(name, labels, options)

@@ -9,7 +9,7 @@ import { giveUpLostPorts } from '../host/driver.js';
 import { processUnit } from '../host/program.js';
 import { newFolderPath, removeAbandoned, removeFolder, STOP_TIMEOUT } from './folder.js';
 import { keptLocalDriver } from './kept/driver.js';
-import { keepAfterFailure, removeEarlierFailures } from './kept/failed.js';
+import { keepAfterFailure, removeFailures } from './kept/failed.js';
 import { startNew } from './start.js';
 import { localUnit, type LocalUnit } from './unit.js';
 
@@ -41,7 +41,9 @@ export function localDriver(run: ContainerRun, node: Node): Driver {
   return {
     prepare: () =>
       run.undoLog.track(
-        Promise.all([removeAbandoned(), removeEarlierFailures(run.app)]).then(() => {}),
+        Promise.all([removeAbandoned(), removeFailures(run.app, performance.timeOrigin)]).then(
+          () => {},
+        ),
       ),
     start() {
       forgetFolder = run.guard.folder(folder);

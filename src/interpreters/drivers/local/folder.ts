@@ -96,18 +96,22 @@ async function isBeingMade(folder: string): Promise<boolean> {
   return mark !== undefined && wallTime() - mark.mtimeMs < scaled(2 * STOP_TIMEOUT);
 }
 
-/** Removes the folders of this user's processes that died together with their watchdogs. */
+/** Removes the folders and files of this user's processes that died together with their watchdogs. */
 export async function removeAbandoned(): Promise<void> {
   const uid = serverAccount()?.uid ?? process.getuid?.();
-  const paths = [onDisk(), MEMORY].flatMap((parent) =>
+  const paths = [...new Set([onDisk(), tmpdir(), MEMORY])].flatMap((parent) =>
     (attempt(() => readdirSync(parent)) ?? [])
-      .filter((name) => isDeadInName(/^servicebox-[0-9a-f]{8}-(\w+)$/.exec(name)?.[1]))
+      .filter((name) => isDeadInName(/^servicebox-[0-9a-f]{8,}-(\w+)$/.exec(name)?.[1]))
       .map((name) => join(parent, name)),
   );
   for (const path of paths) {
     if (await isBeingMade(path)) continue;
     const info = await lstat(path).catch(() => undefined);
-    if (info?.isDirectory() && (uid === undefined || [uid, process.getuid!()].includes(info.uid)))
+    if (
+      info &&
+      !info.isSymbolicLink() &&
+      (uid === undefined || [uid, process.getuid!()].includes(info.uid))
+    )
       await removeFolder(path).catch(() => {});
   }
 }

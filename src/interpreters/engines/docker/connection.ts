@@ -19,7 +19,9 @@ import type { Variables } from './discovery/config.js';
 import { hostAccess } from './discovery/host-access.js';
 import type { Location } from './discovery/location.js';
 import { proxyVariables } from './discovery/proxies.js';
+import { notesOn } from './notes.js';
 import { createNetwork, createVolume, has, list, remove } from './resources.js';
+import { moveOut } from './snapshots/move-out.js';
 import { createRestored } from './snapshots/restore.js';
 import { snapshot } from './snapshots/snapshot.js';
 import { createForSnapshot } from './snapshots/volumes.js';
@@ -51,6 +53,8 @@ export function connectionTo(
     pull: (reference, transfer) => pull(client, env, reference, transfer),
     build: (spec, labels, transfer) => build(client, env, spec, labels, transfer),
     snapshot: (id, image) => snapshot(client, id, image),
+    moveOut: (id, volumes, labels, commit) => moveOut(client, id, volumes, labels, commit),
+    notes: notesOn(client),
 
     createNetwork: (name, labels, options) => createNetwork(client, name, labels, options),
     createVolume: (name, labels, options) => createVolume(client, name, labels, options),

@@ -1,8 +1,7 @@
 // A container inherits its image's labels, and an image those of its base or of the container that
 // it was committed from. So our labels on either do not prove that we made it.
 import type { Labels, Resource } from '../engine.js';
-import { hashOf } from '../../system/files.js';
-import { LABEL } from '../labels.js';
+import { keptSuffix, LABEL } from '../labels.js';
 import type { Client } from './client.js';
 import { ifMissing } from './refusal.js';
 
@@ -47,7 +46,8 @@ export async function isInheritingContainer(
 function hasOurName(name: string, labels: Labels): boolean {
   const { [LABEL.alias]: alias, [LABEL.run]: run, [LABEL.app]: app = '' } = labels;
   if (alias === undefined || run === undefined) return false;
-  return [run, hashOf(app, 8)].some((end) => `${name}.`.includes(`-${alias}-${end}.`));
+  const endings = [run, keptSuffix(app, labels[LABEL.keptFor]), keptSuffix(app, undefined)];
+  return endings.some((end) => `${name}.`.includes(`-${alias}-${end}.`));
 }
 
 /** True when an image has our labels, but is a user's. Ours are named by our tag if they have one. */

@@ -7,6 +7,7 @@ import { create, recordOf, setMark } from './containers/record.js';
 import { start } from './containers/start.js';
 import { describeEvents, eventsOf } from './containers/status.js';
 import type { Context } from './context.js';
+import { notesOf } from './notes.js';
 import { objectName } from './objects.js';
 import { refusalsOf } from './refusals.js';
 import { claimsOf, createNetwork, createVolume, list, removeShared } from './resources.js';
@@ -39,6 +40,7 @@ export function connectionTo(context: Context, info: EngineInfo, onClose: () => 
     },
     refusals: (container) => refusalsOf(container, direct),
     claims: claimsOf(context),
+    notes: notesOf(context),
 
     async image({ source, platform }) {
       if (typeof source !== 'string') return cannot('build an image')();

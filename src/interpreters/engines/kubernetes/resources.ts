@@ -27,6 +27,7 @@ const OBJECTS: Record<Resource['type'], [Kind, string][]> = {
   volume: [
     ['persistentvolumeclaims', 'volume'],
     ['secrets', 'claim'],
+    ['secrets', 'note'],
   ],
   image: [],
 };
@@ -110,7 +111,7 @@ export async function untilGone(api: Api, kind: Kind, name: string): Promise<voi
   }
 }
 
-/** Removes a network, a volume or a lease. */
+/** Removes a network, a volume, a note or a lease. */
 export async function removeShared(
   { api }: Context,
   type: Resource['type'],
@@ -119,7 +120,7 @@ export async function removeShared(
   if (type === 'network')
     return api.delete(id.startsWith('servicebox-lease-') ? 'jobs' : 'services', id);
   if (type !== 'volume') return;
-  await api.delete('persistentvolumeclaims', id);
+  await Promise.all([api.delete('persistentvolumeclaims', id), api.delete('secrets', id)]);
   await untilGone(api, 'persistentvolumeclaims', id);
 }
 

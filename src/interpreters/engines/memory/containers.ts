@@ -148,6 +148,7 @@ export function containerCalls(state: State): ContainerCalls {
         networks: [...networks],
         startedAt,
         ports: request.ports,
+        mounts: request.mounts,
         secret: request.env[SECRET_VARIABLE],
       };
     },

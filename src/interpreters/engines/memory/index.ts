@@ -110,6 +110,14 @@ function callsOn(state: State): LocalEngine {
       if (!resources.has(name)) add('volume', name, name, labels);
       return resources.get(name)!.labels;
     },
+    notes: {
+      read: async ({ name }) => state.notes.get(name),
+      async write({ name, labels }, content) {
+        if (!resources.has(name)) add('volume', name, name, labels);
+        state.notes.set(name, content);
+        return name;
+      },
+    },
     list: async (type, labels) =>
       [...resources.values()]
         .filter((each) => each.type === type)
@@ -131,6 +139,7 @@ function callsOn(state: State): LocalEngine {
       if (container) state.claimed.delete(resource.name);
       if (type === 'image') [id, resource.name].forEach((key) => images.delete(key));
       state.containers.delete(id);
+      state.notes.delete(id);
       resources.delete(id);
     },
     hostAccess: async () => ({

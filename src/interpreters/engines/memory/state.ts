@@ -27,6 +27,8 @@ export interface State {
   readonly containers: Map<string, Simulated>;
   /** By reference. */
   readonly images: Map<string, ImageInfo>;
+  /** By name. */
+  readonly notes: Map<string, object>;
   /** The names of containers, and the host ports of those that run. */
   readonly claimed: Set<string>;
   nextId(): string;
@@ -53,6 +55,7 @@ export function emptyState(script: MemoryScript): State {
     resources: new Map(),
     containers: new Map(),
     images: new Map(),
+    notes: new Map(),
     claimed: new Set(),
     nextId: () => `memory-${++ids}`,
     time: () => (lastTime = Math.max(wallTime(), lastTime + 1)),

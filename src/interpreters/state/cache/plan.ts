@@ -64,10 +64,7 @@ export async function planCache(
   const folder = await openFolder(run);
   removeDeadDrafts(folder);
   // A worker's server has the password of the one that all share.
-  const required =
-    run.reuse && node.members.length > 0
-      ? STAND_IN_SECRET
-      : run.branch?.shared.get(node.name)!.node.secret;
+  const required = run.branch?.shared.get(node.name)!.node.secret;
   const candidates = entryFiles(folder)
     .filter((file) => file.group === group && file.key === key && file.part === RECORD)
     .sort((a, b) => (folder.timeOf(b.name) ?? 0) - (folder.timeOf(a.name) ?? 0));

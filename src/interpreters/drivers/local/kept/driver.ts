@@ -1,84 +1,56 @@
-import { diff, type Fingerprint } from '../../../../algebra/diff.js';
-import { initPartsOf } from '../../../../algebra/init-parts.js';
+import { renameSync } from 'node:fs';
+import type { Fingerprint } from '../../../../algebra/diff.js';
 import { localServerOf } from '../../../../algebra/local-node.js';
 import type { Site } from '../../../../algebra/local-server.js';
-import { allDependencies, type Node } from '../../../../algebra/node.js';
+import type { Node } from '../../../../algebra/node.js';
+import { FOR_TESTS } from '../../../engines/labels.js';
 import { type HostPorts, takePorts } from '../../../run/addresses.js';
-import { allApplied, catchUp, templateFailedEarlier } from '../../../run/catch-up.js';
-import type { Driver, Instance } from '../../../run/instance.js';
+import { callHook, type Driver, type Instance } from '../../../run/instance.js';
+import { decideAndTell } from '../../../state/kept/announce.js';
+import { catchUp } from '../../../state/kept/catch-up.js';
+import { allApplied } from '../../../state/kept/record.js';
 import { wallTime } from '../../../system/clock.js';
 import type { ContainerRun } from '../../container/container-run.js';
-import { secretHashOf } from '../../../state/identity/fingerprint.js';
-import { identify } from '../../../state/identity/identify.js';
+import { templateFailedEarlier } from '../../container/kept/revive.js';
 import { giveUpLostPorts, LOOPBACK } from '../../host/driver.js';
-import { removeFolder } from '../folder.js';
-import { installedPrograms } from '../programs.js';
-import { localInstance, startNew } from '../start.js';
 import { clientsOf } from '../clients.js';
+import { findProgram } from '../programs.js';
+import { localInstance, startNew } from '../start.js';
 import { localUnit, type LocalUnit } from '../unit.js';
-import { keptProcess, type RecordHolder, removeKept, treeOf } from './process.js';
-import { hasOwnFolder, type KeptServer, keptServers, newKeptFolderPath } from './records.js';
-import { readRecordFile, recordFileOf, writeRecord } from './records.js';
+import { fieldsOf, findServer, type LocalFindings, madeWithOf } from './findings.js';
+import { keptProcess, type RecordHolder, removeKept, removeStalePidFile } from './process.js';
+import { type KeptServer, newKeptFolderPath, readRecord, recordPathOf } from './records.js';
+import { recordsOf, writeRecord } from './records.js';
 
-/** What a kept server must share with its spec. Its `init` may have written to its dependencies. */
-async function fieldsOf(run: ContainerRun, node: Node): Promise<Fingerprint> {
-  const below = node.definition.init ? allDependencies(node, (x) => run.graph.nodes.get(x)!) : [];
-  return {
-    ...(await identify(run, node)).identity.fields,
-    version: String(localServerOf(node)!.major ?? 'any'),
-    ...Object.fromEntries(
-      below.map((name) => [`data of ${name}`, secretHashOf(run.instances.get(name)?.dataId ?? '')]),
-    ),
-  };
-}
-
-/** Why a kept server cannot be adopted. A newer program on the machine is no reason. */
-async function differencesOf(node: Node, kept: KeptServer, fields: Fingerprint): Promise<string[]> {
-  const { program, state } = localServerOf(node)!;
-  const obstacle =
-    kept.applied && (await initPartsOf(node.definition)?.upgrade.obstacle(kept.applied.database));
-  const canCatchUp = kept.applied && initPartsOf(node.definition) && obstacle === undefined;
-  const lines = diff(kept.fields, fields).flatMap((line) => {
-    if (line !== 'init.key: changed') return line;
-    return canCatchUp ? [] : `${line}${obstacle ? `, as ${obstacle}` : ''}`;
-  });
-  if (!hasOwnFolder(kept)) return [...lines, 'its folder is gone'];
-  if (treeOf(kept)) return lines;
-  if (state === 'memory') return [...lines, 'it was stopped, and had its data in memory'];
-  const programs = await installedPrograms(program);
-  return programs.some(({ path }) => path === kept.program)
-    ? lines
-    : [...lines, `${kept.program} is gone`];
-}
-
-/** Adopts the local server that an earlier run kept, starts it again, or replaces it. */
+/** Starts a local server that outlives its run, or goes on with the one that an earlier run kept. */
 export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
-  const { app, log } = run;
-  const {
-    name: service,
-    ports: [declared],
-  } = node;
+  const { app } = run;
+  const { name: service } = node;
+  const declared = node.ports[0]!;
   const server = localServerOf(node)!;
-  const upgrade = initPartsOf(node.definition)?.upgrade;
+  const keptFor = run.checkout ?? FOR_TESTS;
+  const ownPath = recordPathOf(app, service, keptFor);
   const hostPorts: HostPorts = new Map();
+  let path = ownPath;
   let record: KeptServer;
   let unit: LocalUnit | undefined;
   let hasLostPort = false;
-  /** What a crash or a failure must undo, until the whole run is up. */
-  let draft: { readonly folder: string; readonly duties: (() => void)[] } | undefined;
+  /** While a new server's run is not up yet: the functions that take its duties from the watchdog. */
+  let draft: (() => void)[] | undefined;
 
   const holder: RecordHolder = {
-    read: () => (record = (!draft && readRecordFile(recordFileOf(app, service))) || record),
+    read: () => (record = readRecord(path)?.server ?? record),
     change(changes) {
-      record = { ...holder.read(), ...changes };
-      if (!draft) writeRecord(record);
+      const next = { ...holder.read(), ...changes };
+      writeRecord(path, next);
+      record = next;
     },
     guard: {
       ...run.guard,
       process(tree) {
         if (!draft) return () => {};
-        draft.duties.push(run.guard.process(tree));
-        return draft.duties.at(-1)!;
+        draft.push(run.guard.process(tree));
+        return draft.at(-1)!;
       },
     },
   };
@@ -88,17 +60,44 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
   async function discardDraft(): Promise<void> {
     if (!draft) return;
     await unit?.stop();
-    await removeFolder(draft.folder);
-    draft.duties.forEach((forget) => forget());
+    await removeKept(ownPath);
+    draft.forEach((forget) => forget());
+    draft = undefined;
   }
   run.undoLog.add({ service, what: `stop "${service}" and remove its folder`, undo: discardDraft });
 
-  async function adopt(kept: KeptServer, fields: Fingerprint): Promise<Instance> {
-    if (!hasLostPort) hostPorts.set(declared!.name, kept.port);
-    await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
-    const site = { ...kept, port: hostPorts.get(declared!.name)!, isNew: false };
+  /** Makes the record of an earlier release this checkout's. It is whole under one name at every moment. */
+  function takeOver({ applied: _, ...kept }: KeptServer): void {
+    writeRecord(path, { ...kept, format: 2, keptFor });
+    renameSync(path, ownPath);
+    path = ownPath;
+  }
+
+  async function goOn(
+    found: LocalFindings,
+    fields: Fingerprint,
+    { restarts, migrates }: { restarts: boolean; migrates: boolean },
+  ): Promise<Instance> {
+    const kept = found.kept!;
+    path = found.path;
     record = kept;
-    if (hasLostPort) holder.change({ port: site.port, clients: clientsOf(server, site) });
+    if (restarts) {
+      const oldSite = { ...kept, isNew: false };
+      const old = unitAt(oldSite);
+      if (kept.format === 1 && server.flush && found.server === 'running')
+        await callHook(server.flush, localInstance(run, node, oldSite, old, true), run.signal);
+      await run.undoLog.track(old.stop());
+    }
+    if (run.checkout !== undefined && path !== ownPath) takeOver(kept);
+    if (!hasLostPort && (declared.fixed ?? kept.port) === kept.port)
+      hostPorts.set(declared.name, kept.port);
+    await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
+    const site = { ...kept, port: hostPorts.get(declared.name)!, isNew: false };
+    if (restarts || found.server === 'stopped') {
+      const { program, port } = site;
+      holder.change({ program, port, fields, clients: clientsOf(server, site) });
+      removeStalePidFile(record, server.pidFile);
+    }
     const adopted = unitAt(site);
     await run.progress(service).during('start', 'starting again', adopted.resume);
     await run.undoLog.track(adopted.start());
@@ -107,31 +106,52 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
       keptSince: kept.created,
       templateFailure: kept.lacksTemplate ? templateFailedEarlier(service) : undefined,
     };
-    if (kept.applied && upgrade)
+    if (migrates)
       instance.catchUp = () =>
-        catchUp(run, instance, kept.applied!, async (applied) => holder.change({ applied }));
-    const applied = !kept.applied && run.keepsRows ? await allApplied(node) : undefined;
-    run.commits.push(async () => holder.change({ fields, ...(applied && { applied }) }));
+        catchUp(run, instance, kept.data!.applied, async (applied) =>
+          holder.change({ data: { ...kept.data!, applied } }),
+        );
     return instance;
   }
 
   async function create(fields: Fingerprint): Promise<Instance> {
-    const folder = newKeptFolderPath();
-    const own = (draft = { folder, duties: [run.guard.folder(folder)] });
-    const applied = run.keepsRows ? await allApplied(node) : undefined;
+    const folder = newKeptFolderPath(ownPath);
+    const { version, path: program } = await findProgram(server, service);
+    const data = {
+      isFinished: false,
+      madeWith: madeWithOf(node, version),
+      applied: await allApplied(node),
+    };
+    const duties = [run.guard.folder(folder)];
+    draft = duties;
+    path = ownPath;
+    record = {
+      format: 2,
+      app,
+      service,
+      keptFor,
+      fields,
+      data,
+      created: wallTime(),
+      program,
+      folder,
+      port: 0,
+      usualPort: declared.containerPort!,
+      secret: '',
+      clients: { env: {}, path: [] },
+    };
+    // The record comes first, so that no folder is ever without one.
+    writeRecord(path, record);
     const instance = await startNew(run, node, folder, hostPorts, (site) => {
-      const { program, port, secret } = site;
-      record = {
-        ...{ format: 1, app, service, fields, created: wallTime(), applied },
-        ...{ program, folder, port, usualPort: declared!.containerPort!, secret },
-        clients: clientsOf(server, site),
-      };
+      holder.change({ port: site.port, secret: site.secret, clients: clientsOf(server, site) });
       return unitAt(site);
     });
     run.commits.push(async () => {
-      if (draft !== own) return;
-      writeRecord({ ...record, lacksTemplate: instance.templateFailure !== undefined });
-      own.duties.forEach((forget) => forget());
+      if (draft !== duties) return;
+      // A kill between these two leaves an unfinished record, and never a finished one without its data.
+      duties.forEach((forget) => forget());
+      const lacksTemplate = instance.templateFailure !== undefined;
+      holder.change({ data: { ...data, isFinished: true }, lacksTemplate });
       draft = undefined;
     });
     return instance;
@@ -139,24 +159,25 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
 
   return {
     async prepare() {
-      await run.lock();
+      await run.kept.lock();
       // A stopped server's port looks free, but it needs it when it starts again.
-      for (const { port } of keptServers(app)) run.ports.hold(port, 'tcp');
+      for (const { server: each } of recordsOf(app))
+        if (each && each.port !== declared.fixed) run.ports.hold(each.port, 'tcp');
     },
     async start() {
       const fields = await fieldsOf(run, node);
-      const kept = readRecordFile(recordFileOf(app, service));
-      if (kept === undefined) return create(fields);
-      const differences = await differencesOf(node, kept, fields);
-      if (hasLostPort && server.state === 'port') differences.push('its port was taken');
-      if (differences.length === 0) return adopt(kept, fields);
-      const reason = `it differs: ${differences.join('; ')}`;
-      log.info({ service, differences }, `replacing it, because ${reason}`);
-      if ((kept.applied || run.keepsRows) && server.state !== 'memory')
-        log.warn({ service }, `its rows are gone. It had to be replaced, because ${reason}`);
-      await removeKept(kept);
-      if (!hasLostPort && declared!.fixed === undefined && !run.portRange)
-        hostPorts.set(declared!.name, kept.port);
+      const found = await findServer(run, node, fields);
+      const isTiedToPort = hasLostPort && server.state === 'port' && found.data.is === 'kept';
+      const data = isTiedToPort ? { ...found.data, conflicts: ['its port is taken'] } : found.data;
+      const decision = decideAndTell(run, node, { ...found, data });
+      if ('migrates' in decision) {
+        const restarts = decision.action === 'rebuild';
+        return goOn(found, fields, { restarts, migrates: decision.migrates });
+      }
+      if (decision.action === 'replace') await removeKept(found.path);
+      const port = found.kept?.port;
+      if (port && !hasLostPort && declared.fixed === undefined && !run.portRange)
+        hostPorts.set(declared.name, port);
       return create(fields);
     },
     retry: async (failure) =>

@@ -1,5 +1,15 @@
 // A kept server outlives the process that started it, so all that is known of it is in its record.
-import { closeSync, constants, fstatSync, openSync, readSync, rmSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  openSync,
+  readFileSync,
+  readlinkSync,
+  readSync,
+  realpathSync,
+  rmSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { failure } from '../../../../algebra/errors.js';
@@ -8,33 +18,70 @@ import { after, orAbort, scaled, sleep } from '../../../system/clock.js';
 import type { Guard } from '../../../system/processes/guard.js';
 import { judge, ownerOf } from '../../../system/processes/owner.js';
 import { type Spawned, spawnProgram } from '../../../system/processes/spawn.js';
+import { attempt, exists, processTable } from '../../../system/processes/table.js';
 import { endTree, follow, signalAll, type Tree } from '../../../system/processes/tree.js';
 import { lastLines, LOG_LIMIT } from '../../../system/text.js';
 import type { NextProgram, ProcessUnit } from '../../host/program.js';
 import { removeFolder, STOP_TIMEOUT } from '../folder.js';
-import { hasOwnFolder, type KeptServer, recordFileOf } from './records.js';
+import { foldersOf, isOwnFolder, type KeptServer, readRecord } from './records.js';
 
 const POLL = 100;
 
+/** The process that leads a server, found by its log, with a signal that ends any at once. Only Linux can tell. */
+function writerOfLog(folder: string): Tree | undefined {
+  const log = attempt(() => realpathSync(join(folder, 'log')));
+  const writers = processTable()
+    .all()
+    .filter(({ pid }) => log && attempt(() => readlinkSync(`/proc/${pid}/fd/1`)) === log);
+  const first = writers.find(({ parent }) => !writers.some(({ pid }) => pid === parent));
+  return (
+    first && {
+      pid: first.pid,
+      start: first.start,
+      marker: 'SERVICEBOX_TREE_UNKNOWN',
+      signal: 'SIGQUIT',
+    }
+  );
+}
+
 /** A server's processes, if it is running. */
-export function treeOf({ process: last }: KeptServer): Tree | undefined {
-  const verdict = last && judge(last.owner);
-  if (verdict?.state !== 'alive') return undefined;
-  return { ...last!, pid: verdict.pid, start: Number(last!.owner.split(':')[2]) };
+export function treeOf({ process: last, folder }: KeptServer): Tree | undefined {
+  if (last === undefined) return undefined;
+  const [pid, start] = last.owner.split(':').slice(1).map(Number) as [number, number];
+  const { state } = judge(last.owner);
+  // After a new host name it is still there, and after a reboot another process may have its pid.
+  const isSame = (): boolean =>
+    processTable().one(pid)?.start === start &&
+    (process.platform !== 'linux' || writerOfLog(folder)?.pid === pid);
+  const isRunning = state === 'alive' || (state === 'unknown' && isSame());
+  return isRunning ? { ...last, pid, start } : undefined;
+}
+
+async function end(tree: Tree | undefined): Promise<void> {
+  if (tree === undefined || (await endTree(tree, scaled(STOP_TIMEOUT)))) return;
+  throw failure('TEARDOWN_FAILED', `Could not end the server with pid ${tree.pid}.`);
 }
 
 /** Shuts a server down, if it is running. */
-export async function stopKept(server: KeptServer): Promise<void> {
-  const tree = treeOf(server);
-  if (tree === undefined || (await endTree(tree, scaled(STOP_TIMEOUT)))) return;
-  throw failure('TEARDOWN_FAILED', `Could not end "${server.service}" (pid ${tree.pid}).`);
+export const stopKept = (server: KeptServer): Promise<void> => end(treeOf(server));
+
+/** Stops the server of a record, and removes its data and the record, whatever that holds. */
+export async function removeKept(path: string): Promise<void> {
+  const server = readRecord(path)?.server;
+  if (server) await stopKept(server);
+  const named = server && isOwnFolder(server.folder) ? [server.folder] : [];
+  for (const folder of new Set([...named, ...foldersOf(path)])) {
+    await end(writerOfLog(folder));
+    await removeFolder(folder);
+  }
+  rmSync(path, { force: true });
 }
 
-/** Stops a server, and removes its data and its record. */
-export async function removeKept(server: KeptServer): Promise<void> {
-  await stopKept(server);
-  if (hasOwnFolder(server)) await removeFolder(server.folder);
-  rmSync(recordFileOf(server.app, server.service), { force: true });
+/** Removes the pid file of a server that is not running, if another process has its pid by now. */
+export function removeStalePidFile({ folder }: KeptServer, name: string | undefined): void {
+  if (name === undefined || writerOfLog(folder)) return;
+  const pid = parseInt(attempt(() => readFileSync(join(folder, name), 'latin1')) ?? '');
+  if (pid > 0 && exists(pid)) rmSync(join(folder, name));
 }
 
 /** The server's user could put a link in the log's place. */

@@ -23,6 +23,7 @@ export function stateOf(details: Details): ContainerState {
     status,
     startedAt: State.StartedAt,
     ports: portsOf(details),
+    mounts: mountsIn(details),
     networks: Object.keys(details.NetworkSettings.Networks ?? {}),
     ...(State.Restarting && { restarting: true }),
     ...((status === 'exited' || State.Restarting) && {
@@ -31,6 +32,17 @@ export function stateOf(details: Details): ContainerState {
     ...(health && { health }),
     secret: secret?.slice(SECRET_VARIABLE.length + 1),
   };
+}
+
+function mountsIn({ Mounts, HostConfig }: Details): ContainerState['mounts'] {
+  return [
+    ...Object.keys(HostConfig.Tmpfs ?? {}).map((to) => ({ to, type: 'tmpfs' })),
+    ...(Mounts ?? []).map(({ Destination, Type, Name = '' }) => ({
+      to: Destination,
+      type: String(Type),
+      isAnonymous: /^[0-9a-f]{64}$/.test(Name),
+    })),
+  ];
 }
 
 function statusOf({ State }: Details): ContainerState['status'] {

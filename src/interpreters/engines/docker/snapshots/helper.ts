@@ -1,5 +1,5 @@
 import { scaled, within } from '../../../system/clock.js';
-import type { ContainerRequest, Labels } from '../../engine.js';
+import type { ContainerRequest, Labels, MountRequest } from '../../engine.js';
 import { LABEL } from '../../labels.js';
 import type { Client } from '../client.js';
 import { create, start, wait } from '../containers/lifecycle.js';
@@ -17,12 +17,13 @@ export interface Helper {
   readonly command: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
   readonly volumesFrom?: string;
+  readonly mounts?: readonly MountRequest[];
 }
 
 /** Creates a helper, calls a function with its id, and removes it. */
 export async function withHelper<A>(
   client: Client,
-  { name, image, labels, imageLabels, command, env = {}, volumesFrom }: Helper,
+  { name, image, labels, imageLabels, command, env = {}, volumesFrom, mounts = [] }: Helper,
   use: (id: string) => Promise<A>,
 ): Promise<A> {
   const ours = Object.entries(labels).filter(([key]) => key.startsWith('servicebox.'));
@@ -35,7 +36,7 @@ export async function withHelper<A>(
     entrypoint: command.slice(0, 1),
     command: command.slice(1),
     ports: [],
-    mounts: [],
+    mounts,
     networks: [],
     settings: {
       user: '0',

@@ -59,7 +59,7 @@ export async function fillVolume(
 export async function settleVolumes(
   client: Client,
   id: string,
-  { name, image, labels }: ContainerRequest,
+  { name, image, labels }: Pick<ContainerRequest, 'name' | 'image' | 'labels'>,
   clear: readonly string[],
 ): Promise<void> {
   if (!client.podman) return;

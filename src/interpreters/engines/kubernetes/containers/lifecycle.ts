@@ -141,6 +141,7 @@ export function inspector(context: Context): Connection['inspect'] {
       status: exit ? 'exited' : pod && isRunning(pod) ? 'running' : 'created',
       startedAt: pod?.metadata.annotations?.[STARTED] ?? '',
       ports: record.request.ports,
+      mounts: record.request.mounts,
       networks: record.request.networks.map(({ network }) => network),
       secret: record.secret,
       ...(exit && { exit }),

@@ -5,28 +5,26 @@ import { hasInit } from '../../../run/init.js';
 import { hashOf } from '../../../system/files.js';
 import { losesInitOnRestart } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
+import type { ReuseLabel } from './label.js';
 
 // A kept container's mark says that its `init` is done. Stored containers depend on these marks.
 
-/** A kept container that matches its spec. */
+/** A kept container, and the part of its spec that it is for. */
 export interface Match {
   readonly member: Member;
   readonly resource: Resource;
+  readonly label: ReuseLabel;
   readonly state: ContainerState;
   /** What its engine can do. */
   readonly can: Capabilities;
   /** A dependency that has lost its data since this container started. */
   readonly outlived: string | undefined;
-  /** Today's `init.key`, if the container was made with another. */
-  readonly newKey: string | undefined;
-  /** True when it has not had today's migrations, and differs in nothing else. */
-  readonly isBehind: boolean;
 }
 
 /** Ends the mark of a container whose `isolate.prepare` failed. */
 const NO_TEMPLATE = 'no-template';
 
-/** Starts the part of a mark that stands for its label's `init.key`, after new migrations. */
+/** In a mark of the first releases, it starts the `init.key` that new migrations have given it. */
 const NEW_KEY = 'key-';
 
 /** A container that started this soon after its create has not been restarted. */
@@ -57,23 +55,28 @@ const initMarkOf = (
 export async function markInitialised(
   run: ContainerRun,
   node: Node,
-  container: { id: string; name: string; restored: boolean; newKey?: string | undefined },
+  container: { id: string; name: string; restored: boolean },
 ): Promise<void> {
   const connection = await run.connection();
   const parts = [
     initMarkOf(node, (await connection.inspect(container.id))!, container.restored, connection.can),
-    container.newKey?.replace('#', NEW_KEY),
     run.instances.get(node.name)!.templateFailure && NO_TEMPLATE,
   ];
   await connection.setMark(container, parts.filter(Boolean).join('.'));
 }
 
+/** The part of a mark that stands for one start, if it has one. */
+const startInMark = ({ mark = '' }: Resource): string =>
+  mark.split('.').find((part) => part !== NO_TEMPLATE && !part.startsWith(NEW_KEY)) ?? '';
+
+/** True when a container's mark was for an earlier start. */
+export const wasRestarted = ({ resource, state }: Match): boolean =>
+  !['', hashOf(state.startedAt, 8)].includes(startInMark(resource));
+
 /** True when a container still holds the result of its `init`. */
 export function isInitialised(node: Node, match: Match): boolean {
   const { state, resource } = match;
-  const [mark = ''] = (resource.mark ?? '')
-    .split('.')
-    .filter((part) => part !== NO_TEMPLATE && !part.startsWith(NEW_KEY));
+  const mark = startInMark(resource);
   if (mark === initMarkOf(node, state, isRestored(match), match.can)) return true;
   // Format 1 gave no mark to some services that lose their init in a restart, so their times decide.
   const restarted = Date.parse(state.startedAt) > resource.created + FIRST_START;

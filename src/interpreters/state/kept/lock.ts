@@ -1,11 +1,11 @@
-import { failure, isServiceboxError } from '../../algebra/errors.js';
-import { now, scaled, sleep, formatDuration } from '../system/clock.js';
-import type { Connection, Labels } from '../engines/engine.js';
-import { hashOf } from '../system/files.js';
-import { FORMAT, LABEL } from '../engines/labels.js';
-import type { Logger } from '../system/log.js';
-import { breakClaim, claimLabels, isSameClaim } from './claim.js';
-import { judge, type Verdict } from '../system/processes/owner.js';
+import { failure, isServiceboxError } from '../../../algebra/errors.js';
+import { breakClaim, claimLabels, isSameClaim } from '../../crash-cleanup/claim.js';
+import type { Claims, Labels } from '../../engines/engine.js';
+import { FORMAT, LABEL } from '../../engines/labels.js';
+import { formatDuration, now, scaled, sleep } from '../../system/clock.js';
+import { hashOf } from '../../system/files.js';
+import type { Logger } from '../../system/log.js';
+import { judge, type Verdict } from '../../system/processes/owner.js';
 
 /** How long one holder may keep the lock. One that cannot be judged may have died long ago. */
 const PATIENCE = { alive: 1_800_000, unknown: 600_000, dead: 60_000 };
@@ -15,11 +15,11 @@ const QUIET_WAIT = 2000;
 export const lockName = (app: string): string => `servicebox-lock-${hashOf(app)}`;
 
 /**
- * Waits until no other run, in any process, is changing this app's reused containers.
+ * Waits until no other run, in any process, is changing what this app keeps.
  * Resolves with the function that unlocks, which is safe twice.
  */
 export async function lockApp(
-  connection: Connection,
+  claims: Claims,
   { app, run, signal, log }: { app: string; run: string; signal: AbortSignal; log: Logger },
 ): Promise<() => Promise<void>> {
   const name = lockName(app);
@@ -27,16 +27,16 @@ export async function lockApp(
   let waiting: { holder: Labels; since: number; told: boolean } | undefined;
   for (let pause = 10; ; pause = Math.min(pause * 1.5, 200)) {
     signal.throwIfAborted();
-    const holder = await tryToTake(connection, name, mine);
+    const holder = await tryToTake(claims, name, mine);
     if (isSameClaim(holder, mine)) break;
     const verdict: Verdict =
       holder[LABEL.format] === FORMAT ? judge(holder[LABEL.owner] ?? '') : { state: 'unknown' };
-    if (verdict.state === 'dead' && (await breakClaim(connection, name, holder, run))) continue;
+    if (verdict.state === 'dead' && (await breakClaim({ claims }, name, holder, run))) continue;
 
     if (!waiting || !isSameClaim(waiting.holder, holder))
       waiting = { holder, since: now(), told: false };
     const waited = now() - waiting.since;
-    const { who, hint } = describe(verdict, connection.claims.howToDrop(name));
+    const { who, hint } = describe(verdict, claims.howToDrop(name));
     if (waited > scaled(PATIENCE[verdict.state])) {
       throw failure(
         'NOT_READY',
@@ -53,16 +53,16 @@ export async function lockApp(
   }
   let released: Promise<void> | undefined;
   return () =>
-    (released ??= connection.claims.drop(name, mine).catch((error: unknown) => {
+    (released ??= claims.drop(name, mine).catch((error: unknown) => {
       released = undefined;
       throw error;
     }));
 }
 
-async function tryToTake(connection: Connection, name: string, mine: Labels): Promise<Labels> {
+async function tryToTake(claims: Claims, name: string, mine: Labels): Promise<Labels> {
   for (let tries = 1; ; tries++) {
     try {
-      return await connection.claims.take(name, mine);
+      return await claims.take(name, mine);
     } catch (error) {
       // An engine may fail a create that meets another create, or a removal, of the same claim.
       if (tries === 5 || !isServiceboxError(error) || error.code !== 'ENGINE_ERROR') throw error;
