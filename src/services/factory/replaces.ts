@@ -26,6 +26,7 @@ export interface Replacement {
   readonly variables: Readonly<Record<string, string>>;
 }
 
+const POSTGRES_LOGIN = { PGUSER: 'user', PGPASSWORD: 'password', PGDATABASE: 'database' };
 const NEEDS_TLS = /^(rediss|valkeys|amqps|mongodb\+srv)$/;
 
 /** The rule for the option. It never shows the value, which holds a password. */
@@ -61,12 +62,10 @@ export function readReplaces(replaces: string | readonly string[]): Replacement 
   const options = Object.fromEntries(given);
   // No variable can give its clients a password, so it must have none.
   if (protocol === 'mysql') options.password = password;
-  const fallbacks = { PGUSER: 'user', PGPASSWORD: 'password', PGDATABASE: 'database' };
-  const missing = Object.entries(fallbacks).filter(([, option]) => !(option in options));
   return {
     addresses: urls.flatMap(({ addresses }) => addresses),
     options,
-    variables: protocol === 'postgres' ? Object.fromEntries(missing) : {},
+    variables: protocol === 'postgres' ? POSTGRES_LOGIN : {},
   };
 }
 
