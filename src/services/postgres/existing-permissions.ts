@@ -15,6 +15,19 @@ const NOT_LET_IN = ['42501', '28000', '55000', '58P01'];
  */
 const SHUT_OUT = `SET session_preload_libraries = 'servicebox: a test run stays in its own databases'`;
 
+/** Suites set this to empty their tables in any order. It holds only in the session that sets it. */
+const SKIPPING_TRIGGERS = 'SET ON PARAMETER session_replication_role';
+
+/** All runs change one row for that right, and Postgres fails two that do so at once. */
+const ONE_AT_A_TIME = `SELECT pg_advisory_xact_lock(hashtext('servicebox'))`;
+
+/** Removes a run's user, if it has one. Its databases must have gone. */
+export async function removeUser(client: PostgresClient, run: string): Promise<void> {
+  const roles = await client.query(`SELECT FROM pg_roles WHERE rolname = '${run}'`);
+  if (roles.length === 0) return;
+  await client.query(`${ONE_AT_A_TIME}; DROP OWNED BY "${run}"; DROP ROLE "${run}"`);
+}
+
 /** Whether a role may drop a database. Before version 16, CREATEROLE can join nearly any role. */
 const mayDrop = (role: string): string => `pg_has_role(${role}, datdba, 'MEMBER') OR
   (SELECT rolcreaterole FROM pg_roles WHERE rolname = ${role})
@@ -76,8 +89,10 @@ export function postgresPermissions(
         if (name === 'postgres' && !(await canChange(values, name))) continue;
         await client.query(`ALTER ROLE "${run}" IN DATABASE ${identifier(name)} ${SHUT_OUT}`);
       }
-      // From version 15 on, this schema belongs to whoever owns its database.
-      if (client.version < 15)
+      // Before version 15 that right cannot be given, and this schema is not its database's owner's.
+      if (client.version >= 15)
+        await client.query(`${ONE_AT_A_TIME}; GRANT ${SKIPPING_TRIGGERS} TO "${run}"`);
+      else
         await inDatabaseOnce(values, run, signal, (inside) =>
           inside.query(`ALTER SCHEMA public OWNER TO "${run}"`),
         );

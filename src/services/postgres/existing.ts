@@ -3,7 +3,7 @@ import type { Admin, ServerKind } from '../existing/server.js';
 import { type SqlValues, sqlValuesAt } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
 import { inDatabaseOnce, logIn, type PostgresClient } from './client.js';
-import { postgresPermissions } from './existing-permissions.js';
+import { postgresPermissions, removeUser } from './existing-permissions.js';
 import { dropWithObstacles, letClientsLeave } from './release.js';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
@@ -55,9 +55,7 @@ function adminOf(client: PostgresClient, values: SqlValues, signal?: AbortSignal
       const query: PostgresClient['query'] = (sql) => client.query(sql);
       await letClientsLeave(query, names, 'a database at its removal', warn);
       for (const name of names) await dropWithObstacles(client, values, name);
-      // Only a user who may drop roles gets "IF EXISTS".
-      const roles = await client.query(`SELECT FROM pg_roles WHERE rolname = '${run}'`);
-      if (roles.length > 0) await client.query(`DROP ROLE IF EXISTS "${run}"`);
+      await removeUser(client, run);
     },
   };
 }

@@ -106,6 +106,14 @@ describe('Postgres', () => {
     expect(await postgresState()).toEqual(before);
   });
 
+  test("lets the run's user do what suites do to empty their database", async () => {
+    const sql = `SET session_replication_role = replica; DROP SCHEMA public CASCADE; CREATE SCHEMA public;
+      CREATE EXTENSION pgcrypto; SHOW is_superuser`;
+    const box = runnerOn(await postgresUrl(), postgres({ name: 'db' }));
+    const rows = await box.use(async () => postgresRows((await box.isolate('db')).url, sql));
+    expect(rows).toEqual([['off']]);
+  });
+
   test("hands out the URL's own login while the server is empty", async () => {
     const url = await postgresUrl();
     await postgresRows(url, 'DROP TABLE words');
