@@ -1,4 +1,5 @@
 import { type Check, type Endpoint, ready } from '../../index.js';
+import { DATA_PLACES } from '../data-places.js';
 import { addressOf, loginOf, type MaybeLogin } from '../factory/address.js';
 import type { Durable, Flags, OptionalLogin } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
@@ -131,7 +132,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
         MONGO_INITDB_ROOT_PASSWORD: login.password,
         MONGO_INITDB_DATABASE: database,
       },
-      data: ['/data/db', '/data/configdb'],
+      data: DATA_PLACES.mongo.folders,
       flush: writeAllToFiles,
       state: durable ? 'files' : 'memory',
       ready: replicaSet ? [isInitiated('mongo'), isPrimary('mongo')] : [isPrimary('mongo')],

@@ -1,4 +1,5 @@
 import { type Check, ready } from '../../index.js';
+import { DATA_PLACES } from '../data-places.js';
 import { addressOf, loginOf } from '../factory/address.js';
 import type { Durable, Flags } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
@@ -61,7 +62,7 @@ const recipe = <Name extends 'redis' | 'valkey'>(
         ...args,
       ],
       files: password === undefined ? [] : [{ to: CONFIG, content: configFor(password) }],
-      data: ['/data'],
+      data: DATA_PLACES.redis.folders,
       flush: writeAllToFiles,
       state: durable ? 'files' : 'memory',
       ready: [answersPing('redis', required)],

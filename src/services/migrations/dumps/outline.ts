@@ -2,7 +2,14 @@
 // its outline: the text in which a mark stands for each stretch of rows.
 import { isUtf8 } from 'node:buffer';
 import { bytesAt } from '../../../internal.js';
-import type { SqlText } from '../files/text.js';
+
+/** How a text stands to the bytes of its file. */
+export interface Source {
+  /** With `latin1`, each character stands for one byte of the file, whatever that byte means. */
+  readonly encoding: 'utf8' | 'latin1';
+  /** For a large dump, whose text is an outline: the path of the file that has its rows. */
+  readonly rowsIn?: string | undefined;
+}
 
 /** Rows in a file: the data of one `COPY`, or whole statements. */
 export interface Stretch {
@@ -62,10 +69,10 @@ export async function readOutline(
   path: string,
   isPostgres: boolean,
   limit: number,
-): Promise<Pick<SqlText, 'text' | 'encoding'> | undefined> {
+): Promise<(Source & { text: string }) | undefined> {
   const kept: string[] = [];
   const endsStatement = statementEnds(isPostgres);
-  let encoding: SqlText['encoding'] = 'utf8';
+  let encoding: Source['encoding'] = 'utf8';
   let place: 'schema' | 'data' | 'copy' | 'statement' = 'schema';
   let position = 0;
   let size = 0;
@@ -117,7 +124,7 @@ export function* partsIn(text: string): Iterable<string | Stretch> {
 }
 
 /** The bytes that a text of a file stands for, in blocks of whole characters. */
-export async function* bytesFor(text: string, file: SqlText): AsyncIterable<Buffer> {
+export async function* bytesFor(text: string, file: Source): AsyncIterable<Buffer> {
   for (const part of file.rowsIn ? partsIn(text) : [text]) {
     if (typeof part === 'string') yield Buffer.from(part, file.encoding);
     else yield* blocksIn(file.rowsIn!, part.start, part.end);
@@ -130,7 +137,7 @@ const BATCH = 1 << 18;
 /** The SQL that one statement of a file stands for, in batches of whole statements. */
 export async function* batchesFor(
   sql: string,
-  file: SqlText,
+  file: Source,
   isPostgres: boolean,
 ): AsyncIterable<Buffer> {
   if (!file.rowsIn || !sql.startsWith('INSERT /*servicebox rows '))

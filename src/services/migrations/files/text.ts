@@ -1,18 +1,14 @@
 import { readFileSync, statSync } from 'node:fs';
 import { relative } from 'node:path';
 import { bytesAt } from '../../../internal.js';
-import { partsIn, readOutline } from '../dumps/outline.js';
+import { partsIn, readOutline, type Source } from '../dumps/outline.js';
 import { migrationError } from '../failure.js';
 
 /** A file of SQL, or a part of one with each line still at its own number. */
-export interface SqlText {
+export interface SqlText extends Source {
   /** Its path from the working directory. */
   readonly name: string;
   readonly text: string;
-  /** With `latin1`, each character stands for one byte of the file, whatever that byte means. */
-  readonly encoding: 'utf8' | 'latin1';
-  /** For a large dump, whose text is an outline: the path of the file that has its rows. */
-  readonly rowsIn?: string | undefined;
 }
 
 const MB = 2 ** 20;
