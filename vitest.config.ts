@@ -11,14 +11,29 @@ export default defineConfig({
     hookTimeout: 120_000,
     maxWorkers: 3,
     env: { SERVICEBOX_LOG: process.env.SERVICEBOX_LOG ?? 'silent' },
+    // A file's name says where it belongs. `npm test` runs the first two projects, and
+    // `npm run test:integration` the next two.
     projects: [
       {
         extends: true,
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: [...skipped, '**/*.{engine,lab,cluster,slow,runners,local}.test.ts'],
+          exclude: [
+            ...skipped,
+            '**/*.{smoke,process,engine,lab,cluster,slow,runners,local}.test.ts',
+          ],
         },
+      },
+      // One real path through each main part.
+      {
+        extends: true,
+        test: { name: 'smoke', include: ['test/**/*.smoke.test.ts'], exclude: skipped },
+      },
+      // These need no engine, but start test runners or compilers.
+      {
+        extends: true,
+        test: { name: 'process', include: ['test/**/*.process.test.ts'], exclude: skipped },
       },
       // These need any engine.
       {

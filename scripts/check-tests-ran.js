@@ -1,18 +1,25 @@
-// Fails unless Vitest's JSON report shows a passed test in each file that needs an engine.
+// Fails unless Vitest's JSON reports show a passed test in each file that needs an engine, and that
+// no main path was skipped.
 //
-//   node scripts/check-tests-ran.js REPORT
+//   node scripts/check-tests-ran.js REPORT...
 import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 const folder = fileURLToPath(new URL('../test/', import.meta.url));
-const { testResults } = JSON.parse(readFileSync(process.argv[2], 'utf8'));
+const testResults = process.argv
+  .slice(2)
+  .flatMap((report) => JSON.parse(readFileSync(report, 'utf8')).testResults);
 const testsOf = (file) =>
   testResults.find(({ name }) => name === folder + file)?.assertionResults ?? [];
 
 const files = readdirSync(folder, { recursive: true }).filter(
-  (file) => file.endsWith('.engine.test.ts') && !file.includes('node_modules'),
+  (file) => /\.(engine|smoke)\.test\.ts$/.test(file) && !file.includes('node_modules'),
 );
-const idle = files.filter((file) => !testsOf(file).some(({ status }) => status === 'passed'));
+function hasRun(file) {
+  const passed = testsOf(file).map(({ status }) => status === 'passed');
+  return passed.includes(true) && !(file.endsWith('.smoke.test.ts') && passed.includes(false));
+}
+const idle = files.filter((file) => !hasRun(file));
 
 for (const { fullName, status } of testResults.flatMap((each) => each.assertionResults)) {
   if (status !== 'passed') console.log(`${status}: ${fullName}`);

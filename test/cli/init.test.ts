@@ -2,7 +2,8 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { init as initCommand } from '../../src/cli/commands/init.js';
 import { folderWith } from '../compose/support.js';
 import { CLI } from './support.js';
 
@@ -28,24 +29,42 @@ const contentOf = (folder: string) =>
       .filter((path) => statSync(join(folder, path)).isFile())
       .map((path) => [path, readFileSync(join(folder, path), 'utf8')]),
   );
-const run = (cwd: string, input: string, ...flags: string[]) =>
-  spawnSync(process.execPath, [CLI, 'init', ...flags], {
+const run = (cwd: string, input: string) =>
+  spawnSync(process.execPath, [CLI, 'init'], {
     cwd,
     input,
     encoding: 'utf8',
     env: { ...process.env, NODE_PATH: '' },
   });
 
+/** Runs `init --yes` in this process, and gives what it says, with the message of a failure. */
+async function runHere(folder: string) {
+  let said = '';
+  const take = (text: unknown) => Boolean((said += String(text)));
+  const spies = [process.stdout, process.stderr].map((stream) =>
+    vi.spyOn(stream, 'write').mockImplementation(take),
+  );
+  const home = process.cwd();
+  process.chdir(folder);
+  try {
+    await initCommand({ yes: true } as never).catch((error: Error) => take(error.message));
+  } finally {
+    process.chdir(home);
+    spies.forEach((spy) => spy.mockRestore());
+  }
+  return said;
+}
+
 /** Runs it twice, and gives the files and the output. The second run must change nothing. */
-function init(files: Record<string, string>) {
+async function init(files: Record<string, string>) {
   const folder = folderWith({ ...PLAIN, ...files });
-  const { stdout, stderr } = run(folder, '', '--yes');
+  const said = await runHere(folder);
   const after = contentOf(folder);
-  run(folder, '', '--yes');
+  await runHere(folder);
   expect(contentOf(folder)).toEqual(after);
   return {
     ...after,
-    said: stdout + stderr,
+    said,
     config: after['servicebox.config.ts']?.replace(/\s+/g, ' '),
   };
 }
@@ -122,12 +141,14 @@ describe('the config', () => {
       { '.env.example': '', 'a.js': 'process.env.MONGO_URI' },
       `[mongo({ name: 'db' })], env: ({ db }) => ({ MONGO_URI: db.url })`,
     ],
-  ])('knows %s', (_, packages, files, expected) => {
-    expect(init({ 'package.json': manifest(packages), ...files }).config).toContain(expected);
+  ])('knows %s', async (_, packages, files, expected) => {
+    expect((await init({ 'package.json': manifest(packages), ...files })).config).toContain(
+      expected,
+    );
   });
 
-  test('takes separate variables and a Compose image, and no value from .env', () => {
-    const { config, said } = init({
+  test('takes separate variables and a Compose image, and no value from .env', async () => {
+    const { config, said } = await init({
       'package.json': manifest('mysql2 ioredis'),
       '.env.example':
         'DB_HOST=localhost\r\nDB_PORT=3306\r\nDB_POOL_SIZE=5\r\nREDIS_READER_URL=\r\nSHADOW_DATABASE_URL=mysql://x',
@@ -151,14 +172,14 @@ describe('the config', () => {
     expect(config + said).not.toMatch(/plum|pear|quince|real\.invalid/);
   });
 
-  test('runs what the test script ran first, and never a script that names its own server', () => {
+  test('runs what the test script ran first, and never a script that names its own server', async () => {
     const scripts = {
       test: 'npm run db:seed && vitest run',
       'db:seed': 'node scripts/seed.js',
       'db:migrate': 'node migrate.js',
       'db:migrate:test': 'DATABASE_URL=postgres://localhost/mine node migrate.js',
     };
-    const after = init({
+    const after = await init({
       'package.json': manifest('pg', scripts),
       'migrations/1.js': '',
       'scripts/seed.js': '',
@@ -169,28 +190,28 @@ describe('the config', () => {
     expect(after['package.json']).toBe(manifest('pg', { ...scripts, test: 'vitest run' }));
   });
 
-  test('leaves out the parts of a URL that an env file has whole', () => {
-    expect(init({ 'a.js': 'process.env.DATABASE_HOST' }).config).toContain(
+  test('leaves out the parts of a URL that an env file has whole', async () => {
+    expect((await init({ 'a.js': 'process.env.DATABASE_HOST' })).config).toContain(
       '({ DATABASE_URL: db.url })',
     );
   });
 
-  test("takes the project's own command for a folder of SQL where the tests migrate too", () => {
+  test("takes the project's own command for a folder of SQL where the tests migrate too", async () => {
     const scripts = { test: 'vitest', migrate: 'node migrate.js' };
     const files = { 'package.json': manifest('pg', scripts), 'migrations/1.sql': '' };
-    expect(init(files).config).toContain(`{ from: 'migrations' }`);
-    expect(init({ ...files, 'a.test.js': 'runMigrations()' }).config).toContain(
+    expect((await init(files)).config).toContain(`{ from: 'migrations' }`);
+    expect((await init({ ...files, 'a.test.js': 'runMigrations()' })).config).toContain(
       `'run', 'migrate']`,
     );
   });
 
-  test('gives each worker a server where the tests make databases', () => {
-    expect(init({ 'test/db.js': 'query(`CREATE DATABASE ${name}`)' }).config).toContain(
+  test('gives each worker a server where the tests make databases', async () => {
+    expect((await init({ 'test/db.js': 'query(`CREATE DATABASE ${name}`)' })).config).toContain(
       `isolate: 'server'`,
     );
   });
 
-  test('leaves no step of a script outside the fence', () => {
+  test('leaves no step of a script outside the fence', async () => {
     const scripts = {
       pretest: 'NODE_ENV=test knex seed:run',
       test: 'npm run lint && mocha unit; npm run db:prepare && mocha db 2>&1 && npm run test:api',
@@ -198,7 +219,7 @@ describe('the config', () => {
       lint: 'tsc && npx eslint .',
       'db:prepare': 'dropdb shop_test; createdb shop_test',
     };
-    const after = init({ 'package.json': manifest('pg', scripts) });
+    const after = await init({ 'package.json': manifest('pg', scripts) });
     const mocha = 'mocha --require servicebox/mocha/register';
     expect(JSON.parse(after['package.json']).scripts).toEqual({
       ...scripts,
@@ -209,8 +230,8 @@ describe('the config', () => {
     expect(after.said).toContain('"npm run db:prepare" might reach a server of your own');
   });
 
-  test('stays out of a build that takes every TypeScript file', () => {
-    expect(init({ 'tsconfig.json': '{}' })).toHaveProperty(['servicebox.config.mjs']);
+  test('stays out of a build that takes every TypeScript file', async () => {
+    expect(await init({ 'tsconfig.json': '{}' })).toHaveProperty(['servicebox.config.mjs']);
   });
 
   test.each([
@@ -234,8 +255,8 @@ describe('the config', () => {
       { 'setup.ts': `import { Wait } from 'testcontainers'` },
       /setup.ts starts containers of its own/,
     ],
-  ])('says what it cannot work out: %j', (files, expected) =>
-    expect(init(files).said).toMatch(expected),
+  ])('says what it cannot work out: %j', async (files, expected) =>
+    expect((await init(files)).said).toMatch(expected),
   );
 });
 
@@ -268,9 +289,11 @@ test.each([
     `import type { Config } from "jest";\nexport default make(config) satisfies Config;\n`,
     `import type { Config } from "jest";\nimport { withServicebox } from "servicebox/jest/config";\nexport default withServicebox(make(config) satisfies Config);\n`,
   ],
-])('%s keeps its comments and layout: %j', (path, before, after) => {
+])('%s keeps its comments and layout: %j', async (path, before, after) => {
   const test = path.startsWith('jest') ? 'jest -i' : 'vitest';
-  expect(init({ 'package.json': manifest('pg', { test }), [path]: before })[path]).toBe(after);
+  expect((await init({ 'package.json': manifest('pg', { test }), [path]: before }))[path]).toBe(
+    after,
+  );
 });
 
 test.each([
@@ -280,17 +303,17 @@ test.each([
   ['bun test a', 'bun test --preload servicebox/bun/register a'],
   ['jest -i', 'jest --config jest.servicebox.cjs -i'],
   ['jest --config ./test/e2e.json', 'jest --config test/e2e.servicebox.cjs'],
-])('the script %j becomes %j', (before, after) => {
+])('the script %j becomes %j', async (before, after) => {
   const withScript = (test: string) => manifest('pg', { lint: 'mocha', test }, { jest: {} });
-  const files = init({ 'package.json': withScript(before), 'test/e2e.json': '{}' });
+  const files = await init({ 'package.json': withScript(before), 'test/e2e.json': '{}' });
   expect(files['package.json']).toBe(withScript(after));
   if (before.includes('e2e'))
     expect(files['test/e2e.servicebox.cjs']).toContain(`withServicebox(require('./e2e.json'))`);
 });
 
-test("each of Jest's projects is wrapped, and not the config that lists them", () => {
+test("each of Jest's projects is wrapped, and not the config that lists them", async () => {
   const root = `module.exports = { projects: ['<rootDir>/a.js'] };`;
-  const files = init({
+  const files = await init({
     'package.json': manifest('pg', { test: 'jest' }),
     'jest.config.js': root,
     'a.js': 'module.exports = {};',
@@ -301,8 +324,8 @@ test("each of Jest's projects is wrapped, and not the config that lists them", (
   ]);
 });
 
-test("Playwright's webServer becomes an app for each worker", () => {
-  const files = init({
+test("Playwright's webServer becomes an app for each worker", async () => {
+  const files = await init({
     'package.json': manifest('pg', { 'test:e2e': 'playwright test' }),
     'playwright.config.ts': `export default defineConfig({ webServer: { command: 'MODE=test node app.js', port: 3000 }, workers: 1 })`,
     'app.js': 'listen(process.env.PORT)',
