@@ -31,8 +31,7 @@ export function fenceChildren(additions: Additions): void {
     const env = (options?.env ?? state.env()) as Env;
     return { ...options, env: { ...env, ...state.additions(env) } };
   }
-  for (const name of ['spawn', 'spawnSync', 'exec', 'execSync', 'execFile', 'execFileSync', 'fork'])
-    patchStart(name, completed);
+  completeOptions(completed);
   threads.Worker = new Proxy(threads.Worker, {
     construct(Worker, [file, options], newTarget) {
       const isAsGiven = typeof options?.env === 'symbol' || options?.[UNFENCED];
@@ -41,6 +40,14 @@ export function fenceChildren(additions: Additions): void {
   });
   syncBuiltinESMExports();
   for (const name of ['spawn', 'spawnSync']) patchBunStart(name, completed);
+}
+
+/** Passes the options of each program that is started through a function. */
+export function completeOptions(
+  completed: (options: { env?: unknown } | undefined) => object,
+): void {
+  for (const name of ['spawn', 'spawnSync', 'exec', 'execSync', 'execFile', 'execFileSync', 'fork'])
+    patchStart(name, completed);
 }
 
 type Start = (...args: unknown[]) => unknown;

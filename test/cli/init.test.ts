@@ -185,7 +185,7 @@ describe('the config', () => {
       'scripts/seed.js': '',
     });
     expect(after.config).toContain(
-      `['npm', 'run', 'db:migrate'] }, { from: 'scripts/seed.js', command: ['npm', 'run', 'db:seed'] }`,
+      `['npm', 'run', 'db:migrate'] }, { from: 'scripts/seed.js', command: ['npm', 'run', 'db:seed'], cache: false }`,
     );
     expect(after['package.json']).toBe(manifest('pg', { ...scripts, test: 'vitest run' }));
   });

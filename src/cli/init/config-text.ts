@@ -5,6 +5,7 @@ import type { Server } from './servers.js';
 export interface Step {
   readonly from: string;
   readonly command?: readonly string[];
+  readonly cache?: false;
 }
 
 /** The app that Playwright's tests visit. */
@@ -28,8 +29,16 @@ function listed([open, close]: string, items: readonly string[], used: number): 
 }
 
 /** One step of `migrations`, as code. */
-export const stepText = ({ from, command }: Step): string =>
-  listed('{}', [`from: ${quoted(from)}`, ...(command ? [`command: ${words(command)}`] : [])], 18);
+export const stepText = ({ from, command, cache }: Step): string =>
+  listed(
+    '{}',
+    [
+      `from: ${quoted(from)}`,
+      ...(command ? [`command: ${words(command)}`] : []),
+      ...(cache === false ? ['cache: false'] : []),
+    ],
+    18,
+  );
 
 function specText(
   { kind, name, image, needsPassword, needsOwnServer }: Server,

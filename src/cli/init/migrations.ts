@@ -100,9 +100,13 @@ export function schemaStep(folder: Folder, note: (text: string) => void): Step |
   return undefined;
 }
 
-/** The step for a script that seeds. Its key is the file that it runs, or the folder of seeds. */
+/** The step for a script that seeds. Its rows may depend on the hour, so it runs at every start. */
 export function seedStep(script: string, { scripts, files }: Folder): Step {
   const named = scripts[script]!.split(/\s+/).find((word) => isCode(word) && existsSync(word));
   const folder = files.map((each) => /^(.*\/)?seed(er)?s(?=\/)/.exec(each)?.[0]).find(Boolean);
-  return { from: tidy(named ?? folder ?? 'package.json'), command: ['npm', 'run', script] };
+  return {
+    from: tidy(named ?? folder ?? 'package.json'),
+    command: ['npm', 'run', script],
+    cache: false,
+  };
 }

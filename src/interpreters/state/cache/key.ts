@@ -30,7 +30,11 @@ export async function cacheKey(run: Run, node: Node, more: Json): Promise<string
     return [await Promise.all(parts), await addedKey(), isWhole];
   }
   const { resolved } = standInView(node, '127.0.0.1');
-  const variables = Object.entries(init?.readsEnv ? run.envFor({ [node.name]: resolved }) : {});
+  const variables = Object.entries(
+    init?.readsEnv
+      ? { NODE_ENV: process.env.NODE_ENV, ...run.envFor({ [node.name]: resolved }) }
+      : {},
+  );
   return hashOf(
     {
       format: CACHE_FORMAT,

@@ -40,7 +40,7 @@ describe.each(BINS)('with the Node in %s', (bin) => {
       'main.mjs': `import fs, { readFileSync } from 'node:fs'; import { open, readFile } from 'node:fs/promises';
         import { Worker } from 'node:worker_threads'; import './static.mjs'; import './common.cjs';
         import './imported.json' with { type: 'json' }; await import('./dynamic.mjs');
-        readFileSync('sync'); await readFile(new URL('promise', import.meta.url)); fs.readFile('callback', () => {});
+        fs.readdirSync('.'); readFileSync('sync'); await readFile(new URL('promise', import.meta.url)); fs.readFile('callback', () => {});
         fs.createReadStream('stream').resume(); fs.openSync('fd'); await (await open('handle', 'r')).close();
         new Worker('./worker.mjs');`,
       'worker.mjs': `import fs from 'node:fs'; fs.readFileSync('thread', 'utf8');`,
@@ -55,6 +55,7 @@ describe.each(BINS)('with the Node in %s', (bin) => {
     const recorded = await record('npm', 'run', 'seed');
     expect(recorded.files).toEqual(Object.keys(files).sort());
     writeFileSync('unread', 'changed');
+    for (const folder of ['coverage', '.servicebox-cache']) mkdirSync(folder);
     expect(recorded.holds()).toBe(true);
     writeFileSync('dynamic.mjs', '// changed');
     expect(recorded.holds()).toBe(false);
@@ -71,6 +72,12 @@ describe.each(BINS)('with the Node in %s', (bin) => {
     expect(holds()).toBe(true);
     writeFileSync(added, '');
     expect(holds()).toBe(false);
+  });
+
+  test('a child counts whatever variables it is given', async () => {
+    enter({ 'child.js': '' });
+    const start = `child_process.execFileSync(process.execPath, ['child.js'], { env: { NODE_OPTIONS: '--no-warnings' } })`;
+    expect((await record('node', '-e', start)).files).toEqual(['child.js', 'package.json']);
   });
 
   test('what a command makes is no input, unless it has read the old content', async () => {

@@ -1,6 +1,6 @@
 // What a program can learn of a path. The recorder notes it, and a later run checks that it still holds.
 import { createHash } from 'node:crypto';
-import { closeSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
+import { closeSync, type Dirent, openSync, readdirSync, readSync, statSync } from 'node:fs';
 
 /** Whether it is there, a file's bytes, the names in a folder, or all the names below one. */
 export type Aspect = 'presence' | 'content' | 'names' | 'tree';
@@ -28,9 +28,19 @@ function hashOfFile(path: string): string {
   return hash.digest('hex');
 }
 
+/** What editors and test runs leave beside a `package.json`, also while the cache is being filled. */
+const LEFTOVER =
+  /^(coverage|test-results|playwright-report|junit.*\.xml)$|\.(log|swp|tsbuildinfo)$|~$/;
+
 function namesIn(folder: string, isDeep: boolean): string[] {
-  return readdirSync(folder, { withFileTypes: true })
-    .filter(({ name }) => name !== 'node_modules' && !TOOLS_OWN.test(name))
+  const entries = readdirSync(folder, { withFileTypes: true });
+  const isPackage = entries.some(({ name }) => name === 'package.json');
+  const isLeftover = (entry: Dirent): boolean =>
+    isPackage && (LEFTOVER.test(entry.name) || (entry.name.startsWith('.') && entry.isDirectory()));
+  return entries
+    .filter(
+      (entry) => entry.name !== 'node_modules' && !TOOLS_OWN.test(entry.name) && !isLeftover(entry),
+    )
     .flatMap((entry) => {
       const below = isDeep && entry.isDirectory() ? namesIn(`${folder}/${entry.name}`, true) : [];
       return [entry.name, ...below.map((name) => `${entry.name}/${name}`)];

@@ -4,7 +4,8 @@ import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { type Access, isWithin, RECORDING, type Recording } from './log.js';
+import { completeOptions } from '../../../../fence/children.js';
+import { type Access, isWithin, RECORDING, type Recording, recordingEnv } from './log.js';
 import { observe, TOOLS_OWN } from './observe.js';
 
 type Use = Access['aspect'];
@@ -112,6 +113,11 @@ function record(recording: Recording): void {
     watch(fs.promises, name, effects);
   }
   watch(process, 'loadEnvFile', (path = '.env') => reads(path));
+  // A tool such as cross-env gives its child other options.
+  completeOptions((options) => {
+    const env = (options?.env ?? process.env) as NodeJS.ProcessEnv;
+    return { ...options, env: { ...env, ...recordingEnv(recording, env.NODE_OPTIONS) } };
+  });
   syncBuiltinESMExports();
 
   // Node reads these by itself.
