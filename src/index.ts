@@ -1,6 +1,6 @@
 export { ready } from './algebra/checks.js';
 export type { Check, Timing } from './algebra/checks.js';
-export { configure } from './algebra/configure.js';
+export { configure, type TakesOptions } from './algebra/configure.js';
 export { container } from './algebra/container.js';
 export type {
   Command,

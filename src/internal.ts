@@ -14,12 +14,16 @@ export { groupBy, isPlainObject, mapValues, own, sameData } from './algebra/data
 export type { JsonObject } from './algebra/data.js';
 export { adviceOnDecorators, failure, hidePasswords, messageOf } from './algebra/errors.js';
 export type { ExistingServer, RunDatabases } from './algebra/server-access.js';
-export { ANY_SERVER, type ServerCopies, withServerCopies } from './algebra/server-copies.js';
+export {
+  ANY_SERVER,
+  type IsolationWithServers,
+  noDatabases,
+  type ServerCopies,
+} from './algebra/server-copies.js';
 export { STAND_IN_SECRET, THE_SECRET, withSecret } from './algebra/secret.js';
-export { type Tuning, withTuning } from './algebra/tuning.js';
+export type { Tuning } from './algebra/tuning.js';
 export { PLACE, type Placed } from './algebra/place.js';
 export { localServerOf, onLocalProgram } from './algebra/local-node.js';
-export { withOnLocal } from './algebra/local-server.js';
 export type { LocalServer, OnLocal, ServerProgram, Site } from './algebra/local-server.js';
 export {
   findProgram,
@@ -30,12 +34,11 @@ export { newFolderPath, removeAbandoned } from './interpreters/drivers/local/fol
 export { userCacheFiles as savedDataOf } from './interpreters/state/cache/folder.js';
 export { bytesAt } from './interpreters/system/open-files.js';
 export { majorOfImage } from './algebra/image.js';
-export type { OnDisk } from './algebra/definition.js';
+export { type OnDisk, READY_MADE_FORMAT, type ReadyMadeFields } from './algebra/definition.js';
 export { graphOf } from './algebra/graph.js';
 export type { Graph } from './algebra/graph.js';
 export type { Ready } from './algebra/hooks.js';
-export { withInitParts } from './algebra/init-parts.js';
-export type { Applied, InitSurroundings, Upgrade } from './algebra/init-parts.js';
+export type { Applied, InitSurroundings, InitWithParts, Upgrade } from './algebra/init-parts.js';
 export type { DeclaredPort, Member, Node } from './algebra/node.js';
 export type { PortNumbers } from './algebra/ports.js';
 export { suggestion } from './algebra/suggestion.js';

@@ -1,11 +1,14 @@
 import type { CheckDefinition } from './checks.js';
 import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
 import type { ExistingServer } from './server-access.js';
-import type { HookContext, Init, Isolation, ProvidesContext } from './hooks.js';
+import type { HookContext, ProvidesContext } from './hooks.js';
+import type { InitWithParts } from './init-parts.js';
 import type { Stop } from './kinds.js';
-import type { LocalServer } from './local-server.js';
+import type { LocalServer, OnLocal } from './local-server.js';
 import type { HostPortSpec, PortNumbers } from './ports.js';
-import type { Kind, Spec } from './spec.js';
+import type { IsolationWithServers } from './server-copies.js';
+import type { Spec } from './spec.js';
+import type { Tuning } from './tuning.js';
 
 /** A container as interpreters read it. */
 export type ContainerDefinition = ContainerSpec<Readonly<Record<string, unknown>>>;
@@ -33,7 +36,23 @@ export interface OnDisk {
   readonly flush?: ((context: HookContext) => Promise<void>) | undefined;
 }
 
-interface Common {
+/** The version of the fields below, and of `init.parts` and `isolate.servers`. None is public. */
+export const READY_MADE_FORMAT = 2;
+
+/** What a ready-made service has beyond a spec of a user's own. */
+export interface ReadyMadeFields {
+  readonly readyMade?: number;
+  readonly speaks?: Speaks | undefined;
+  readonly tuning?: Tuning | undefined;
+  readonly onLocal?: OnLocal | undefined;
+  /** Gives the server at a URL, or the URL's problems. */
+  readonly onServer?: ((url: string) => ExistingServer | readonly string[]) | undefined;
+  readonly onDisk?: OnDisk;
+  /** The same service with some of its options changed, for `configure`. */
+  readonly withOptions?: (changes: Readonly<Record<string, unknown>>) => Spec;
+}
+
+interface Common extends ReadyMadeFields {
   readonly servicebox: 1;
   readonly name: string;
   readonly dependsOn?: readonly Definition[];
@@ -43,9 +62,8 @@ interface Common {
   readonly replicas?: number;
   readonly provides?: (context: ProvidesContext, secret: string) => unknown;
   readonly ready?: CheckDefinition | ((context: HookContext) => unknown);
-  readonly init?: Init;
-  readonly isolate?: Isolation;
-  readonly speaks?: Speaks;
+  readonly init?: InitWithParts;
+  readonly isolate?: IsolationWithServers;
 }
 
 /** A spec as interpreters read it: its fields, without the types that were inferred from them. */
@@ -55,9 +73,6 @@ export type Definition = Common &
         readonly kind: 'service';
         readonly containers: readonly ContainerDefinition[];
         readonly state?: 'files' | 'memory';
-        /** Only ready-made services have it. It gives the server at a URL, or the URL's problems. */
-        readonly onServer?: (url: string) => ExistingServer | readonly string[];
-        readonly onDisk?: OnDisk;
       }
     | { readonly kind: 'job'; readonly container: ContainerDefinition; readonly timeout?: number }
     | {
@@ -82,10 +97,6 @@ export type Definition = Common &
 
 /** The fields of a spec. They have these types only once they are validated. */
 export const definitionOf = (spec: Spec): Definition => spec as Definition;
-
-/** The kind that a plan shows and a fingerprint stores. Both have always had only the kinds of specs. */
-export const publicKindOf = ({ kind }: Definition): Kind =>
-  kind === 'existingServer' ? 'inProcess' : kind === 'localServer' ? 'hostProcess' : kind;
 
 /** The containers of any kind of service. */
 export function containersOf(definition: Definition): readonly ContainerDefinition[] {

@@ -1,5 +1,4 @@
 // What the `init` of a ready-made service can do beyond a user's. None of it is public.
-import type { Definition } from './definition.js';
 import type { HookContext, Init } from './hooks.js';
 
 /** What the runner tells such an `init`. */
@@ -56,32 +55,18 @@ export interface InitParts<Context = HookContext> {
   readonly upgrade: Upgrade<Context>;
 }
 
-/** Registered, so that one copy of the library can run a spec that another made. */
-const PARTS = Symbol.for('servicebox.init-parts.2');
-
-/** For a user's own `init` that calls the function of another spec. */
-const UNKNOWN: InitSurroundings = {
-  envWith: () => ({}),
-  fencedEnv: (env) => env,
-  throwIfRefused() {},
-  warn() {},
+/** The `init` of a ready-made service. The runner calls its parts, and never its `run`. */
+export type InitWithParts<Context = HookContext> = Init<Context> & {
+  readonly parts?: InitParts<Context>;
 };
 
-/** A function for `init.run` that carries these parts. */
-export const withInitParts = <Context>(
-  parts: InitParts<Context>,
-): ((context: Context) => Promise<void>) =>
-  Object.assign((context: Context) => parts.run(context, UNKNOWN), { [PARTS]: parts });
-
-/** The parts of a service's `init`, if it has any. */
-export const initPartsOf = ({ init }: Pick<Definition, 'init'>): InitParts | undefined =>
-  (init?.run as { [PARTS]?: InitParts } | undefined)?.[PARTS];
+type HasInit = { readonly init?: InitWithParts | undefined };
 
 /** What the cache holds of a service's `init`, if it has one. Of a user's own, that is all. */
-export function cachedInitOf({ init }: Pick<Definition, 'init'>): CachedInit | undefined {
+export function cachedInitOf({ init }: HasInit): CachedInit | undefined {
   if (init === undefined) return undefined;
   return (
-    initPartsOf({ init })?.cached ?? {
+    init.parts?.cached ?? {
       isWhole: true,
       isRepeatable: init.repeatable === true,
       key: init.key,
@@ -94,5 +79,5 @@ export function cachedInitOf({ init }: Pick<Definition, 'init'>): CachedInit | u
 }
 
 /** True for a service with a step that has `cache: false`. */
-export const hasUncachedSteps = (definition: Pick<Definition, 'init'>): boolean =>
+export const hasUncachedSteps = (definition: HasInit): boolean =>
   cachedInitOf(definition)?.isWhole === false;

@@ -1,5 +1,5 @@
 import { invalid } from './errors.js';
-import { type LocalServer, onLocalOf } from './local-server.js';
+import type { LocalServer } from './local-server.js';
 import type { Node } from './node.js';
 import { tuned } from './tuning.js';
 
@@ -11,12 +11,12 @@ export const localServerOf = ({ definition }: Node): LocalServer | undefined =>
 export function onLocalProgram(node: Node): Node {
   const { name, definition, members, ports } = node;
   if (members.length === 0) return node;
-  const onLocal = members.length === 1 ? onLocalOf(definition.provides) : undefined;
+  const onLocal = members.length === 1 ? definition.onLocal : undefined;
   const container = members[0]!.definition;
   const command =
     typeof container.command === 'function'
       ? container.command
-      : tuned(definition, container.command);
+      : tuned(container.command, definition.tuning);
   const server = onLocal?.({ ...container, command } as never) ?? [
     definition.kind === 'job'
       ? 'it is a job in a container. Make it a step of migrations with a command.'

@@ -77,14 +77,3 @@ export interface LocalServer {
 
 /** Gives the local form of a service's container, or the reasons why it needs a container. */
 export type OnLocal = (container: ContainerSpec<never>) => LocalServer | readonly string[];
-
-/** It travels on `provides`, since a runner of an earlier release refuses a field that it does not know. */
-const ON_LOCAL = Symbol.for('servicebox.on-local.1');
-
-/** A spec's `provides` function that also says how the service runs locally, if it can. */
-export const withOnLocal = <F extends object>(provides: F, onLocal: OnLocal | undefined): F =>
-  Object.assign(provides, { [ON_LOCAL]: onLocal });
-
-/** What a spec's `provides` function says of that. */
-export const onLocalOf = (provides: unknown): OnLocal | undefined =>
-  (provides as { [ON_LOCAL]?: OnLocal } | undefined)?.[ON_LOCAL];

@@ -1,6 +1,6 @@
 import type { Image } from './container.js';
 import { frozenCopy } from './data.js';
-import { publicKindOf } from './definition.js';
+import { type Definition } from './definition.js';
 import { type Graph, networksOf } from './graph.js';
 import type { Protocol } from './ports.js';
 import type { Kind } from './spec.js';
@@ -41,7 +41,7 @@ export function planOf(app: string, graph: Graph): Plan {
     (stages[depth] ??= []).push(node.name);
     return {
       name: node.name,
-      kind: publicKindOf(node.definition),
+      kind: kindOfSpec(node.definition),
       dependsOn: node.dependencies,
       containers: node.members.map((m) => ({
         alias: m.alias,
@@ -61,3 +61,7 @@ export function planOf(app: string, graph: Graph): Plan {
 /** An image in a few words, without its build arguments. */
 export const imageName = (image: Image): string =>
   typeof image === 'string' ? image : `build ${String(image.build.context ?? '(inline)')}`;
+
+/** Only a service in containers is ever moved to a local program or to a provided server. */
+const kindOfSpec = ({ kind }: Definition): Kind =>
+  kind === 'existingServer' || kind === 'localServer' ? 'service' : kind;

@@ -15,33 +15,26 @@ export interface ServerCopies<Context = HookContext, Provided = object, State = 
   open?(context: Context, warn: (message: string) => void, state?: State): Isolator<Provided>;
 }
 
-type Isolated = { readonly isolate?: Isolation | undefined };
+/** An isolation whose copies can be servers: always, or else beside those that its `open` makes. */
+export type IsolationWithServers<Context = HookContext, Provided = object> = Isolation<
+  Context,
+  Provided
+> & { readonly servers?: ServerCopies<Context, Provided> };
 
-/** It travels on `open`, since a runner of an earlier release refuses a field that it does not know. */
-const SERVER_COPIES = Symbol.for('servicebox.server-copies.1');
-
-function needsNewerRunner(): never {
-  throw failure('INVALID_SPEC', "isolate: 'server' needs a later runner() of servicebox.");
-}
-
-/** An isolation whose copies are servers: always, or else beside those that its `open` makes. */
-export function withServerCopies<Context, Provided, State>(
-  { open = needsNewerRunner, ...rest }: Partial<Isolation<Context, Provided>>,
-  copies: ServerCopies<Context, Provided, State>,
-): Isolation<Context, Provided> {
-  const carrier: typeof open = (context, warn) => open(context, warn);
-  return { ...rest, open: Object.assign(carrier, { [SERVER_COPIES]: copies }) };
+/** The `open` of a service whose copies are always servers. Nothing calls it. */
+export function noDatabases(): never {
+  throw failure('INVALID_SPEC', "With isolate: 'server', a copy is no database.");
 }
 
 /** What `isolate: 'server'` stands for, where a service has no way to reset one. */
-export const ANY_SERVER: Isolation = withServerCopies({}, { isRequired: true });
-
-/** How a service's copies are whole servers, if they can be. */
-export const serverCopiesOf = ({ isolate }: Isolated): ServerCopies | undefined =>
-  (isolate?.open as { [SERVER_COPIES]?: ServerCopies } | undefined)?.[SERVER_COPIES];
+export const ANY_SERVER: IsolationWithServers = {
+  open: noDatabases,
+  servers: { isRequired: true },
+};
 
 /** True for a service whose copies start from the files of the shared one. */
-export function isCopiedByFiles(definition: Isolated): boolean {
-  const copies = serverCopiesOf(definition);
-  return copies?.isRequired === true && copies.read === undefined;
-}
+export const isCopiedByFiles = ({
+  isolate,
+}: {
+  isolate?: IsolationWithServers | undefined;
+}): boolean => isolate?.servers?.isRequired === true && isolate.servers.read === undefined;

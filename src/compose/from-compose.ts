@@ -12,7 +12,7 @@ import {
 import type { Logger, PortNumbers, Ready } from '../internal.js';
 import { type LoadOptions, loadProject, type Project } from './load/project.js';
 import { specsOf } from './translate/specs.js';
-import { choiceRule, migrationsRule } from '../services/imported.js';
+import { choiceRule, migrationsRule } from '../services/servers.js';
 import type { ServerOptions, ServerValues } from './translate/servers.js';
 
 /** Services by name, or by name with the container port of each port name. */

@@ -4,7 +4,8 @@ import type { Durable } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';
 
-interface ElasticsearchOptions extends Durable {
+/** The options that `elasticsearch` has beside those of every ready-made service. */
+export interface ElasticsearchOptions extends Durable {
   /** The password of the user `elastic`. Default: none, and no login. */
   readonly password?: string;
 }

@@ -3,7 +3,8 @@ import { type Address, addressOf } from './factory/address.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';
 
-interface LocalstackOptions {
+/** The options that `localstack` has beside those of every ready-made service. */
+export interface LocalstackOptions {
   /** The only AWS services that may load, such as `['s3', 'sqs']`. Default: all. */
   readonly services?: readonly string[];
   /** Default: `us-east-1`. */

@@ -4,7 +4,8 @@ import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';
 
-interface MockserverOptions extends Flags {
+/** The options that `mockserver` has beside those of every ready-made service. */
+export interface MockserverOptions extends Flags {
   /** Expectations, in MockServer's JSON format. */
   readonly expectations?: readonly object[];
 }

@@ -12,7 +12,8 @@ import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';
 import { bytes, shortText } from './protocol/bytes.js';
 
-interface MosquittoOptions extends Durable, OptionalLogin {
+/** The options that `mosquitto` has beside those of every ready-made service. */
+export interface MosquittoOptions extends Durable, OptionalLogin {
   /** More lines for `mosquitto.conf`. */
   readonly config?: string;
 }

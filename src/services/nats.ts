@@ -4,7 +4,8 @@ import type { Durable, Flags, OptionalLogin } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';
 
-interface NatsOptions extends Flags, Durable, OptionalLogin {
+/** The options that `nats` has beside those of every ready-made service. */
+export interface NatsOptions extends Flags, Durable, OptionalLogin {
   /** Default: `true`. */
   readonly jetstream?: boolean;
 }

@@ -6,7 +6,8 @@ import * as is from './factory/option-rules.js';
 
 type Ports = { http: 80 };
 
-interface NginxOptions<Dependencies> {
+/** The options that `nginx` has beside those of every ready-made service. */
+export interface NginxOptions<Dependencies> {
   /** `server` blocks in place of the default one. One must listen on port 80. */
   readonly config?: string | ((wiring: Wiring<Dependencies, Ports>) => string);
   /** A folder of this machine, copied to `/usr/share/nginx/html`. */

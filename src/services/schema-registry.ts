@@ -12,7 +12,8 @@ type Broker = Spec<
   { readonly brokers: readonly string[] }
 >;
 
-interface SchemaRegistryOptions<Kafka> {
+/** The options that `schemaRegistry` has beside those of every ready-made service. */
+export interface SchemaRegistryOptions<Kafka> {
   /** The broker that stores the schemas. Default: `kafka()`. */
   readonly kafka?: Kafka;
 }

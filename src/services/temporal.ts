@@ -4,7 +4,8 @@ import * as is from './factory/option-rules.js';
 import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 
-interface TemporalOptions extends Flags {
+/** The options that `temporal` has beside those of every ready-made service. */
+export interface TemporalOptions extends Flags {
   /** Default: `default`. */
   readonly namespace?: string;
 }

@@ -4,7 +4,8 @@ import * as is from './factory/option-rules.js';
 import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 
-interface VaultOptions extends Flags {
+/** The options that `vault` has beside those of every ready-made service. */
+export interface VaultOptions extends Flags {
   /** The root token. Default: `test`. */
   readonly token?: string;
 }

@@ -4,7 +4,8 @@ import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';
 
-interface WiremockOptions extends Flags {
+/** The options that `wiremock` has beside those of every ready-made service. */
+export interface WiremockOptions extends Flags {
   /** Stub mappings, in WireMock's JSON format. */
   readonly stubs?: readonly object[];
   /** A folder of this machine that holds `mappings` and `__files`. */

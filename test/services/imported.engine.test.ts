@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createClient } from 'redis';
 import { service, type Spec } from 'servicebox';
 import { afterAll, expect, test } from 'vitest';
-import { type ImportedContainer, importedServer } from '../../src/services/imported.js';
+import { type ImportedContainer, importedServer } from '../../src/services/servers.js';
 import { mysqlRows, postgresRows, shared } from './support.js';
 
 const from = mkdtempSync(join(tmpdir(), 'imported-'));

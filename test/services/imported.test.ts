@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { type ImportedContainer, importedServer } from '../../src/services/imported.js';
+import { type ImportedContainer, importedServer } from '../../src/services/servers.js';
 
 const MYSQL = { MYSQL_DATABASE: 'shop', MYSQL_ROOT_PASSWORD: 'top' };
 const FILES: Record<string, string> = {

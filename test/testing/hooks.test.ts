@@ -56,13 +56,4 @@ describe('a global run', () => {
     await teardown();
     expect(starts(engine)).toBe(3);
   });
-
-  test('in format 1 is attached to', async () => {
-    const { default: stored } = await import('./fixtures/run-1.json');
-    vi.stubEnv('SERVICEBOX_RUN_1', JSON.stringify(stored));
-    const { engine, box } = subject();
-    expect(await box.use((registry) => registry.get(web).url)).toBe('http://127.0.0.1:24817');
-    vi.unstubAllEnvs();
-    expect(engine.calls()).toEqual([]);
-  });
 });

@@ -1,3 +1,5 @@
+import { configure, type Spec } from 'servicebox';
+import type { PostgresOptions } from 'servicebox/services';
 // Compiled, never run, as specs.ts is.
 import { type Endpoint, runner } from 'servicebox';
 import { kafka, nginx, postgres, rabbitmq, redis, schemaRegistry } from 'servicebox/services';
@@ -38,3 +40,13 @@ postgres({ init: { run: ({ vhost }) => vhost } });
 nginx({ dependsOn: [db], config: ({ deps }) => deps.cache.url });
 // @ts-expect-error: is not assignable
 schemaRegistry({ kafka: db });
+
+// `configure` takes a ready-made service's own options, and keeps doing so.
+const extended = configure(postgres({ name: 'db' }), {
+  migrations: (steps) => [...steps, { from: 'migrations' }],
+  args: ['-c', 'wal_level=logical'],
+});
+export const again: Spec<'db'> = configure(extended, { isolate: 'server', tls: true });
+// @ts-expect-error Redis has no migrations.
+configure(redis(), { migrations: { from: 'migrations' } });
+export const options: PostgresOptions = { database: 'shop' };

@@ -1,4 +1,5 @@
 import { isPlainObject, own } from '../data.js';
+import { definitionOf, READY_MADE_FORMAT } from '../definition.js';
 import { isSpec, type Kind, type Spec } from '../spec.js';
 import { check } from './check-rules.js';
 import { command, container, env, jobContainerFields, portOptions } from './container-rules.js';
@@ -38,6 +39,7 @@ const runningFields = {
   ...graphFields,
   provides: is.callback,
   speaks: is.anything,
+  readyMade: is.anything,
   ready: is.wired(check),
   init: is.depending((value) =>
     typeof value === 'function'
@@ -47,12 +49,14 @@ const runningFields = {
           key: is.list(keyPart),
           repeatable: is.flag,
           timeout: is.duration,
+          parts: is.anything,
         }),
   ),
   isolate: is.fields({
     prepare: is.callback,
     open: is.required(is.callback),
     ahead: is.flag,
+    servers: is.anything,
     timeout: is.duration,
   }),
 };
@@ -75,7 +79,10 @@ const kinds: Record<Kind, is.Rule> = {
     ...runningFields,
     containers: is.required(is.list(container, { min: 1 })),
     state: is.oneOf('files', 'memory'),
+    tuning: is.anything,
+    onLocal: is.callback,
     onServer: is.callback,
+    withOptions: is.callback,
     onDisk: is.anything,
     replicas,
   }),
@@ -107,6 +114,11 @@ export const subject = (name: unknown): string =>
 
 /** The problems of one spec's fields, each taken on its own. */
 export function fieldProblems(spec: Spec): string[] {
+  const { readyMade, onServer } = definitionOf(spec);
+  if ((readyMade ?? onServer) !== undefined && readyMade !== READY_MADE_FORMAT) {
+    const advice = 'Make servicebox a peer dependency of the package that exports it.';
+    return [`${subject(spec.name)} it is a ready-made service of another servicebox. ${advice}`];
+  }
   const rule = own<is.Rule>(kinds, spec.kind);
   if (rule !== undefined && spec.servicebox === 1) return rule(spec, subject(spec.name));
   return [`${subject(spec.name)} a newer servicebox made this spec. Upgrade this copy.`];

@@ -1,6 +1,6 @@
 import { defaultEngine, defaultLogger, installedPrograms, searchEngine } from '../../internal.js';
 import type { ServiceboxError } from '../../index.js';
-import { PROGRAMS } from '../../services/local/programs.js';
+import { SERVERS } from '../../services/servers.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, table, version } from '../output.js';
 
@@ -18,7 +18,7 @@ async function search(): ReturnType<typeof searchEngine> {
 }
 
 async function localPrograms(): Promise<{ name: string; version: string; path: string }[]> {
-  const all = Object.values(PROGRAMS).map(async (program) =>
+  const all = SERVERS.map(async ({ program }) =>
     (await installedPrograms(program)).map((found) => ({ name: program.name, ...found })),
   );
   return (await Promise.all(all)).flat();

@@ -1,5 +1,6 @@
 // Works out which servers a project needs, and by which variables its app finds them.
 import { parse } from 'yaml';
+import { SERVERS } from '../../services/servers.js';
 import { type Folder, isCode } from './folder.js';
 
 /** The name of a ready-made service's function. */
@@ -18,37 +19,32 @@ export interface Server {
   readonly variables: Map<string, string>;
 }
 
-const KINDS: Record<Kind, { packages: string[]; word: RegExp; usual: string }> = {
+const clientsOf = (kind: Kind): readonly string[] =>
+  SERVERS.find(({ name }) => name === kind)!.clients;
+
+const KINDS: Record<Kind, { packages: readonly string[]; word: RegExp; usual: string }> = {
   postgres: {
-    packages: [
-      'pg',
-      'postgres',
-      'pg-promise',
-      'slonik',
-      '@mikro-orm/postgresql',
-      '@prisma/adapter-pg',
-      '@testcontainers/postgresql',
-    ],
+    packages: clientsOf('postgres'),
     word: /^(postgres(ql)?|pg|pgvector|postgis|timescaledb)$/i,
     usual: 'DATABASE_URL',
   },
   mariadb: {
-    packages: ['mariadb', '@mikro-orm/mariadb'],
+    packages: clientsOf('mariadb'),
     word: /^mariadb$/i,
     usual: 'DATABASE_URL',
   },
   mysql: {
-    packages: ['mysql2', 'mysql', '@mikro-orm/mysql'],
+    packages: clientsOf('mysql'),
     word: /^mysql2?$/i,
     usual: 'DATABASE_URL',
   },
   mongo: {
-    packages: ['mongoose', 'mongodb', '@mikro-orm/mongodb'],
+    packages: clientsOf('mongo'),
     word: /^mongo(db)?$/i,
     usual: 'MONGODB_URL',
   },
   redis: {
-    packages: ['redis', 'ioredis', 'bullmq', 'bull'],
+    packages: clientsOf('redis'),
     word: /^(rediss?|valkey)$/i,
     usual: 'REDIS_URL',
   },

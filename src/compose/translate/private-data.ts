@@ -3,7 +3,7 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { own } from '../../internal.js';
-import { DATA_PLACES, type DataPlaces, serverKindIn } from '../../services/imported.js';
+import { type DataPlaces, serverInImage, SERVERS } from '../../services/servers.js';
 import type { Project } from '../load/project.js';
 import type { Service } from '../load/schema.js';
 import { serviceIn, volumeSource } from '../load/select.js';
@@ -12,7 +12,7 @@ import { driverOf, externalName, isSet, type Subject } from './subject.js';
 
 /** True for what any server leaves in a folder that holds its data. */
 const isDataFile = (name: string): boolean =>
-  Object.values(DATA_PLACES).some(({ files }) => files.test(name));
+  SERVERS.some(({ dataPlaces }) => dataPlaces.files.test(name));
 
 /** These hold what a server only reads. */
 const SETTINGS = /^(\/docker-entrypoint-initdb\.d|(\/usr\/local)?\/etc)(\/|$)/;
@@ -62,10 +62,10 @@ function overlapsData(target: string, places: DataPlaces, service: Service): boo
 
 /** A service in which each place that could hold a developer's data is a new, empty volume. */
 export function withPrivateData({ service, project, error }: Subject, basedOn?: string): Service {
-  const kind = serverKindIn(basedOn ?? service.image ?? '');
+  const server = serverInImage(basedOn ?? service.image ?? '');
   // Any other image is refused as a server.
-  if (kind === undefined) return service;
-  const places = DATA_PLACES[kind];
+  if (server === undefined) return service;
+  const places = server.dataPlaces;
   const line = commandLineOf(service);
   function mayHoldData(volume: Volume): boolean {
     const { type, source = '', target, read_only } = volume;

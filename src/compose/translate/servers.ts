@@ -7,13 +7,13 @@ import {
   type Init,
   isServiceboxError,
 } from '../../index.js';
-import { messageOf, pathOf, textEnv, withOnLocal, withTuning } from '../../internal.js';
+import { messageOf, pathOf, READY_MADE_FORMAT, textEnv } from '../../internal.js';
 import {
   type ImportedServer,
   importedServer,
   isolationFor,
   type Migrations,
-} from '../../services/imported.js';
+} from '../../services/servers.js';
 import type { NamedPort } from './ports.js';
 import type { Subject } from './subject.js';
 
@@ -81,17 +81,14 @@ export function serverFields(
     !basedOn && !entrypoint && /^(-|(postgres|mysqld|mariadbd|mongod)$)/.test(first);
   return {
     state: server.state,
-    provides: withOnLocal(
-      withTuning(
-        (context: Pick<HookContext, 'ports'>) => server.provides(context.ports[name]!),
-        takesFlags ? server.tuning : undefined,
-      ),
-      // The file's health check is for a container.
-      (container) => {
-        const local = server.local(name)(container);
-        return 'program' in local ? { ready: server.ready(name) as never, ...local } : local;
-      },
-    ),
+    readyMade: READY_MADE_FORMAT,
+    provides: (context: Pick<HookContext, 'ports'>) => server.provides(context.ports[name]!),
+    tuning: takesFlags ? server.tuning : undefined,
+    // The file's health check is for a container.
+    onLocal(container: ContainerSpec<never>) {
+      const local = server.local(name)(container);
+      return 'program' in local ? { ready: server.ready(name), ...local } : local;
+    },
     ready: server.ready(name),
     init:
       migrations && server.withMigrations ? server.withMigrations(migrations, init as never) : init,

@@ -32,14 +32,12 @@ export interface StatelessIsolator<Provided, Saved> extends Pick<
   writtenElsewhere?(signal: AbortSignal): Promise<readonly string[]>;
 }
 
-/** Registered, so that one copy of the library can run an isolator that another made. */
-const STATELESS = Symbol.for('servicebox.stateless-isolator.1');
-
-/** The hooks behind an isolator that `isolatorOf` made. */
-export const statelessOf = <Provided>(
-  isolator: Isolator<Provided>,
-): StatelessIsolator<Provided, unknown> | undefined =>
-  (isolator as { [STATELESS]?: StatelessIsolator<Provided, unknown> })[STATELESS];
+/** An isolator as the runner calls it. One of a user's own ignores the further arguments. */
+export type AnyIsolator<Provided = object> = Pick<
+  StatelessIsolator<Provided, unknown>,
+  'create' | 'drop'
+> &
+  Partial<StatelessIsolator<Provided, unknown>>;
 
 /** A copy's checkpoints, oldest first. `label` is whatever their taker knows them by. */
 export type Stack = { readonly label: unknown; readonly saved: unknown }[];
@@ -55,8 +53,8 @@ export interface Subject<Provided = object> {
 }
 
 /** The questions that a copy's server can answer. Its isolator must have `inspect`. */
-export const inspectionOf = (isolator: Isolator, { id, values, stack }: Subject): Inspection =>
-  statelessOf(isolator)!.inspect!(
+export const inspectionOf = (isolator: AnyIsolator, { id, values, stack }: Subject): Inspection =>
+  isolator.inspect!(
     id,
     values,
     stack.map((each) => each.saved),
@@ -64,46 +62,31 @@ export const inspectionOf = (isolator: Isolator, { id, values, stack }: Subject)
 
 /** Calls an isolator's hook for an action, and keeps the copy's stack in step. Resolves with what it undid. */
 export async function perform<Provided>(
-  isolator: Isolator<Provided>,
+  isolator: AnyIsolator<Provided>,
   { id, values, stack }: Subject<Provided>,
   action: Action,
   signal: AbortSignal,
   label?: unknown,
 ): Promise<readonly string[]> {
-  const own = statelessOf(isolator);
   const dropped = action === 'dropCheckpoint' ? stack.pop() : undefined;
+  if (action === 'dropCheckpoint' && dropped === undefined)
+    throw new Error('The copy has no checkpoint to drop.');
   const saved = stack.map((each) => each.saved);
-  let result: unknown;
-  if (action === 'drop') await (own ? own.drop(id, values, saved) : isolator.drop(id, values));
-  else if (own === undefined) await isolator[action]!(id, values, signal);
-  else if (action !== 'dropCheckpoint') result = await own[action](id, values, signal, saved);
-  else if (dropped === undefined) throw new Error('The copy has no checkpoint to drop.');
-  else result = await (own.dropCheckpoint ?? own.reset)(id, values, signal, saved, dropped.saved);
+  if (action === 'drop') {
+    await isolator.drop(id, values, saved);
+    return [];
+  }
+  const result: unknown = await isolator[action]!(id, values, signal, saved, dropped?.saved);
   if (action === 'checkpoint') stack.push({ label, saved: result });
-  return action !== 'checkpoint' && Array.isArray(result) ? (result as string[]) : [];
+  const namesTables = action !== 'checkpoint' && isolator.inspect && Array.isArray(result);
+  return namesTables ? (result as string[]) : [];
 }
 
-/** A runner of the first releases calls the public hooks. Its stacks must outlive an isolator. */
-const stacksOfOtherRunners = new Map<string, Stack>();
-
-/** Gives a stateless isolator the public form. */
-export function isolatorOf<Provided, Saved>(
+/** Gives a stateless isolator the type of a public one. The runner passes the further arguments to both. */
+export const isolatorOf = <Provided, Saved>(
   hooks: StatelessIsolator<Provided, Saved>,
-): Isolator<Provided> {
-  const hook =
-    (action: Action) =>
-    (id: string, values: Provided, signal = new AbortController().signal): Promise<void> => {
-      const stack = stacksOfOtherRunners.get(id) ?? [];
-      if (action === 'drop') stacksOfOtherRunners.delete(id);
-      else stacksOfOtherRunners.set(id, stack);
-      return perform(isolator, { id, values, stack }, action, signal).then(() => {});
-    };
-  const isolator: Isolator<Provided> = {
-    ...{ ...hooks, [STATELESS]: hooks },
-    drop: hook('drop'),
-    reset: hook('reset'),
-    checkpoint: hook('checkpoint'),
-    dropCheckpoint: hook('dropCheckpoint'),
-  };
-  return isolator;
-}
+): Isolator<Provided> =>
+  ({
+    ...hooks,
+    dropCheckpoint: hooks.dropCheckpoint ?? hooks.reset,
+  }) as unknown as Isolator<Provided>;

@@ -1,11 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { type ErrorCode, failure, isServiceboxError, messageOf } from '../../algebra/errors.js';
-import type { Isolator } from '../../algebra/hooks.js';
 import { scaled, formatDuration, within } from '../system/clock.js';
 import { ISOLATE_TIMEOUT } from '../run/init.js';
 import { callHook, type Instance } from '../run/instance.js';
 import type { Logger } from '../system/log.js';
-import { inspectionOf, perform, statelessOf, type Subject } from './checkpoints.js';
+import { type AnyIsolator, inspectionOf, perform, type Subject } from './checkpoints.js';
 import type { PrivateCopy } from './copy.js';
 import { logReaderOf } from './output.js';
 import { watchRestarts } from './restarts.js';
@@ -52,7 +51,7 @@ export function copiesOf(
   let wantedSpares = 1;
   /** Aborts when the present isolator is closed. */
   let life = new AbortController();
-  let opening: Promise<Isolator> | undefined;
+  let opening: Promise<AnyIsolator> | undefined;
 
   function withDeadline<A>(
     code: ErrorCode,
@@ -78,9 +77,9 @@ export function copiesOf(
   }
 
   const warn = (message: string): void => log.warn({ service }, message);
-  const open = (): Promise<Isolator> =>
+  const open = (): Promise<AnyIsolator> =>
     (opening ??= withDeadline('INIT_FAILED', 'prepare for private copies', () =>
-      callHook((context) => isolate.open(context, warn), instance, life.signal),
+      callHook((context) => isolate.open(context, warn) as AnyIsolator, instance, life.signal),
     ).catch((error: unknown) => {
       opening = undefined;
       throw error;
@@ -137,7 +136,7 @@ export function copiesOf(
       ...{ service, instance, values, stack: subject.stack },
       canReset: first.reset !== undefined,
       canCheckpoint: first.checkpoint !== undefined && first.dropCheckpoint !== undefined,
-      canInspect: statelessOf(first)?.inspect !== undefined,
+      canInspect: first.inspect !== undefined,
       inspect: (what, ask, limit) =>
         inOrder(async () => {
           const [own, readLog] = [inspectionOf(await open(), subject), logReaderOf(instance)];
@@ -198,7 +197,7 @@ export function copiesOf(
       withDeadline(
         'INIT_FAILED',
         'look at its other databases',
-        async (signal) => statelessOf(await open())?.writtenElsewhere?.(signal) ?? [],
+        async (signal) => (await open()).writtenElsewhere?.(signal) ?? [],
       ),
     async close({ drop }) {
       try {

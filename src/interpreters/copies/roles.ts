@@ -2,7 +2,6 @@
 import { mapValues, sameData } from '../../algebra/data.js';
 import { failure } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
-import { serverCopiesOf } from '../../algebra/server-copies.js';
 import { launchOf, type View, wiringOf } from '../../algebra/wiring.js';
 import { evaluate } from '../run/evaluate.js';
 import { volumesOf } from '../drivers/container/container-run.js';
@@ -49,7 +48,7 @@ function obstacleToSecond(
 /** Whether a service's copies are servers. Throws if they must be, and cannot. */
 export function takesServer(originals: Originals, node: Node, byPlugin: boolean): boolean {
   const { name: service, definition } = node;
-  const copies = serverCopiesOf(definition);
+  const copies = definition.isolate?.servers;
   if (copies === undefined || !(copies.isRequired || byPlugin)) return false;
   const obstacle = obstacleToSecond(originals, node, 'server');
   if (obstacle === undefined) return copies.isRequired || originals.engine.kind !== 'memory';

@@ -1,7 +1,6 @@
 // Starts one worker's share of a group: its databases, its servers, and the services that follow them.
 import { failure } from '../../algebra/errors.js';
 import type { Isolation } from '../../algebra/hooks.js';
-import { serverCopiesOf } from '../../algebra/server-copies.js';
 import { callHook, type Instance } from '../run/instance.js';
 import type { Branch, Settings, Start } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
@@ -62,7 +61,7 @@ export function stacksOf(source: StackSource): Stacks {
   const told = new Set<string>();
 
   function stateOf(instance: Instance): Promise<unknown> {
-    const read = serverCopiesOf(instance.node.definition)!.read;
+    const read = instance.node.definition.isolate!.servers!.read;
     if (instance.templateFailure) throw instance.templateFailure;
     return remembered(
       states,
@@ -75,7 +74,7 @@ export function stacksOf(source: StackSource): Stacks {
     const { name: service, definition } = instance.node;
     const state = stateOf(instance);
     if (instance.seed) return instance.seed;
-    if (!definition.init && serverCopiesOf(definition)!.read)
+    if (!definition.init && definition.isolate!.servers!.read)
       return (state.catch(() => {}), 'no init');
     if ((await state) !== undefined) return 'no init';
     if (definition.init && !told.has(service))
@@ -85,7 +84,7 @@ export function stacksOf(source: StackSource): Stacks {
   }
 
   async function serverCopy(instance: Instance, closers: (() => unknown)[]): Promise<PrivateCopy> {
-    const { open } = serverCopiesOf(instance.node.definition)!;
+    const { open } = instance.node.definition.isolate!.servers!;
     const state = await stateOf(instance.original!);
     const own = copiesOf(
       instance,
@@ -167,7 +166,7 @@ export function stacksOf(source: StackSource): Stacks {
     await source.copies(service).renewTemplate();
     states.delete(service);
     if (definition.isolate!.prepare || isServer) renewed.add(service);
-    if (!isServer || serverCopiesOf(definition)!.read) return;
+    if (!isServer || definition.isolate!.servers!.read) return;
     const obstacle = await (instance.saveSeed?.() ?? 'its files cannot be saved here');
     if (obstacle === undefined) return;
     renewed.delete(service);

@@ -15,6 +15,7 @@ import { findProtocol, type ServerProtocol } from '../../fence/protocols.js';
 import { takeRefusals } from '../../fence/refusals.js';
 import type { Redirect } from '../../fence/rules.js';
 import { lazy } from '../system/lazy.js';
+import { currentOwnerInName } from '../system/processes/owner.js';
 
 /** A service that a process is to use. */
 export interface Reachable {
@@ -57,7 +58,11 @@ export function runFence(
   allow: readonly string[],
   fenced: Fenced,
 ): RunFence {
-  const refusals = join(tmpdir(), `sb-refused-${randomBytes(12).toString('hex')}`);
+  // With that name, it is swept up if this process is killed.
+  const refusals = join(
+    tmpdir(),
+    `servicebox-${randomBytes(12).toString('hex')}-${currentOwnerInName()}`,
+  );
   const folder = process.cwd();
   const allNodes = lazy((): Node[] => {
     const graph = graphOf(services);

@@ -6,7 +6,7 @@ import {
   type ServiceboxError,
 } from '../../algebra/errors.js';
 import type { HookContext } from '../../algebra/hooks.js';
-import { initPartsOf, type InitSurroundings } from '../../algebra/init-parts.js';
+import { type InitSurroundings } from '../../algebra/init-parts.js';
 import { allDependencies } from '../../algebra/node.js';
 import { fencedEnv } from '../../fence/fence.js';
 import { scaled, formatDuration, within } from '../system/clock.js';
@@ -61,7 +61,7 @@ export async function initialise(
   const { signal } = run;
   const { name: service, definition } = instance.node;
   const { init, isolate } = definition;
-  const parts = initPartsOf(definition);
+  const parts = definition.init?.parts;
   run.fence.enter([...run.instances.values(), instance]);
   const call = async (
     field: string,

@@ -8,7 +8,7 @@ import type { Instance } from '../run/instance.js';
 import type { Variation } from '../run/run.js';
 
 /** Registered, so that one copy of the library can drive a runner that another made. */
-export const INTERNALS = Symbol.for('servicebox.internals.v1');
+export const INTERNALS = Symbol.for('servicebox.internals.v2');
 
 /** What the test-runner hooks and the CLI need from a runner, beyond its public calls. */
 export interface Internals<All extends Shape = Shape> {
@@ -23,8 +23,8 @@ export interface Internals<All extends Shape = Shape> {
   earlyEnv(): Record<string, string | undefined>;
   /** Whether `setUp` would attach to a run that this process has inherited or shares. */
   matchesSharedRun(): Promise<boolean>;
-  /** Lends copies of all running services that have them. A runner of the first releases lacks it. */
-  lender?(): Lender;
+  /** Lends copies of all running services that have them. */
+  lender(): Lender;
   /** Sends this runner's `control` and `isolate` to another's services, until the result is called. */
   redirect(to: Runner<All>): () => void;
 }
@@ -34,6 +34,6 @@ export function internalsOf<All extends Shape>(box: Runner<All>): Internals<All>
   const internals = (box as { [INTERNALS]?: Internals<All> } | undefined)?.[INTERNALS];
   if (internals !== undefined) return internals;
   throw failure('INVALID_SPEC', `Expected a runner, not ${describe(box)}.`, {
-    hint: 'Pass what runner({ app, services }) returns.',
+    hint: 'Pass what runner({ app, services }) returns, from this version of servicebox.',
   });
 }

@@ -66,7 +66,6 @@ export function asOwner(isolate: Isolation, { user, password }: MaybeLogin): Iso
   return {
     ...isolate,
     prepare: (context) => isolate.prepare?.(withLogin(context)),
-    // `open` also carries what the plugins need to know of whole servers.
-    open: Object.assign(open, isolate.open),
+    open,
   };
 }

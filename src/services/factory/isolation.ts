@@ -1,5 +1,10 @@
 import type { Isolation } from '../../index.js';
-import { ANY_SERVER, type ServerCopies, withServerCopies } from '../../internal.js';
+import {
+  ANY_SERVER,
+  type IsolationWithServers,
+  noDatabases,
+  type ServerCopies,
+} from '../../internal.js';
 import * as is from './option-rules.js';
 
 /** How a server that is a copy is reset as a whole. `prepare` runs on the shared one, after `init`. */
@@ -29,12 +34,11 @@ export const choiceRule = is.must("true, false, 'database' or 'server'", (value)
 export function isolationFor<Context, Provided>(
   { isolate, whole }: Copyable<Context, Provided>,
   choice: Choice,
-): Isolation<Context, Provided> | undefined {
+): IsolationWithServers<Context, Provided> | undefined {
   if (choice === false) return undefined;
-  if (choice === 'server')
-    return whole
-      ? withServerCopies({ prepare: whole.prepare }, { ...whole, isRequired: true })
-      : (ANY_SERVER as never);
+  if (choice === 'server' && !whole) return ANY_SERVER as IsolationWithServers<Context, Provided>;
+  if (choice === 'server' && whole)
+    return { open: noDatabases, prepare: whole.prepare, servers: { ...whole, isRequired: true } };
   if (choice === 'database' || !isolate || !whole?.read) return isolate;
-  return withServerCopies({ ...isolate, prepare: whole.prepare }, { ...whole, isRequired: false });
+  return { ...isolate, prepare: whole.prepare, servers: { ...whole, isRequired: false } };
 }

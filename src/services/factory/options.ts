@@ -1,4 +1,4 @@
-import type { ContainerSpec, HookContext, Init, Deps, Spec } from '../../index.js';
+import type { ContainerSpec, HookContext, Init, Deps, Spec, TakesOptions } from '../../index.js';
 import type { Migrations } from '../migrations/migrations.js';
 import type { Replacing } from './replaces.js';
 
@@ -59,7 +59,13 @@ export type Factory<Default extends string, Own, Provided, Options> = <
   const Added extends PortSpecs = Record<never, never>,
 >(
   options?: ServiceOptions<Name, Dependency, Added, Own, Provided> & Options,
-) => NoInfer<Spec<Name, AllPorts<Own, Added>, Provided, Upstream<Dependency>>>;
+) => NoInfer<
+  Spec<Name, AllPorts<Own, Added>, Provided, Upstream<Dependency>> &
+    TakesOptions<Options & Pick<ServiceOptions<Name, Dependency, Added, Own, Provided>, Changeable>>
+>;
+
+/** The options of every ready-made service that `configure` takes, beside those of any spec. */
+type Changeable = 'init' | 'files' | 'mounts' | 'readyTimeout' | 'isolate';
 
 /** For a server that takes flags. */
 export interface Flags {

@@ -8,14 +8,15 @@ import {
   type OnLocal,
   STAND_IN_SECRET,
   type Tuning,
-  withOnLocal,
-  withTuning,
+  READY_MADE_FORMAT,
+  type ReadyMadeFields,
 } from '../../internal.js';
 import { existingServer, type ServerKind } from '../existing/server.js';
 import { type Durable, type Factory, MANAGED } from './options.js';
 import type { PortSpecs, ServiceOptions } from './options.js';
 import { type Choice, choiceRule, type Copyable, isolationFor } from './isolation.js';
 import * as is from './option-rules.js';
+import { changedOptions } from './changed-options.js';
 import { conflictsWith, readReplaces, replacesRule, type Replacing } from './replaces.js';
 
 type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>, secret: string) => Value);
@@ -166,7 +167,11 @@ function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
     ...server.provides(ports as never, viewpoint === 'container', secret),
   });
   // The types of `service` do not have these.
-  const privateFields = {
+  const privateFields: ReadyMadeFields = {
+    readyMade: READY_MADE_FORMAT,
+    tuning: options.container?.entrypoint ? undefined : server.tuning,
+    onLocal: server.local?.(options.image === undefined ? recipe.image : ''),
+    withOptions: (changes) => specOf(recipe, changedOptions(given, changes)),
     onServer: server.existing && ((url: string) => serverAt(url, server, options)),
     onDisk: onDiskOf(recipe, server, given),
     speaks: protocol && {
@@ -180,10 +185,7 @@ function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
     dependsOn: [...(server.dependsOn ?? []), ...(options.dependsOn ?? [])],
     containers: [container],
     state: server.state,
-    provides: withOnLocal(
-      withTuning(provides, options.container?.entrypoint ? undefined : server.tuning),
-      server.local?.(options.image === undefined ? recipe.image : ''),
-    ),
+    provides,
     ready: ready.all(...server.ready, timeout === undefined ? {} : { timeout }),
     init: server.init ? server.init(options.init) : options.init,
     isolate: isolationFor(server, options.isolate),

@@ -94,3 +94,10 @@ export const localForm =
       settings: { ...server.settings, args, zone },
     };
   };
+
+/** A login as the spec gives it. Without a password, a local server gets a secret one. */
+export interface LocalLogin {
+  readonly user: string;
+  readonly password: string | undefined;
+  readonly database: string;
+}

@@ -1,5 +1,5 @@
 import type { Command, HookContext, Init, Path } from '../../index.js';
-import { hashOf, type InitSurroundings, messageOf, withInitParts } from '../../internal.js';
+import { hashOf, type InitSurroundings, type InitWithParts, messageOf } from '../../internal.js';
 import * as is from '../factory/option-rules.js';
 import { canReadClock } from './clock.js';
 import type { DatabaseValues, Migrator, Step } from './migrator.js';
@@ -60,7 +60,7 @@ export function withMigrations<
   migrations: Migrations | readonly Migrations[],
   migrator: Migrator<Values>,
   init: Init<Own> | undefined,
-): Init<Own> {
+): InitWithParts<Own> {
   // An init that is not valid is passed on, so that the runner reports its problems.
   if (init !== undefined && typeof init?.run !== 'function') return init;
   const steps = [migrations].flat().map((each) => ({ ...each, from: [each.from].flat() }));
@@ -118,7 +118,8 @@ export function withMigrations<
     repeatable: init === undefined,
     ...init,
     key,
-    run: withInitParts<Own>({
+    run: init?.run ?? (() => {}),
+    parts: {
       run: runFrom(0),
       runUncached: runFrom(cached.length),
       addedKey: () => addedKey(steps),
@@ -134,6 +135,6 @@ export function withMigrations<
           ? runFrom(0)
           : (context, surroundings) => runSteps(cached, context, surroundings),
       },
-    }),
+    },
   };
 }

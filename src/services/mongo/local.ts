@@ -1,11 +1,18 @@
 import { type Check, type Endpoint, type HookContext, ready } from '../../index.js';
-import type { OnLocal } from '../../internal.js';
+import type { OnLocal, ServerProgram } from '../../internal.js';
 import type { MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
-import { PROGRAMS } from '../local/programs.js';
 import { hasCode, session } from '../protocol/session.js';
 import { logIn, type Run, UNAUTHORIZED } from './client.js';
 import type { MongoValues } from './isolation.js';
+
+/** The server's program. */
+export const PROGRAM: ServerProgram = {
+  name: 'mongo',
+  files: ['mongod'],
+  version: /db version v(\d[\d.]*)/,
+  packages: { brew: 'mongodb/brew/mongodb-community', conda: ['mongodb'] },
+};
 
 const ALREADY_INITIATED = '23';
 const CLIENTS = ['mongosh', 'mongo', 'mongodump', 'mongorestore', 'mongoimport', 'mongoexport'];
@@ -38,7 +45,7 @@ export function localMongo(
     ...(user ? [once(addRoot, UNAUTHORIZED)] : []),
   ];
   return localForm({ usualImage, programs: /^mongod$/, variables: /^MONGO_INITDB_/ }, (args) => ({
-    program: PROGRAMS.mongo,
+    program: PROGRAM,
     settings: { user, password, database: provides({ host: '', port: 0 } as Endpoint).database },
     madeWith: { user, password, set },
     state: set ? 'port' : 'files',

@@ -1,27 +1,19 @@
-import { type Check, type Endpoint, ready } from '../../index.js';
-import { DATA_PLACES } from '../data-places.js';
-import { addressOf, loginOf, type MaybeLogin } from '../factory/address.js';
+import { loginOf } from '../factory/address.js';
+import { serverFrom } from '../factory/definition.js';
 import type { Durable, Flags, OptionalLogin } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import type { Replacing } from '../factory/replaces.js';
 import * as is from '../factory/option-rules.js';
-import {
-  commandMigrationsRule,
-  type Migrations,
-  withMigrations,
-} from '../migrations/migrations.js';
-import { bytes } from '../protocol/bytes.js';
-import { message } from './client.js';
+import { commandMigrationsRule, type Migrations } from '../migrations/migrations.js';
+import { mongoServer } from './definition.js';
 import { writeAllToFiles } from './flush.js';
 import { existingMongo } from './existing.js';
-import { mongoIsolation, type MongoValues } from './isolation.js';
-import { localMongo } from './local.js';
-import { mongoMigrator } from './migrating.js';
-import { wholeMongo } from './whole-server.js';
+import type { MongoValues } from './isolation.js';
 
 type CommandStep = Migrations & Required<Pick<Migrations, 'command'>>;
 
-interface MongoOptions extends Flags, Durable, OptionalLogin, Replacing {
+/** The options that `mongo` has beside those of every ready-made service. */
+export interface MongoOptions extends Flags, Durable, OptionalLogin, Replacing {
   /** Default: `test`. */
   readonly database?: string;
   /** Runs a replica set of one, which transactions and change streams need. Default: `false`. */
@@ -31,54 +23,6 @@ interface MongoOptions extends Flags, Durable, OptionalLogin, Replacing {
 }
 
 const SET = 'rs0';
-
-/** By default the journal takes 200 MB at once, which on a tmpfs is memory. */
-export const MONGO_TUNING = {
-  wiredTigerEngineConfigString: [
-    '--wiredTigerEngineConfigString',
-    'log=(file_max=10MB,prealloc=false)',
-  ],
-  diagnosticDataCollection: ['--setParameter', 'diagnosticDataCollectionEnabled=false'],
-};
-
-// Fields of a reply, as BSON has them: a type, a name and a value.
-const PRIMARY = bytes([0x08], 'isWritablePrimary\0', [1]);
-const OK = bytes([0x01], 'ok\0', [0, 0, 0, 0, 0, 0, 0xf0, 0x3f]);
-
-/** Passes once the server takes writes. */
-export const isPrimary = <Port extends string>(port: Port): Check<Port> =>
-  ready.tcp(port, {
-    send: message('admin', { hello: 1 }),
-    expect: (reply) => Buffer.from(reply).includes(PRIMARY),
-  });
-
-/** This check initiates the set, since a set on tmpfs needs that again after each start. */
-export const isInitiated = <Port extends string>(
-  port: Port,
-  set = SET,
-  number = 27017,
-): Check<Port> =>
-  ready.tcp(port, {
-    send: message('admin', {
-      replSetInitiate: { _id: set, members: [{ _id: 0, host: `localhost:${number}` }] },
-    }),
-    expect: (reply) => [OK, 'AlreadyInitialized'].some((sign) => Buffer.from(reply).includes(sign)),
-  });
-
-/** Gives the values of a server at an endpoint. */
-export function mongoValues(
-  login: MaybeLogin,
-  database: string,
-  isSet: boolean,
-): (endpoint: Pick<Endpoint, 'host' | 'port'>) => MongoValues {
-  // A set names its member by an address that only the container itself can reach.
-  const query = isSet ? '?directConnection=true' : login.user ? '?authSource=admin' : '';
-  return (endpoint) => ({
-    ...addressOf('mongodb', endpoint, login, `/${database}${query}`),
-    ...login,
-    database,
-  });
-}
 
 // The image runs these scripts on a member that has no set yet, which refuses every write.
 const isInitScript = (entry: unknown): boolean =>
@@ -98,7 +42,7 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
   name: 'mongo',
   image: 'mongo:7.0.40',
   ports: { mongo: 27017 },
-  protocol: 'mongo',
+  protocol: mongoServer.protocol,
   options: {
     user: is.line(),
     password: is.line(),
@@ -123,31 +67,21 @@ export const mongo = readyMade<'mongo', { mongo: 27017 }, MongoValues, MongoOpti
   variables: { MONGO_INITDB_ROOT_USERNAME: 'user', MONGO_INITDB_ROOT_PASSWORD: 'password' },
   server({ database = 'test', replicaSet, args = [], durable, migrations, ...options }) {
     const login = loginOf(options);
-    const valuesAt = mongoValues(login, database, replicaSet ?? false);
-    const databases = mongoIsolation(database);
+    const set = replicaSet ? SET : undefined;
     return {
+      ...serverFrom(
+        mongoServer,
+        { login, database, set, port: 27017, durable },
+        'mongo',
+        migrations,
+      ),
       command: [...(replicaSet ? ['--replSet', SET] : []), ...args],
       env: {
         MONGO_INITDB_ROOT_USERNAME: login.user,
         MONGO_INITDB_ROOT_PASSWORD: login.password,
         MONGO_INITDB_DATABASE: database,
       },
-      data: DATA_PLACES.mongo.folders,
       flush: writeAllToFiles,
-      state: durable ? 'files' : 'memory',
-      ready: replicaSet ? [isInitiated('mongo'), isPrimary('mongo')] : [isPrimary('mongo')],
-      provides: (ports) => valuesAt(ports.mongo),
-      local: (image) =>
-        localMongo(
-          { ...login, set: replicaSet ? SET : undefined },
-          isPrimary('mongo'),
-          valuesAt,
-          image,
-        ),
-      init: migrations && ((init) => withMigrations(migrations, mongoMigrator, init)),
-      isolate: databases,
-      whole: wholeMongo(database, databases),
-      tuning: durable ? undefined : MONGO_TUNING,
       existing: { kind: existingMongo(replicaSet ?? false) },
     };
   },

@@ -1,10 +1,25 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { OnLocal, Site } from '../../internal.js';
+import type { OnLocal, ServerProgram, Site } from '../../internal.js';
 import { sqlValues } from '../factory/address.js';
-import { localForm } from '../local/container.js';
-import { type LocalLogin, PROGRAMS } from '../local/programs.js';
+import { localForm, type LocalLogin } from '../local/container.js';
 import { quoted } from './sql-text.js';
+
+/** The program of each server. */
+export const PROGRAMS: Record<'mysql' | 'mariadb', ServerProgram> = {
+  mysql: {
+    name: 'mysql',
+    files: ['mysqld'],
+    version: /^(?!.*MariaDB).* Ver (\d[\d.]*)/,
+    packages: { dnf: 'mysql-server', brew: 'mysql', conda: ['mysql-server', 'mysql-client'] },
+  },
+  mariadb: {
+    name: 'mariadb',
+    files: ['mariadbd', 'mysqld'],
+    version: / Ver (\d[\d.]*)-MariaDB/,
+    packages: { apt: 'mariadb-server', dnf: 'mariadb-server', brew: 'mariadb', conda: ['mariadb'] },
+  },
+};
 
 const CLIENTS = ['mysql', 'mysqldump', 'mysqladmin', 'mysqlimport', 'mysqlcheck'];
 const MARIADB_CLIENTS = [

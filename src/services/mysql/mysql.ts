@@ -1,35 +1,13 @@
-import { type Check, type HookContext, ready } from '../../index.js';
 import { THE_SECRET } from '../../internal.js';
-import { DATA_PLACES } from '../data-places.js';
-import { type SqlValues, sqlValues } from '../factory/address.js';
+import type { SqlValues } from '../factory/address.js';
+import { serverFrom } from '../factory/definition.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
-import { migrationsRule, withMigrations } from '../migrations/migrations.js';
-import { logInOnce } from './client.js';
-import { existingMysql } from './existing.js';
-import { mysqlIsolation } from './isolation.js';
-import { localMysql } from './local.js';
-import { mysqlMigrator } from './migrating.js';
-import { wholeMysql } from './whole-server.js';
+import { migrationsRule } from '../migrations/migrations.js';
+import { mariadbServer, type MysqlDefinition, mysqlServer } from './definition.js';
 
 type Ports = { mysql: 3306 };
-
-const PROTOCOL_VERSION = 10;
-
-/** Passes once the server sends its greeting. */
-export const sendsGreeting = <Port extends string>(port: Port): Check<Port> =>
-  ready.tcp(port, { expect: (greeting) => greeting[4] === PROTOCOL_VERSION });
-
-/** Makes the user's first login. */
-export const hasLoggedIn = <Port extends string>(): Check<Port> =>
-  ready.check((context: HookContext & SqlValues) => logInOnce(context, context.signal)) as never;
-
-/** Room for sixteen workers, each with its own pool and its app's. */
-export const MYSQL_TUNING = { max_connections: ['--max-connections=400'] };
-
-/** Without this in the URL, mysql2 and the JDBC driver refuse a first login that is not over TLS. */
-export const PUBLIC_KEY_QUERY = '?allowPublicKeyRetrieval=true';
 
 // With these flags the log is still written at each commit, so a copy of the files misses no commit.
 // A server ignores a "loose" flag that it does not know.
@@ -43,14 +21,15 @@ const noQuotes = is.never(
 /** What the two servers share. Each image reads variables that start with its own name. */
 function recipe<Name extends 'mysql' | 'mariadb'>(
   name: Name,
-  own: { image: string; fastFlags: readonly string[]; password: is.Rule; query?: string },
+  definition: MysqlDefinition,
+  own: { image: string; fastFlags: readonly string[]; password: is.Rule },
 ): Recipe<Name, Ports, SqlValues, SqlOptions> {
   const prefix = name.toUpperCase();
   return {
     name,
     image: own.image,
     ports: { mysql: 3306 },
-    protocol: 'mysql',
+    protocol: definition.protocol,
     readyTimeout: 120_000,
     options: {
       user: is.line(
@@ -75,6 +54,12 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
       [`${prefix}_DATABASE`]: 'database',
     },
     server: ({ user = 'test', password, database = 'test', args = [], durable, migrations }) => ({
+      ...serverFrom(
+        definition,
+        { user, password, localPassword: password, root: { password }, database },
+        'mysql',
+        migrations,
+      ),
       command: [...(durable ? [] : [...FAST_FLAGS, ...own.fastFlags]), ...args],
       env: {
         [`${prefix}_ROOT_PASSWORD`]: password ?? THE_SECRET,
@@ -85,25 +70,6 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
           [`${prefix}_PASSWORD`]: password ?? THE_SECRET,
         }),
       },
-      data: DATA_PLACES[name].folders,
-      state: 'files',
-      ready: [sendsGreeting('mysql'), ...(name === 'mysql' ? [hasLoggedIn<'mysql'>()] : [])],
-      provides: (ports, _, secret) =>
-        sqlValues(
-          'mysql',
-          ports.mysql,
-          { user, password: password ?? secret },
-          database,
-          own.query,
-        ),
-      init:
-        migrations &&
-        ((init) => withMigrations(migrations, mysqlMigrator({ user, database }), init)),
-      isolate: mysqlIsolation(password, database),
-      whole: wholeMysql(password),
-      tuning: MYSQL_TUNING,
-      local: (image) => localMysql(name, { user, password, database }, own.query, image),
-      existing: { kind: existingMysql(own.query) },
     }),
   };
 }
@@ -119,7 +85,7 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
  * ```
  */
 export const mariadb = readyMade(
-  recipe('mariadb', {
+  recipe('mariadb', mariadbServer, {
     image: 'mariadb:12.3.2',
     fastFlags: ['--innodb-log-file-size=16M'],
     password: is.line(),
@@ -137,11 +103,10 @@ export const mariadb = readyMade(
  * ```
  */
 export const mysql = readyMade(
-  recipe('mysql', {
+  recipe('mysql', mysqlServer, {
     image: 'mysql:9.7.2',
     // With the binary log on, only root could create triggers and functions.
     fastFlags: ['--skip-log-bin', '--loose-innodb-redo-log-capacity=16M', '--loose-mysqlx=OFF'],
-    query: PUBLIC_KEY_QUERY,
     // The limit is what the server's RSA key can carry at login.
     password: is.line(noQuotes, is.maxBytes(200)),
   }),

@@ -1,10 +1,22 @@
 import { dirname, join } from 'node:path';
-import type { OnLocal } from '../../internal.js';
+import type { OnLocal, ServerProgram } from '../../internal.js';
 import { sqlValues } from '../factory/address.js';
-import { localForm } from '../local/container.js';
-import { type LocalLogin, PROGRAMS } from '../local/programs.js';
+import { localForm, type LocalLogin } from '../local/container.js';
 import { authorityOf, serverIdentityOf } from './certificates.js';
 import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND, tlsFlags, tlsSeed } from './tls.js';
+
+/** The server's program. */
+export const PROGRAM: ServerProgram = {
+  name: 'postgres',
+  files: ['postgres'],
+  version: /\(PostgreSQL\) (\d[\d.]*)/,
+  packages: {
+    apt: 'postgresql',
+    dnf: 'postgresql-server',
+    brew: 'postgresql',
+    conda: ['postgresql'],
+  },
+};
 
 /** The vendor's Alpine image sorts by code point, and knows the case of every letter. */
 const LOCALE =
@@ -27,7 +39,7 @@ export const localPostgres = (
       harmless: { POSTGRES_INITDB_ARGS: /^--no-sync --wal-segsize=1$/ },
     },
     (args) => ({
-      program: PROGRAMS.postgres,
+      program: PROGRAM,
       settings: { user, password, database, ...(tls && { tls }) },
       madeWith: { user, password, database },
       pidFile: 'data/postmaster.pid',

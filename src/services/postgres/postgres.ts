@@ -1,28 +1,20 @@
-import { type Check, ready } from '../../index.js';
 import { THE_SECRET } from '../../internal.js';
-import { DATA_PLACES } from '../data-places.js';
-import { type SqlValues, sqlValues } from '../factory/address.js';
+import { serverFrom } from '../factory/definition.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import * as is from '../factory/option-rules.js';
-import { migrationsRule, withMigrations } from '../migrations/migrations.js';
-import { authorityOf, serverIdentityOf } from './certificates.js';
-import { PROBE_NAME, startupMessage } from './client.js';
-import { existingPostgres } from './existing.js';
-import { postgresIsolation } from './isolation.js';
-import { localPostgres } from './local.js';
-import { postgresMigrator } from './migrating.js';
+import { migrationsRule } from '../migrations/migrations.js';
+import { serverIdentityOf } from './certificates.js';
+import { postgresServer, type PostgresValues } from './definition.js';
 import { IDENTITY, LOCAL_HOSTS, TLS_COMMAND, tlsSeed } from './tls.js';
-import { wholePostgres } from './whole-server/index.js';
 
-interface PostgresOptions extends SqlOptions {
+/** The options that `postgres` has beside those of every ready-made service. */
+export interface PostgresOptions extends SqlOptions {
   /** Serves TLS too, and provides the certificate of its authority as `ca`. Default: `false`. */
   readonly tls?: boolean;
 }
 
-type Values = SqlValues & { readonly ca?: string };
-
-const HOME = DATA_PLACES.postgres.folders[0]!;
+const HOME = postgresServer.dataPlaces.folders[0]!;
 
 // Commits stay synchronous. That costs nothing without fsync, and a copy of the files misses no commit.
 const FAST_FLAGS = ['-c', 'fsync=off', '-c', 'full_page_writes=off'];
@@ -32,24 +24,6 @@ const FAST_ENV = {
   // Small log segments make a smaller data folder.
   POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
 };
-
-/** Room for sixteen workers, each with its own pool and its app's. The table of locks grows with it. */
-export const POSTGRES_TUNING = { max_connections: ['-c', 'max_connections=400'] };
-
-// A server that is ready asks for a password, or refuses this login because it has no TLS (28000).
-// One that is still starting answers with another error.
-const TAKES_LOGINS = /^R\0\0|^E.*\0C28000\0/s;
-
-/** Passes once the server takes logins. */
-export const takesLogins = <Port extends string>(
-  port: Port,
-  user: string,
-  database: string,
-): Check<Port> =>
-  ready.tcp(port, {
-    send: startupMessage({ user, database, application_name: PROBE_NAME }),
-    expect: TAKES_LOGINS,
-  });
 
 // Clients and server each normalise a SCRAM password in their own way.
 const inNormalForm = is.must(
@@ -68,11 +42,11 @@ const inNormalForm = is.must(
  * const db = postgres({ name: 'db', migrations: { from: 'db/migrations' } });
  * ```
  */
-export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, PostgresOptions>({
+export const postgres = readyMade<'postgres', { postgres: 5432 }, PostgresValues, PostgresOptions>({
   name: 'postgres',
   image: 'postgres:18.6-alpine',
   ports: { postgres: 5432 },
-  protocol: 'postgres',
+  protocol: postgresServer.protocol,
   options: {
     user: is.line(
       is.maxBytes(63),
@@ -104,6 +78,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
     migrations,
     tls,
   }) => ({
+    ...serverFrom(postgresServer, { user, password, database, tls }, 'postgres', migrations),
     command: [...(tls ? TLS_COMMAND : ['postgres']), ...(durable ? [] : FAST_FLAGS), ...args],
     files: tls
       ? ({ alias, published }, secret) => {
@@ -119,21 +94,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, Values, Postgr
       POSTGRES_DB: database,
       ...(!durable && FAST_ENV),
     },
-    data: DATA_PLACES.postgres.folders,
     layout: FAST_ENV,
-    state: 'files',
-    ready: [takesLogins('postgres', user, database)],
-    provides: (ports, _, secret) => ({
-      ...sqlValues('postgres', ports.postgres, { user, password: password ?? secret }, database),
-      ...(tls && { ca: authorityOf(tlsSeed(secret, password)) }),
-    }),
-    init:
-      migrations &&
-      ((init) => withMigrations(migrations, postgresMigrator({ user, database }), init)),
-    isolate: postgresIsolation(database),
-    whole: wholePostgres,
-    tuning: POSTGRES_TUNING,
-    local: (image) => localPostgres({ user, password, database }, image, tls),
-    existing: { kind: existingPostgres, refused: tls ? ['tls'] : [] },
+    existing: { kind: postgresServer.provided, refused: tls ? ['tls'] : [] },
   }),
 });

@@ -8,7 +8,8 @@ import { bytes } from '../protocol/bytes.js';
 import { PROTOCOL_HEADER } from './client.js';
 import { rabbitmqIsolation, type RabbitmqValues } from './isolation.js';
 
-interface RabbitmqOptions extends Durable, Replacing {
+/** The options that `rabbitmq` has beside those of every ready-made service. */
+export interface RabbitmqOptions extends Durable, Replacing {
   /** Default: `test`. */
   readonly user?: string;
   /** Default: `test`. */

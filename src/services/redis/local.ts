@@ -1,8 +1,23 @@
-import type { OnLocal } from '../../internal.js';
+import type { OnLocal, ServerProgram } from '../../internal.js';
 import { addressOf, type MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
-import { PROGRAMS } from '../local/programs.js';
 import { writeAllToFiles } from './flush.js';
+
+/** The program of each server. */
+export const PROGRAMS: Record<'redis' | 'valkey', ServerProgram> = {
+  redis: {
+    name: 'redis',
+    files: ['redis-server'],
+    version: /^Redis server v=(\d[\d.]*)/,
+    packages: { apt: 'redis-server', dnf: 'redis', brew: 'redis', conda: ['redis-server'] },
+  },
+  valkey: {
+    name: 'valkey',
+    files: ['valkey-server'],
+    version: /erver v=(\d[\d.]*)/,
+    packages: { apt: 'valkey-server', dnf: 'valkey', brew: 'valkey', conda: ['valkey-server'] },
+  },
+};
 
 /** The file in a container that holds the password. */
 export const CONFIG = '/etc/servicebox-redis.conf';

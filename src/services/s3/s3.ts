@@ -8,7 +8,8 @@ import { s3Isolation, type S3Values } from './isolation.js';
 
 type Ports = { s3: 8333; filer: 8888; master: 9333 };
 
-interface S3Options<Bucket> extends Flags, Durable {
+/** The options that `s3` has beside those of every ready-made service. */
+export interface S3Options<Bucket> extends Flags, Durable {
   /** The buckets that exist at the start, and that a copy has. Default: `['test']`. */
   readonly buckets?: readonly Bucket[];
 }

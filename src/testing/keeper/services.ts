@@ -49,16 +49,7 @@ export async function projectAt(given: string | undefined, expected: Expected): 
   }
   const config = await loadConfig(path);
   const text = readFileSync(path, 'utf8');
-  const { options, derive, matchesSharedRun, lender } = internalsOf(config);
-  if (lender === undefined) {
-    throw failure(
-      'INVALID_SPEC',
-      `${path} takes runner() from an older servicebox than the plugin's.`,
-      {
-        hint: 'Install one version for both. Specs may come from any version.',
-      },
-    );
-  }
+  const { options, derive, matchesSharedRun } = internalsOf(config);
   const graph = graphOf(options.services);
   if (graph._tag === 'Left') throw graph.left;
   const nodes = [...graph.right.nodes.values()];
@@ -100,7 +91,7 @@ async function startLending(
   };
   const fence = fenceWith({});
 
-  const lender = internalsOf(box).lender!();
+  const lender = internalsOf(box).lender();
   let lastRound = 0;
   let preparing: Promise<void> | undefined;
   const prepared = (): Promise<void> =>

@@ -60,12 +60,3 @@ test('a copy that was lost in a restart is not lent', async () => {
   await box.control('store').restart();
   expect((await lender.lend()).copies[0]!.values.n).toBe(2);
 });
-
-test('a runner that knows only the public hooks gets nested checkpoints too', async () => {
-  const { calls, fields } = noting();
-  const args = ['sb_1', { n: 1 }, new AbortController().signal] as const;
-  await fields.isolate.open().checkpoint!(...args);
-  await fields.isolate.open().dropCheckpoint!(...args);
-  await expect(fields.isolate.open().dropCheckpoint!(...args)).rejects.toThrow('no checkpoint');
-  expect(calls).toEqual(['save []', 'undo c1 []']);
-});

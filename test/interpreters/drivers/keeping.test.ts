@@ -87,25 +87,3 @@ describe.each([1, 2])('what format %i stored', (format) => {
     expect(engine.calls().filter(({ step }) => step === 'create')).toHaveLength(1);
   });
 });
-
-test('a shared run in format 2 is attached to', async () => {
-  const engine = memoryEngine();
-  await connected(engine, async (connection) => {
-    await connection.image({ source: 'registry.test/db:1' }, {});
-    await connection.create({
-      name: 'db',
-      image: '',
-      env: {},
-      labels: {},
-      networks: [],
-      settings: {},
-    });
-  });
-  vi.stubEnv(
-    'SERVICEBOX_RUN_2',
-    readFileSync(new URL('fixtures/run-2.json', import.meta.url), 'utf8'),
-  );
-  onTestFinished(() => void vi.unstubAllEnvs());
-  const box = runner({ app: 'stored', engine, services: [db(() => expect.unreachable())] });
-  expect(await box.use((registry) => registry.get('db').ports.sql.port)).toBe(24817);
-});

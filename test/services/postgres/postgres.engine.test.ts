@@ -95,7 +95,7 @@ describe('a private copy', () => {
       () => {},
     );
     const copy = await isolator.create('sb_brief', new AbortController().signal);
-    await isolator.drop('sb_brief', copy as never);
+    await isolator.drop('sb_brief', copy as never, []);
     isolator.close!();
     const { url } = (await box.setUp()).get(db);
     const left = () => rows(url, `SELECT FROM pg_database WHERE datname LIKE '%sb_brief'`);

@@ -200,12 +200,12 @@ test('checkpoints outlast a restart of the server', async () => {
   const first = (await isolatorOf(box, db)).isolator;
   const copy = { ...values, ...(await first.create('sb_lasting', signal)) };
   await rows(copy.url, 'INSERT INTO secret VALUES (3)');
-  await first.checkpoint!('sb_lasting', copy, signal);
+  await first.checkpoint!('sb_lasting', copy, signal, []);
   await rows(copy.url, 'DELETE FROM secret');
   await box.control(db).restart();
   const second = (await isolatorOf(box, db)).isolator;
-  await second.reset!('sb_lasting', copy, signal);
+  await second.reset!('sb_lasting', copy, signal, [undefined]);
   expect(await rows(copy.url, 'TABLE secret')).toEqual([[1], [2], [3]]);
-  await second.dropCheckpoint!('sb_lasting', copy, signal);
+  await second.dropCheckpoint!('sb_lasting', copy, signal, []);
   expect(await rows(copy.url, 'TABLE secret')).toEqual([[1], [2]]);
 });

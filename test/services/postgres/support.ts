@@ -46,8 +46,8 @@ export async function isolatorOf(box: object, spec: Spec) {
     const copy = { ...values, ...(await isolator.create(id, signal)) };
     return {
       ...copy,
-      release: async () => void (await isolator.drop(id, copy)),
-      reset: async () => void (await isolator.reset!(id, copy, signal)),
+      release: async () => void (await isolator.drop(id, copy, [])),
+      reset: async () => void (await isolator.reset!(id, copy, signal, [])),
     };
   }
   return { isolator, take, warnings };

@@ -92,7 +92,7 @@ export function launch(
             : blueprint.env,
         command:
           member === node.members[0]
-            ? tuned(node.definition, blueprint.command)
+            ? tuned(blueprint.command, node.definition.tuning)
             : blueprint.command,
         name: engineNameOf(run, member.alias, { reused: false }),
         image: images[node.members.indexOf(member)]!.reference,

@@ -9,7 +9,7 @@ import { imageRequestOf } from '../../drivers/container/images.js';
 import type { Connection } from '../../engines/engine.js';
 import type { Shared } from '../../run/instance.js';
 import type { Settings } from '../../run/run.js';
-import { type HandedService, type Handoff, signatureOf } from './handoff.js';
+import type { HandedService, Handoff } from './handoff.js';
 
 /** What a runner that may attach has to compare with. */
 export interface Comparer extends Pick<Settings, 'app' | 'imagePrefix'> {
@@ -28,8 +28,7 @@ export async function differencesOf(
   const identities = new Map<string, Promise<Identity>>();
 
   async function changesOf(node: Node, handed: HandedService): Promise<string[]> {
-    const { shared } = handed;
-    if (shared === undefined) return handed.signature === signatureOf(node) ? [] : ['its spec'];
+    const shared = handed.shared!;
     const found = imagesHere(comparer, node, handed, shared);
     const identify = async (): Promise<Identity> =>
       identityOf(node, {

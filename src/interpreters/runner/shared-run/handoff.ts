@@ -1,5 +1,4 @@
 import { isPlainObject } from '../../../algebra/data.js';
-import type { Node } from '../../../algebra/node.js';
 import {
   entriesOf,
   type Entry,
@@ -20,9 +19,11 @@ import { actionsOf } from './remote-units.js';
 
 const PREFIX = 'SERVICEBOX_RUN_';
 
-/** What a process that owns a run tells its children. Every later release must read each format. */
+const FORMAT = 3;
+
+/** What a process that owns a run tells its children. They pass over one of another format. */
 export interface Handoff {
-  readonly format: 1 | 2;
+  readonly format: typeof FORMAT;
   readonly app: string;
   readonly registry: RegistryJSON;
   readonly services: Readonly<Record<string, HandedService>>;
@@ -33,10 +34,8 @@ export interface HandedService {
   /** True when a restart loses the result of `init`. */
   readonly forgetful: boolean;
   readonly containers: readonly ContainerHandle[];
-  /** In format 1: a hash of the spec without its functions. */
-  readonly signature?: string;
-  /** In format 2. */
-  readonly shared?: Shared;
+  /** Absent for an `original`, which has that of its copy. */
+  readonly shared?: Shared | undefined;
   readonly templateFailure?: string;
   /** For a service without a container: the process that controls it, and what that can be asked. */
   readonly owner?: OwnerContact & { readonly actions: readonly string[] };
@@ -47,17 +46,12 @@ export interface HandedService {
   readonly original?: HandedService & { readonly entry: Entry };
 }
 
-/** The signature of format 1. */
-export const signatureOf = ({ definition, dependencies }: Node): string =>
-  hashOf({ ...definition, dependsOn: [...dependencies].sort(), ready: undefined });
-
 const handed = (instance: Instance): HandedService => ({
   forgetful: instance.losesInit,
   containers: instance.units.flatMap(({ container }) =>
     container ? { id: container.id, networks: container.networks } : [],
   ),
-  // The hooks of an earlier release do not announce that they will share the run.
-  ...(instance.shared ? { shared: instance.shared } : { signature: signatureOf(instance.node) }),
+  shared: instance.shared,
   templateFailure: instance.templateFailure?.message,
   owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
   seed: instance.seed,
@@ -86,7 +80,7 @@ export function handoffOf(
     };
   });
   const handoff: Handoff = {
-    format: all.every(({ service }) => service.shared) ? 2 : 1,
+    format: FORMAT,
     app,
     registry: registryOf(all.map(({ entry }) => entry)).toJSON(),
     services: Object.fromEntries(all.map(({ name, service }) => [name, service])),
@@ -109,7 +103,7 @@ export function inheritedRuns(app: string): Handoff[] {
 function parse(text: string | undefined): Handoff[] {
   try {
     const data: unknown = JSON.parse(text ?? '');
-    const known = isPlainObject(data) && (data.format === 1 || data.format === 2);
+    const known = isPlainObject(data) && data.format === FORMAT;
     return known && isPlainObject(data.services) ? [data as unknown as Handoff] : [];
   } catch {
     return [];

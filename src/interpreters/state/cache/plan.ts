@@ -1,4 +1,3 @@
-import { initPartsOf } from '../../../algebra/init-parts.js';
 import { allDependencies, type Node } from '../../../algebra/node.js';
 import { STAND_IN_SECRET } from '../../../algebra/secret.js';
 import type { Run } from '../../run/run.js';
@@ -34,7 +33,7 @@ export interface Planner {
 
 /** True for a service whose identity does not say all about its state. */
 const hasHiddenState = (node: Node): boolean =>
-  initPartsOf(node.definition) !== undefined || randomSecret(node) !== STAND_IN_SECRET;
+  node.definition.init?.parts !== undefined || randomSecret(node) !== STAND_IN_SECRET;
 
 /** Looks a service up in the cache. `undefined`: it cannot be cached, and the log says why. */
 export async function planCache(

@@ -1,10 +1,8 @@
 import { basename } from 'node:path';
 import type { FileSpec } from '../../../algebra/container.js';
 import { mapValues } from '../../../algebra/data.js';
-import { publicKindOf } from '../../../algebra/definition.js';
 import type { Fingerprint } from '../../../algebra/diff.js';
 import { existingServerOf } from '../../../algebra/existing-server.js';
-import { initPartsOf } from '../../../algebra/init-parts.js';
 import { localServerOf } from '../../../algebra/local-node.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import { STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
@@ -178,7 +176,9 @@ async function hostFingerprint(
     ...variableFields(env),
     ...portFields(node.ports),
   ]) as Fingerprint;
-  return { basic, added: { kind: publicKindOf(definition) }, mountsChanged: 0, blindSpots: [] };
+  // The records of kept local servers hold this kind.
+  const kind = definition.kind === 'localServer' ? 'hostProcess' : definition.kind;
+  return { basic, added: { kind }, mountsChanged: 0, blindSpots: [] };
 }
 
 /** What a service provides to the host, apart from its host ports and its secret. */
@@ -208,7 +208,7 @@ async function initFields({ definition }: Node): Promise<Field[]> {
   const { init, isolate } = definition;
   // What is prepared for copies that are servers differs from what is prepared for databases.
   const prepared = isCopiedByFiles(definition) ? 'for servers' : 'present';
-  const added = (init?.key && (await initPartsOf(definition)?.addedKey())) ?? [];
+  const added = (init?.key && (await definition.init?.parts?.addedKey())) ?? [];
   const key = await Promise.all(
     (init?.key ?? []).map(async (part) =>
       typeof part === 'string' ? part : hashOfPath(part.path),

@@ -1,5 +1,5 @@
 import type { HookContext } from '../../../algebra/hooks.js';
-import { type Applied, initPartsOf } from '../../../algebra/init-parts.js';
+import { type Applied } from '../../../algebra/init-parts.js';
 import { initialise, surroundingsOf } from '../../run/init.js';
 import type { Instance } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
@@ -12,7 +12,7 @@ export async function catchUp(
   write: (applied: Applied) => Promise<void>,
 ): Promise<void> {
   const { name, definition } = instance.node;
-  const { upgrade } = initPartsOf(definition)!;
+  const { upgrade } = definition.init!.parts!;
   const all = await upgrade.all();
   let applied = before;
   function note(next: Applied): Promise<void> {

@@ -1,7 +1,7 @@
 // The record of a developer's data. Each place stores it with the data, beside what only it needs.
 import { isPlainObject, sameData } from '../../../algebra/data.js';
 import { diff, type Fingerprint } from '../../../algebra/diff.js';
-import { type Applied, initPartsOf, type Upgrade } from '../../../algebra/init-parts.js';
+import { type Applied, type Upgrade } from '../../../algebra/init-parts.js';
 import type { Node } from '../../../algebra/node.js';
 import { hashOf, hashOfPath } from '../../system/files.js';
 import type { KeptData } from './decide.js';
@@ -37,7 +37,7 @@ function stepsOf(node: Node): Pick<Upgrade, 'all' | 'obstacle'> {
   });
   const obstacle = async (applied: Applied): Promise<string | undefined> =>
     sameData(applied, await all()) ? undefined : 'its init has changed';
-  return initPartsOf(node.definition)?.upgrade ?? { all, obstacle };
+  return node.definition.init?.parts?.upgrade ?? { all, obstacle };
 }
 
 /** What a start from nothing would apply today. */

@@ -1,5 +1,4 @@
 // The containers that `reuse` keeps for tests.
-import { initPartsOf } from '../../../../algebra/init-parts.js';
 import type { Resource } from '../../../engines/engine.js';
 import { isKept, LABEL } from '../../../engines/labels.js';
 import { hasInit } from '../../../run/init.js';
@@ -50,7 +49,7 @@ async function surveyInherited(
   const stands =
     seen.changes.length === 0 &&
     seen.matches.every((x) => x.resource.running && !x.outlived && isInitialised(node, x)) &&
-    !(initPartsOf(node.definition) && (await readAppliedIn(run, found[0]!.id)));
+    !(node.definition.init?.parts && (await readAppliedIn(run, found[0]!.id)));
   if (!stands) hostPorts.clear();
   return stands ? seen : undefined;
 }

@@ -1,8 +1,6 @@
-// What the servers share that are read from a container which a Compose file describes.
-import type { Check, Command, Endpoint, HookContext, Init, Isolation } from '../../index.js';
-import { failure, type OnLocal, type Tuning } from '../../internal.js';
-import type { Migrations } from '../migrations/migrations.js';
-import type { Copyable } from './isolation.js';
+// Reads a server's settings from a container that a Compose file describes.
+import type { Isolation } from '../../index.js';
+import { failure } from '../../internal.js';
 import { databaseName } from './option-rules.js';
 
 /** A container, with its variables and its command evaluated. */
@@ -14,31 +12,6 @@ export interface ImportedContainer {
   /** Gives the text of a secret, a config or a mounted file, by its path in the container. */
   readonly readFile?: (path: string) => string | undefined;
 }
-
-/** A server that has been recognised. */
-export interface Server<Kind, Values> extends Copyable<HookContext<unknown> & Values, Values> {
-  readonly kind: Kind;
-  /** The port that the server listens on, inside the container. */
-  readonly port: number;
-  /** `memory` if a copy of the container's files may miss what `init` did. */
-  readonly state: 'files' | 'memory';
-  /** The command that copies need, in place of the container's. */
-  readonly command?: Command;
-  /** The protocol's ready check, given the spec's name for the port. */
-  ready<Port extends string>(port: Port): Check<Port>;
-  provides(endpoint: Pick<Endpoint, 'host' | 'port'>): Values;
-  readonly tuning?: Tuning;
-  /** Its local form, given the spec's name for the port. */
-  local(port: string): OnLocal;
-}
-
-/** A server that can be migrated. */
-export type Migratable<Kind, Values> = Server<Kind, Values> & {
-  withMigrations(
-    migrations: Migrations | readonly Migrations[],
-    init: Init<HookContext<unknown> & Values> | undefined,
-  ): Init<HookContext<unknown> & Values>;
-};
 
 /** The error for a container that does not tell enough. */
 export const unusable = (reason: string, hint: string): Error =>
