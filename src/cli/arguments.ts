@@ -1,8 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { own } from '../algebra/data.js';
+import { suggestion } from '../algebra/suggestion.js';
 import { USUAL_NAMES } from '../compose/load/names.js';
-import { own, suggestion } from '../internal.js';
 import { type CommandName, COMMANDS, type Flag, FLAGS, type Flags } from './flags.js';
 import { LETTERS, LETTERS_AFTER, type Letters } from './flags.js';
 

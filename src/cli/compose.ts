@@ -6,7 +6,8 @@ import { Documents } from '../compose/load/documents.js';
 import { isOn, locate, type Whereabouts } from '../compose/load/locate.js';
 import { Report } from '../compose/load/report.js';
 import { runner } from '../index.js';
-import { defaultLogger, hashOf } from '../internal.js';
+import { hashOf } from '../interpreters/system/files.js';
+import { defaultLogger } from '../interpreters/system/log.js';
 import type { Arguments } from './arguments.js';
 import { COMPOSE_CHECKOUT, type Loading, type Project } from './project.js';
 

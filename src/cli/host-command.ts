@@ -1,5 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
-import { messageOf, spawner } from '../internal.js';
+import { messageOf } from '../algebra/errors.js';
+import { spawner } from '../interpreters/system/processes/spawner.js';
 import { say } from './output.js';
 import { type Interrupts, statusOf } from './signals.js';
 

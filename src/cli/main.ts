@@ -1,6 +1,6 @@
 #!/usr/bin/env node
+import { hidePasswords } from '../algebra/errors.js';
 import { isServiceboxError } from '../index.js';
-import { hidePasswords } from '../internal.js';
 import { type Arguments, parse, UsageError } from './arguments.js';
 import { config } from './commands/config.js';
 import { doctor } from './commands/doctor.js';

@@ -1,5 +1,6 @@
+import { failure } from '../algebra/errors.js';
+import type { Node } from '../algebra/node.js';
 import type { Server } from '../contracts/kept-state.js';
-import { failure, type Node } from '../internal.js';
 import { keeping, specsNamed } from './choice.js';
 import type { Place, Project } from './project.js';
 import { ofServices, withServers } from './servers.js';

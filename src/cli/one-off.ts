@@ -1,17 +1,20 @@
 import { randomBytes } from 'node:crypto';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
+import { mapValues } from '../algebra/data.js';
+import { messageOf } from '../algebra/errors.js';
+import type { Member, Node } from '../algebra/node.js';
 import { splitWords } from '../compose/load/command.js';
-import { job, type Mount, type Spec } from '../index.js';
 import type {
   Connection,
   ContainerRequest,
-  Member,
-  Node,
   PortBinding,
   Variation,
-} from '../internal.js';
-import { defaultLogger, mapValues, messageOf, runHooks, sleep } from '../internal.js';
+} from '../contracts/command-line.js';
+import { runHooks } from '../contracts/command-line.js';
+import { job, type Mount, type Spec } from '../index.js';
+import { sleep } from '../interpreters/system/clock.js';
+import { defaultLogger } from '../interpreters/system/log.js';
 import { type Arguments, UsageError } from './arguments.js';
 import { commandOf, streamsOf, untilEnded, variablesOf, wantsTty } from './terminal.js';
 

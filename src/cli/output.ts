@@ -1,4 +1,4 @@
-import { load } from '../internal.js';
+import { load } from '../installation.js';
 
 /** Writes a command's result. */
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);

@@ -1,11 +1,16 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import * as E from 'fp-ts/lib/Either.js';
+import { failure } from '../algebra/errors.js';
+import { graphOf } from '../algebra/graph.js';
+import type { Node } from '../algebra/node.js';
+import { suggestion } from '../algebra/suggestion.js';
 import { USUAL_NAMES } from '../compose/load/names.js';
 import { configIn, loadConfig } from '../config/load.js';
+import { type Connection, defaultEngine } from '../contracts/command-line.js';
+import { internalsOf } from '../contracts/command-line.js';
 import type { Engine, Runner } from '../index.js';
-import { type Connection, defaultEngine, defaultLogger, failure } from '../internal.js';
-import { graphOf, internalsOf, type Node, suggestion } from '../internal.js';
+import { defaultLogger } from '../interpreters/system/log.js';
 import { type Arguments, UsageError } from './arguments.js';
 
 /** A config file's runner, or a Compose project. */

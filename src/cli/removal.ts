@@ -1,5 +1,6 @@
+import { groupBy } from '../algebra/data.js';
+import { failure } from '../algebra/errors.js';
 import type { Removal } from '../contracts/kept-state.js';
-import { failure, groupBy } from '../internal.js';
 import type { Arguments } from './arguments.js';
 import { counted, print, printJson } from './output.js';
 

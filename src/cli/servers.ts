@@ -1,6 +1,7 @@
 // Finds the servers that a command is about.
+import { failure } from '../algebra/errors.js';
+import { suggestion } from '../algebra/suggestion.js';
 import { type KeptState, type Server, withKeptState } from '../contracts/kept-state.js';
-import { failure, suggestion } from '../internal.js';
 import { type Arguments, UsageError } from './arguments.js';
 import type { Place } from './project.js';
 

@@ -1,11 +1,6 @@
+import { internalsOf, type ProgressEvent, type Variation } from '../contracts/command-line.js';
 import { isServiceboxError, type Registry, type Runner, type RunnerOptions } from '../index.js';
-import {
-  defaultLogger,
-  internalsOf,
-  type ProgressEvent,
-  type Variation,
-  withoutPasswords,
-} from '../internal.js';
+import { defaultLogger, withoutPasswords } from '../interpreters/system/log.js';
 import { liveDisplay } from './display/live.js';
 import { plainDisplay } from './display/plain.js';
 import { timeline } from './display/timeline.js';

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { fstatSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { sleep, type Terminal, type TerminalRequest } from '../internal.js';
+import type { Terminal, TerminalRequest } from '../contracts/command-line.js';
+import { sleep } from '../interpreters/system/clock.js';
 import { type Arguments, UsageError } from './arguments.js';
 import { say } from './output.js';
 

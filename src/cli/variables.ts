@@ -1,13 +1,8 @@
+import { variablePart, variablesFor } from '../algebra/variables.js';
+import type { View } from '../algebra/wiring.js';
+import { appEnvOf, internalsOf } from '../contracts/command-line.js';
 import type { Registry, Runner } from '../index.js';
-import {
-  appEnvOf,
-  entriesOf,
-  internalsOf,
-  variablePart,
-  variablesFor,
-  type View,
-  viewOfEntry,
-} from '../internal.js';
+import { entriesOf, viewOfEntry } from '../registry/registry.js';
 
 /** Each service of a registry, dependencies first. */
 export const viewsOf = (registry: Registry): View[] => entriesOf(registry).map(viewOfEntry);

@@ -1,19 +1,18 @@
+import { isPlainObject } from '../algebra/data.js';
+import { failure } from '../algebra/errors.js';
+import type { Ready } from '../algebra/hooks.js';
+import type { PortNumbers } from '../algebra/ports.js';
+import { suggestion } from '../algebra/suggestion.js';
+import * as is from '../algebra/validation/rules.js';
+import { textEnv } from '../algebra/wiring.js';
 import type { Path, Spec } from '../index.js';
-import {
-  defaultLogger,
-  withoutPasswords,
-  failure,
-  isPlainObject,
-  pathOf,
-  rules as is,
-  suggestion,
-  textEnv,
-} from '../internal.js';
-import type { Logger, PortNumbers, Ready } from '../internal.js';
-import { type LoadOptions, loadProject, type Project } from './load/project.js';
-import { specsOf } from './translate/specs.js';
+import { pathOf } from '../interpreters/system/files.js';
+import { defaultLogger, withoutPasswords } from '../interpreters/system/log.js';
+import type { Logger } from '../interpreters/system/log.js';
 import { choiceRule, migrationsRule } from '../services/servers.js';
+import { type LoadOptions, loadProject, type Project } from './load/project.js';
 import type { ServerOptions, ServerValues } from './translate/servers.js';
+import { specsOf } from './translate/specs.js';
 
 /** Services by name, or by name with the container port of each port name. */
 type Selection = readonly string[] | Readonly<Record<string, PortNumbers>>;

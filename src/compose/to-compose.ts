@@ -1,14 +1,13 @@
+import type { NetworkSpec } from '../algebra/container.js';
+import { mapValues, own } from '../algebra/data.js';
+import { failure } from '../algebra/errors.js';
+import { graphOf } from '../algebra/graph.js';
+import type { Graph } from '../algebra/graph.js';
+import type { DeclaredPort, Node } from '../algebra/node.js';
+import * as is from '../algebra/validation/rules.js';
 import type { Spec } from '../index.js';
-import {
-  defaultLogger,
-  failure,
-  graphOf,
-  mapValues,
-  own,
-  rules as is,
-  withoutPasswords,
-} from '../internal.js';
-import type { DeclaredPort, Graph, Logger, NetworkSpec, Node } from '../internal.js';
+import { defaultLogger, withoutPasswords } from '../interpreters/system/log.js';
+import type { Logger } from '../interpreters/system/log.js';
 import { defined, ifSet } from './translate/subject.js';
 import { containerEntry, type Sections } from './write/container.js';
 import { healthcheckEntry, type Readiness, readinessOf } from './write/readiness.js';

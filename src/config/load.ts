@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { adviceOnDecorators, failure, messageOf } from '../algebra/errors.js';
+import { internalsOf } from '../contracts/lending.js';
 import { isServiceboxError, type Runner } from '../index.js';
-import { adviceOnDecorators, failure, internalsOf, messageOf } from '../internal.js';
 
 export { configIn } from './names.js';
 

@@ -1,5 +1,5 @@
+import { internalsOf } from '../contracts/lending.js';
 import type { Runner, Shape } from '../index.js';
-import { internalsOf } from '../internal.js';
 
 type Teardown = () => Promise<void>;
 

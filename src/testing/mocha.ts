@@ -1,5 +1,5 @@
+import { failure } from '../algebra/errors.js';
 import type { Registry, Runner, Shape } from '../index.js';
-import { failure } from '../internal.js';
 import { freshScope, sharedScope } from './scope.js';
 
 type Hook = (this: Context) => unknown;

@@ -1,4 +1,6 @@
-import { failure, now, rules, scaled, sleep, formatDuration, within } from '../internal.js';
+import { failure } from '../algebra/errors.js';
+import * as rules from '../algebra/validation/rules.js';
+import { now, scaled, sleep, formatDuration, within } from '../interpreters/system/clock.js';
 
 /** Passes unless it throws or rejects. The signal aborts when nobody waits for it any more. */
 type Assertion<A> = (context: { readonly signal: AbortSignal }) => A | PromiseLike<A>;

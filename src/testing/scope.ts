@@ -1,5 +1,6 @@
+import { failure } from '../algebra/errors.js';
+import { internalsOf } from '../contracts/lending.js';
 import type { Registry, Runner, Shape } from '../index.js';
-import { failure, internalsOf } from '../internal.js';
 
 /** The time for which a suite or a test has its services. Each entry point ties one to its hooks. */
 export interface Scope<All extends Shape> {

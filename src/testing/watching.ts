@@ -1,4 +1,5 @@
-import { failure, type TableChanges, type Watched } from '../internal.js';
+import { failure } from '../algebra/errors.js';
+import type { TableChanges, Watched } from '../contracts/lending.js';
 import { currentWorker } from './worker/current.js';
 
 async function during(what: Watched, service: string, work: () => unknown): Promise<unknown> {

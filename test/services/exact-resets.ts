@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { checkpointsOf } from '../../src/internal.js';
+import { checkpointsOf } from '../../src/interpreters/copies/copy.js';
 
 type Step<Change> = { change: Change } | 'reset' | 'checkpoint' | 'dropCheckpoint';
 

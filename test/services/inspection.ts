@@ -2,7 +2,8 @@
 import mysql2 from 'mysql2/promise';
 import type { Engine, Spec } from 'servicebox';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { internalsOf, watch } from '../../src/internal.js';
+import { watch } from '../../src/interpreters/copies/watching.js';
+import { internalsOf } from '../../src/interpreters/runner/internals.js';
 import * as services from '../../src/services/index.js';
 import { testRunner } from '../support/harness.js';
 import { connected } from './postgres/support.js';

@@ -4,7 +4,7 @@ import pg from 'pg';
 import { createClient } from 'redis';
 import type { Engine } from 'servicebox';
 import { expect, onTestFinished, test } from 'vitest';
-import { checkpointsOf } from '../../src/internal.js';
+import { checkpointsOf } from '../../src/interpreters/copies/copy.js';
 import * as services from '../../src/services/index.js';
 import { recordingLogger, testRunner } from '../support/harness.js';
 import { mysqlRows, postgresRows } from './support.js';

@@ -1,6 +1,6 @@
 import { parse, stringify } from 'yaml';
 import { toCompose } from '../../compose/index.js';
-import { internalsOf } from '../../internal.js';
+import { internalsOf } from '../../contracts/command-line.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson } from '../output.js';
 import { loadProject } from '../project.js';

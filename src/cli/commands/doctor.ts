@@ -1,5 +1,6 @@
-import { defaultEngine, defaultLogger, installedPrograms, searchEngine } from '../../internal.js';
+import { defaultEngine, installedPrograms, searchEngine } from '../../contracts/command-line.js';
 import type { ServiceboxError } from '../../index.js';
+import { defaultLogger } from '../../interpreters/system/log.js';
 import { SERVERS } from '../../services/servers.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, table, version } from '../output.js';

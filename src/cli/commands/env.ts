@@ -1,4 +1,5 @@
-import { failure, type View } from '../../internal.js';
+import { failure } from '../../algebra/errors.js';
+import type { View } from '../../algebra/wiring.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, say } from '../output.js';
 import { loadProject, nodesOf, placeOfProject } from '../project.js';

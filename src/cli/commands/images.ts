@@ -1,4 +1,5 @@
-import { imageRequestOf, messageOf } from '../../internal.js';
+import { messageOf } from '../../algebra/errors.js';
+import { imageRequestOf } from '../../contracts/command-line.js';
 import type { Arguments } from '../arguments.js';
 import { say } from '../output.js';
 import { connected, loadProject, nodeNamed, nodesOf, placeOfProject } from '../project.js';

@@ -1,7 +1,7 @@
 import { basename, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
+import { failure } from '../../algebra/errors.js';
 import { configIn, loadConfig } from '../../config/load.js';
-import { failure } from '../../internal.js';
 import { versionOf } from '../../testing/plugins/versions.js';
 import type { Arguments } from '../arguments.js';
 import { configText, stepText } from '../init/config-text.js';

@@ -1,7 +1,12 @@
 import { mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { failure, findProgram, type LocalServer, localServerOf } from '../../internal.js';
-import { onLocalProgram, programsFolder, spawner } from '../../internal.js';
+import { failure } from '../../algebra/errors.js';
+import { localServerOf } from '../../algebra/local-node.js';
+import { onLocalProgram } from '../../algebra/local-node.js';
+import type { LocalServer } from '../../algebra/local-server.js';
+import { findProgram } from '../../contracts/command-line.js';
+import { programsFolder } from '../../contracts/command-line.js';
+import { spawner } from '../../interpreters/system/processes/spawner.js';
 import type { Arguments } from '../arguments.js';
 import { print } from '../output.js';
 import { loadProject, nodesOf } from '../project.js';

@@ -1,5 +1,6 @@
+import { failure } from '../../algebra/errors.js';
+import { suggestion } from '../../algebra/suggestion.js';
 import type { Server } from '../../contracts/kept-state.js';
-import { failure, suggestion } from '../../internal.js';
 import type { Arguments } from '../arguments.js';
 import { placeOf } from '../project.js';
 import { ofServices, withServers } from '../servers.js';

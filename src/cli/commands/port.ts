@@ -1,4 +1,4 @@
-import { failure } from '../../internal.js';
+import { failure } from '../../algebra/errors.js';
 import type { Arguments } from '../arguments.js';
 import { hostAndPort, print } from '../output.js';
 import { placeOf } from '../project.js';

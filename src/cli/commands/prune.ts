@@ -1,13 +1,13 @@
 import { rmSync } from 'node:fs';
 import { basename } from 'node:path';
-import { type Removed, withKeptState } from '../../contracts/kept-state.js';
 import {
   type Connection,
   defaultEngine,
   LABEL,
   type Resource,
-  savedDataOf,
-} from '../../internal.js';
+  userCacheFiles,
+} from '../../contracts/command-line.js';
+import { type Removed, withKeptState } from '../../contracts/kept-state.js';
 import type { Arguments } from '../arguments.js';
 import { counted, say } from '../output.js';
 import { placeOf } from '../project.js';
@@ -42,7 +42,7 @@ export async function prune(given: Arguments): Promise<void> {
 
 /** Removes the local servers' data that is in the user's own cache, of an app or of all. */
 const removeSavedData = (app: string | undefined): Removed[] =>
-  savedDataOf(app).map((file) => {
+  userCacheFiles(app).map((file) => {
     rmSync(file, { force: true });
     return { type: 'cache file', name: basename(file), id: file };
   });

@@ -1,6 +1,7 @@
-import type { Runner } from '../../index.js';
-import { internalsOf, messageOf } from '../../internal.js';
+import { messageOf } from '../../algebra/errors.js';
+import { internalsOf } from '../../contracts/command-line.js';
 import { fencedEnv } from '../../fence/fence.js';
+import type { Runner } from '../../index.js';
 import type { Arguments } from '../arguments.js';
 import { removeOrphans } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';

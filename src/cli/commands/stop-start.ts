@@ -1,5 +1,5 @@
 // The commands that stop, start and remove what `up` has left. Only `rm -v` removes data.
-import { failure } from '../../internal.js';
+import { failure } from '../../algebra/errors.js';
 import type { Arguments } from '../arguments.js';
 import { moveDataToDisk } from '../moving.js';
 import { loadProject, nodeNamed, nodesOf, type Place, placeOf, type Project } from '../project.js';

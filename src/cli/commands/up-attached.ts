@@ -1,4 +1,4 @@
-import { sleep } from '../../internal.js';
+import { sleep } from '../../interpreters/system/clock.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { oneOffOf } from '../one-off.js';

@@ -1,4 +1,5 @@
-import type { Logger, ProgressEvent } from '../../internal.js';
+import type { ProgressEvent } from '../../contracts/command-line.js';
+import type { Logger } from '../../interpreters/system/log.js';
 
 /** Shows a set-up's progress on standard error. */
 export interface Display {

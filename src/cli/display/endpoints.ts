@@ -1,4 +1,5 @@
-import { hidePasswords, type View } from '../../internal.js';
+import { hidePasswords } from '../../algebra/errors.js';
+import type { View } from '../../algebra/wiring.js';
 import { hostAndPort, table } from '../output.js';
 
 /** A line for each port. A service's URL stands beside its first, without its password. */

@@ -1,5 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
-import { after, type Logger, now, type Phase, formatDuration } from '../../internal.js';
+import type { Phase } from '../../contracts/command-line.js';
+import { after, now, formatDuration } from '../../interpreters/system/clock.js';
+import type { Logger } from '../../interpreters/system/log.js';
 import { table } from '../output.js';
 import type { Display } from './display.js';
 

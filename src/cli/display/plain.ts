@@ -1,4 +1,5 @@
-import { type Logger, formatDuration } from '../../internal.js';
+import { formatDuration } from '../../interpreters/system/clock.js';
+import type { Logger } from '../../interpreters/system/log.js';
 import { say } from '../output.js';
 import type { Display } from './display.js';
 

@@ -1,4 +1,6 @@
-import { groupBy, type Phase, type ProgressEvent, formatDuration } from '../../internal.js';
+import { groupBy } from '../../algebra/data.js';
+import type { Phase, ProgressEvent } from '../../contracts/command-line.js';
+import { formatDuration } from '../../interpreters/system/clock.js';
 import { table } from '../output.js';
 
 const MARKS: Record<Phase, string> = { pull: '▁', create: '░', start: '▒', ready: '▓', init: '█' };

@@ -1,6 +1,6 @@
 // Reads the project that `init` is to set up. Paths are relative to it, with forward slashes.
 import { type Dirent, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { failure, messageOf } from '../../internal.js';
+import { failure, messageOf } from '../../algebra/errors.js';
 
 /** The fields of package.json that are read. */
 export interface Manifest {

@@ -1,7 +1,7 @@
 // Finds the test runners in a project's scripts, and adds our line for each.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { messageOf } from '../../internal.js';
+import { messageOf } from '../../algebra/errors.js';
 import { refuseOld, versionOf } from '../../testing/plugins/versions.js';
 import type { WebApp } from './config-text.js';
 import { type Folder, isCode } from './folder.js';

@@ -1,5 +1,6 @@
 import { dirname, join } from 'node:path';
-import { sameData, suggestion } from '../../internal.js';
+import { sameData } from '../../algebra/data.js';
+import { suggestion } from '../../algebra/suggestion.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';
 import type { Scope } from './readers.js';

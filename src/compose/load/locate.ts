@@ -1,5 +1,5 @@
 import { delimiter, dirname, join, resolve } from 'node:path';
-import { own } from '../../internal.js';
+import { own } from '../../algebra/data.js';
 import type { Documents, Sources } from './documents.js';
 import type { Lookup } from './interpolate.js';
 import { USUAL_NAMES } from './names.js';

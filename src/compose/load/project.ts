@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { mapValues, own } from '../../internal.js';
+import { mapValues, own } from '../../algebra/data.js';
 import { Documents, type Sources } from './documents.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';

@@ -1,6 +1,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { own, suggestion } from '../../internal.js';
+import { own } from '../../algebra/data.js';
+import { suggestion } from '../../algebra/suggestion.js';
 import type { Lookup } from './interpolate.js';
 import type { Report } from './report.js';
 import { distinct, isList, isMapping, plain, type Tree, treeOf } from './tree.js';

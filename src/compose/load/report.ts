@@ -1,5 +1,5 @@
 import { isAbsolute, relative } from 'node:path';
-import { failure, hidePasswords } from '../../internal.js';
+import { failure, hidePasswords } from '../../algebra/errors.js';
 
 /** Where something is written. */
 export interface Place {

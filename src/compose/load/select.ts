@@ -1,4 +1,4 @@
-import { suggestion } from '../../internal.js';
+import { suggestion } from '../../algebra/suggestion.js';
 import { cut } from './readers.js';
 import type { Place, Report } from './report.js';
 import type { Service } from './schema.js';

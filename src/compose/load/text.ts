@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { messageOf } from '../../internal.js';
+import { messageOf } from '../../algebra/errors.js';
 import { LIMITS, type Place, type Report, shown } from './report.js';
 
 /** What is at a path. */

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { type JsonObject, mapValues } from '../../algebra/data.js';
+import { messageOf } from '../../algebra/errors.js';
 import type { ContainerSpec } from '../../index.js';
-import { type JsonObject, mapValues, messageOf } from '../../internal.js';
 import { CONFIG_KEYS, FIELD_KEYS, HOST_KEYS } from '../engine-keys.js';
 import type { Service } from '../load/schema.js';
 import { healthcheckOf } from './health.js';

@@ -1,5 +1,5 @@
+import type { Healthcheck } from '../../algebra/container.js';
 import { type Check, ready } from '../../index.js';
-import type { Healthcheck } from '../../internal.js';
 import type { Service } from '../load/schema.js';
 import type { NamedPort } from './ports.js';
 import { defined, type Subject } from './subject.js';

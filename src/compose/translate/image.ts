@@ -1,6 +1,7 @@
 import { isAbsolute } from 'node:path';
+import type { Build } from '../../algebra/container.js';
+import { mapValues } from '../../algebra/data.js';
 import type { ContainerSpec, Image } from '../../index.js';
-import { type Build, mapValues } from '../../internal.js';
 import { isRemote, type Service } from '../load/schema.js';
 import { declared, defined, ifSet, type Subject, subjectOf } from './subject.js';
 import { reportUnsupported } from './unsupported.js';

@@ -1,5 +1,6 @@
+import type { ContainerHook } from '../../algebra/container.js';
+import { mapValues } from '../../algebra/data.js';
 import type { ContainerSpec } from '../../index.js';
-import { type ContainerHook, mapValues } from '../../internal.js';
 import { cut } from '../load/readers.js';
 import { defined, ifSet, type Subject } from './subject.js';
 import { reportUnsupported } from './unsupported.js';

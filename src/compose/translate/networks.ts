@@ -1,4 +1,5 @@
-import { groupBy, type NetworkSpec } from '../../internal.js';
+import type { NetworkSpec } from '../../algebra/container.js';
+import { groupBy } from '../../algebra/data.js';
 import type { ContainerSpec } from '../../index.js';
 import { cut } from '../load/readers.js';
 import type { Service } from '../load/schema.js';

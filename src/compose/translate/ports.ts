@@ -1,4 +1,5 @@
-import { own, type PortNumbers } from '../../internal.js';
+import { own } from '../../algebra/data.js';
+import type { PortNumbers } from '../../algebra/ports.js';
 import { rangeOf } from '../load/ports.js';
 import { isUnattached } from './networks.js';
 import { defined, type Subject } from './subject.js';

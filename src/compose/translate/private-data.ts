@@ -2,7 +2,7 @@
 // tests would see its rows, and two servers on one folder destroy it.
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, posix } from 'node:path';
-import { own } from '../../internal.js';
+import { own } from '../../algebra/data.js';
 import { type DataPlaces, serverInImage, SERVERS } from '../../services/servers.js';
 import type { Project } from '../load/project.js';
 import type { Service } from '../load/schema.js';

@@ -1,5 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
+import { READY_MADE_FORMAT } from '../../algebra/definition.js';
+import { messageOf } from '../../algebra/errors.js';
+import { textEnv } from '../../algebra/wiring.js';
 import {
   type ContainerSpec,
   type FileSpec,
@@ -7,7 +10,7 @@ import {
   type Init,
   isServiceboxError,
 } from '../../index.js';
-import { messageOf, pathOf, READY_MADE_FORMAT, textEnv } from '../../internal.js';
+import { pathOf } from '../../interpreters/system/files.js';
 import {
   type ImportedServer,
   importedServer,

@@ -1,4 +1,5 @@
-import type { JsonObject, Shares } from '../../internal.js';
+import type { Shares } from '../../algebra/container.js';
+import type { JsonObject } from '../../algebra/data.js';
 import { serviceIn, volumeSource } from '../load/select.js';
 import { defined, ifSet, type Subject } from './subject.js';
 

@@ -1,12 +1,16 @@
+import { groupBy, own } from '../../algebra/data.js';
+import { graphOf } from '../../algebra/graph.js';
+import type { Ready } from '../../algebra/hooks.js';
+import type { PortNumbers } from '../../algebra/ports.js';
+import { suggestion } from '../../algebra/suggestion.js';
 import { type Check, job, ready, service as serviceSpec, type Spec } from '../../index.js';
-import { graphOf, groupBy, own, type PortNumbers, type Ready, suggestion } from '../../internal.js';
 import { FIELD_KEYS } from '../engine-keys.js';
 import type { Project } from '../load/project.js';
 import { settingsOf } from './container.js';
 import { readinessOf } from './health.js';
 import { buildersOf, imageOf } from './image.js';
-import { linkAliases, networkingOf } from './networks.js';
 import { lifecycleOf } from './lifecycle.js';
+import { linkAliases, networkingOf } from './networks.js';
 import { portsOf, type Publishing } from './ports.js';
 import { withPrivateData } from './private-data.js';
 import { serverFields, serverOf, type ServerOptions } from './servers.js';

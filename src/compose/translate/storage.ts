@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import type { FileSpec, Mount } from '../../index.js';
-import { hashOf } from '../../internal.js';
+import { hashOf } from '../../interpreters/system/files.js';
 import { cut } from '../load/readers.js';
 import { type Grant, targetOf } from '../load/schema.js';
 import { bytesIn } from '../load/units.js';

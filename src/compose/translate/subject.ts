@@ -1,4 +1,5 @@
-import { mapValues, own, suggestion } from '../../internal.js';
+import { mapValues, own } from '../../algebra/data.js';
+import { suggestion } from '../../algebra/suggestion.js';
 import type { Project } from '../load/project.js';
 import type { Model, Service } from '../load/schema.js';
 import type { KeyPath } from '../load/tree.js';

@@ -1,4 +1,4 @@
-import { isPlainObject, own } from '../../internal.js';
+import { isPlainObject, own } from '../../algebra/data.js';
 import type { Project } from '../load/project.js';
 import type { KeyPath } from '../load/tree.js';
 import { isSet } from './subject.js';

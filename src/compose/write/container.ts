@@ -1,11 +1,14 @@
 import { isUtf8 } from 'node:buffer';
+import { bytesOf } from '../../algebra/container.js';
+import type { ContainerHook } from '../../algebra/container.js';
+import type { Member } from '../../algebra/node.js';
+import { type Launch, textEnv } from '../../algebra/wiring.js';
 import type { FileSpec, Image, Mount } from '../../index.js';
-import { bytesOf, type Launch, type Member, pathOf, textEnv } from '../../internal.js';
+import { pathOf } from '../../interpreters/system/files.js';
 import { FIELD_KEYS } from '../engine-keys.js';
 import { defined, ifSet } from '../translate/subject.js';
 import { createOptionsEntry } from './create-options.js';
 import { durationText } from './readiness.js';
-import type { ContainerHook } from '../../internal.js';
 
 /** The top-level sections that containers add to. */
 export interface Sections {

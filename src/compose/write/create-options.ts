@@ -1,4 +1,4 @@
-import { isPlainObject, type JsonObject } from '../../internal.js';
+import { isPlainObject, type JsonObject } from '../../algebra/data.js';
 import { CONFIG_KEYS, HOST_KEYS } from '../engine-keys.js';
 
 type Entry = Record<string, unknown>;

@@ -1,4 +1,6 @@
-import type { CheckDefinition, Healthcheck, Member, Node } from '../../internal.js';
+import type { CheckDefinition } from '../../algebra/checks.js';
+import type { Healthcheck } from '../../algebra/container.js';
+import type { Member, Node } from '../../algebra/node.js';
 
 /** How much of a service's readiness Compose can wait for. */
 export interface Readiness {

@@ -1,12 +1,9 @@
-import {
-  addressInNetwork,
-  endpointsOf,
-  launchOf,
-  sameData,
-  viewOf,
-  wiringOf,
-} from '../../internal.js';
-import type { Address, DeclaredPort, Graph, Launch, Member, Node, View } from '../../internal.js';
+import { sameData } from '../../algebra/data.js';
+import type { Graph } from '../../algebra/graph.js';
+import type { DeclaredPort, Member, Node } from '../../algebra/node.js';
+import type { Address } from '../../algebra/variables.js';
+import { addressInNetwork, endpointsOf, launchOf, viewOf, wiringOf } from '../../algebra/wiring.js';
+import type { Launch, View } from '../../algebra/wiring.js';
 
 /** The name by which a container reaches the host. */
 export const HOST = 'host.docker.internal';

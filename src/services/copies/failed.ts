@@ -1,7 +1,7 @@
 // The databases that `keepOnFailure` keeps. A name says which process made it, so that a later run
 // on a reused server can drop it.
 import { randomBytes } from 'node:crypto';
-import { currentOwnerInName, isDeadInName } from '../../internal.js';
+import { currentOwnerInName, isDeadInName } from '../../interpreters/system/processes/owner.js';
 
 /** A name for a failed test's database. */
 export const newFailedName = (): string =>

@@ -1,4 +1,4 @@
-import { sleep } from '../../internal.js';
+import { sleep } from '../../interpreters/system/clock.js';
 
 /**
  * Lists the clients or transactions that do not go away by themselves. It returns as soon as all

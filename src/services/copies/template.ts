@@ -1,4 +1,4 @@
-import { messageOf } from '../../internal.js';
+import { messageOf } from '../../algebra/errors.js';
 import type { ServerConnection } from '../protocol/session.js';
 
 /** Runs the body on a connection of its own, to take the template for later copies. */

@@ -1,5 +1,5 @@
+import { type Difference, type Inspection, isolatorOf } from '../../contracts/servers.js';
 import type { Isolator } from '../../index.js';
-import { type Difference, type Inspection, isolatorOf } from '../../internal.js';
 
 /** Saves and restores all that one server holds. A state is kept by the caller. */
 export interface ServerStates<State> {

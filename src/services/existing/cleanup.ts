@@ -1,5 +1,5 @@
 // The watchdog loads this file, as a bundle of its own, to remove the databases of a killed run.
-import { now, sleep } from '../../internal.js';
+import { now, sleep } from '../../interpreters/system/clock.js';
 import { existingMongo } from '../mongo/existing.js';
 import { existingMysql } from '../mysql/existing.js';
 import { existingPostgres } from '../postgres/existing.js';

@@ -1,8 +1,8 @@
 // On a server that holds other data, the server's own permissions keep a run away from it. The app,
 // the tests and the commands get a login of the run's, and only our own hooks use that of the URL.
 import { randomBytes } from 'node:crypto';
+import { messageOf } from '../../algebra/errors.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { messageOf } from '../../internal.js';
 import type { Login, MaybeLogin } from '../factory/address.js';
 
 /** How a run is kept to its own databases on one server. */

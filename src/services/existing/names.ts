@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { currentOwner, isDead, PLACE, type Placed } from '../../internal.js';
+import { PLACE, type Placed } from '../../algebra/place.js';
+import { currentOwner, isDead } from '../../interpreters/system/processes/owner.js';
 
 // On a server that is already there, the service's database is named after its run: the app, the
 // machine, the process and a random part. All else that the run makes starts with that name.

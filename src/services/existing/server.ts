@@ -1,5 +1,6 @@
+import { messageOf } from '../../algebra/errors.js';
+import type { ExistingServer, RunDatabases } from '../../algebra/server-access.js';
 import type { Endpoint } from '../../index.js';
-import { type ExistingServer, messageOf, type RunDatabases } from '../../internal.js';
 import type { ServerConnection } from '../protocol/session.js';
 import { asOwner, loginForRun, type Permissions } from './confinement.js';
 import { isAbandoned, newRunName } from './names.js';

@@ -1,6 +1,6 @@
 // Reads a server's settings from a container that a Compose file describes.
+import { failure } from '../../algebra/errors.js';
 import type { Isolation } from '../../index.js';
-import { failure } from '../../internal.js';
 import { databaseName } from './option-rules.js';
 
 /** A container, with its variables and its command evaluated. */

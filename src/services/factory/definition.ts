@@ -1,7 +1,8 @@
 // The one description of a server, which its factory, Compose, provided servers, the local engine and `init` read.
+import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
+import type { Tuning } from '../../algebra/tuning.js';
 import type { ServerProtocol } from '../../fence/protocols.js';
 import type { Check, Command, Endpoint, HookContext, Init } from '../../index.js';
-import type { OnLocal, ServerProgram, Tuning } from '../../internal.js';
 import type { ServerKind } from '../existing/server.js';
 import { type Migrations, withMigrations } from '../migrations/migrations.js';
 import type { DatabaseValues, Migrator } from '../migrations/migrator.js';

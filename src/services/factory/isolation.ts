@@ -1,10 +1,10 @@
-import type { Isolation } from '../../index.js';
 import {
   ANY_SERVER,
   type IsolationWithServers,
   noDatabases,
   type ServerCopies,
-} from '../../internal.js';
+} from '../../algebra/server-copies.js';
+import type { Isolation } from '../../index.js';
 import * as is from './option-rules.js';
 
 /** How a server that is a copy is reset as a whole. `prepare` runs on the shared one, after `init`. */

@@ -1,5 +1,5 @@
 // The core's rules, and those that only the options of ready-made services need.
-import { rules } from '../../internal.js';
+import * as rules from '../../algebra/validation/rules.js';
 
 /** Lists the problems of an option's value. */
 export type Rule = rules.Rule;

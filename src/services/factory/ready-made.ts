@@ -1,22 +1,18 @@
+import { type OnDisk, READY_MADE_FORMAT, type ReadyMadeFields } from '../../algebra/definition.js';
+import { failure } from '../../algebra/errors.js';
+import type { OnLocal } from '../../algebra/local-server.js';
+import { STAND_IN_SECRET } from '../../algebra/secret.js';
+import type { Tuning } from '../../algebra/tuning.js';
 import type { ServerProtocol } from '../../fence/protocols.js';
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
 import type { Init, Isolation, Mount, Spec, Wiring } from '../../index.js';
-import {
-  failure,
-  type OnDisk,
-  type OnLocal,
-  STAND_IN_SECRET,
-  type Tuning,
-  READY_MADE_FORMAT,
-  type ReadyMadeFields,
-} from '../../internal.js';
 import { existingServer, type ServerKind } from '../existing/server.js';
-import { type Durable, type Factory, MANAGED } from './options.js';
-import type { PortSpecs, ServiceOptions } from './options.js';
+import { changedOptions } from './changed-options.js';
 import { type Choice, choiceRule, type Copyable, isolationFor } from './isolation.js';
 import * as is from './option-rules.js';
-import { changedOptions } from './changed-options.js';
+import { type Durable, type Factory, MANAGED } from './options.js';
+import type { PortSpecs, ServiceOptions } from './options.js';
 import { conflictsWith, readReplaces, replacesRule, type Replacing } from './replaces.js';
 
 type Wired<Value, Ports> = Value | ((wiring: Wiring<never, Ports>, secret: string) => Value);

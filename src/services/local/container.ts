@@ -1,6 +1,7 @@
 // Reads from a service's container what its local program needs, and what only a container can give.
+import { majorOfImage } from '../../algebra/image.js';
+import type { LocalServer, OnLocal } from '../../algebra/local-server.js';
 import type { ContainerSpec } from '../../index.js';
-import { type LocalServer, majorOfImage, type OnLocal } from '../../internal.js';
 
 /** What a server makes of its container. */
 export interface ContainerRules {

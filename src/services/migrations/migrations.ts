@@ -1,5 +1,7 @@
+import { messageOf } from '../../algebra/errors.js';
+import type { InitSurroundings, InitWithParts } from '../../algebra/init-parts.js';
 import type { Command, HookContext, Init, Path } from '../../index.js';
-import { hashOf, type InitSurroundings, type InitWithParts, messageOf } from '../../internal.js';
+import { hashOf } from '../../interpreters/system/files.js';
 import * as is from '../factory/option-rules.js';
 import { canReadClock } from './clock.js';
 import type { DatabaseValues, Migrator, Step } from './migrator.js';

@@ -1,8 +1,9 @@
 // Works out which migrations a kept database lacks, and applies only those.
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
+import type { Applied, Upgrade } from '../../algebra/init-parts.js';
 import type { HookContext, Init } from '../../index.js';
-import { type Applied, hashOf, hashOfPath, pathOf, type Upgrade } from '../../internal.js';
+import { hashOf, hashOfPath, pathOf } from '../../interpreters/system/files.js';
 import type { Script } from './files/scripts.js';
 import type { DatabaseValues, Migrator, Step } from './migrator.js';
 import { runCommand } from './run/command.js';

@@ -1,4 +1,4 @@
-import type { Difference, KeptCopy } from '../../internal.js';
+import type { Difference, KeptCopy } from '../../contracts/servers.js';
 import { isEarlierFailure, newFailedName } from '../copies/failed.js';
 import { type Address, inDatabase } from '../factory/address.js';
 import type { Run } from './client.js';

@@ -1,11 +1,11 @@
+import { isolatorOf } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { isolatorOf } from '../../internal.js';
-import { copyName } from '../existing/names.js';
-import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
 import { lingering, OPEN_ON_PURPOSE } from '../copies/lingering.js';
 import { changedMarks } from '../copies/marks.js';
-import { type ServerConnection, session } from '../protocol/session.js';
 import { takeTemplate } from '../copies/template.js';
+import { copyName } from '../existing/names.js';
+import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
+import { type ServerConnection, session } from '../protocol/session.js';
 import { binary } from './bson.js';
 import { logIn, type Run } from './client.js';
 import { changeRoles } from './existing-roles.js';

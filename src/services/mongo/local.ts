@@ -1,5 +1,5 @@
+import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
 import { type Check, type Endpoint, type HookContext, ready } from '../../index.js';
-import type { OnLocal, ServerProgram } from '../../internal.js';
 import type { MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
 import { hasCode, session } from '../protocol/session.js';

@@ -1,5 +1,5 @@
+import type { Difference } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import type { Difference } from '../../internal.js';
 import { nameIn, namedIn, wholeServerIsolator } from '../copies/whole-server.js';
 import type { WholeServer } from '../factory/isolation.js';
 import { encode, type Value } from './bson.js';

@@ -1,5 +1,5 @@
 // Lists how a copy's rows differ from a snapshot's. It changes nothing.
-import type { Difference } from '../../internal.js';
+import type { Difference } from '../../contracts/servers.js';
 import { sameTables, type Snapshot } from './build.js';
 import { isAppended, isKeyed, sameRow } from './rows.js';
 import { literal, quoted } from './sql-text.js';

@@ -1,4 +1,4 @@
-import type { Inspection } from '../../internal.js';
+import type { Inspection } from '../../contracts/servers.js';
 import { isEarlierFailure, newFailedName } from '../copies/failed.js';
 import { type Login, sqlValues, type SqlValues } from '../factory/address.js';
 import type { ServerConnection } from '../protocol/session.js';

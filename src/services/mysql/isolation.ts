@@ -1,20 +1,21 @@
+import { PLACE, type Placed } from '../../algebra/place.js';
+import { isolatorOf, type StatelessIsolator } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { copyName, isOnExistingServer } from '../existing/names.js';
-import { inDatabase, type Login, type SqlValues } from '../factory/address.js';
-import { isolatorOf, PLACE, type Placed, type StatelessIsolator } from '../../internal.js';
-import { hasCode, type ServerConnection, session, poolOf } from '../protocol/session.js';
 import { changedMarks } from '../copies/marks.js';
 import { takeTemplate } from '../copies/template.js';
+import { copyName, isOnExistingServer } from '../existing/names.js';
+import { inDatabase, type Login, type SqlValues } from '../factory/address.js';
+import { hasCode, type ServerConnection, session, poolOf } from '../protocol/session.js';
 import { ownDdl, enableStatistics, writeCounts } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
-import { quoted } from './sql-text.js';
 import { endClients, endTransactions } from './clients.js';
 import { differencesIn } from './differences.js';
 import { LEAVE, mysqlInspector } from './inspection.js';
-import type { Baseline } from './survey.js';
 import { type Checkpoint, Resetter, storeOf } from './resetter.js';
 import { readGrants, SESSION } from './schema.js';
+import { quoted } from './sql-text.js';
+import type { Baseline } from './survey.js';
 import { readTemplate, type ServiceQuery, type Template, writeTemplate } from './template.js';
 
 const NO_SUCH_DATABASE = '1049';

@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { OnLocal, ServerProgram, Site } from '../../internal.js';
+import type { OnLocal, ServerProgram, Site } from '../../algebra/local-server.js';
 import { sqlValues } from '../factory/address.js';
 import { localForm, type LocalLogin } from '../local/container.js';
 import { quoted } from './sql-text.js';

@@ -1,9 +1,9 @@
-import { THE_SECRET } from '../../internal.js';
+import { THE_SECRET } from '../../algebra/secret.js';
 import type { SqlValues } from '../factory/address.js';
 import { serverFrom } from '../factory/definition.js';
+import * as is from '../factory/option-rules.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
-import * as is from '../factory/option-rules.js';
 import { migrationsRule } from '../migrations/migrations.js';
 import { mariadbServer, type MysqlDefinition, mysqlServer } from './definition.js';
 

@@ -1,4 +1,4 @@
-import type { Placed } from '../../internal.js';
+import type { Placed } from '../../algebra/place.js';
 import { missingTemplate } from '../copies/template.js';
 import { isOnExistingServer, ownName } from '../existing/names.js';
 import { hasCode } from '../protocol/session.js';

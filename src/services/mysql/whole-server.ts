@@ -1,6 +1,7 @@
 // Resets a whole MySQL or MariaDB server. Each database is saved and restored as a copy is.
+import type { Difference } from '../../contracts/servers.js';
 import type { HookContext } from '../../index.js';
-import { type Difference, hashOf } from '../../internal.js';
+import { hashOf } from '../../interpreters/system/files.js';
 import { takeTemplate } from '../copies/template.js';
 import { nameIn, namedIn, wholeServerIsolator } from '../copies/whole-server.js';
 import type { SqlValues } from '../factory/address.js';
@@ -13,10 +14,10 @@ import { endTransactions } from './clients.js';
 import { differencesIn } from './differences.js';
 import { LEAVE, mysqlInspector } from './inspection.js';
 import { adminLogin, asAdmin } from './isolation.js';
-import type { Baseline } from './survey.js';
 import { type Checkpoint, Resetter } from './resetter.js';
 import type { Saved } from './rows.js';
 import { quoted } from './sql-text.js';
+import type { Baseline } from './survey.js';
 import { readManifest, recordsOf, type ServiceQuery, writeManifest } from './template.js';
 
 type Context = HookContext<unknown> & SqlValues;

@@ -2,7 +2,7 @@
 // ones from a state's secret, so the keys come from a seed, and signatures follow RFC 6979.
 import { createECDH, createHash, createHmac } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
-import { load } from '../../internal.js';
+import { load } from '../../installation.js';
 import { bigEndian, bytes } from '../protocol/bytes.js';
 
 const TAG = { integer: 2, bits: 3, octets: 4, text: 12, shortTime: 23, time: 24, list: 0x30 };

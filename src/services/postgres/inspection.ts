@@ -1,5 +1,5 @@
+import type { Inspection } from '../../contracts/servers.js';
 import type { HookContext } from '../../index.js';
-import type { Inspection } from '../../internal.js';
 import { newFailedName } from '../copies/failed.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { inDatabaseOnce } from './client.js';

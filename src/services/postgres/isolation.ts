@@ -1,5 +1,6 @@
+import { isolatorOf } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { isolatorOf, remembered } from '../../internal.js';
+import { remembered } from '../../interpreters/system/lazy.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import { poolOf } from '../protocol/session.js';

@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import type { OnLocal, ServerProgram } from '../../internal.js';
+import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
 import { sqlValues } from '../factory/address.js';
 import { localForm, type LocalLogin } from '../local/container.js';
 import { authorityOf, serverIdentityOf } from './certificates.js';

@@ -1,5 +1,5 @@
 // A copy's name says which process made it, so that a later process can drop what a killed one left.
-import { currentOwner, isDead } from '../../internal.js';
+import { currentOwner, isDead } from '../../interpreters/system/processes/owner.js';
 import { isEarlierFailure } from '../copies/failed.js';
 import { endingIn } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';

@@ -1,8 +1,8 @@
-import { THE_SECRET } from '../../internal.js';
+import { THE_SECRET } from '../../algebra/secret.js';
 import { serverFrom } from '../factory/definition.js';
+import * as is from '../factory/option-rules.js';
 import type { SqlOptions } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
-import * as is from '../factory/option-rules.js';
 import { migrationsRule } from '../migrations/migrations.js';
 import { serverIdentityOf } from './certificates.js';
 import { postgresServer, type PostgresValues } from './definition.js';

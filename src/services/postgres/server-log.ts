@@ -1,6 +1,7 @@
 // Reads one copy's errors and statements from the server's log.
 import { randomBytes } from 'node:crypto';
-import { type Asking, sleep } from '../../internal.js';
+import type { Asking } from '../../contracts/servers.js';
+import { sleep } from '../../interpreters/system/clock.js';
 import type { SqlValues } from '../factory/address.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
 

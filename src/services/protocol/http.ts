@@ -1,4 +1,9 @@
-import { readBody, readHead, requestHead, type ResponseHead } from '../../internal.js';
+import {
+  readBody,
+  readHead,
+  requestHead,
+  type ResponseHead,
+} from '../../interpreters/system/sockets/http.js';
 import { bytes } from './bytes.js';
 import type { Wire } from './wire.js';
 

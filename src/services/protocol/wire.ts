@@ -1,4 +1,4 @@
-import { type Channel, openChannel } from '../../internal.js';
+import { type Channel, openChannel } from '../../interpreters/system/sockets/channel.js';
 
 // A test's server signs its own certificate.
 const LATER_TLS = { rejectUnauthorized: false, deferred: true };

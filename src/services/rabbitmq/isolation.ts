@@ -1,8 +1,8 @@
+import { isolatorOf, type StatelessIsolator } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { type Address, inDatabase, type Login } from '../factory/address.js';
-import { isolatorOf, type StatelessIsolator } from '../../internal.js';
-import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { lingering, namesOf } from '../copies/lingering.js';
+import { missingTemplate, takeTemplate } from '../copies/template.js';
+import { type Address, inDatabase, type Login } from '../factory/address.js';
 import { type ServerConnection, session } from '../protocol/session.js';
 import {
   addVhost,

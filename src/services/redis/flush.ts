@@ -1,5 +1,5 @@
 import type { HookContext } from '../../index.js';
-import { sleep } from '../../internal.js';
+import { sleep } from '../../interpreters/system/clock.js';
 import type { MaybeLogin } from '../factory/address.js';
 import { session } from '../protocol/session.js';
 import { logIn } from './client.js';

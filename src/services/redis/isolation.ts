@@ -1,15 +1,15 @@
+import { isolatorOf, type StatelessIsolator } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { isolatorOf, type StatelessIsolator } from '../../internal.js';
-import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
-import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { lingering, namesOf } from '../copies/lingering.js';
 import { changedMarks } from '../copies/marks.js';
+import { missingTemplate, takeTemplate } from '../copies/template.js';
+import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
 import { type ServerConnection, session } from '../protocol/session.js';
 import { type Call, logIn, occupiedDatabases } from './client.js';
 import { clientsOf, endTransactions } from './clients.js';
-import { listKeys } from './server-state.js';
 import { FIRST_COPY, RECORDS, scriptsFor } from './own-records.js';
 import { type CopyScripts, FULL, WIPED } from './scripts.js';
+import { listKeys } from './server-state.js';
 
 /** What Redis provides. `database` is the index that `url` selects. */
 export type RedisValues = Address & MaybeLogin & { readonly database: number };

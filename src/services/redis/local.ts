@@ -1,4 +1,4 @@
-import type { OnLocal, ServerProgram } from '../../internal.js';
+import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
 import { addressOf, type MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
 import { writeAllToFiles } from './flush.js';

@@ -1,6 +1,6 @@
 // Just enough of S3 to copy buckets. Requests are signed with AWS Signature Version 4.
 import { createHash, createHmac } from 'node:crypto';
-import { now } from '../../internal.js';
+import { now } from '../../interpreters/system/clock.js';
 import { escaped, hostAndPort } from '../factory/address.js';
 import { type Headers, request, type Response } from '../protocol/http.js';
 import { serverError, session } from '../protocol/session.js';

@@ -1,5 +1,5 @@
+import { isolatorOf, type StatelessIsolator } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
-import { isolatorOf, type StatelessIsolator } from '../../internal.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import type { Address } from '../factory/address.js';
 import { type ServerConnection, session, poolOf } from '../protocol/session.js';

@@ -1,8 +1,10 @@
 // The keeper's program. Its working directory is the project's, to which a config's paths relate.
 import { rmSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
+import { messageOf } from '../../algebra/errors.js';
+import { watch } from '../../contracts/lending.js';
 import { isServiceboxError } from '../../index.js';
-import { messageOf, scaled, watch, within } from '../../internal.js';
+import { scaled, within } from '../../interpreters/system/clock.js';
 import type { Failure, Question, Reply, Report, Request } from './protocol.js';
 import { lineOf, receive, send } from './protocol.js';
 import { type Lease, projectAt, type Services } from './services.js';

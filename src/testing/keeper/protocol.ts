@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Position, Watched } from '../../internal.js';
+import type { Position, Watched } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a

@@ -1,16 +1,15 @@
 import { readFileSync } from 'node:fs';
+import { failure } from '../../algebra/errors.js';
+import { graphOf } from '../../algebra/graph.js';
+import type { Address } from '../../algebra/variables.js';
 import { configIn, loadConfig } from '../../config/load.js';
-import type { Runner } from '../../index.js';
-import {
-  type Address,
-  appEnvOf,
-  defaultLogger,
-  entriesOf,
-  failure,
-  graphOf,
-} from '../../internal.js';
-import { internalsOf, type Loan, pathOf, type PrivateCopy } from '../../internal.js';
+import { appEnvOf } from '../../contracts/lending.js';
+import { internalsOf, type Loan, type PrivateCopy } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
+import type { Runner } from '../../index.js';
+import { pathOf } from '../../interpreters/system/files.js';
+import { defaultLogger } from '../../interpreters/system/log.js';
+import { entriesOf } from '../../registry/registry.js';
 import type { Granted, Reset, Terms } from './protocol.js';
 import type { Expected } from './start.js';
 

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { mkdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { newFolderPath, removeAbandoned } from '../../internal.js';
+import { newFolderPath, removeAbandoned } from '../../contracts/lending.js';
 import { type Contact, errorOf, IN_KEEPER, type Question, type Report } from './protocol.js';
 
 /** Where a project is. */

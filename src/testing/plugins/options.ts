@@ -1,4 +1,5 @@
-import { failure, rules } from '../../internal.js';
+import { failure } from '../../algebra/errors.js';
+import * as rules from '../../algebra/validation/rules.js';
 
 /** Options of the Vitest plugin, and of `withServicebox`. */
 export interface PluginOptions {

@@ -1,4 +1,4 @@
-import { failure } from '../../internal.js';
+import { failure } from '../../algebra/errors.js';
 import { checkOptions, type PluginOptions } from './options.js';
 import { refuseOld, versionOf } from './versions.js';
 import { envModulesPlugin } from './vite-env.js';

@@ -1,6 +1,6 @@
 // The one model of a worker's way through files, suites and tests. A plugin only reports where its
 // test runner is, and this decides when the copies are reset, and to what.
-import type { Position } from '../../internal.js';
+import type { Position } from '../../contracts/lending.js';
 import type { Reset } from '../keeper/protocol.js';
 
 /** What a plugin knows of a suite that is about to start. */

@@ -1,6 +1,7 @@
 import { inProcess, memoryEngine, service } from 'servicebox';
 import { expect, test } from 'vitest';
-import { internalsOf, isolatorOf } from '../../../src/internal.js';
+import { isolatorOf } from '../../../src/interpreters/copies/checkpoints.js';
+import { internalsOf } from '../../../src/interpreters/runner/internals.js';
 import { testRunner } from '../../support/harness.js';
 
 /** An isolator that notes each call, with the checkpoints that it is told of. */

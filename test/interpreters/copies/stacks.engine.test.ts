@@ -2,7 +2,7 @@
 import { createClient } from 'redis';
 import { dockerEngine, hostProcess, inProcess, job, ready, service } from 'servicebox';
 import { expect, onTestFinished, test } from 'vitest';
-import { internalsOf } from '../../../src/internal.js';
+import { internalsOf } from '../../../src/interpreters/runner/internals.js';
 import { mariadb, postgres, redis } from '../../../src/services/index.js';
 import { mysqlRows, postgresRows, textAt } from '../../services/support.js';
 import {

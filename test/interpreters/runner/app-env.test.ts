@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { appEnvOf } from '../../../src/internal.js';
+import { appEnvOf } from '../../../src/interpreters/runner/app-env.js';
 import { thrown } from '../../support/harness.js';
 
 const services = { db: { url: 'postgres://db', port: 5432 } };

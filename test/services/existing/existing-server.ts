@@ -1,7 +1,7 @@
 // What every kind of server must do when it is already there. The test starts that server itself.
 import { type Engine, runner, type Spec } from 'servicebox';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { checkpointsOf } from '../../../src/internal.js';
+import { checkpointsOf } from '../../../src/interpreters/copies/copy.js';
 import * as services from '../../../src/services/index.js';
 import { recordingLogger, rejection, uniqueApp } from '../../support/harness.js';
 import { project, soon } from '../../testing/project.js';

@@ -1,7 +1,7 @@
 import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { hashOf } from '../../../src/internal.js';
+import { hashOf } from '../../../src/interpreters/system/files.js';
 import {
   batchesFor,
   bytesFor,

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkpointsOf } from '../../../src/internal.js';
+import { checkpointsOf } from '../../../src/interpreters/copies/copy.js';
 import { mariadb } from '../../../src/services/index.js';
 import { boxOf, mysqlRows } from '../support.js';
 

@@ -1,13 +1,13 @@
 import { execFileSync } from 'node:child_process';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { currentOwner } from '../../../src/internal.js';
+import { currentOwner } from '../../../src/interpreters/system/processes/owner.js';
 import { postgres } from '../../../src/services/index.js';
 import { inDatabaseOnce } from '../../../src/services/postgres/client.js';
 import { postgresIsolation } from '../../../src/services/postgres/isolation.js';
 import { ownedCopyName } from '../../../src/services/postgres/owners.js';
-import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './support.js';
 import { AWKWARD, postgresRows as rows, shared } from '../support.js';
+import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './support.js';
 
 const RELEASES = Number(process.env.SERVICEBOX_TEST_RELEASES ?? 40);
 

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { checkpointsOf } from '../../../src/internal.js';
+import { checkpointsOf } from '../../../src/interpreters/copies/copy.js';
 import { postgres } from '../../../src/services/index.js';
 import { postgresRows as rows, shared } from '../support.js';
 import { connected, IMAGE } from './support.js';

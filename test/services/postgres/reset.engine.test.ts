@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import pg from 'pg';
 import { expect, test } from 'vitest';
-import { checkpointsOf } from '../../../src/internal.js';
-import { postgres } from '../../../src/services/index.js';
+import { checkpointsOf } from '../../../src/interpreters/copies/copy.js';
 import type { SqlValues } from '../../../src/services/factory/address.js';
+import { postgres } from '../../../src/services/index.js';
+import { postgresRows as rows, shared } from '../support.js';
 import { DDL, SCHEMA, WRITES } from './changes.js';
 import { connected, DATABASE_FACTS, dumpOf, IMAGE, isolatorOf } from './support.js';
-import { postgresRows as rows, shared } from '../support.js';
 
 const RUNS = Number(process.env.SERVICEBOX_TEST_RUNS ?? 3);
 

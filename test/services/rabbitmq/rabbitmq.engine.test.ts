@@ -1,7 +1,7 @@
 import amqplib, { type ConfirmChannel } from 'amqplib';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { checkpointsOf } from '../../../src/internal.js';
+import { checkpointsOf } from '../../../src/interpreters/copies/copy.js';
 import { rabbitmq } from '../../../src/services/index.js';
 import { expectExactResets, stepsOf } from '../exact-resets.js';
 import { sharedWithLog } from '../support.js';

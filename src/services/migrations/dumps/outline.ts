@@ -1,7 +1,7 @@
 // A large dump is nearly all rows. They stay in the file until they are sent, and all else works on
 // its outline: the text in which a mark stands for each stretch of rows.
 import { isUtf8 } from 'node:buffer';
-import { bytesAt } from '../../../internal.js';
+import { bytesAt } from '../../../interpreters/system/open-files.js';
 
 /** How a text stands to the bytes of its file. */
 export interface Source {

@@ -1,6 +1,6 @@
 // Turns the paths of a step into the SQL that is sent.
-import { pathOf } from '../../../internal.js';
 import type { Path } from '../../../index.js';
+import { pathOf } from '../../../interpreters/system/files.js';
 import { mysqlAdapter } from '../dumps/mysql.js';
 import type { Target } from '../dumps/names.js';
 import { postgresAdapter } from '../dumps/postgres.js';

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { relative } from 'node:path';
-import { bytesAt } from '../../../internal.js';
+import { bytesAt } from '../../../interpreters/system/open-files.js';
 import { partsIn, readOutline, type Source } from '../dumps/outline.js';
 import { migrationError } from '../failure.js';
 

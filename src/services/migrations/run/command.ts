@@ -1,6 +1,7 @@
 import { delimiter, resolve } from 'node:path';
+import type { InitSurroundings } from '../../../algebra/init-parts.js';
 import type { Command, HookContext } from '../../../index.js';
-import { type InitSurroundings, now, scaled, sleep } from '../../../internal.js';
+import { now, scaled, sleep } from '../../../interpreters/system/clock.js';
 import type { Address } from '../../factory/address.js';
 import { migrationError } from '../failure.js';
 

@@ -1,5 +1,5 @@
 // Runs migrations over a connection of our own: on a server that is already there, and for a large dump.
-import { messageOf } from '../../../internal.js';
+import { messageOf } from '../../../algebra/errors.js';
 import type { SqlValues } from '../../factory/address.js';
 import { session } from '../../protocol/session.js';
 import { migrationError } from '../failure.js';

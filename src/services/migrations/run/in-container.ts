@@ -1,8 +1,8 @@
 // Runs migrations through the server's own client, in one session: in its container, or beside a local server.
 import { randomBytes } from 'node:crypto';
 import { devNull } from 'node:os';
+import { PLACE, type Placed } from '../../../algebra/place.js';
 import type { Command, Env, HookContext } from '../../../index.js';
-import { PLACE, type Placed } from '../../../internal.js';
 import type { SqlValues } from '../../factory/address.js';
 import { logIn } from '../../mysql/client.js';
 import { session } from '../../protocol/session.js';

@@ -1,4 +1,4 @@
-import type { Difference } from '../../../internal.js';
+import type { Difference } from '../../../contracts/servers.js';
 import type { PostgresClient } from '../client.js';
 import { RELATIONS, ROWS } from './ledger.js';
 

@@ -1,4 +1,4 @@
-import type { Difference } from '../../../internal.js';
+import type { Difference } from '../../../contracts/servers.js';
 import type { SqlValues } from '../../factory/address.js';
 import { hasCode, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';

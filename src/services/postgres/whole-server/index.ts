@@ -1,6 +1,7 @@
 // Resets a whole Postgres server. Each database has a baseline of its own, and is reset as a copy is.
+import type { Difference } from '../../../contracts/servers.js';
 import type { HookContext } from '../../../index.js';
-import { after, type Difference } from '../../../internal.js';
+import { after } from '../../../interpreters/system/clock.js';
 import {
   nameIn,
   namedIn,
