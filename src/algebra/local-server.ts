@@ -49,6 +49,8 @@ export interface LocalServer {
   readonly program: ServerProgram;
   /** The major version that the spec's image asks for, if it does. */
   readonly major: number | undefined;
+  /** The first major version that is safe to run with its settings, and what an older one allows. */
+  readonly oldest?: { readonly major: number; readonly risk: string } | undefined;
   /** All else that shapes its data. */
   readonly settings: Json;
   /** Those of its settings that its data is made with, and that cannot change later. */

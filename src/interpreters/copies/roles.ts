@@ -4,7 +4,7 @@ import { failure } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
 import { launchOf, type View, wiringOf } from '../../algebra/wiring.js';
 import { evaluate } from '../run/evaluate.js';
-import { volumesOf } from '../drivers/container/container-run.js';
+import { volumesOf } from '../run/storage.js';
 import type { Instance } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 

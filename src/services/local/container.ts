@@ -17,6 +17,8 @@ export interface ContainerRules {
   readonly ownFiles?: readonly string[];
   /** The words that the service itself puts before the server's flags, in place of its program. */
   readonly ownCommand?: readonly string[];
+  /** The problems of flags that are harmless only in a container. */
+  readonly unsafeFlags?: (args: readonly string[]) => string[];
 }
 
 /** These point a server at a folder, a file or an address, which would be those of this machine. */
@@ -80,6 +82,7 @@ export const localForm =
           NAMES_A_PATH.test(word) &&
           `args has "${word}", a path or an address in the container. Leave it out.`,
       ),
+      ...(rules.unsafeFlags?.(args) ?? []),
       foreign.length > 0 &&
         `env has ${foreign.join(', ')}, which only its image reads. Use the service's options.`,
     ].filter((problem) => typeof problem === 'string');

@@ -94,9 +94,15 @@ export function withMigrations<
   async function addedKeyOf({ from, command }: Step): Promise<string[]> {
     if (command) return [];
     try {
-      const { scripts, isAsAtFirst } = await migrator.files!.plan(from);
-      if (await isAsAtFirst()) return [];
-      return [hashOf(scripts.map((x) => [x.transaction, x.pieces.map(({ text }) => text)]))];
+      const { scripts } = await migrator.files!.plan(from);
+      // The text of a large dump lacks its rows.
+      const including = scripts.filter(
+        ({ pieces }) => pieces.length > 1 && pieces.some((x) => x.rowsIn),
+      );
+      return [
+        hashOf(scripts.map((x) => [x.transaction, x.pieces.map(({ text }) => text)])),
+        ...(await Promise.all(including.map((script) => script.hash()))),
+      ];
     } catch (error) {
       // The run itself reports it.
       return [`refused: ${messageOf(error)}`];

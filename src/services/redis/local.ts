@@ -25,6 +25,15 @@ export const CONFIG = '/etc/servicebox-redis.conf';
 /** Its content. A file keeps the password out of the command, which shows in plans and process lists. */
 export const configFor = (password: string): string => `requirepass ${JSON.stringify(password)}\n`;
 
+// Since version 7, a client cannot load a module or move the server's files unless a flag allows it.
+const RISK = 'lets any user of this machine write files and run programs as you';
+const UNLOCKING = /--enable-(debug-command|module-command|protected-configs)(?!\s+["']?no\b)/gi;
+
+const unlockingFlags = (args: readonly string[]): string[] =>
+  [...args.join(' ').matchAll(UNLOCKING)].map(
+    ([flag]) => `args has "${flag}", which ${RISK}. Leave it out, or give it a password.`,
+  );
+
 /** Redis or Valkey on a program of this machine. */
 export const localRedis = (
   kind: 'redis' | 'valkey',
@@ -32,9 +41,16 @@ export const localRedis = (
   usualImage?: string,
 ): OnLocal =>
   localForm(
-    { usualImage, programs: /^(redis|valkey)-server$/, variables: /^$/, ownFiles: [CONFIG] },
+    {
+      usualImage,
+      programs: /^(redis|valkey)-server$/,
+      variables: /^$/,
+      ownFiles: [CONFIG],
+      unsafeFlags: (args) => (login.password === undefined ? unlockingFlags(args) : []),
+    },
     (args) => ({
       program: PROGRAMS[kind],
+      oldest: login.password === undefined ? { major: 7, risk: RISK } : undefined,
       settings: { kind, ...login },
       state: /--appendonly,yes/.test(args.join()) ? 'files' : 'memory',
       flush: writeAllToFiles,

@@ -1,4 +1,4 @@
-import { job, memoryEngine, runner } from 'servicebox';
+import { job, memoryEngine, runner, service } from 'servicebox';
 import { expect, test } from 'vitest';
 import { mariadb, postgres } from '../../../src/services/index.js';
 
@@ -36,4 +36,20 @@ test('a password that the spec gives stays, and does not give the TLS key away',
   const [first, second] = [await start(db), await start(db)];
   expect([first.password, first.own.POSTGRES_PASSWORD]).toEqual(['plum', 'plum']);
   expect(first.ca).not.toBe(second.ca);
+});
+
+test('a kept container has its secret in the next run, and a dependant that holds it is adopted too', async () => {
+  const engine = memoryEngine();
+  const db = postgres({ name: 'db', tls: true });
+  const app = service({
+    name: 'app',
+    dependsOn: [db],
+    containers: [{ image: 'app', env: ({ deps }) => ({ URL: deps.db.url, CA: deps.db.ca }) }],
+  });
+  const see = () =>
+    runner({ app: 'app', engine, services: [app], reuse: true }).use((all) => all.get(db));
+  const first = await see();
+  expect(first.password).toMatch(/^[0-9a-f]{32}$/);
+  expect(await see()).toEqual(first);
+  expect(engine.calls().filter(({ step }) => step === 'create')).toHaveLength(2);
 });

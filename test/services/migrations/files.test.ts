@@ -23,25 +23,18 @@ async function sent(files: Record<string, string>, from?: string) {
 }
 const journal = (...tags: string[]) => JSON.stringify({ entries: tags.map((tag) => ({ tag })) });
 
-// The last column says whether the stored state of the first releases is still right.
 test.each([
-  ['plain files', { '2.sql': 'a', '10.sql': 'b', '3/x.sql': 'c', 'z.txt': 'no' }, 'a c b', true],
-  [
-    'a name that ends in "down"',
-    { '1_thumbs_up.sql': 'a', '2_thumbs_down.sql': 'b' },
-    'a b',
-    false,
-  ],
+  ['plain files', { '2.sql': 'a', '10.sql': 'b', '3/x.sql': 'c', 'z.txt': 'no' }, 'a c b'],
+  ['a name that ends in "down"', { '1_thumbs_up.sql': 'a', '2_thumbs_down.sql': 'b' }, 'a b'],
   [
     'undo files beside their own',
     { '1-x-up.sql': 'a', '1-x-down.sql': 'no', '2_y.sql': 'b', '2_y_down.sql': 'no' },
     'a b',
-    true,
   ],
-  ['a folder named "down"', { '1.sql': 'a', 'down/1.sql': 'no' }, 'a', false],
-  ['a remark', { '1.sql': '-- Down migration: none.\na' }, 'a', false],
-  ['a lone down section', { '1.sql': 'a;\n-- Down Migration\nno' }, 'a', true],
-  ['db-migrate', { '1-x.js': '', 'sqls/1-x-up.sql': 'a', 'sqls/1-x-down.sql': 'no' }, 'a', true],
+  ['a folder named "down"', { '1.sql': 'a', 'down/1.sql': 'no' }, 'a'],
+  ['a remark', { '1.sql': '-- Down migration: none.\na' }, 'a'],
+  ['a lone down section', { '1.sql': 'a;\n-- Down Migration\nno' }, 'a'],
+  ['db-migrate', { '1-x.js': '', 'sqls/1-x-up.sql': 'a', 'sqls/1-x-down.sql': 'no' }, 'a'],
   [
     'Prisma',
     {
@@ -51,13 +44,11 @@ test.each([
       '2_x/down.sql': 'no',
     },
     '[ a ] [ b ]',
-    false,
   ],
   [
     'Prisma in order',
     { 'migration_lock.toml': '', '1_x/migration.sql': 'a', '2_y/migration.sql': 'b' },
     '[ a ] [ b ]',
-    true,
   ],
   [
     "Drizzle's journal",
@@ -68,19 +59,16 @@ test.each([
       '2.sql': 'no',
     },
     '[ a b c ]',
-    false,
   ],
   [
     'Drizzle in order',
     { 'meta/_journal.json': journal('1'), '1.sql': 'a;--> statement-breakpoint\nb;' },
     '[ a b ]',
-    true,
   ],
   [
     'Drizzle 1',
     { '1_x/snapshot.json': '', '1_x/migration.sql': 'a', '2_y/migration.sql': 'b' },
     '[ a b ]',
-    true,
   ],
   [
     'Flyway',
@@ -94,13 +82,11 @@ test.each([
       'afterMigrate.sql': 'f',
     },
     '[ a ] [ b ] [ c ] [ d ] [ e ] [ f ]',
-    false,
   ],
   [
     "Flyway's baseline",
     { 'V1__x.sql': 'no', 'V2__x.sql': 'no', 'B2__x.sql': 'a', 'V3__x.sql': 'b' },
     '[ a ] [ b ]',
-    false,
   ],
   [
     'dbmate',
@@ -109,7 +95,6 @@ test.each([
       '2_y.sql': '-- migrate:up transaction:false\nc',
     },
     '[ a b ] c',
-    false,
   ],
   [
     'goose',
@@ -118,13 +103,11 @@ test.each([
       '10_y.sql': '-- +goose NO TRANSACTION\n-- +goose Up\nb',
     },
     '[ a ] b',
-    true,
   ],
   [
     'golang-migrate',
     { '2_x.up.sql': 'a', '2_x.down.sql': 'no', '10_y.up.sql': 'create index concurrently i' },
     '[ a ] create index concurrently i',
-    true,
   ],
   [
     'node-pg-migrate',
@@ -133,110 +116,77 @@ test.each([
       '20200101000000000_y.sql': 'a',
     },
     '[ a b ]',
-    false,
   ],
-  ["plain files among golang-migrate's", { '1_x.up.sql': 'a', '2_y.sql': 'b' }, 'a b', true],
-  ["plain files among Postgrator's", { '1.do.x.sql': 'a', '2.sql': 'b' }, 'a b', true],
-  [
-    'Flyway in folders',
-    { 'b/V1__x.sql': 'a', 'a/V2__x.sql': 'b', 'notes.txt': '' },
-    '[ a ] [ b ]',
-    false,
-  ],
+  ["plain files among golang-migrate's", { '1_x.up.sql': 'a', '2_y.sql': 'b' }, 'a b'],
+  ["plain files among Postgrator's", { '1.do.x.sql': 'a', '2.sql': 'b' }, 'a b'],
+  ['Flyway in folders', { 'b/V1__x.sql': 'a', 'a/V2__x.sql': 'b', 'notes.txt': '' }, '[ a ] [ b ]'],
   [
     'an undo file with its number',
     { '1_make_up.sql': 'a', '1_drop_down.sql': 'no', '.hidden.sql': 'no' },
     'a',
-    true,
   ],
-  [
-    '"Up" and "Down"',
-    { '1.sql': '-- Up\na;\n-- Down\nno', '2.sql': 'b;\n-- Down\nc' },
-    'a b c',
-    false,
-  ],
-  ['Play', { '1.sql': '# --- !Ups\na;\n# --- !Downs\nno' }, 'a', false],
-  [
-    'a remark above an undo',
-    { '1.sql': 'a;\n-- Down migration (by hand)\ndrop table t' },
-    'a',
-    true,
-  ],
+  ['"Up" and "Down"', { '1.sql': '-- Up\na;\n-- Down\nno', '2.sql': 'b;\n-- Down\nc' }, 'a b c'],
+  ['Play', { '1.sql': '# --- !Ups\na;\n# --- !Downs\nno' }, 'a'],
+  ['a remark above an undo', { '1.sql': 'a;\n-- Down migration (by hand)\ndrop table t' }, 'a'],
   [
     'a local setting by function',
     { '1.sql': `select set_config('x', 'y', true); a` },
     `[ select set_config('x', 'y', true) a ]`,
-    false,
   ],
   [
     'a block that commits',
     { '1_x.up.sql': 'do $$ begin commit; end $$' },
     'do $$ begin commit; end $$',
-    true,
   ],
   [
     'a table with checks pending',
     { '1_x.up.sql': 'x initially deferred; insert into t; alter table t' },
     'x initially deferred insert into t alter table t',
-    true,
   ],
-  ['rows with no deferred constraint', { '1.sql': 'insert into t' }, 'insert into t', true],
+  ['rows with no deferred constraint', { '1.sql': 'insert into t' }, 'insert into t'],
   [
     'a setting in the last file',
     { '1_x.up.sql': 'a', '2_x.up.sql': 'set x = 1' },
     '[ a ] [ set x = 1 ]',
-    true,
   ],
-  ['Postgrator', { '001.do.x.sql': 'a', '001.undo.x.sql': 'no' }, '[ a ]', true],
-  ['tern', { '1_x.sql': 'a;\n---- create above / drop below ----\nno' }, '[ a ]', false],
+  ['Postgrator', { '001.do.x.sql': 'a', '001.undo.x.sql': 'no' }, '[ a ]'],
+  ['tern', { '1_x.sql': 'a;\n---- create above / drop below ----\nno' }, '[ a ]'],
   [
     'postgres-migrations',
     { '1-x.sql': '-- postgres-migrations ignore\nno', '2-x.sql': 'a' },
     '[ ] [ a ]',
-    false,
   ],
-  ['a lock', { '1.sql': '/* first */ LOCK t; a' }, '[ LOCK t a ]', false],
-  ['SET LOCAL', { '1.sql': 'set local x = 1; a' }, '[ set local x = 1 a ]', false],
-  ['a transaction of its own', { '1.sql': 'begin; lock t; commit' }, 'begin lock t commit', true],
+  ['a lock', { '1.sql': '/* first */ LOCK t; a' }, '[ LOCK t a ]'],
+  ['SET LOCAL', { '1.sql': 'set local x = 1; a' }, '[ set local x = 1 a ]'],
+  ['a transaction of its own', { '1.sql': 'begin; lock t; commit' }, 'begin lock t commit'],
   [
     'a deferred constraint',
     { '1.sql': 'x initially deferred', '2.sql': 'insert into t' },
     'x initially deferred [ insert into t ]',
-    false,
   ],
   [
     'a new value of an enum',
     { '1_x.up.sql': `alter type t add value 'v'; a` },
     `alter type t add value 'v' a`,
-    true,
   ],
   [
     'a setting that outlives its file',
     { '1_x.up.sql': 'set x = 1', '2_x.up.sql': 'a' },
     '[ set x = 1 ] [ a ]',
-    false,
   ],
-  [
-    'an included file',
-    { 'all.sql': 'a;\n\\ir parts/x.sql\nc', 'parts/x.sql': 'b' },
-    'a b c',
-    false,
-  ],
+  ['an included file', { 'all.sql': 'a;\n\\ir parts/x.sql\nc', 'parts/x.sql': 'b' }, 'a b c'],
   [
     'a dump with its own database',
     { '1.sql': 'CREATE DATABASE shop;\n\\connect shop\nALTER DATABASE shop SET x' },
     'DISCARD ALL ALTER DATABASE "test" SET x',
-    false,
   ],
   [
     'a second database',
     { '1.sql': 'create table t; create database b;\n\\c b\na' },
     'create table t create database b \\c b a',
-    true,
   ],
-])('%s', async (_, files, statements, isAsAtFirst) => {
+])('%s', async (_, files, statements) => {
   expect(await sent(files)).toBe(statements);
-  expect(await (await plan(files)).isAsAtFirst()).toBe(isAsAtFirst);
 });
 
 test("Supabase's files run in the order of their names' text", async () => {

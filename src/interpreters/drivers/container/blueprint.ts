@@ -12,6 +12,7 @@ import {
   publishedEndpoints,
 } from '../../run/addresses.js';
 import { localServerOf } from '../../../algebra/local-node.js';
+import { dataInMemory } from '../../run/storage.js';
 import type { ContainerRun } from './container-run.js';
 import { engineNameOf, networkNameOf } from './resources.js';
 
@@ -118,15 +119,6 @@ function sharesOf(run: ContainerRun, { definition: { shares } }: Member): Shares
     volumes: volumes?.map((each) => ({ ...each, of: idOf(each.of) })),
   };
 }
-
-/** Folders that hold nothing of value. A tmpfs below /tmp was put there for a purpose. */
-const SCRATCH = /^(\/var)?\/(tmp\/*$|(run|log|cache)(\/|$))|^\/dev\/shm/;
-
-/** The tmpfs mounts of a container that may hold its data. */
-export const dataInMemory = ({ definition }: Member): string[] =>
-  (definition.mounts ?? []).flatMap((mount) =>
-    'tmpfs' in mount && !SCRATCH.test(mount.tmpfs) ? mount.tmpfs : [],
-  );
 
 /** True when a service says that its state lives in its processes' memory alone. */
 export const keepsStateInMemory = ({ definition }: Node): boolean =>

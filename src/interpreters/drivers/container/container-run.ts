@@ -2,6 +2,7 @@ import { groupBy } from '../../../algebra/data.js';
 import type { Node } from '../../../algebra/node.js';
 import type { LocalImage } from '../../engines/engine.js';
 import type { Run } from '../../run/run.js';
+import { volumesOf } from '../../run/storage.js';
 import { type KeptAccess, keptAccessOf } from './kept/access.js';
 import { type Lazy, lazy } from '../../system/lazy.js';
 
@@ -24,14 +25,6 @@ export interface ContainerRun extends Run {
   readonly volumeUsers: Lazy<Map<string, Node[]>>;
   readonly kept: KeptAccess;
 }
-
-/** The run's own named volumes that a service mounts, once for each mount. */
-export const volumesOf = (node: Node): string[] =>
-  node.members.flatMap(({ definition }) =>
-    (definition.mounts ?? []).flatMap((mount) =>
-      'volume' in mount && !mount.existing ? mount.volume : [],
-    ),
-  );
 
 /** The services that mount a named volume. */
 export const usersOf = (run: ContainerRun, volume: string): Node[] =>

@@ -5,7 +5,8 @@ import type { Labels, Resource } from '../../engines/engine.js';
 import { suffixOf } from '../../state/kept/scope.js';
 import { FORMAT, isNamed, LABEL } from '../../engines/labels.js';
 import { remembered } from '../../system/lazy.js';
-import { type ContainerRun, type Owned, usersOf, volumesOf } from './container-run.js';
+import { volumesOf } from '../../run/storage.js';
+import { type ContainerRun, type Owned, usersOf } from './container-run.js';
 import { currentOwner } from '../../system/processes/owner.js';
 
 /** A text as part of an engine's name for something. */

@@ -100,11 +100,20 @@ function howToInstall({ packages: { apt, dnf, brew } }: ServerProgram): string {
 
 /** The newest program of the major version that a service asks for. Throws if there is none. */
 export async function findProgram(
-  { program, major }: LocalServer,
+  { program, major, oldest }: LocalServer,
   service: string,
 ): Promise<Found> {
   const all = await installedPrograms(program);
   const found = all.find(({ version }) => major === undefined || parseInt(version) === major);
+  if (found && oldest && parseInt(found.version) < oldest.major)
+    throw failure(
+      'ENGINE_UNAVAILABLE',
+      `Service "${service}": ${program.name} ${found.version} ${oldest.risk}.`,
+      {
+        service,
+        hint: `Give it a password, or use version ${oldest.major} or later, which "servicebox install" gets.`,
+      },
+    );
   if (found) return found;
   const reason =
     all.length > 0

@@ -5,12 +5,10 @@ import { cachedInitOf } from '../../../algebra/init-parts.js';
 import { localServerOf } from '../../../algebra/local-node.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import { isCopiedByFiles } from '../../../algebra/server-copies.js';
-import { dataInMemory } from '../../drivers/container/blueprint.js';
-import { volumesOf } from '../../drivers/container/container-run.js';
 import { evaluate } from '../../run/evaluate.js';
 import { hasInit } from '../../run/init.js';
 import type { Run } from '../../run/run.js';
-import { dataPaths, tmpfsPaths } from '../../run/storage.js';
+import { dataInMemory, dataPaths, tmpfsPaths, volumesOf } from '../../run/storage.js';
 import { standInDependencies, standInView } from '../identity/fingerprint.js';
 import { identify } from '../identity/identify.js';
 

@@ -5,15 +5,7 @@ import { messageOf } from '../../../algebra/errors.js';
 import { hashOf, hashOfPath } from '../../system/files.js';
 
 /** What a path on this machine holds, or why that cannot be told. */
-export type Content =
-  | {
-      readonly hash: string;
-      /** When anything below it last changed, in milliseconds since 1970. */
-      readonly changed: number;
-      /** True when something below it cannot be read by everyone. */
-      readonly private: boolean;
-    }
-  | { readonly unknown: string };
+export type Content = { readonly hash: string } | { readonly unknown: string };
 
 /** Beyond these, sizes and times stand in for the bytes. */
 const READ_LIMIT = { entries: 5_000, bytes: 256 << 20 };
@@ -24,16 +16,16 @@ const LIVE_VIEWS = /^\/((proc|sys|dev)(\/.*)?)?$/;
 
 /** The names, modes and bytes below a path. Links are followed. */
 export async function contentOf(path: string): Promise<Content> {
-  const [modes, stamps] = [createHash('sha256'), createHash('sha256')];
-  let [entries, bytes, changed, anyPrivate] = [0, 0, 0, false];
+  const modes = createHash('sha256');
+  const stamps = createHash('sha256');
+  let entries = 0;
+  let bytes = 0;
 
   async function visit(at: string, name: string, above: readonly string[]): Promise<void> {
     if (++entries > MOST_ENTRIES) throw new Error(`it holds more than ${MOST_ENTRIES} files`);
     const info = await stat(at).catch(() => undefined);
     if (!info?.isFile() && !info?.isDirectory()) return;
     modes.update(`${name}\0${info.mode & 0o7777}\0`);
-    anyPrivate ||= (info.mode & 0o004) === 0;
-    changed = Math.max(changed, info.ctimeMs);
     if (info.isFile()) {
       bytes += info.size;
       stamps.update(`${name}\0${info.size} ${info.mtimeMs}\0`);
@@ -51,7 +43,7 @@ export async function contentOf(path: string): Promise<Content> {
     await visit(path, '.', []);
     const small = entries <= READ_LIMIT.entries && bytes <= READ_LIMIT.bytes;
     const data = small ? await hashOfPath(path) : stamps.digest('hex');
-    return { hash: hashOf([modes.digest('hex'), data]), changed, private: anyPrivate };
+    return { hash: hashOf([modes.digest('hex'), data]) };
   } catch (error) {
     return { unknown: messageOf(error) };
   }

@@ -20,16 +20,11 @@ import { type Evaluated, evaluate, unnamedMountOf } from '../../run/evaluate.js'
 import { contentOf } from './content.js';
 
 // The cache, reuse and a shared run all ask "is this the same service?", and this file answers.
-// Stored labels and cache keys depend on the names and values of the fields.
+// Stored labels depend on the names and values of the fields.
 
 /** Everything that shapes one container or host service, with whatever may be a secret hashed. */
 export interface UnitFingerprint {
-  /** The fields that format 1 of labels and cache keys has. */
-  readonly basic: Fingerprint;
-  /** The fields that format 2 adds. */
-  readonly added: Fingerprint;
-  /** When the content of its read-only mounts last changed, in milliseconds since 1970. */
-  readonly mountsChanged: number;
+  readonly fields: Fingerprint;
   /** Says, for each read-only mount whose content cannot be compared, why not. */
   readonly blindSpots: readonly string[];
 }
@@ -73,8 +68,8 @@ export async function identityOf(given: Node, around: Surroundings): Promise<Ide
         ),
   );
   const fields = [
-    ...units.flatMap(({ basic, added }, index) =>
-      Object.entries({ ...basic, ...added }).map(([field, value]) => [
+    ...units.flatMap((unit, index) =>
+      Object.entries(unit.fields).map(([field, value]) => [
         members.length > 1 ? `${members[index]!.alias}: ${field}` : field,
         value,
       ]),
@@ -114,8 +109,7 @@ export async function containerFingerprint(
   member: Member,
   container: Evaluated & { readonly imageId: string; readonly host: string },
 ): Promise<UnitFingerprint> {
-  const { env, command, entrypoint, files, imageId } = container;
-  const { restart, ...settings } = container.settings;
+  const { env, command, entrypoint, files, imageId, settings } = container;
   const { name, networks, mounts = [], aliases, shares, postStart } = member.definition;
   const localhost = member.ports.some((port) => port.localhost) || undefined;
   const copied = await Promise.all(files.map(fileFields));
@@ -126,10 +120,12 @@ export async function containerFingerprint(
         : [],
     ),
   );
-  const basic = Object.fromEntries([
+  const fields = Object.fromEntries([
+    ['kind', node.definition.kind],
     ['image', imageId.replace(/^sha256:/, '').slice(0, 16)],
     ...(name === undefined ? [] : [['name', name]]),
     ...hashedFields({ ...settings, command, entrypoint, networks }),
+    ...hashedFields({ aliases, shares, postStart, localhost }),
     ...(await initFields(node)),
     ...variableFields(env),
     ...portFields(member.ports),
@@ -139,10 +135,6 @@ export async function containerFingerprint(
       secretHashOf('volume' in mount ? mount : unnamedMountOf(mount)),
     ]),
     ...copied.map(({ to, basic: value }) => [`files.${to}`, value]),
-  ]) as Fingerprint;
-  const added = Object.fromEntries([
-    ['kind', node.definition.kind],
-    ...hashedFields({ restart, aliases, shares, postStart, localhost }),
     // Only `init` can turn a provided value into state.
     ...(node.definition.init ? [['provides', providedField(node, container.host)]] : []),
     ...(copied.length > 0 ? [['files', secretHashOf(copied)]] : []),
@@ -151,9 +143,7 @@ export async function containerFingerprint(
     ),
   ]) as Fingerprint;
   return {
-    basic,
-    added,
-    mountsChanged: Math.max(0, ...mounted.map((each) => ('changed' in each ? each.changed : 0))),
+    fields,
     blindSpots: mounted.flatMap((each) =>
       'unknown' in each ? `the mount at ${each.to} cannot be compared: ${each.unknown}` : [],
     ),
@@ -169,7 +159,7 @@ async function hostFingerprint(
   const program = definition.kind === 'hostProcess' ? definition : undefined;
   const wiring = wiringOf(node.name, own.resolved.ports, dependencies);
   const { env, command } = launchOf(node, program ?? {}, wiring, dependencies);
-  const basic = Object.fromEntries([
+  const fields = Object.fromEntries([
     ...hashedFields({ command, workingDir: program?.workingDir && pathOf(program.workingDir) }),
     ...hashedFields({ server: existingServerOf(node)?.host ?? localServerOf(node)?.settings }),
     ...(await initFields(node)),
@@ -178,7 +168,7 @@ async function hostFingerprint(
   ]) as Fingerprint;
   // The records of kept local servers hold this kind.
   const kind = definition.kind === 'localServer' ? 'hostProcess' : definition.kind;
-  return { basic, added: { kind }, mountsChanged: 0, blindSpots: [] };
+  return { fields: { ...fields, kind }, blindSpots: [] };
 }
 
 /** What a service provides to the host, apart from its host ports and its secret. */
@@ -220,7 +210,7 @@ async function initFields({ definition }: Node): Promise<Field[]> {
   ];
 }
 
-/** `basic` leaves out a source's name and modes, and is lost where two files have one `to`. */
+/** `basic` leaves out a source's name and modes, and is lost where two files have one `to`. Labels hold these names. */
 async function fileFields(file: FileSpec): Promise<{ to: string; basic: string; source: unknown }> {
   const from = 'from' in file && file.from !== undefined ? pathOf(file.from) : undefined;
   const content =

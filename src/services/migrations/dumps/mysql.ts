@@ -38,12 +38,8 @@ function* effectsOf(files: readonly SqlText[]): Generator<Effect> {
   }
 }
 
-/** Prepares the files of one step. `onFix` hears of each change without which their result would be wrong. */
-export function mysqlAdapter(
-  files: readonly SqlText[],
-  target: Target,
-  onFix: () => void,
-): (file: SqlText) => string {
+/** Prepares the files of one step. */
+export function mysqlAdapter(files: readonly SqlText[], target: Target): (file: SqlText) => string {
   const any = (pattern: RegExp): boolean => files.some(({ text }) => pattern.test(text));
   const ours = ownNames(any(/\buse\s/i) ? effectsOf(files) : [], target);
   const makesAccounts = any(/^\s*create\s+(or\s+replace\s+)?(user|role)\b/im);
@@ -56,7 +52,6 @@ export function mysqlAdapter(
     const isRoot = target.user === 'root';
     if (/^current_(user|role)$/i.test(user) || (user === target.user && host === '%')) return sql;
     if (isRoot && (makesAccounts || (user === 'root' && host === 'localhost'))) return sql;
-    if (isRoot) onFix();
     return sql.replace(found[0], '');
   }
 
@@ -74,7 +69,6 @@ export function mysqlAdapter(
       const [, verb = 'use', name = USE.exec(plain)?.[1], options = ''] =
         ON_DATABASE.exec(plain) ?? [];
       if (name !== undefined && others.includes(unquoted(name))) {
-        if (unquoted(name) !== target.named) onFix();
         if (verb === 'use') return `USE ${quoted(target.database)}`;
         const hasOptions = !/^drop$/i.test(verb) && options.trim() !== '';
         return hasOptions ? `ALTER DATABASE ${quoted(target.database)} ${options}` : 'DO 0';

@@ -66,11 +66,10 @@ const ifPossible = (sql: string): string =>
     `EXECUTE ${literal(sql)}; EXCEPTION WHEN undefined_object OR insufficient_privilege THEN NULL;`,
   );
 
-/** Prepares the files of one step. `onFix` hears of each change without which they would fill another database. */
+/** Prepares the files of one step. */
 export function postgresAdapter(
   files: readonly SqlText[],
   target: Target,
-  onFix: () => void,
 ): (file: SqlText) => string {
   const connects = files.some(({ text }) => /^[ \t]*\\c(onnect)?\s/m.test(text));
   const ours = ownNames(connects ? effectsOf(files) : [], target);
@@ -90,7 +89,6 @@ export function postgresAdapter(
       const made = MAKES_OR_DROPS.exec(given)?.[1];
       const database = made === undefined ? connectsTo(given) : nameOf(made);
       if (database !== undefined && ours.includes(database)) {
-        if (database !== target.named) onFix();
         return made === undefined ? 'DISCARD ALL;' : '';
       }
       const sql = /^(alter|grant|revoke|comment|security)\b/i.test(given)

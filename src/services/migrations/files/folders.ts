@@ -32,7 +32,7 @@ const collator = new Intl.Collator('en', { numeric: true });
 const byText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
 
 /** Without its extension, "V1.sql" comes before "V1_1.sql". */
-export function naturally(a: string, b: string): number {
+function naturally(a: string, b: string): number {
   const stem = (name: string): string => name.replace(/(__.*)?\.sql$/i, '');
   return collator.compare(stem(a), stem(b)) || byText(a, b);
 }

@@ -7,7 +7,6 @@ import { postgresAdapter } from '../dumps/postgres.js';
 import { migrationError, needsTool } from '../failure.js';
 import { historyEntries, type HistoryEntry } from '../history/entries.js';
 import type { Dialect } from '../statements.js';
-import { ranTheSame } from './first-rules.js';
 import { type Migration, migrationsAt } from './folders.js';
 import { withIncludes } from './includes.js';
 import { upSectionsOf } from './sections.js';
@@ -37,8 +36,6 @@ export interface Plan {
   readonly scripts: readonly Script[];
   /** Says which `.sql` files are left out, and why. */
   readonly remarks: readonly string[];
-  /** Whether the first releases built the same from these paths, or failed. */
-  isAsAtFirst(): Promise<boolean>;
 }
 
 /** The SQL of a file that its tool would run. */
@@ -82,23 +79,20 @@ export async function planOf(
   );
   const files = found.filter(({ name, path }) => !included.has(name) || paths.includes(path));
 
-  let differs = false;
   const isPostgres = dialect.name === 'postgres';
   const adapt = (isPostgres ? postgresAdapter : mysqlAdapter)(
     files.flatMap(({ pieces }) => pieces),
     target,
-    () => (differs = true),
   );
   const texts = files.map(({ pieces }) => pieces.map(({ text }) => text).join('\n'));
   const deferred = texts.some((text) => /\binitially\s+deferred\b/i.test(text));
   const entries = historyEntries(files, dialect, target);
   const scripts = files.map((file, index): Script => {
     const { name, pieces, tool, repeats = false } = file;
-    const { allows, needs, sets } = isPostgres
+    const { allows, needs } = isPostgres
       ? transactionNeedsOf({ text: texts[index]!, tool }, deferred)
-      : { allows: false, needs: false, sets: false };
+      : { allows: false, needs: false };
     const keepsSettings = tool?.keepsSettings ?? false;
-    differs ||= needs || (sets && keepsSettings && index < files.length - 1);
     return {
       name,
       hash: () => hashOfSource(pieces),
@@ -113,6 +107,5 @@ export async function planOf(
   return {
     scripts,
     remarks: remarks.filter((remark) => !files.some(({ name }) => remark.startsWith(`${name} `))),
-    isAsAtFirst: async () => !differs && ranTheSame(paths, texts),
   };
 }

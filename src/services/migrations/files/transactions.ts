@@ -25,8 +25,6 @@ export interface TransactionNeeds {
   readonly allows: boolean;
   /** Its result would be another without one. */
   readonly needs: boolean;
-  /** It changes a setting for the rest of its session, or of its transaction. */
-  readonly sets: boolean;
 }
 
 /** `deferred` says that some file makes a constraint which is checked only at the commit. */
@@ -34,7 +32,7 @@ export function transactionNeedsOf(
   { text, tool }: Pick<Migration, 'text' | 'tool'>,
   deferred: boolean,
 ): TransactionNeeds {
-  if (isDump({ text })) return { allows: false, needs: false, sets: true };
+  if (isDump({ text })) return { allows: false, needs: false };
   const statements = [...postgresStatements(text)].map(({ sql }) => ({ sql, head: headOf(sql) }));
   const has = (pattern: RegExp): boolean => statements.some(({ head }) => pattern.test(head));
   const needs =
@@ -53,9 +51,5 @@ export function transactionNeedsOf(
     has(/^\\c(onnect)? /) ||
     statements.some(({ sql, head }) => !head.startsWith('call ') && refusesTransaction(sql));
   const allows = !refused && (needs || !mayNeedCommit);
-  return {
-    allows,
-    needs: allows && (needs || writesDeferred),
-    sets: has(/^set\b|^select .*\bset_config\b|^create temp/),
-  };
+  return { allows, needs: allows && (needs || writesDeferred) };
 }

@@ -1,5 +1,6 @@
 // LOCAL_SERVERS adds mysql, valkey or mongo, whose programs Debian 12 lacks.
 import {
+  chmodSync,
   existsSync,
   readdirSync,
   readFileSync,
@@ -11,7 +12,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { createClient } from 'redis';
 import { localEngine } from 'servicebox';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { fromCompose } from '../../../../src/compose/index.js';
 import * as services from '../../../../src/services/index.js';
 import { folderWith } from '../../../services/migrations/support.js';
@@ -117,6 +118,41 @@ test.each((['redis', 'valkey'] as const).filter(wanted))(
     });
   },
 );
+
+describe('a Redis with no password keeps its clients from your files', () => {
+  test('by refusing the commands that reach them', () =>
+    testRunner(engine, [redis()]).use(async (all) => {
+      const client = await createClient({ url: all.get('redis').url }).connect();
+      const folder = tempFolder();
+      const answers = await Promise.allSettled([
+        client.configSet('dir', folder),
+        client.configSet('dbfilename', 'other'),
+        client.sendCommand(['MODULE', 'LOAD', join(folder, 'none.so')]),
+        client.sendCommand(['DEBUG', 'SLEEP', '0']),
+      ]).finally(() => client.close());
+      expect(answers.map((each) => String(each.reason))).toEqual(
+        Array(4).fill(expect.stringMatching(/protected config|not allowed/)),
+      );
+    }));
+
+  test('by refusing the flags that allow those', async () => {
+    const args = ['--enable-module-command', 'no', '--enable-debug-command', 'local'];
+    const start = async (options) =>
+      testRunner(engine, [redis({ args, ...options })]).use(() => 'up');
+    const { problems } = await rejection(start({}));
+    expect(problems).toEqual([expect.stringContaining('"--enable-debug-command"')]);
+    expect(await start({ password: 'plum' })).toBe('up');
+  });
+
+  test('by refusing a version that has no such flags', async () => {
+    const folder = folderWith({ 'redis-server': '#!/bin/sh\necho Redis server v=6.2.6' });
+    chmodSync(join(folder, 'redis-server'), 0o755);
+    vi.stubEnv('SERVICEBOX_REDIS_BIN', folder);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const { message } = await rejection(testRunner(engine, [redis()]).setUp());
+    expect(message).toMatch(/redis 6\.2\.6 lets any user[^]*Give it a password/);
+  });
+});
 
 test.each(wanted('mongo') ? [{ password: AWKWARD }, { replicaSet: true }] : [])(
   'mongo runs with %j',

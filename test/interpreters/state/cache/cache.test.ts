@@ -10,6 +10,7 @@ import {
 import { join } from 'node:path';
 import { memoryEngine, runner, service } from 'servicebox';
 import { describe, expect, test, vi } from 'vitest';
+import { postgres } from '../../../../src/services/index.js';
 import { connected, intercepted, recordingLogger, tempFolder } from '../../../support/harness.js';
 import { web } from '../../../support/specs.js';
 
@@ -130,6 +131,21 @@ describe('the key follows', () => {
       counts.push(await run({}, fields(schema, key)));
     expect(counts).toEqual([1, 1, 2, 3]);
   });
+});
+
+test("a service that may hold a database's password is cached with that database's state", async () => {
+  const { run, logger } = subject();
+  const using = (options) => ({
+    state: 'files',
+    dependsOn: [postgres({ isolate: false, ...options })],
+  });
+  const counts = [await run({}, using({})), await run({}, using({}))];
+  const mounts = [{ from: '.', to: '/host' }];
+  counts.push(await run({}, using({ mounts })), await run({}, using({ mounts })));
+  expect(counts).toEqual([1, 1, 2, 3]);
+  expect(logger.lines.info).toContainEqual(
+    expect.stringMatching(/"postgres", on which it depends/),
+  );
 });
 
 test('files that change while init runs are not cached under their old key', async () => {

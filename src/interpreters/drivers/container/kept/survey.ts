@@ -51,8 +51,7 @@ export async function keptFingerprint(
     runsOnce(subject) ? livesOfDependencies(run, node) : [],
   ]);
   const fields = {
-    ...print.basic,
-    ...print.added,
+    ...print.fields,
     ...Object.fromEntries(lives.map(({ service, id }) => [`dependsOn.${service}`, id])),
     ...(await sharedStarts(run, blueprint)),
   };
@@ -72,6 +71,8 @@ async function sharedStarts(run: ContainerRun, { shares }: Blueprint): Promise<F
 /** What a label of format 1 does not record, and a service has either way. */
 const NOT_IN_FORMAT_1 = /^(kind|restart|aliases|localhost|provides|files|isolate\.prepare)$/;
 const IN_THE_RECORD = /^(init\.key|provides)$/;
+/** The first releases signed it in another way, with the same keys. */
+const CERTIFICATE = 'files./etc/servicebox-tls.pem';
 /** These change with the other fields, so they are named only where nothing else has changed. */
 const FOLLOWS = /^(provides|files|dependsOn\.[^:]*):/;
 
@@ -83,9 +84,11 @@ async function changesOf(
 ): Promise<string[]> {
   const hasSameKey =
     isInherited(resource) && label.fields['init.key'] === `#${await hashOfInitKey(node)}`;
+  const hasOldCertificate = isInherited(resource) && CERTIFICATE in label.fields;
   const counts = (field: string): boolean =>
     !(label.format === 1 && NOT_IN_FORMAT_1.test(field)) &&
     !(hasRecord && IN_THE_RECORD.test(field)) &&
+    !(hasOldCertificate && [CERTIFICATE, 'files', 'provides'].includes(field)) &&
     !(hasSameKey && field === 'init.key');
   const compared = (fields: Fingerprint): Fingerprint =>
     Object.fromEntries(Object.entries(fields).filter(([field]) => counts(field)));

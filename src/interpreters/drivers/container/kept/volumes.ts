@@ -3,7 +3,8 @@ import { onDiskOf } from '../../../../algebra/on-disk.js';
 import type { Member, Node } from '../../../../algebra/node.js';
 import type { LocalImage, Resource, VolumeAt } from '../../../engines/engine.js';
 import { cleanPath, isWithin } from '../../../engines/files/paths.js';
-import { type ContainerRun, usersOf, volumesOf } from '../container-run.js';
+import { volumesOf } from '../../../run/storage.js';
+import { type ContainerRun, usersOf } from '../container-run.js';
 import { engineNameOf, slug } from '../resources.js';
 
 /** The paths that `createOptions` mount something at. Compose's own dialect puts some mounts there. */

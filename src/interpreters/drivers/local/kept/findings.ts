@@ -9,7 +9,12 @@ import { secretHashOf } from '../../../state/identity/fingerprint.js';
 import { identify } from '../../../state/identity/identify.js';
 import type { Found } from '../../../state/kept/announce.js';
 import type { KeptData } from '../../../state/kept/decide.js';
-import { allApplied, type DataRecord, judgeRecord } from '../../../state/kept/record.js';
+import {
+  allApplied,
+  hashOfInitKey,
+  type DataRecord,
+  judgeRecord,
+} from '../../../state/kept/record.js';
 import { attempt } from '../../../system/processes/table.js';
 import type { ContainerRun } from '../../container/container-run.js';
 import { type Found as Program, installedPrograms } from '../programs.js';
@@ -69,6 +74,16 @@ async function dataOfFormat1(
   return applied && { isFinished: true, madeWith, applied };
 }
 
+/** The key in format 1 may be a hash of the migrations' files alone. */
+async function withTodaysKey(
+  node: Node,
+  kept: KeptServer,
+  fields: Fingerprint,
+): Promise<KeptServer> {
+  if (kept.format > 1 || kept.fields['init.key'] !== `#${await hashOfInitKey(node)}`) return kept;
+  return { ...kept, fields: { ...kept.fields, 'init.key': fields['init.key'] ?? '' } };
+}
+
 /** Under `up`, the record of the data answers for all else. */
 const OF_THE_PROCESS = /^(server|ports\.[^:]*):/;
 
@@ -76,9 +91,10 @@ async function judge(
   run: ContainerRun,
   node: Node,
   path: string,
-  stored: KeptServer,
+  found: KeptServer,
   fields: Fingerprint,
 ): Promise<LocalFindings> {
+  const stored = await withTodaysKey(node, found, fields);
   const { state, major, program: wanted } = localServerOf(node)!;
   const isRunning = treeOf(stored) !== undefined;
   const program = await programFor(node, stored);
