@@ -11,9 +11,9 @@ export const STATE_FOLDER = '/.servicebox/state';
 /** A folder in which a file marks each volume that has been restored. */
 export const MARKS_FOLDER = '/.servicebox/restored';
 
-/** What a snapshot holds. Format 1 lacks the optional fields. */
+/** What a snapshot holds. */
 export type Manifest = {
-  readonly format: 1 | 2;
+  readonly format: 2;
   readonly paths: readonly string[];
   /** Whether the image has `sh`, `cp` and `env`. */
   readonly shell: boolean;
@@ -22,9 +22,9 @@ export type Manifest = {
   /** Whether that user can make everything below the paths again, with the same owners. */
   readonly owned: boolean;
   /** The mode of the folder at each path. */
-  readonly modes?: readonly number[];
+  readonly modes: readonly number[];
   /** Servers such as RabbitMQ find their data only under the host name that wrote it. */
-  readonly hostname?: string;
+  readonly hostname: string;
   /** The image's files that were deleted. A snapshot lacks them already, and has no such list. */
   readonly deleted?: readonly string[];
 };
@@ -37,11 +37,11 @@ const isPath = (value: unknown): boolean => typeof value === 'string' && /^\/[^\
 export function checkedManifest(data: unknown, source: string): Manifest {
   if (
     isPlainObject(data) &&
-    (data.format === 1 || data.format === 2) &&
+    data.format === 2 &&
     isListOf(data.paths, isPath) &&
     isListOf(data.deleted ?? [], isPath) &&
-    isListOf(data.modes ?? [], Number.isInteger) &&
-    typeof (data.hostname ?? '') === 'string'
+    isListOf(data.modes, Number.isInteger) &&
+    typeof data.hostname === 'string'
   )
     return data as Manifest;
   throw failure('ENGINE_ERROR', `${source} holds no cached state that this version can read.`, {

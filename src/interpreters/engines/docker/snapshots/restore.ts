@@ -74,7 +74,7 @@ function programOf({ entrypoint, command }: ContainerRequest, image: Image): str
 }
 
 function withSavedMode(mount: MountRequest, { paths, modes }: Manifest): MountRequest {
-  const mode = modes?.[paths.indexOf(cleanPath(mount.to))];
+  const mode = modes[paths.indexOf(cleanPath(mount.to))];
   return mount.type === 'tmpfs' && mode !== undefined ? { ...mount, mode } : mount;
 }
 
@@ -102,7 +102,7 @@ function plan(
   // A tmpfs belongs to root, so its mode decides whether another user can fill it.
   const isOpenToAll = ({ index, path }: SavedPath): boolean => {
     const mount = mountAt(path);
-    const mode = manifest.modes?.[index] ?? (mount?.type === 'tmpfs' ? mount.mode : undefined);
+    const mode = manifest.modes[index] ?? (mount?.type === 'tmpfs' ? mount.mode : undefined);
     return ((mode ?? 0o1777) & 0o7) === 0o7;
   };
   const copiesItself = (each: SavedPath): boolean =>
