@@ -12,7 +12,7 @@ const outward = (names) => ({
   regex: `^(\\.\\./)+(${names})(/|\\.js$)`,
   message: 'Imports point inward.',
 });
-const outer = 'services|testing|compose|config|cli|fp|index|internal';
+const outer = 'contracts|services|testing|compose|config|cli|fp|index|internal';
 
 const concreteEngine = {
   regex: '/engines/(docker|kubernetes|memory)/',
@@ -24,6 +24,7 @@ const LAYERS = [
   ['runner'],
   ['lifecycle', 'copies'],
   ['drivers'],
+  ['state'],
   ['ready-checks', 'crash-cleanup'],
   ['run'],
   ['engines'],

@@ -11,7 +11,8 @@ async function volumesFolder() {
 }
 
 export async function smallDisks(work) {
-  if (readlinkSync('/proc/self/ns/mnt') === readlinkSync('/proc/1/ns/mnt'))
+  const [own, parents] = ['self', process.ppid].map((pid) => readlinkSync(`/proc/${pid}/ns/mnt`));
+  if (own === parents && !process.env.SERVICEBOX_TEST_ENGINE)
     throw new Error('Run this in a mount namespace of its own.');
   const folders = {
     temporary: join(work, 'tmp'),

@@ -11,7 +11,7 @@ export const FLAGS = {
   ...{ reuse: on, cache: on, json: on, mermaid: on, follow: on, tail: text, all: on },
   ...{ detach: on, wait: on, 'wait-timeout': text, build: on, 'force-recreate': on },
   ...{ 'remove-orphans': on, 'exit-code-from': text, 'abort-on-container-exit': on },
-  ...{ volumes: on, 'keep-volumes': on, timeout: text, quiet: on, index: text, protocol: text },
+  ...{ volumes: on, 'keep-volumes': on, checkout: text, timeout: text, quiet: on, index: text, protocol: text },
   ...{ 'no-tty': on, tty: on, interactive: on, env: texts, user: text, workdir: text },
   ...{ rm: on, 'no-deps': on, entrypoint: text, volume: texts, publish: texts },
   ...{ 'service-ports': on, 'use-aliases': on },
@@ -53,7 +53,7 @@ export const COMMANDS = {
     ...(['json', 'detach', 'wait', 'wait-timeout', 'force-recreate', 'no-color'] as const),
     ...(['exit-code-from', 'abort-on-container-exit', 'timeout'] as const),
   ],
-  down: [...PROJECT, 'json', 'volumes', 'keep-volumes', 'remove-orphans', 'timeout'],
+  down: [...PROJECT, 'json', 'volumes', 'keep-volumes', 'checkout', 'remove-orphans', 'timeout'],
   ps: [...PROJECT, 'json', 'quiet', 'all'],
   logs: [...PROJECT, 'follow', 'tail', 'no-color'],
   exec: [...PROJECT, ...PROGRAM, 'index'],
@@ -126,6 +126,8 @@ export const HELP = `Usage: servicebox [flags] <command> [flags]
                    Show their output, and stop them all when one ends
   down [SERVICE…]  Remove what "up" or reuse left running, and keep the data (-t SECONDS)
       -v           Delete the data too
+      --checkout FOLDER
+                   Act on what was kept for another checkout, such as one that is gone
   stop, start, restart [SERVICE…]
                    Stop or start what "up" has left (-t SECONDS)
   rm [SERVICE…]    Remove stopped containers (-f, -s; -v deletes their data)

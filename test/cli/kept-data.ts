@@ -59,7 +59,8 @@ export function keptData(env: object) {
     const app = await withRow();
     const other = app.another();
     expect(await rows((await other.up()).db.url, 'TABLE users')).toEqual([]);
-    await other.cli('down', '-v');
+    await app.cli('down', '-v', '--checkout', other.folder);
+    expect(await other.ps()).toEqual([]);
 
     app.write('db/2.sql', 'DROP TABLE users;');
     app.configure(DB, 'reuse: true');

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import getPort from 'get-port';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { readRecord } from '../../src/interpreters/drivers/local/kept/records.js';
 import { mysqlRows, postgresRows } from '../services/support.js';
 import { keptData } from './kept-data.js';
 import { checkout, DB, redisReply } from './kept-project.js';
@@ -161,11 +161,10 @@ test('what ba5d63b keeps opens, for the first checkout that runs up', async () =
   expect(await postgresRows((await app.another().up()).db.url, 'TABLE users')).toEqual([]);
 });
 
-test('a record of format 1 opens', () => {
-  const file = new URL('fixtures/kept-server-format-1.json', import.meta.url).pathname;
-  expect(readRecord(file)?.server).toMatchObject({
-    service: 'db',
-    usualPort: 5432,
-    applied: { format: 1 },
-  });
+test("a fixed port never leads a test run to the developer's server", async () => {
+  const port = await getPort();
+  const app = checkout(`${DB}, s.redis({ ports: { redis: { port: 6379, host: ${port} } } })`, LOCAL);
+  await app.up();
+  await app.up();
+  expect((await app.start('run', '--reuse', '--', 'true')).stderr).toContain('PORT_UNAVAILABLE');
 });

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import type { Node } from '../../internal.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { moveDataToDisk } from '../moving.js';
@@ -16,7 +17,8 @@ function withDependants(nodes: ReadonlyMap<string, Node>, named: readonly string
 
 /** Removes a project's kept servers, and what its dead runs left. Data goes only with `-v`. Live runs stay. */
 export async function down(given: Arguments): Promise<void> {
-  const place = await placeOf(given);
+  const own = await placeOf(given);
+  const place = given.checkout ? { ...own, checkout: resolve(given.checkout) } : own;
   const { rest: named } = given;
   const withData = given.volumes === true && !given['keep-volumes'];
   const beside = await withServers(place, async ({ servers }) =>

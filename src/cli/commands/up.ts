@@ -66,7 +66,7 @@ export async function up(given: Arguments): Promise<number> {
     (await withServers(placeOfProject(project), async ({ checkouts, connection }) => {
       for (const gone of checkouts.filter((each) => isAbsolute(each) && !existsSync(each)))
         say(
-          `Data is still kept for ${gone}, which is gone. A project in that folder would get it.`,
+          `Data is still kept for ${gone}, which is gone. "down -v --checkout ${gone}" deletes it.`,
         );
       return connection?.info.forwardsPorts;
     }));

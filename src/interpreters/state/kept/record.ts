@@ -59,7 +59,7 @@ export async function judgeRecord(
     conflicts: [
       ...more,
       ...diff(known(record.madeWith, madeWith), known(madeWith, record.madeWith)),
-      ...(obstacle ? [`it has had other migrations: ${obstacle}`] : []),
+      ...(obstacle ? [`${obstacle}, though it was applied to this data`] : []),
     ],
     isBehind: !sameData(record.applied, await allApplied(node)),
     endsWithServer: false,

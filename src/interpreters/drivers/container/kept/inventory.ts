@@ -90,7 +90,7 @@ function serverOf(connection: Connection, container: Resource, all: readonly Res
     async stop(node, { timeout, onlyHooks }) {
       const member = node?.members.find((each) => each.alias === alias);
       if (member?.definition.preStop) await runPreStop(connection, id, member, defaultLogger());
-      if (!onlyHooks)
+      if (!onlyHooks && keptFor !== FOR_TESTS)
         await connection.stop(id, timeout ?? member?.definition.stopTimeout ?? STOP_TIMEOUT);
     },
     async remove({ withData }) {
@@ -121,14 +121,17 @@ export async function containerHoldings(
     checkouts: all.filter(isKept).flatMap((each) => keptForOf(each) ?? []),
     async removeRest({ services, withData, sparesNamedVolumes }) {
       const left = (await list()).filter(isKept).filter(isOurs);
-      // A container that stays could not start again without its network.
-      const needsNetworks = left.some(({ type }) => type === 'container');
-      const rest = left.filter(({ type, name, labels }) => {
-        if (type === 'network') return !services && !needsNetworks;
-        if (sparesNamedVolumes && !isAddedVolume(name)) return false;
-        return (
-          type === 'volume' && withData && (services?.includes(labels[LABEL.service]!) ?? true)
-        );
+      const staying = left.filter(({ type }) => type === 'container');
+      const isWanted = ({ labels }: Resource): boolean =>
+        services?.includes(labels[LABEL.service]!) ?? true;
+      const rest = left.filter((each) => {
+        // A container that stays could not start again without its network.
+        if (each.type === 'network') return !services && staying.length === 0;
+        if (each.type !== 'volume' || !isWanted(each)) return false;
+        // What is kept for tests goes with its containers.
+        if (keptForOf(each) === FOR_TESTS)
+          return !staying.some((other) => keptForOf(other) === FOR_TESTS && isWanted(other));
+        return withData && (!sparesNamedVolumes || isAddedVolume(each.name));
       });
       return { removed: rest, problems: await removeAll(connection, rest) };
     },

@@ -89,7 +89,8 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
       await run.undoLog.track(old.stop());
     }
     if (run.checkout !== undefined && path !== ownPath) takeOver(kept);
-    if (!hasLostPort && (declared.fixed ?? kept.port) === kept.port)
+    const isListening = found.server === 'running' && !restarts;
+    if (isListening || (!hasLostPort && declared.fixed === undefined))
       hostPorts.set(declared.name, kept.port);
     await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
     const site = { ...kept, port: hostPorts.get(declared.name)!, isNew: false };
@@ -160,9 +161,11 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
   return {
     async prepare() {
       await run.kept.lock();
-      // A stopped server's port looks free, but it needs it when it starts again.
+      // A stopped server's port looks free, but it needs it when it starts again. A fixed one is
+      // still to be probed, since another checkout's server may be listening there.
+      const fixed = [...run.graph.nodes.values()].flatMap(({ ports }) => ports.map((x) => x.fixed));
       for (const { server: each } of recordsOf(app))
-        if (each && each.port !== declared.fixed) run.ports.hold(each.port, 'tcp');
+        if (each && !fixed.includes(each.port)) run.ports.hold(each.port, 'tcp');
     },
     async start() {
       const fields = await fieldsOf(run, node);
