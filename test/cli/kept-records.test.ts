@@ -23,5 +23,5 @@ test("the volumes' record of format 1 opens, and a later or partial one does not
 
 test('the names by which kept things are found stay as they are', () => {
   const suffixes = [undefined, 'tests', '/home/ada/shop'].map((each) => keptSuffix('stored', each));
-  expect(suffixes).toMatchInlineSnapshot();
+  expect(suffixes).toEqual(['7c202463', '78c1c250', 'defeded9']);
 });

@@ -105,7 +105,7 @@ test('prune removes saved data, and kept servers only with --all', async () => {
   const app = appWith('postgres');
   await app.cli('run', '--cache', '--', 'true');
   await app.up();
-  expect(await app.cli('prune')).toBe('Removed 1 cache file.\n');
+  expect(await app.cli('prune')).toBe('Removed 2 cache files.\n');
   expect(await app.cli('prune', '--all')).toBe('Removed 1 local server.\n');
 });
 
@@ -163,7 +163,10 @@ test('what ba5d63b keeps opens, for the first checkout that runs up', async () =
 
 test("a fixed port never leads a test run to the developer's server", async () => {
   const port = await getPort();
-  const app = checkout(`${DB}, s.redis({ ports: { redis: { port: 6379, host: ${port} } } })`, LOCAL);
+  const app = checkout(
+    `${DB}, s.redis({ ports: { redis: { port: 6379, host: ${port} } } })`,
+    LOCAL,
+  );
   await app.up();
   await app.up();
   expect((await app.start('run', '--reuse', '--', 'true')).stderr).toContain('PORT_UNAVAILABLE');

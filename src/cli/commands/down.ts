@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Node } from '../../internal.js';
+import type { Node } from '../../algebra/node.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { moveDataToDisk } from '../moving.js';
 import { say } from '../output.js';

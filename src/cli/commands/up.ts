@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
+import { internalsOf } from '../../contracts/command-line.js';
 import { canKeepServers } from '../../contracts/kept-state.js';
-import { after, internalsOf, sleep } from '../../internal.js';
+import { after, sleep } from '../../interpreters/system/clock.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
