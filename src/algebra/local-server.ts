@@ -68,6 +68,8 @@ export interface LocalServer {
   readonly ready?: CheckDefinition;
   /** What makes its data folder. Absent for a server that starts on an empty one. */
   create?(site: Site): readonly Invocation[];
+  /** The command that removes what a failed `create` has left outside its folder, if anything. */
+  undoCreate?(site: Site): readonly string[] | undefined;
   start(site: Site): Invocation;
   /** What leads the server's own clients here, and not to a developer's own server: variables, and each one's first flags. */
   clients(site: Site): {

@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
 import { sqlValues } from '../factory/address.js';
@@ -23,6 +24,13 @@ const LOCALE =
   process.platform === 'linux'
     ? ['--locale=C.UTF-8']
     : ['--locale=C', ...(process.platform === 'darwin' ? ['--lc-ctype=en_US.UTF-8'] : [])];
+
+/** A server that panics, as on a full disk, leaves its shared memory. Line 7 of its pid file has the id. */
+function removeSharedMemory(pidFile: string): string[] | undefined {
+  const lines = existsSync(pidFile) ? readFileSync(pidFile, 'latin1').split('\n') : [];
+  const id = /^\s*\d+\s+(\d+)$/.exec(lines[6] ?? '')?.[1];
+  return id === undefined ? undefined : ['ipcrm', '-m', id];
+}
 
 /** Postgres on a program of this machine. */
 export const localPostgres = (
@@ -58,6 +66,7 @@ export const localPostgres = (
               '--auth=scram-sha-256',
               '--encoding=UTF8',
               ...LOCALE,
+              '--no-clean',
               '--no-sync',
               '--wal-segsize=1',
             ],
@@ -85,6 +94,7 @@ export const localPostgres = (
               },
             ]),
       ],
+      undoCreate: ({ folder }) => removeSharedMemory(join(folder, 'data/postmaster.pid')),
       start: ({ program, port, folder, secret }) => ({
         files: tls
           ? { 'tls.pem': serverIdentityOf(tlsSeed(secret, password), LOCAL_HOSTS) }

@@ -41,6 +41,15 @@ function programOf(
   };
 }
 
+/** It runs as the server's user, whose files say what is to go. The failure before it is what counts. */
+async function undoCreate({ guard }: Run, server: LocalServer, site: Site): Promise<void> {
+  const command = server.undoCreate?.(site);
+  if (command === undefined) return;
+  const program = { ...programOf(server, site, { command }), input: '', guard, onText() {} };
+  const group = await spawnGroup(program).catch(() => undefined);
+  if (group) await keepingAlive(group.exited).finally(() => group.stop(1000));
+}
+
 /** Makes a server's data folder. */
 export async function createData(run: Run, node: Node, site: Site): Promise<void> {
   const [server, data] = [localServerOf(node)!, join(site.folder, 'data')];
@@ -57,6 +66,7 @@ export async function createData(run: Run, node: Node, site: Site): Promise<void
     // They may hold the password, and under root other programs have the server's user too.
     for (const name of Object.keys(invocation.files ?? {})) rmSync(join(site.folder, name));
     if (exitCode === 0) continue;
+    await undoCreate(run, server, site);
     throw failure(
       'EXITED',
       `Service "${node.name}": ${invocation.command[0]} ended with code ${exitCode}.`,
