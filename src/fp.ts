@@ -2,7 +2,16 @@ import * as E from 'fp-ts/lib/Either.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
 import type { ResolvedShape, ShapesOf } from './algebra/spec.js';
 import * as promises from './index.js';
-import type { Copy, Plan, Registry, RunnerOptions, ServiceboxError, Shape, Spec } from './index.js';
+import type {
+  Copy,
+  Link,
+  Plan,
+  Registry,
+  RunnerOptions,
+  ServiceboxError,
+  Shape,
+  Spec,
+} from './index.js';
 import type { SetUpOptions, TearDownOptions } from './interpreters/runner/api.js';
 import type { ServiceKey, ShapeFor } from './registry/registry.js';
 
@@ -29,6 +38,12 @@ export interface Runner<All extends Shape = Shape> {
   isolate<const Key extends ServiceKey<All>>(
     service: Key,
   ): Result<Copy<ResolvedShape<ShapeFor<All, Key>>>>;
+  proxy<const Key extends ServiceKey<All>>(
+    service: Key,
+  ): Result<Link<ResolvedShape<ShapeFor<All, Key>>>>;
+  proxy<Values extends { release(): Promise<void> }>(
+    copy: Values,
+  ): Result<Link<Omit<Values, 'release' | 'reset' | typeof Symbol.asyncDispose>>>;
   /** The same runner with promises, for `globalSetup`, `forAll` and the CLI. */
   readonly promises: promises.Runner<All>;
 }
@@ -58,41 +73,41 @@ export function runner<Service extends Spec>(
     tearDown: (given) => task(() => box.tearDown(given)),
     plan: () => E.tryCatch(box.plan, ours),
     isolate: (service) => task(() => box.isolate(service)),
-    use: (body, given) => async () => {
-      let outcome: ReturnType<ReturnType<typeof body>> | undefined;
-      const whole = await task(() =>
-        box.use((registry) => (outcome = (async () => body(registry)())()), given),
-      )();
-      // A body that rejects is a defect, and so rejects here too.
-      const own = await outcome;
-      return own !== undefined && E.isLeft(own)
-        ? own
-        : E.flatten(whole as E.Either<ServiceboxError, E.Either<never, never>>);
-    },
+    proxy: (target: ServiceKey<ShapesOf<Service>>) => task(() => box.proxy(target)),
+    use: (body, given) => useWithTask(box, body, given),
     control(service, container) {
-      const call =
-        <Name extends keyof Control>(name: Name) =>
-        (...args: unknown[]): never =>
-          task(() =>
-            (box.control(service, container)[name] as (...all: unknown[]) => Promise<unknown>)(
-              ...args,
-            ),
-          ) as never;
+      const control = (): promises.Control => box.control(service, container);
       return {
-        exec: call('exec'),
-        id: call('id'),
-        logs: call('logs'),
-        followLogs: call('followLogs'),
-        copyIn: call('copyIn'),
-        copyOut: call('copyOut'),
-        pause: call('pause'),
-        resume: call('resume'),
-        stop: call('stop'),
-        start: call('start'),
-        restart: call('restart'),
-        disconnect: call('disconnect'),
-        reconnect: call('reconnect'),
+        exec: (...args) => task(() => control().exec(...args)),
+        id: () => task(() => control().id()),
+        logs: (...args) => task(() => control().logs(...args)),
+        followLogs: (...args) => task(() => control().followLogs(...args)),
+        copyIn: (file) => task(() => control().copyIn(file)),
+        copyOut: (paths) => task(() => control().copyOut(paths)),
+        pause: () => task(() => control().pause()),
+        resume: () => task(() => control().resume()),
+        stop: () => task(() => control().stop()),
+        start: () => task(() => control().start()),
+        restart: () => task(() => control().restart()),
+        disconnect: () => task(() => control().disconnect()),
+        reconnect: () => task(() => control().reconnect()),
       };
     },
+  };
+}
+
+function useWithTask<All extends Shape, Failure, A>(
+  box: promises.Runner<All>,
+  body: (registry: Registry<All>) => TE.TaskEither<Failure, A>,
+  options: SetUpOptions | undefined,
+): TE.TaskEither<ServiceboxError | Failure, A> {
+  const runBody = async (registry: Registry<All>): Promise<E.Either<Failure, A>> =>
+    body(registry)();
+  return async () => {
+    let outcome: Promise<E.Either<Failure, A>> | undefined;
+    const whole = await task(() => box.use((registry) => (outcome = runBody(registry)), options))();
+    // A body that rejects is a defect, and so rejects here too.
+    const own = await outcome;
+    return own !== undefined && E.isLeft(own) ? own : E.flattenW(whole);
   };
 }

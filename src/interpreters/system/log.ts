@@ -30,7 +30,7 @@ export function defaultLogger(): Logger {
     (name: keyof Logger) =>
     (fields: object, message: string): void => {
       if (LEVELS.indexOf(name) < LEVELS.indexOf(level)) return;
-      logger ??= load<typeof pino>('pino')({ level, base: null, timestamp: false }, { write });
+      logger ??= load<typeof pino>('pino')({ level, base: null, timestamp: false }, plainLines());
       logger[name](fields, message);
     };
   return withoutPasswords({ debug: method('debug'), info: method('info'), warn: method('warn') });
@@ -47,12 +47,19 @@ export function withoutPasswords(logger: Partial<Logger>): Logger {
   return { debug: method('debug'), info: method('info'), warn: method('warn') };
 }
 
-function write(record: string): void {
-  const { service, msg } = JSON.parse(record) as { service?: string; msg: string };
-  try {
-    // Straight to the descriptor, since test runners hold back or fail on a console's late output.
-    writeSync(2, `[servicebox] ${service === undefined ? '' : `${service}: `}${msg}\n`);
-  } catch {
-    // A full or closed pipe must not fail a run over a progress line.
-  }
+/** A pino destination that asks for each line's message and fields, and has no use for its JSON. */
+function plainLines(): pino.DestinationStream {
+  return {
+    [Symbol.for('pino.metadata')]: true,
+    write(this: { lastMsg: string; lastObj: { service?: string } }): void {
+      const { service } = this.lastObj;
+      const subject = service === undefined ? '' : `${service}: `;
+      try {
+        // Straight to the descriptor, since test runners hold back or fail on a console's late output.
+        writeSync(2, `[servicebox] ${subject}${this.lastMsg}\n`);
+      } catch {
+        // A full or closed pipe must not fail a run over a progress line.
+      }
+    },
+  };
 }

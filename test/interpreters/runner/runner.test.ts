@@ -101,6 +101,14 @@ describe('servicebox/fp', () => {
     expect(engine.resources()).toEqual([]);
   });
 
+  test('has every call of the runner with promises', async () => {
+    const box = boxOn(memoryEngine());
+    expect(Object.keys(box)).toEqual(expect.arrayContaining(Object.keys(box.promises)));
+    expect(await box.proxy('a')()).toMatchObject({ left: { code: 'NOT_READY' } });
+    const link = await box.use(() => box.proxy('a'))();
+    expect(link).toMatchObject({ right: { url: expect.stringMatching(/^http:/) } });
+  });
+
   test('gives failures as Left', async () => {
     const box = boxOn(memoryEngine({ faults: [{ step: 'pull' }] }));
     expect(await box.setUp()()).toMatchObject({ left: { code: 'IMAGE_UNAVAILABLE' } });

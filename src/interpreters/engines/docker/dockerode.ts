@@ -1,13 +1,13 @@
-// dockerode's main module requires gRPC and ssh2, which takes longer than a whole setUp that reuses
-// its containers. Those serve dockerode's own modem and BuildKit sessions, and we use neither. This
-// loader depends on the names of dockerode's files, so package.json pins its version.
+// dockerode is loaded by its public entry, with one shortcut. As it loads it requires gRPC, ssh2 and
+// its own modem, which none of our calls use, and which cost each start about 140 ms. No other work
+// can hide that, in this thread or another, since all of a start waits for the engine's answers.
+// So those packages load only if dockerode touches them. This copy is also outside every module
+// cache, where neither a test's mocks nor the project's own use of dockerode can meet it.
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { createRequire, isBuiltin } from 'node:module';
 import { compileFunction } from 'node:vm';
 import type Dockerode from 'dockerode';
-
-/** The files of dockerode's `lib` folder that our calls run. */
-const USED = /^\.\/(docker|container|exec|image|network|volume|util)$/;
+import { lazy } from '../../system/lazy.js';
 
 /** A request, as dockerode's methods pass it to their modem. */
 export interface ModemRequest {
@@ -28,29 +28,41 @@ export interface Modem {
   dial(request: ModemRequest, done: (error: unknown, result?: unknown) => void): void;
 }
 
-let Loaded: (new (options: { modem: Modem; Promise: unknown }) => Dockerode) | undefined;
+type DockerodeClass = new (options: { modem: Modem; Promise: unknown }) => Dockerode;
+
+const loadDockerode = lazy(() => {
+  const entry = createRequire(import.meta.url).resolve('dockerode');
+  return runModule(entry, new Map()) as DockerodeClass;
+});
 
 /** A dockerode client that sends every request through `modem`. */
 export function dockerodeOver(modem: Modem): Dockerode {
-  Loaded ??= loadDockerode() as NonNullable<typeof Loaded>;
-  return new Loaded({ modem, Promise });
+  const Docker = loadDockerode();
+  return new Docker({ modem, Promise });
 }
 
-/** Runs the files that we use. Each other module that they require is `undefined` to them. */
-function loadDockerode(): unknown {
-  const requireInLib = createRequire(createRequire(import.meta.url).resolve('dockerode'));
-  const modules = new Map<string, { exports: unknown }>();
-  function requireIfUsed(name: string): unknown {
-    if (name === 'util' || name === 'events') return requireInLib(name);
-    if (!USED.test(name)) return undefined;
-    if (!modules.has(name)) {
-      const module = { exports: {} };
-      modules.set(name, module);
-      const filename = requireInLib.resolve(name);
-      const text = readFileSync(filename, 'utf8');
-      compileFunction(text, ['module', 'require'], { filename })(module, requireIfUsed);
-    }
-    return modules.get(name)?.exports;
+/** Runs a CommonJS file and the files that it requires, but puts off other packages. */
+function runModule(filename: string, modules: Map<string, { exports: unknown }>): unknown {
+  const known = modules.get(filename);
+  if (known) return known.exports;
+  const module = { exports: {} };
+  modules.set(filename, module);
+  const requireHere = createRequire(filename);
+  function require(name: string): unknown {
+    if (name.startsWith('.')) return runModule(requireHere.resolve(name), modules);
+    return isBuiltin(name) ? requireHere(name) : loadedOnUse(() => requireHere(name));
   }
-  return requireIfUsed('./docker');
+  const text = readFileSync(filename, 'utf8');
+  const run = compileFunction(text, ['module', 'exports', 'require'], { filename });
+  run(module, module.exports, require);
+  return module.exports;
+}
+
+/** Stands for a package's export, and loads it when it is read, called or constructed. */
+function loadedOnUse(load: () => new () => unknown): unknown {
+  return new Proxy(function () {}, {
+    get: (_, key) => Reflect.get(load(), key),
+    apply: (_, self, args) => Reflect.apply(load(), self, args),
+    construct: (_, args) => Reflect.construct(load(), args),
+  });
 }
