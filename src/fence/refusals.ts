@@ -2,6 +2,7 @@
 import { appendFileSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { isAbsolute, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { jsonLine, parseJsonLines } from '../json-lines.js';
 import { addressFor, show, type Target } from './addresses.js';
 import { PROTOCOLS, type ServerProtocol } from './protocols.js';
 import type { Rules } from './rules.js';
@@ -133,7 +134,7 @@ export function refuse(rules: Rules, attempt: Attempt): Error {
     refusal = describeAttempt(rules, attempt, sourcesIn(rules.folder, process.env));
     refused.set(key, refusal);
     try {
-      append(rules.refusals, `${JSON.stringify(refusal)}\n`, { mode: 0o600 });
+      append(rules.refusals, jsonLine(refusal), { mode: 0o600 });
     } catch {
       console.error(refusal.message);
       process.exitCode = 1;
@@ -148,8 +149,8 @@ export function refuse(rules: Rules, attempt: Attempt): Error {
 /** Takes the refusals out of a run's file: the first for each address. */
 export function takeRefusals(file: string): Refusal[] {
   if (!existsSync(file)) return [];
-  const lines = readFileSync(file, 'utf8').split('\n').filter(Boolean);
+  const text = readFileSync(file, 'utf8');
   rmSync(file, { force: true });
-  const all = lines.map((line) => JSON.parse(line) as Refusal);
+  const all = parseJsonLines<Refusal>(text);
   return all.filter((each, at) => all.findIndex(({ address }) => address === each.address) === at);
 }

@@ -1,6 +1,7 @@
 import { isPlainObject } from '../algebra/data.js';
 import { failure } from '../algebra/errors.js';
 import type { Shape } from '../algebra/spec.js';
+import { withoutByteOrderMark } from '../algebra/text.js';
 import * as is from '../algebra/validation/rules.js';
 import { type Entry, type Registry, registryOf } from './registry.js';
 
@@ -52,7 +53,7 @@ export function registryFromJSON<All extends Shape = Shape>(json: unknown): Regi
 
 function parse(text: string): unknown {
   try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''));
+    return JSON.parse(withoutByteOrderMark(text));
   } catch {
     // The parser's own message quotes the text, which may hold passwords.
     throw failure('INVALID_SPEC', 'This is not a registry: the text is not valid JSON.');

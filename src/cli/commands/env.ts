@@ -1,4 +1,5 @@
 import { failure } from '../../algebra/errors.js';
+import { quoteForShell } from '../../algebra/text.js';
 import type { View } from '../../algebra/wiring.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, say } from '../output.js';
@@ -33,6 +34,6 @@ export async function env(given: Arguments): Promise<void> {
     if (/^\d/.test(name)) say(`Left out ${name}: a shell's variable cannot start with a digit.`);
     else if (!/^\w+$/.test(name)) say(`Left out ${name}: a shell cannot spell that name.`);
     else if (value === undefined) print(`unset ${name}`);
-    else print(`export ${name}='${value.replaceAll("'", `'\\''`)}'`);
+    else print(`export ${name}=${quoteForShell(value)}`);
   }
 }

@@ -1,5 +1,6 @@
 // Keeps the databases of failed tests, for `keepOnFailure`.
 import { messageOf } from '../../algebra/errors.js';
+import { quoteForShell } from '../../algebra/text.js';
 import type { PrivateCopy } from './copy.js';
 import type { WorkerStack } from './worker-stack.js';
 
@@ -7,7 +8,7 @@ import type { WorkerStack } from './worker-stack.js';
 const MOST_KEPT = 10;
 
 const inShell = (word: string): string =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+  /^[\w@%+=:,./-]+$/.test(word) ? word : quoteForShell(word);
 
 async function keepCopy(copy: PrivateCopy, stack: WorkerStack): Promise<string[]> {
   const { service, instance } = copy;

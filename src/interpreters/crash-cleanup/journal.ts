@@ -1,5 +1,5 @@
 import type { Json } from '../../algebra/data.js';
-import { attempt } from '../system/processes/table.js';
+import { jsonLine, parseJsonLines } from '../../json-lines.js';
 import type { Tree } from '../system/processes/tree.js';
 
 /** Something that must be seen to if this process dies now. */
@@ -16,9 +16,15 @@ export type Duty =
 
 const JOURNAL_FORMAT = 1;
 
+interface Entry {
+  readonly format: number;
+  readonly id: number;
+  readonly duty?: Duty;
+}
+
 /** A line that notes a duty, or without one strikes it out. */
 export const lineOf = (id: number, duty?: Duty): string =>
-  `${JSON.stringify({ format: JOURNAL_FORMAT, id, duty })}\n`;
+  jsonLine({ format: JOURNAL_FORMAT, id, duty });
 
 /** A whole journal. */
 export const journalOf = (duties: Iterable<readonly [number, Duty]>): string =>
@@ -27,8 +33,7 @@ export const journalOf = (duties: Iterable<readonly [number, Duty]>): string =>
 /** The duties that a journal leaves open. Its writer may have been killed in the middle of a line. */
 export function openDuties(journal: string): Duty[] {
   const duties = new Map<number, Duty>();
-  for (const line of journal.split('\n')) {
-    const entry = attempt(() => JSON.parse(line) as { format: number; id: number; duty?: Duty });
+  for (const entry of parseJsonLines<Entry | null>(journal, () => {})) {
     if (entry?.format !== JOURNAL_FORMAT) continue;
     if (entry.duty === undefined) duties.delete(entry.id);
     else duties.set(entry.id, entry.duty);

@@ -2,6 +2,7 @@
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import type { Applied, Upgrade } from '../../algebra/init-parts.js';
+import { withoutByteOrderMark } from '../../algebra/text.js';
 import type { HookContext, Init } from '../../index.js';
 import { hashOf, hashOfPath, pathOf } from '../../interpreters/system/files.js';
 import type { Script } from './files/scripts.js';
@@ -39,7 +40,7 @@ const LONGEST_TEXT = 16 << 20;
 async function hashesOf(file: string): Promise<Pick<Item, 'hash' | 'formerHash'>> {
   const formerHash = hashOf(await hashOfPath(file));
   if ((await stat(file)).size > LONGEST_TEXT) return { hash: formerHash };
-  const text = (await readFile(file, 'utf8')).replace(/^\uFEFF/, '');
+  const text = withoutByteOrderMark(await readFile(file, 'utf8'));
   const isBinary = text.includes('\uFFFD');
   return { hash: isBinary ? formerHash : hashOf(text.replaceAll('\r\n', '\n')), formerHash };
 }

@@ -3,6 +3,7 @@ import { accessSync, constants, existsSync, readdirSync } from 'node:fs';
 import { basename, delimiter, dirname, join } from 'node:path';
 import { failure } from '../../../algebra/errors.js';
 import type { LocalServer, Site } from '../../../algebra/local-server.js';
+import { quoteForShell } from '../../../algebra/text.js';
 import { makeFolder, writePrivate } from './folder.js';
 
 /** What leads a server's own clients to it. */
@@ -22,8 +23,6 @@ export const withoutOwnSettings = (): Record<string, undefined> =>
     ),
   );
 
-const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
-
 /** The real program of a name: the one beside the server, or else the one on the PATH. */
 const findProgram = (name: string, { path }: Clients): string | undefined =>
   [...path.slice(1), ...(process.env.PATH ?? '').split(delimiter)]
@@ -40,7 +39,7 @@ export function clientsOf(server: LocalServer, site: Site): Clients {
   for (const [name, first] of Object.entries(flags)) {
     const real = findProgram(name, clients);
     if (real === undefined) continue;
-    const script = `#!/bin/sh\nexec ${[real, ...first].map(quoted).join(' ')} "$@"\n`;
+    const script = `#!/bin/sh\nexec ${[real, ...first].map(quoteForShell).join(' ')} "$@"\n`;
     writePrivate(join(scripts, name), script, { mode: 0o700 });
   }
   return clients;

@@ -1,3 +1,4 @@
+import { jsonLineReader } from '../../../json-lines.js';
 import { after, onAbort } from '../../system/clock.js';
 import { type Api, statusOf } from './api.js';
 import type { Pod } from './objects.js';
@@ -78,12 +79,7 @@ export function watchPods(api: Api, labelSelector: string, closed: AbortSignal):
       patience: api.patience,
       outage: 0,
     };
-    let partial = '';
-    const onText = (text: string): void => {
-      const lines = (partial + text).split('\n');
-      partial = lines.pop()!;
-      for (const line of lines) apply(JSON.parse(line) as Change);
-    };
+    const onText = jsonLineReader<Change>(apply);
     await api.remote
       .call('stream', request, { unref: true, signal: closed, onText })
       .catch((error: unknown) => {

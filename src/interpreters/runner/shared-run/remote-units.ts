@@ -2,9 +2,9 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import { createInterface } from 'node:readline';
 import { asFailure, type ErrorCode, failure } from '../../../algebra/errors.js';
 import type { ExecOptions, ExecResult } from '../../../algebra/hooks.js';
+import { jsonLine, jsonLineReader } from '../../../json-lines.js';
 import type { Instance, OwnerContact, Unit } from '../../run/instance.js';
 import { onAbort } from '../../system/clock.js';
 import { execResult } from '../../system/exec-result.js';
@@ -14,6 +14,7 @@ type Action = (typeof ACTIONS)[number];
 
 /** Each call has a connection of its own, and is aborted when that closes. Bytes go as base64. */
 interface Call {
+  readonly token: string;
   readonly service: string;
   readonly action: Action;
   readonly command?: readonly string[];
@@ -29,8 +30,7 @@ interface Answer {
 
 const encoded = (bytes: string | Uint8Array = ''): string => Buffer.from(bytes).toString('base64');
 const decoded = (text = ''): Buffer => Buffer.from(text, 'base64');
-const send = (socket: Socket, message: Call | Answer): void =>
-  void socket.write(`${JSON.stringify(message)}\n`);
+const send = (socket: Socket, message: Call | Answer): void => void socket.write(jsonLine(message));
 
 /** What a unit can be asked for by another process. */
 export const actionsOf = (unit: Unit): Action[] => ACTIONS.filter((action) => unit[action]);
@@ -45,6 +45,15 @@ async function perform(unit: Unit, call: Call, socket: Socket): Promise<unknown>
   return [result.exitCode, encoded(result.stdoutBytes), encoded(result.stderrBytes)];
 }
 
+async function answer(unit: Unit, call: Call, socket: Socket): Promise<void> {
+  try {
+    send(socket, { result: await perform(unit, call, socket) });
+  } catch (cause) {
+    const { code, message } = asFailure(cause, 'ENGINE_ERROR', call.service);
+    send(socket, { error: { code, message } });
+  }
+}
+
 /** Lets other processes control the services that have no container. It keeps no process alive. */
 export async function serveUnits(all: Iterable<Instance>, signal: AbortSignal): Promise<void> {
   const own = [...all].filter(
@@ -55,23 +64,12 @@ export async function serveUnits(all: Iterable<Instance>, signal: AbortSignal): 
   const server = createServer((socket) => {
     const unlink = onAbort(signal, () => socket.destroy());
     socket.on('close', unlink).unref();
-    const lines = createInterface({ input: socket }).on('error', () => {});
-    socket.on('error', () => {});
-    lines.once('line', (first) => {
-      if (first !== token) return void socket.destroy();
-      lines.once('line', (line) => {
-        const call = JSON.parse(line) as Call;
-        void perform(own.find(({ node }) => node.name === call.service)!.units[0]!, call, socket)
-          .then(
-            (result): Answer => ({ result }),
-            (cause: unknown): Answer => {
-              const { code, message } = asFailure(cause, 'ENGINE_ERROR', call.service);
-              return { error: { code, message } };
-            },
-          )
-          .then((answer) => send(socket, answer));
-      });
-    });
+    const hangUp = (): void => void socket.destroy();
+    const read = jsonLineReader<Call | null>((call) => {
+      if (call?.token !== token) return hangUp();
+      void answer(own.find(({ node }) => node.name === call.service)!.units[0]!, call, socket);
+    }, hangUp);
+    socket.setEncoding('utf8').on('data', read).on('error', hangUp);
   });
   await once(server.listen(0, '127.0.0.1').unref(), 'listening');
   onAbort(signal, () => server.close());
@@ -85,7 +83,7 @@ export function remoteUnit(
   actions: readonly string[],
 ): Unit {
   function ask<A>(
-    call: Omit<Call, 'service'>,
+    call: Omit<Call, 'token' | 'service'>,
     signal?: AbortSignal,
     onText?: (text: string) => void,
   ): Promise<A> {
@@ -99,16 +97,13 @@ export function remoteUnit(
           }),
         );
       unlink = onAbort(signal, () => reject(signal!.reason));
-      socket.on('error', gone).on('close', gone).write(`${token}\n`);
-      send(socket, { ...call, service });
-      createInterface({ input: socket })
-        .on('error', gone)
-        .on('line', (line) => {
-          const { text, result, error } = JSON.parse(line) as Answer;
-          if (text !== undefined) onText?.(text);
-          else if (error) reject(failure(error.code, error.message, { service }));
-          else resolve(result as A);
-        });
+      const read = jsonLineReader<Answer>(({ text, result, error }) => {
+        if (text !== undefined) onText?.(text);
+        else if (error) reject(failure(error.code, error.message, { service }));
+        else resolve(result as A);
+      }, gone);
+      socket.setEncoding('utf8').on('data', read).on('error', gone).on('close', gone);
+      send(socket, { ...call, token, service });
     }).finally(() => (unlink(), socket.destroy()));
   }
   async function exec(

@@ -1,6 +1,7 @@
 // A large dump is nearly all rows. They stay in the file until they are sent, and all else works on
 // its outline: the text in which a mark stands for each stretch of rows.
 import { isUtf8 } from 'node:buffer';
+import { withoutByteOrderMark } from '../../../algebra/text.js';
 import { bytesAt } from '../../../interpreters/system/open-files.js';
 
 /** How a text stands to the bytes of its file. */
@@ -109,7 +110,7 @@ export async function readOutline(
   }
   closeStretch();
   const text = Buffer.from(kept.join(''), 'latin1').toString(encoding);
-  return { text: text.replace(/^\uFEFF/, ''), encoding };
+  return { text: withoutByteOrderMark(text), encoding };
 }
 
 /** A text of an outline, cut into its plain parts and the stretches that its marks stand for. */

@@ -2,6 +2,7 @@
 import { statSync } from 'node:fs';
 import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join, relative } from 'node:path';
+import { withoutByteOrderMark } from '../../../algebra/text.js';
 import { needsTool } from '../failure.js';
 import { flywayNameParts, flywayOrder, isFlywayFile } from './flyway.js';
 import { hasLine, MARKS, withoutBreakpoints } from './sections.js';
@@ -199,7 +200,7 @@ function isAllFlyway(all: readonly string[]): boolean {
 async function journalOf(folder: string): Promise<{ name: string; when?: number }[]> {
   const path = join(folder, 'meta/_journal.json');
   try {
-    const text = (await readFile(path, 'utf8')).replace(/^\uFEFF/, '');
+    const text = withoutByteOrderMark(await readFile(path, 'utf8'));
     const { entries } = JSON.parse(text) as { entries: { tag: string; when?: number }[] };
     return entries.map(({ tag, when }) => ({ name: `${tag}.sql`, when }));
   } catch {

@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { basename, dirname, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { withoutByteOrderMark } from '../../../algebra/text.js';
 import { flywayNameParts } from '../files/flyway.js';
 import { postgresStatements } from '../statements.js';
 
@@ -54,7 +55,8 @@ const onBoth = (columns: string): HistoryTable['columns'] => ({
 
 /** The CRC-32 of a file's lines, as a signed number. A gzip file ends with that and a size. */
 function flywayChecksum(content: Buffer): number {
-  const packed = gzipSync(content.toString().replace(/^\uFEFF|[\r\n]/g, ''), { level: 0 });
+  const text = withoutByteOrderMark(content.toString());
+  const packed = gzipSync(text.replace(/[\r\n]/g, ''), { level: 0 });
   return packed.readInt32LE(packed.length - 8);
 }
 

@@ -4,6 +4,7 @@ import { join, relative, resolve, sep } from 'node:path';
 import type { Ignore } from '@balena/dockerignore';
 import type { Build } from '../../../../algebra/container.js';
 import { failure } from '../../../../algebra/errors.js';
+import { withoutByteOrderMark } from '../../../../algebra/text.js';
 import { load } from '../../../../installation.js';
 import { pathOf } from '../../../system/files.js';
 import { entryOf } from '../../files/entries.js';
@@ -108,7 +109,7 @@ interface Filter {
 }
 
 function filterOf(text: string): Filter {
-  const rules = text.replace(/^\uFEFF/, '');
+  const rules = withoutByteOrderMark(text);
   const create = load<(options: object) => Ignore>('@balena/dockerignore');
   const matcher = create({ ignorecase: false }).add(rules);
   // What each exception starts with, before its first wildcard.

@@ -1,4 +1,5 @@
 import { parseReference, withPrefix } from '../../../../algebra/image.js';
+import { withoutByteOrderMark } from '../../../../algebra/text.js';
 import { directive, expand, instructionsOf, type Instruction } from './instructions.js';
 
 /** An image that a Dockerfile builds on or copies from. */
@@ -54,7 +55,7 @@ export function readDockerfile(
   source: string,
   { args, target, prefix, contexts = new Map() }: Reading,
 ): Dockerfile {
-  const original = source.replace(/^\uFEFF/, '');
+  const original = withoutByteOrderMark(source);
   const instructions = instructionsOf(original);
   const names = new Set(instructions.map(stageName));
   const values = new Map<string, string | undefined>();

@@ -1,5 +1,6 @@
 import { bytesOf, type Healthcheck, type Size } from '../../../../algebra/container.js';
 import { isPlainObject, own } from '../../../../algebra/data.js';
+import { quoteForShell } from '../../../../algebra/text.js';
 import type { Attachment, ContainerRequest, PortBinding } from '../../engine.js';
 import { LABEL } from '../../labels.js';
 
@@ -107,7 +108,7 @@ function portBindings(ports: readonly PortBinding[]): Body {
 /** Podman joins a health check's words and splits them at blanks again. Only a line for the shell stays whole. */
 function healthTest(words: readonly string[], podman: boolean): string[] {
   if (!podman || words.every((word) => /^\S+$/.test(word))) return ['CMD', ...words];
-  return ['CMD-SHELL', words.map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ')];
+  return ['CMD-SHELL', words.map(quoteForShell).join(' ')];
 }
 
 function healthcheck(check: Healthcheck | false | undefined, podman: boolean): Body | undefined {

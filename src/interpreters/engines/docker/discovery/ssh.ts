@@ -1,6 +1,7 @@
 import { execFile, spawn, type ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
+import { quoteForShell } from '../../../../algebra/text.js';
 import { after, scaled } from '../../../system/clock.js';
 import type { SshAddress } from './address.js';
 
@@ -47,7 +48,7 @@ class SshSocket extends Duplex {
   logIn(address: SshAddress): Promise<void> {
     if (this.destroyed) return Promise.resolve();
     // The other machine's shell reads the command.
-    const host = address.path && `--host='unix://${address.path.replaceAll("'", `'\\''`)}'`;
+    const host = address.path && `--host=${quoteForShell(`unix://${address.path}`)}`;
     const command = ['docker', ...(host ? [host] : []), 'system', 'dial-stdio'];
     const options = ['-T', '-o', 'BatchMode=yes', '-o', 'ConnectTimeout=30'];
     const child = spawn('ssh', [...options, ...destination(address), ...command], {

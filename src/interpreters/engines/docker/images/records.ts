@@ -1,4 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
+import { jsonLineReader } from '../../../../json-lines.js';
 import type { Chunks } from '../transport.js';
 
 /** One line of the reply to a pull or a build. */
@@ -19,21 +20,15 @@ export const errorIn = (record: Progress): string | undefined =>
 /** Reads JSON lines. Any other line is passed on as output. */
 export async function* records(chunks: Chunks): AsyncIterable<Progress> {
   const decoder = new StringDecoder();
-  let rest = '';
+  const found: Progress[] = [];
+  const read = jsonLineReader<Progress | null>(
+    (record) => found.push(record ?? {}),
+    (line) => found.push({ stream: `${line}\n` }),
+  );
   for await (const chunk of chunks) {
-    const lines = decoder.write(chunk).split('\n');
-    lines[0] = rest + lines[0];
-    rest = lines.pop()!;
-    yield* lines.flatMap(parse);
+    read(decoder.write(chunk));
+    yield* found.splice(0);
   }
-  yield* parse(rest + decoder.end());
-}
-
-function parse(line: string): Progress[] {
-  if (line.trim() === '') return [];
-  try {
-    return [(JSON.parse(line) as Progress | null) ?? {}];
-  } catch {
-    return [{ stream: `${line}\n` }];
-  }
+  read(`${decoder.end()}\n`);
+  yield* found;
 }

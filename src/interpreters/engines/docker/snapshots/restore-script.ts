@@ -1,3 +1,4 @@
+import { quoteForShell } from '../../../../algebra/text.js';
 import { MARKS_FOLDER, STATE_FOLDER } from './manifest.js';
 
 /** A saved path that a container copies back by itself, before its entrypoint runs. */
@@ -35,8 +36,6 @@ const SHELL_VARIABLES = [
   'SHLVL',
 ];
 
-const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
-
 /**
  * The entrypoint that restores these paths and then becomes the program in its arguments.
  * `variables` are the container's, each as `NAME=value`, with later ones winning.
@@ -47,7 +46,7 @@ export function restoringEntrypoint(
   variables: readonly string[],
 ): string[] {
   const steps = saved.map(({ index, path, tmpfs, clear }) => {
-    const step = `${clear ? `clear ${quoted(path)} && ` : ''}fill ${STATE_FOLDER}/${index} ${quoted(path)}`;
+    const step = `${clear ? `clear ${quoteForShell(path)} && ` : ''}fill ${STATE_FOLDER}/${index} ${quoteForShell(path)}`;
     const mark = `${MARKS_FOLDER}/${index}`;
     // A tmpfs is empty at every start. A volume is filled once, and then holds live data.
     return tmpfs ? step : `{ [ -e ${mark} ] || { ${step} && : >${mark}; }; }`;

@@ -2,6 +2,7 @@ import { posix, resolve } from 'node:path';
 import type { FileSpec } from '../../../../algebra/container.js';
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { ExecOptions, ExecResult } from '../../../../algebra/hooks.js';
+import { quoteForShell } from '../../../../algebra/text.js';
 import { execResult } from '../../../system/exec-result.js';
 import { cleanPath } from '../../files/paths.js';
 import { entriesOf } from '../../files/entries.js';
@@ -27,8 +28,7 @@ const PIPE_BYTES = 1 << 16;
 const DRAINING = '"$@"; code=$?; cat >/dev/null; exit $code';
 
 /** A text as one word of shell code, on one line. */
-const quoted = (text: string): string =>
-  `'${text.replaceAll("'", "'\\''").replaceAll('\n', `'"$n"'`)}'`;
+const quoted = (text: string): string => quoteForShell(text).replaceAll('\n', `'"$n"'`);
 
 export async function exec(
   { api }: Context,

@@ -5,6 +5,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { completeOptions } from '../../../../fence/children.js';
+import { jsonLine } from '../../../../json-lines.js';
 import { type Access, isWithin, RECORDING, type Recording, recordingEnv } from './log.js';
 import { observe, TOOLS_OWN } from './observe.js';
 
@@ -64,7 +65,7 @@ function record(recording: Recording): void {
     const access: Access =
       aspect === 'written' ? { aspect, path } : { aspect, path, seen: observe(aspect, path) };
     const flag = fs.constants.O_WRONLY | fs.constants.O_APPEND;
-    fs.writeFileSync(log, `${JSON.stringify(access)}\n`, { flag: flag as unknown as string });
+    fs.writeFileSync(log, jsonLine(access), { flag: flag as unknown as string });
   }
 
   function note(use: Use, given: unknown): void {

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { HookContext } from '../../../../algebra/hooks.js';
 import { recorderPath } from '../../../../installation.js';
+import { parseJsonLines } from '../../../../json-lines.js';
 import type { Run } from '../../../run/run.js';
 import { lazy } from '../../../system/lazy.js';
 import { currentOwnerInName } from '../../../system/processes/owner.js';
@@ -54,11 +55,8 @@ export async function recordReads(
     await work(recorded);
     if (started.peek() === undefined) return [];
     return attempt(() => {
-      const lines = readFileSync(started().recording.log, 'utf8').split('\n').filter(Boolean);
-      return inputsAmong(
-        lines.map((line) => JSON.parse(line) as Access),
-        workingDir,
-      );
+      const log = readFileSync(started().recording.log, 'utf8');
+      return inputsAmong(parseJsonLines<Access>(log), workingDir);
     });
   } finally {
     if (started.peek()) rmSync(started().folder, { recursive: true, force: true });

@@ -1,0 +1,5 @@
+/** A text as one word of POSIX shell code. */
+export const quoteForShell = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
+
+/** A file's text without the mark that editors on Windows put at its start. */
+export const withoutByteOrderMark = (text: string): string => text.replace(/^\uFEFF/, '');
