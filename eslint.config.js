@@ -31,6 +31,20 @@ const LAYERS = [
   ['system'],
 ];
 
+/** The files of src/contracts through which each outer folder sees the interpreters. */
+const CONTRACTS = {
+  services: ['servers'],
+  testing: ['lending'],
+  config: ['lending'],
+  cli: ['command-line', 'kept-state'],
+  compose: [],
+};
+
+const onlyThrough = (contracts) => ({
+  regex: `^(\\.\\./)+(interpreters/(?!system/)|contracts/(?!(${contracts.join('|')})\\.js$))`,
+  message: "Of the interpreters, import only system/ and this folder's own file in src/contracts.",
+});
+
 const restrict = (files, ...patterns) => ({
   files,
   rules: { 'no-restricted-imports': ['error', { patterns: [fpRoot, ...patterns] }] },
@@ -95,9 +109,7 @@ export default defineConfig(
     ['src/interpreters/engines/docker/**'],
     outward([outer, ...LAYERS.slice(0, -2).flat()].join('|')),
   ),
-  restrict(
-    ['src/{services,testing,compose,config,cli}/**'],
-    outward('algebra|registry|interpreters'),
-    dockerode,
+  ...Object.entries(CONTRACTS).map(([folder, contracts]) =>
+    restrict([`src/${folder}/**`], onlyThrough(contracts), dockerode),
   ),
 );

@@ -8,7 +8,8 @@ export function diff(before: Fingerprint, after: Fingerprint): string[] {
   return Object.keys({ ...before, ...after })
     .sort()
     .flatMap((field) => {
-      const [was, is] = [own(before, field), own(after, field)];
+      const was = own(before, field);
+      const is = own(after, field);
       if (was === is) return [];
       const hidden = [was, is].some((value) => value?.startsWith('#'));
       if (was === undefined) return `${field}: added${hidden ? '' : ` (${is})`}`;

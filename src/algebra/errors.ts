@@ -25,6 +25,12 @@ export interface ServiceboxError extends Error {
   readonly problems?: readonly string[];
 }
 
+/** What the library's own decisions need to know of a failure, where its code says too little. */
+export type Circumstance =
+  | { readonly kind: 'noEngineAnswered' | 'engineSilent' | 'unreadableLog' }
+  /** The taken host port is one of these. */
+  | { readonly kind: 'portTaken'; readonly ports: readonly number[] };
+
 /** The parts of a message that follow its first sentence. */
 export interface FailureDetails {
   readonly service?: string | undefined;
@@ -34,13 +40,14 @@ export interface FailureDetails {
   /** What to try, as a full sentence. */
   readonly hint?: string | undefined;
   readonly cause?: unknown;
+  readonly circumstance?: Circumstance | undefined;
 }
 
 /** Makes an error whose message gives the reason, then the evidence, then what to try. */
 export function failure(
   code: ErrorCode,
   reason: string,
-  { service, problems, evidence = {}, hint, cause }: FailureDetails = {},
+  { service, problems, evidence = {}, hint, cause, circumstance }: FailureDetails = {},
 ): ServiceboxError {
   const lines = [
     reason,
@@ -50,6 +57,7 @@ export function failure(
   ];
   const error = new Error(hidePasswords(lines.join('\n')), cause === undefined ? {} : { cause });
   Object.defineProperty(error, 'name', { value: 'ServiceboxError', writable: true });
+  if (circumstance) Object.defineProperty(error, 'circumstance', { value: circumstance });
   return Object.assign(error as Error & { name: 'ServiceboxError' }, {
     code,
     ...(service !== undefined && { service }),
@@ -72,6 +80,10 @@ export function isServiceboxError(value: unknown): value is ServiceboxError {
   return error?.name === 'ServiceboxError' && typeof error.code === 'string';
 }
 
+/** The circumstance that an error of this library was made with. */
+export const circumstanceOf = (error: unknown): Circumstance | undefined =>
+  isServiceboxError(error) ? (error as FailureDetails).circumstance : undefined;
+
 /** An `INVALID_SPEC` error that lists all the problems. */
 export function invalid(problems: readonly string[], service?: string): ServiceboxError {
   const count = problems.length === 1 ? 'a problem' : `${problems.length} problems`;
@@ -86,6 +98,7 @@ export function asFailure(error: unknown, code: ErrorCode, service?: string): Se
   return failure(ours ? error.code : code, subject + messageOf(error), {
     service,
     cause: ours ? error.cause : error,
+    circumstance: circumstanceOf(error),
   });
 }
 
@@ -97,7 +110,7 @@ export function withCleanupFailure(first: unknown, cleanup: ServiceboxError): un
   }
   const { code, message, service, cause, problems } = first;
   return Object.assign(
-    failure(code, message + addition, { service, cause }),
+    failure(code, message + addition, { service, cause, circumstance: circumstanceOf(first) }),
     problems && { problems },
   );
 }

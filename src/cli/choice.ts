@@ -1,7 +1,7 @@
 import type { RunnerOptions, Spec } from '../index.js';
 import type { Arguments } from './arguments.js';
 import { say } from './output.js';
-import { nodeNamed, nodesOf, placeOfProject, type Project } from './project.js';
+import { nodeNamed, nodesOf, targetOfProject, type Project } from './project.js';
 import { checkRemoval } from './removal.js';
 import { timeoutOf, withServers } from './servers.js';
 
@@ -28,7 +28,7 @@ export async function removeOrphans(
   if (policy === 'ignore' && also.length === 0) return;
   const nodes = nodesOf(project.box);
   const known = new Set(project.declared ?? nodes.keys());
-  await withServers(placeOfProject(project), async (state) => {
+  await withServers(targetOfProject(project), async (state) => {
     const kept = state.servers.filter(({ keptFor }) => keptFor !== undefined);
     const orphans = kept.filter(({ service }) => !known.has(service));
     if (policy === 'report' && orphans.length > 0) {

@@ -2,7 +2,7 @@ import { failure } from '../algebra/errors.js';
 import type { Node } from '../algebra/node.js';
 import type { Server } from '../contracts/kept-state.js';
 import { keeping, specsNamed } from './choice.js';
-import type { Place, Project } from './project.js';
+import type { Target, Project } from './project.js';
 import { ofServices, withServers } from './servers.js';
 import { start } from './start.js';
 
@@ -11,19 +11,19 @@ import { start } from './start.js';
  * memory, from where a set-up moves it to disk.
  */
 export async function moveDataToDisk(
-  place: Place,
+  target: Target,
   loaded: { readonly project: Project; readonly nodes: ReadonlyMap<string, Node> } | undefined,
   services: readonly string[],
 ): Promise<void> {
   // A Compose file has a tmpfs only where it asks for one.
-  if (place.app.startsWith('compose/')) return;
+  if (target.app.startsWith('compose/')) return;
   async function inMemory(servers: readonly Server[]): Promise<string[]> {
     const names = ofServices(servers, services).map(async (server) =>
       (await server.losesDataOnStop(loaded?.nodes.get(server.service))) ? server.service : [],
     );
     return (await Promise.all(names)).flat();
   }
-  const look = (): Promise<string[]> => withServers(place, ({ servers }) => inMemory(servers));
+  const look = (): Promise<string[]> => withServers(target, ({ servers }) => inMemory(servers));
   let names = await look();
   if (names.length > 0 && loaded && names.every((name) => loaded.nodes.has(name))) {
     const { project } = loaded;

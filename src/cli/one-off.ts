@@ -61,8 +61,11 @@ function specOf(given: Arguments, node: Node, { definition }: Member, name: stri
   const named = given['use-aliases'];
   const container = {
     ...definition,
-    ...{ name: undefined, ports: undefined, restart: undefined },
-    ...{ postStart: undefined, preStop: undefined },
+    name: undefined,
+    ports: undefined,
+    restart: undefined,
+    postStart: undefined,
+    preStop: undefined,
     user: given.user ?? definition.user,
     workingDir: given.workdir ?? definition.workingDir,
     mounts: [...mounts.filter((old) => !added.map(targetOf).includes(targetOf(old))), ...added],
@@ -123,8 +126,11 @@ function changeOf(
 /** For a host port of 0, the engine picks a free one. */
 const portsOf = (given: Arguments, { ports }: Member, usual: string): PortBinding[] => [
   ...(given['service-ports'] ? ports : []).map(({ fixed = 0, bind = usual, ...port }) => ({
-    ...{ containerPort: port.containerPort!, protocol: port.protocol, localhost: port.localhost },
-    ...{ hostPort: fixed, bind },
+    containerPort: port.containerPort!,
+    protocol: port.protocol,
+    localhost: port.localhost,
+    hostPort: fixed,
+    bind,
   })),
   ...(given.publish ?? []).map((text): PortBinding => {
     const [port, host = '', bind = usual] = text.split('/')[0]!.split(':').reverse();

@@ -92,7 +92,7 @@ export function nodeNamed({ box, declared }: Project, name: string, advice = '')
 }
 
 /** An app on an engine. */
-export interface Place {
+export interface Target {
   readonly app: string;
   readonly engine: Engine;
   /** Unknown where a flag names the app, and no project is at hand. */
@@ -100,7 +100,7 @@ export interface Place {
 }
 
 /** Where a project's servers are. */
-export function placeOfProject({ box, checkout }: Project): Place {
+export function targetOfProject({ box, checkout }: Project): Target {
   const { app, engine = defaultEngine() } = internalsOf(box).options;
   // A missing name would match every app.
   if (typeof app !== 'string' || app === '')
@@ -109,12 +109,12 @@ export function placeOfProject({ box, checkout }: Project): Place {
 }
 
 /** Where a project's servers are. `--app` or `-p` alone is enough, so a broken project blocks nothing. */
-export async function placeOf(given: Arguments): Promise<Place> {
+export async function findTarget(given: Arguments): Promise<Target> {
   if (given.app !== undefined && !given.config) {
     const config = given.file ? undefined : configIn('.');
     return { app: given.app, engine: defaultEngine(), checkout: config && checkoutOf(config) };
   }
-  if (configOf(given) !== undefined) return placeOfProject(await loadProject(given));
+  if (configOf(given) !== undefined) return targetOfProject(await loadProject(given));
   const name = given['project-name'];
   const app = name ? `compose/${name}` : await (await compose(given)).composeApp(given);
   return { app, engine: defaultEngine(), checkout: COMPOSE_CHECKOUT };

@@ -3,14 +3,17 @@ import { failure } from '../algebra/errors.js';
 import { suggestion } from '../algebra/suggestion.js';
 import { type KeptState, type Server, withKeptState } from '../contracts/kept-state.js';
 import { type Arguments, UsageError } from './arguments.js';
-import type { Place } from './project.js';
+import type { Target } from './project.js';
 
 /** Calls a function with what a project has. It never mixes what two checkouts keep. */
-export const withServers = <A>(place: Place, body: (state: KeptState) => Promise<A>): Promise<A> =>
-  withKeptState(place, (state) => {
-    if (place.checkout !== undefined || state.checkouts.length <= 1) return body(state);
+export const withServers = <A>(
+  target: Target,
+  body: (state: KeptState) => Promise<A>,
+): Promise<A> =>
+  withKeptState(target, (state) => {
+    if (target.checkout !== undefined || state.checkouts.length <= 1) return body(state);
     const where = state.checkouts.join(', ');
-    throw new UsageError(`"${place.app}" is kept for ${where}. Run this command in one of those.`);
+    throw new UsageError(`"${target.app}" is kept for ${where}. Run this command in one of those.`);
   });
 
 /** Those of these services, or all if none is named. */

@@ -67,7 +67,11 @@ export const kafka = readyMade<'kafka', Ports, Values, Durable>({
 
 /** Metadata, version 4, for no topics. */
 function metadataRequest(): Buffer {
-  const [apiKey, version, correlationId, topics, createTopics] = [3, 4, 1, 0, 0];
+  const apiKey = 3;
+  const version = 4;
+  const correlationId = 1;
+  const topics = 0;
+  const createTopics = 0;
   const header = [bigEndian(apiKey, 2), bigEndian(version, 2), bigEndian(correlationId, 4)];
   const request = bytes(...header, shortText('servicebox'), bigEndian(topics, 4), [createTopics]);
   return bytes(bigEndian(request.length, 4), request);

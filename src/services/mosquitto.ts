@@ -86,7 +86,10 @@ function passwordLine({ user, password }: Login): string {
 
 /** CONNECT of MQTT 3.1.1, for a clean session whose id the broker picks. */
 function connectPacket(login: Login | undefined): Buffer {
-  const [version, cleanSession, withLogin, keepAlive] = [4, 0x02, 0xc0, 10];
+  const version = 4;
+  const cleanSession = 0x02;
+  const withLogin = 0xc0;
+  const keepAlive = 10;
   const body = bytes(
     shortText('MQTT'),
     [version, cleanSession | (login ? withLogin : 0), 0, keepAlive],

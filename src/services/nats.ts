@@ -44,7 +44,8 @@ export const nats = readyMade<'nats', Ports, Values, NatsOptions>({
     const config = `authorization { user: ${JSON.stringify(login.user)}, password: ${JSON.stringify(login.password)} }\n`;
     return {
       command: [
-        ...['-m', 8222],
+        '-m',
+        8222,
         ...(jetstream ? ['-js', '-sd', '/data'] : []),
         ...(open ? [] : ['-c', CONFIG]),
         ...args,

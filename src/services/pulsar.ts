@@ -25,9 +25,13 @@ export const pulsar = readyMade<'pulsar', Ports, Values, Flags & Durable>({
   options: { args: is.args, durable: is.flag },
   server: ({ args = [], durable }) => ({
     command: [
-      ...['bin/pulsar', 'standalone', '--no-functions-worker', '--no-stream-storage'],
+      'bin/pulsar',
+      'standalone',
+      '--no-functions-worker',
+      '--no-stream-storage',
       // Given a loopback address, the broker tells clients to keep the one that they dialled.
-      ...['--advertised-address', 'localhost'],
+      '--advertised-address',
+      'localhost',
       ...args,
     ],
     // By default it takes 2 GB at once, which a small virtual machine lacks.

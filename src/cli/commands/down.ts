@@ -3,7 +3,7 @@ import type { Node } from '../../algebra/node.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { moveDataToDisk } from '../moving.js';
 import { say } from '../output.js';
-import { loadProject, nodeNamed, nodesOf, placeOf } from '../project.js';
+import { loadProject, nodeNamed, nodesOf, findTarget } from '../project.js';
 import { reportRemoval } from '../removal.js';
 import { ofServices, timeoutOf, withServers } from '../servers.js';
 
@@ -17,11 +17,11 @@ function withDependants(nodes: ReadonlyMap<string, Node>, named: readonly string
 
 /** Removes a project's kept servers, and what its dead runs left. Data goes only with `-v`. Live runs stay. */
 export async function down(given: Arguments): Promise<void> {
-  const own = await placeOf(given);
-  const place = given.checkout ? { ...own, checkout: resolve(given.checkout) } : own;
+  const own = await findTarget(given);
+  const target = given.checkout ? { ...own, checkout: resolve(given.checkout) } : own;
   const { rest: named } = given;
   const withData = given.volumes === true && !given['keep-volumes'];
-  const beside = await withServers(place, async ({ servers }) =>
+  const beside = await withServers(target, async ({ servers }) =>
     servers.flatMap(({ keptFor, service }) => (keptFor ? service : [])),
   );
   // A project that does not load has no hooks to run, and must still come down.
@@ -31,13 +31,13 @@ export async function down(given: Arguments): Promise<void> {
   const { project, nodes = new Map<string, Node>() } = loaded ?? {};
   for (const name of named.filter((each) => !beside.includes(each))) {
     if (project) nodeNamed(project, name);
-    else throw new UsageError(`"${place.app}" has no container of "${name}".`);
+    else throw new UsageError(`"${target.app}" has no container of "${name}".`);
   }
   // As in Compose, a service takes its dependants with it.
   const services = withDependants(nodes, named);
-  if (!withData) await moveDataToDisk(place, loaded, services);
+  if (!withData) await moveDataToDisk(target, loaded, services);
 
-  await withServers(place, async (state) => {
+  await withServers(target, async (state) => {
     const going = ofServices(state.servers, services).filter(({ keptFor }) => keptFor);
     const timeout = timeoutOf(given);
     // What writes to a volume that stays must get the time to finish.

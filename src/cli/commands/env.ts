@@ -3,7 +3,7 @@ import { quoteForShell } from '../../algebra/text.js';
 import type { View } from '../../algebra/wiring.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, say } from '../output.js';
-import { loadProject, nodesOf, placeOfProject } from '../project.js';
+import { loadProject, nodesOf, targetOfProject } from '../project.js';
 import { withServers } from '../servers.js';
 import { allVariablesOf } from '../variables.js';
 
@@ -11,7 +11,7 @@ import { allVariablesOf } from '../variables.js';
 export async function env(given: Arguments): Promise<void> {
   const project = await loadProject(given);
   const views: View[] = [];
-  await withServers(placeOfProject(project), async (state) => {
+  await withServers(targetOfProject(project), async (state) => {
     const wanted = state.checkouts.includes(project.checkout) ? ['up'] : ['up', 'tests'];
     const kept = state.servers.filter(({ keptFor = '' }) => wanted.includes(keptFor));
     for (const node of nodesOf(project.box).values()) {

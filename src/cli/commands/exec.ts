@@ -1,6 +1,6 @@
 import { type Arguments, UsageError } from '../arguments.js';
 import { execute } from '../host-command.js';
-import { placeOf } from '../project.js';
+import { findTarget } from '../project.js';
 import { runningServer, withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import {
@@ -14,11 +14,11 @@ import {
 
 /** Runs a command in a service's running container, and exits with its status. */
 export async function exec(given: Arguments): Promise<number> {
-  const place = await placeOf(given);
+  const target = await findTarget(given);
   const command = commandOf(given);
   const options = { env: variablesOf(given), user: given.user, workingDir: given.workdir };
-  return withServers(place, async (state) => {
-    const { entrance } = runningServer(state, place.app, given.rest[0]!, given.index);
+  return withServers(target, async (state) => {
+    const { entrance } = runningServer(state, target.app, given.rest[0]!, given.index);
     if ('onHost' in entrance) {
       if (given.user ?? given.workdir)
         throw new UsageError('The command runs on this machine, so -u and -w do not apply.');

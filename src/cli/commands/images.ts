@@ -2,14 +2,14 @@ import { messageOf } from '../../algebra/errors.js';
 import { imageRequestOf } from '../../contracts/command-line.js';
 import type { Arguments } from '../arguments.js';
 import { say } from '../output.js';
-import { connected, loadProject, nodeNamed, nodesOf, placeOfProject } from '../project.js';
+import { connected, loadProject, nodeNamed, nodesOf, targetOfProject } from '../project.js';
 import { interrupts } from '../signals.js';
 
 /** `pull` gets the services' images anew, and `build` builds those that are built. */
 export async function images(given: Arguments): Promise<void> {
   const builds = given.name === 'build';
   const project = await loadProject({ ...given, build: builds }, { beside: given.rest });
-  const { app, engine } = placeOfProject(project);
+  const { app, engine } = targetOfProject(project);
   const nodes =
     given.rest.length > 0
       ? given.rest.map((name) => nodeNamed(project, name))

@@ -2,7 +2,7 @@ import { failure } from '../../algebra/errors.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import type { Server } from '../../contracts/kept-state.js';
 import type { Arguments } from '../arguments.js';
-import { placeOf } from '../project.js';
+import { findTarget } from '../project.js';
 import { ofServices, withServers } from '../servers.js';
 
 /** A line is held back until it ends, so that those of several containers never mix. */
@@ -10,8 +10,8 @@ const LONGEST_LINE = 1 << 16;
 
 /** Shows the output of an app's containers, or of some services' own. */
 export async function logs(given: Arguments): Promise<void> {
-  const place = await placeOf(given);
-  const { app } = place;
+  const target = await findTarget(given);
+  const { app } = target;
   const { rest: wanted, follow } = given;
   const tail = (given.tail ?? 'all') === 'all' ? undefined : Number(given.tail);
   const reader = new AbortController();
@@ -27,7 +27,7 @@ export async function logs(given: Arguments): Promise<void> {
     }
     await showLogs(ofServices(all, wanted), { follow, tail, signal: reader.signal });
   }
-  await withServers(place, ({ servers }) => show(servers)).catch((error: unknown) => {
+  await withServers(target, ({ servers }) => show(servers)).catch((error: unknown) => {
     if (!reader.signal.aborted) throw error;
   });
 }

@@ -1,16 +1,16 @@
 import { failure } from '../../algebra/errors.js';
 import type { Arguments } from '../arguments.js';
 import { hostAndPort, print } from '../output.js';
-import { placeOf } from '../project.js';
+import { findTarget } from '../project.js';
 import { runningServer, withServers } from '../servers.js';
 
 /** Prints the address at which this machine reaches a container's port. */
 export async function port(given: Arguments): Promise<void> {
-  const place = await placeOf(given);
+  const target = await findTarget(given);
   const [service, number] = given.rest as [string, string];
   const wanted = `${Number(number)}/${given.protocol ?? 'tcp'}`;
-  const description = await withServers(place, (state) =>
-    runningServer(state, place.app, service, given.index).describe(),
+  const description = await withServers(target, (state) =>
+    runningServer(state, target.app, service, given.index).describe(),
   );
   const { ports = [] } = description ?? {};
   const names = ports.map((each) => `${each.containerPort}/${each.protocol}`);

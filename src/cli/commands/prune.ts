@@ -10,7 +10,7 @@ import {
 import { type Removed, withKeptState } from '../../contracts/kept-state.js';
 import type { Arguments } from '../arguments.js';
 import { counted, say } from '../output.js';
-import { placeOf } from '../project.js';
+import { findTarget } from '../project.js';
 import { reportRemoval } from '../removal.js';
 
 /** An image inherits labels, so one that a user built on ours and named is told by its name. */
@@ -26,7 +26,7 @@ export async function prune(given: Arguments): Promise<void> {
     given['project-directory'] ??
     given['env-file'];
   const { app, engine } = named
-    ? await placeOf(given)
+    ? await findTarget(given)
     : { app: undefined, engine: defaultEngine() };
   await withKeptState({ app, engine, checkout: undefined }, async (state) => {
     const swept = await state.sweep();

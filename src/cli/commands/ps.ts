@@ -1,13 +1,13 @@
 import type { Arguments } from '../arguments.js';
 import { hostAndPort, print, printJson, say, table } from '../output.js';
-import { placeOf } from '../project.js';
+import { findTarget } from '../project.js';
 import { ofServices, withServers } from '../servers.js';
 
 /** Lists an app's servers: those that are kept, and the containers of runs under way. */
 export async function ps(given: Arguments): Promise<void> {
-  const place = await placeOf(given);
-  const { app } = place;
-  const rows = await withServers(place, async ({ servers }) => {
+  const target = await findTarget(given);
+  const { app } = target;
+  const rows = await withServers(target, async ({ servers }) => {
     const each = ofServices(servers, given.rest).map(async (server) => {
       const { service, name, id, keptFor } = server;
       const description = await server.describe();

@@ -1,7 +1,7 @@
 import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping } from '../choice.js';
 import { oneOffOf } from '../one-off.js';
-import { loadProject, nodeNamed, placeOfProject } from '../project.js';
+import { loadProject, nodeNamed, targetOfProject } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
 import { doWithoutTerminal, wholeInput } from '../terminal.js';
@@ -12,7 +12,7 @@ export async function runService(given: Arguments): Promise<number> {
   const project = await loadProject(given, { beside: [name] });
   const onHost = ` Put "--" before a command for this machine: servicebox run -- ${name} …`;
   const node = nodeNamed(project, name, onHost);
-  const { engine } = placeOfProject(project);
+  const { engine } = targetOfProject(project);
   if (engine.kind === 'kubernetes') await refuseWhatPodsLack(given);
   const oneOff = oneOffOf(given, node);
   await removeOrphans(given, project);

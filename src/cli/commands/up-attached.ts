@@ -3,7 +3,7 @@ import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { oneOffOf } from '../one-off.js';
 import { say } from '../output.js';
-import { nodeNamed, nodesOf, placeOfProject, type Project } from '../project.js';
+import { nodeNamed, nodesOf, targetOfProject, type Project } from '../project.js';
 import { keptByUp, timeoutOf, withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
@@ -46,7 +46,7 @@ export async function upAttached(
 
   const over = new AbortController();
   signal.addEventListener('abort', () => over.abort());
-  const status = withServers(placeOfProject(project), async (state) => {
+  const status = withServers(targetOfProject(project), async (state) => {
     const { connection } = state;
     if (connection === undefined)
       throw new UsageError('Waiting for a container to end needs a container engine.');

@@ -7,7 +7,7 @@ import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
 import { print, printJson, say } from '../output.js';
-import { loadProject, nodesOf, placeOfProject } from '../project.js';
+import { loadProject, nodesOf, targetOfProject } from '../project.js';
 import { withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
@@ -64,7 +64,7 @@ export async function up(given: Arguments): Promise<number> {
   if (!canKeepServers() && 'SERVICEBOX_ENGINE' in internalsOf(box).handoff()) local.push(...names);
   const forwards =
     nodes.size > local.length &&
-    (await withServers(placeOfProject(project), async ({ checkouts, connection }) => {
+    (await withServers(targetOfProject(project), async ({ checkouts, connection }) => {
       for (const gone of checkouts.filter((each) => isAbsolute(each) && !existsSync(each)))
         say(
           `Data is still kept for ${gone}, which is gone. "down -v --checkout ${gone}" deletes it.`,

@@ -35,7 +35,7 @@ export function declared<Kind extends Section>(
 ): NonNullable<Model[Kind]>[string] | undefined {
   const section: Readonly<Record<string, unknown>> = project.model[kind] ?? {};
   const found = own(section, name);
-  if (found !== undefined) return found as never;
+  if (found !== undefined) return found as NonNullable<Model[Kind]>[string];
   const hint = suggestion(name, Object.keys(section), kind);
   return error(path, `"${name}" is not in the top-level ${kind}. ${hint}`);
 }

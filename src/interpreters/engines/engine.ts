@@ -181,7 +181,7 @@ export interface Connection {
 
   /**
    * Resolves when a container has its files and its program has begun, at once if it is running.
-   * Rejects with `PORT_UNAVAILABLE` when a host port is taken.
+   * Rejects with `PORT_UNAVAILABLE` when a host port is taken. Its circumstance says which.
    */
   start(id: string, transfer?: Transfer): Promise<void>;
   /** Sends the stop signal, and SIGKILL after the timeout. Stopping a stopped one is no error. */

@@ -1,4 +1,4 @@
-import { failure, isServiceboxError, type ServiceboxError } from '../../algebra/errors.js';
+import { circumstanceOf, failure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Engine } from './engine.js';
 
 /**
@@ -27,7 +27,4 @@ const NAMING = ['SERVICEBOX_ENGINE', 'DOCKER_HOST', 'DOCKER_CONTEXT', 'CONTAINER
 
 /** True for the error that no container engine answered, where no variable names one. */
 export const mayFallBack = (error: unknown): error is ServiceboxError =>
-  !NAMING.some((name) => process.env[name]) &&
-  isServiceboxError(error) &&
-  error.code === 'ENGINE_UNAVAILABLE' &&
-  error.message.includes('No container engine answered');
+  !NAMING.some((name) => process.env[name]) && circumstanceOf(error)?.kind === 'noEngineAnswered';

@@ -13,7 +13,8 @@ export async function logEvidence(
   withEvents = true,
 ): Promise<Record<string, string>> {
   const entries = units.map(async ({ alias, logs, container }): Promise<[string, string][]> => {
-    const [tail, events] = [textTail(TAIL_CHARACTERS), textTail(TAIL_CHARACTERS)];
+    const tail = textTail(TAIL_CHARACTERS);
+    const events = textTail(TAIL_CHARACTERS);
     const readEvents = async (): Promise<void> =>
       events.add((await (await container?.connection())?.events?.(container!.id)) ?? '');
     const read = (signal: AbortSignal): unknown =>

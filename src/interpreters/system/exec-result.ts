@@ -6,7 +6,8 @@ export function execResult(
   stdout: readonly Buffer[],
   stderr: readonly Buffer[],
 ): ExecResult {
-  const [out, err] = [Buffer.concat(stdout), Buffer.concat(stderr)];
+  const out = Buffer.concat(stdout);
+  const err = Buffer.concat(stderr);
   return Object.defineProperties(
     { exitCode, stdout: out.toString(), stderr: err.toString() },
     { stdoutBytes: { value: out }, stderrBytes: { value: err } },

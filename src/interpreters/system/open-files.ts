@@ -27,7 +27,8 @@ export async function* bytesAt(path: string, end = Infinity, start = 0): AsyncIt
 
 /** Joins small chunks into pieces of about a megabyte. */
 export async function* inLargePieces(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-  let [held, size] = [[] as Buffer[], 0];
+  let held = [] as Buffer[];
+  let size = 0;
   for await (const chunk of chunks) {
     held.push(chunk);
     size += chunk.length;

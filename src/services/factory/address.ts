@@ -15,10 +15,10 @@ export type MaybeLogin = {
 /** What a SQL server provides. */
 export type SqlValues = Address & Login & { readonly database: string };
 
-type Place = Pick<Endpoint, 'host' | 'port'>;
+type HostAndPort = Pick<Endpoint, 'host' | 'port'>;
 
 /** `host:port`, with an IPv6 address in brackets. */
-export const hostAndPort = ({ host, port }: Place): string =>
+export const hostAndPort = ({ host, port }: HostAndPort): string =>
   `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
 /** Escapes all but the unreserved characters, so that the text is also safe in quotes. */
@@ -31,34 +31,39 @@ export const escaped = (text: string): string =>
 /** The address of an endpoint. `rest` follows the port in the URL as it is. */
 export function addressOf(
   scheme: string,
-  place: Place,
+  endpoint: HostAndPort,
   { user = '', password }: Partial<MaybeLogin> = {},
   rest = '',
 ): Address {
   const login = password === undefined ? '' : `${escaped(user)}:${escaped(password)}@`;
-  const url = `${scheme}://${login}${hostAndPort(place)}${rest}`;
-  return { url, host: place.host, port: place.port };
+  const url = `${scheme}://${login}${hostAndPort(endpoint)}${rest}`;
+  return { url, host: endpoint.host, port: endpoint.port };
 }
 
 /** The values of one database on a SQL server. */
 export function sqlValues(
   scheme: string,
-  place: Place,
+  endpoint: HostAndPort,
   login: Login,
   database: string,
   query = '',
 ): SqlValues {
   const { user, password } = login;
-  return { ...addressOf(scheme, place, login, `/${database}${query}`), user, password, database };
+  return {
+    ...addressOf(scheme, endpoint, login, `/${database}${query}`),
+    user,
+    password,
+    database,
+  };
 }
 
 /** The values of one database on a SQL server that is already there. */
 export const sqlValuesAt = (
   scheme: string,
   { user = '', password = '', query }: MaybeLogin & { readonly query: string },
-  place: Place,
+  endpoint: HostAndPort,
   database: unknown,
-): SqlValues => sqlValues(scheme, place, { user, password }, String(database ?? ''), query);
+): SqlValues => sqlValues(scheme, endpoint, { user, password }, String(database ?? ''), query);
 
 /** The values that differ for another database of the same server. */
 export const inDatabase = <Name extends string | number>(

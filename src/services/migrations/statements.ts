@@ -40,7 +40,8 @@ function blockCommentAt(text: string, at: number): string | undefined {
 export function* postgresStatements(text: string): Generator<Statement> {
   let start: number | undefined;
   let words = '';
-  let [brackets, blocks] = [0, 0];
+  let brackets = 0;
+  let blocks = 0;
   for (let at = 0; at < text.length;) {
     const comment = blockCommentAt(text, at);
     const token = comment ?? matchAt(POSTGRES_TOKEN, text, at)!;

@@ -1,16 +1,23 @@
 // Writes BSON as JSON, in the way that a driver's values would be written.
 import { ARRAY, BINARY, BOOLEAN, DOCUMENT, DOUBLE, STRING, type Value } from './bson.js';
 
-const [OBJECT_ID, DATE, NULL, REGEX, INT32, TIMESTAMP, INT64, DECIMAL] = [
-  7, 9, 10, 11, 16, 17, 18, 19,
-];
+const OBJECT_ID = 7;
+const DATE = 9;
+const NULL = 10;
+const REGEX = 11;
+const INT32 = 16;
+const TIMESTAMP = 17;
+const INT64 = 18;
+const DECIMAL = 19;
 const UUID = 4;
 const DECIMAL_BIAS = 6176;
 
 /** IEEE 754's decimal128, with its significand in binary. */
 function decimalText(data: Buffer): string {
-  const [low, high] = [data.readBigUInt64LE(0), data.readBigUInt64LE(8)];
-  const [sign, top] = [high >> 63n ? '-' : '', Number((high >> 58n) & 31n)];
+  const low = data.readBigUInt64LE(0);
+  const high = data.readBigUInt64LE(8);
+  const sign = high >> 63n ? '-' : '';
+  const top = Number((high >> 58n) & 31n);
   if (top >= 30) return top === 31 ? '"NaN"' : `"${sign}Infinity"`;
   const digits = String(((high & (2n ** 49n - 1n)) << 64n) | low);
   const exponent = Number((high >> 49n) & 0x3fffn) - DECIMAL_BIAS;

@@ -14,10 +14,14 @@ export const postgresMigrator = (
 ): Migrator<Values> => ({
   ...sqlMigrator(DIALECTS.postgres, spec, clientEnv),
   clientVariables: ({ host, port, user, password, database, ca, url, ...place }) => ({
-    ...{ PGHOST: host, PGPORT: String(port), PGDATABASE: database },
-    ...{ PGUSER: user, PGPASSWORD: password },
+    PGHOST: host,
+    PGPORT: String(port),
+    PGDATABASE: database,
+    PGUSER: user,
+    PGPASSWORD: password,
     // These two would take libpq to another server, whatever the URL says.
-    ...{ PGHOSTADDR: undefined, PGSERVICE: undefined },
+    PGHOSTADDR: undefined,
+    PGSERVICE: undefined,
     // Go's usual driver demands TLS unless it is told otherwise.
     ...(ca === undefined &&
       !url.includes('sslmode=') &&

@@ -7,8 +7,6 @@ import type { ServerConnection } from '../protocol/session.js';
 import type { PostgresClient } from './client.js';
 import { release } from './release.js';
 
-/** The first releases wrote the owner in full, and left no room for the spec's name. */
-const FIRST_NAME = /^servicebox_sb_[0-9a-f]{10}_([0-9a-f]+)_(\d+)_(\d*)$/;
 const NAME = /^servicebox_[0-9a-f]{7}_([0-9a-z]+)_([0-9a-z]+)_([0-9a-z]*)_/;
 
 /** The database of a private copy. The owner is written in base 36, so that the name fits. */
@@ -21,8 +19,6 @@ export function ownedCopyName(id: string, named: string): string {
 /** True only for a copy of a process on this machine that has provably ended. */
 function isOrphan(name: string): boolean {
   if (isEarlierFailure(name)) return true;
-  const first = FIRST_NAME.exec(name);
-  if (first) return isDead(first.slice(1).join(':'));
   const [machine, pid, start] =
     NAME.exec(name)
       ?.slice(1)

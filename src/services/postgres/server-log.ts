@@ -22,7 +22,10 @@ interface Entry {
 /** The entries of a log. A line that starts with a tab belongs to the one before it. */
 export const entriesIn = (log: string): Entry[] =>
   [...log.matchAll(ENTRY)].map(([, time, database, application, level, text]) => ({
-    ...{ time: time!, database: database!, application: application!, level: level! },
+    time: time!,
+    database: database!,
+    application: application!,
+    level: level!,
     text: text!.replaceAll('\n\t', '\n'),
   }));
 

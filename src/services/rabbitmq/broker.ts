@@ -117,7 +117,8 @@ export async function startLister(
   vhost: string,
 ): Promise<List> {
   const name = `servicebox.${randomBytes(8).toString('hex')}`;
-  const [questions, answers] = [`${name}.questions`, `${name}.answers`];
+  const questions = `${name}.questions`;
+  const answers = `${name}.answers`;
   const steps = [...handshakeSteps(login, vhost), ...consumeMethods(questions)];
   await channel.call(...consumeMethods(answers));
   await evaluate(

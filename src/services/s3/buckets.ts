@@ -37,7 +37,8 @@ export async function replaceBucket(call: Call, from: string, to: string): Promi
     await call('PUT', `/${to}`, { query, body });
   }
   for (const key of keys) {
-    const [source, target] = [pathOf(from, key), pathOf(to, key)];
+    const source = pathOf(from, key);
+    const target = pathOf(to, key);
     // The server's own copy loses the ETag of a versioned object, and refuses a folder.
     if (versioned || key.endsWith('/')) await uploadAgain(call, source, target);
     else await call('PUT', target, { headers: { 'x-amz-copy-source': source } });

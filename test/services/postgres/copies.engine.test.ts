@@ -1,7 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { currentOwner } from '../../../src/interpreters/system/processes/owner.js';
 import { postgres } from '../../../src/services/index.js';
 import { inDatabaseOnce } from '../../../src/services/postgres/client.js';
 import { postgresIsolation } from '../../../src/services/postgres/isolation.js';
@@ -142,23 +141,20 @@ test('a prepared statement is planned once, takes any text, and outlives a failu
 
 test('the copies of a process that has ended are dropped, and no others', async () => {
   const { url } = (await box.setUp()).get(db);
-  const [machine, pid, start] = currentOwner().split(':');
-  // A process with this pid and another start time has ended.
-  const owners = [`${machine}_${pid}_1`, `${machine}_${pid}_${start}`, `0123abcd_${pid}_1`];
-  const names = owners.map((owner) => `servicebox_sb_0123456789_${owner}`);
   const ours = ownedCopyName('sb_1234567', 'test');
   const [, , ...owner] = ours.split('_');
-  names.push(
+  // A process with this pid and another start time has ended.
+  const names = [
     ours.replace(`_${owner[2]}_test`, '_1_test'),
     ours,
     ours.replace(`_${owner[0]}_`, '_0_'),
-  );
+  ];
   for (const name of names) await rows(url, `CREATE DATABASE ${name}`);
   const { isolator, take } = await isolatorOf(box, db);
   expect((await take()).url).toContain(`_${owner.join('_')}`);
   await isolator.close!();
   const present = () => Promise.all(names.map(exists));
-  await expect.poll(present, { timeout: 60_000 }).toEqual([false, true, true, false, true, true]);
+  await expect.poll(present, { timeout: 60_000 }).toEqual([false, true, true]);
 });
 
 describe('a release', () => {

@@ -1,4 +1,8 @@
-import { isServiceboxError, type ServiceboxError } from '../../../algebra/errors.js';
+import {
+  circumstanceOf,
+  isServiceboxError,
+  type ServiceboxError,
+} from '../../../algebra/errors.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import { SECRET_VARIABLE, STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
 import { tuned } from '../../../algebra/tuning.js';
@@ -174,9 +178,9 @@ function giveUpPorts(
   refusal: Error,
   mayRetry: boolean,
 ): void {
-  const named = member.ports.filter(({ name }) =>
-    new RegExp(`\\b${hostPorts.get(name)}\\b`).test(refusal.message),
-  );
+  const circumstance = circumstanceOf(refusal);
+  const taken = circumstance?.kind === 'portTaken' ? circumstance.ports : [];
+  const named = member.ports.filter(({ name }) => taken.includes(hostPorts.get(name)!));
   const suspects = named.length > 0 ? named : member.ports;
   const movable = suspects.filter(({ fixed }) => fixed === undefined);
   const [only, ...others] = suspects;

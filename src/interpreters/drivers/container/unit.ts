@@ -96,7 +96,8 @@ async function untilRestarted(
   id: string,
   signal: AbortSignal,
 ): Promise<'running' | Exit | undefined> {
-  let [giveUp, lastStart] = [Infinity, ''];
+  let giveUp = Infinity;
+  let lastStart = '';
   for (;;) {
     await sleep(50, signal);
     const state = await engine.inspect(id);

@@ -50,7 +50,7 @@ export interface Client {
 /** Sends a request for which dockerode has no fitting method, such as one of Podman's own. */
 export const dial = <Result>(docker: Dockerode, request: ModemRequest): Promise<Result> =>
   new Promise((resolve, reject) =>
-    docker.modem.dial(request as never, (error, result) =>
+    docker.modem.dial(request as Parameters<typeof docker.modem.dial>[0], (error, result) =>
       error ? reject(error) : resolve(result as Result),
     ),
   );

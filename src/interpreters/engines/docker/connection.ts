@@ -1,7 +1,7 @@
 import { networkInterfaces } from 'node:os';
 import type { Json } from '../../../algebra/data.js';
 import type { Connection, HostAccess } from '../engine.js';
-import { connectionOver, type LocalEngine } from '../local-engine.js';
+import { connectionOver, type EnginePrimitives } from '../primitives.js';
 import { build } from './builds/build.js';
 import type { Client } from './client.js';
 import { exec } from './containers/exec.js';
@@ -46,7 +46,7 @@ export function connectionTo(
     !client.podman &&
     Object.values(networkInterfaces()).some((all) => all?.some(({ address }) => address === '::1'));
 
-  const calls: LocalEngine = {
+  const calls: EnginePrimitives = {
     info: { description: `${client.product} at ${urlOf(client.address)}`, ...reach, handle },
 
     inspectImage: (reference, platform) => inspectImage(client, reference, platform),

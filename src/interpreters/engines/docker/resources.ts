@@ -121,9 +121,10 @@ export async function createNetwork(
     IPAM: Config && { Driver: 'default', Config },
     CheckDuplicate: true,
   };
+  const request = { Name: name, _body: json };
   const docker = client.docker({ what: `create network ${name}` });
   try {
-    return (await docker.createNetwork({ _body: json } as never)).id;
+    return (await docker.createNetwork(request)).id;
   } catch (error) {
     const said = refusalOf(error)?.said ?? '';
     if (subnets && /overlaps|already used/i.test(said)) {

@@ -209,6 +209,7 @@ const silence = (address: Address, what: string, patience: number): Error =>
     {
       hint: 'Restart it if it hangs. If it is only slow, raise SERVICEBOX_TIME_FACTOR or the timeout of dockerEngine().',
       cause: new Error(`it gave no answer in ${formatDuration(patience)}`),
+      circumstance: { kind: 'engineSilent' },
     },
   );
 

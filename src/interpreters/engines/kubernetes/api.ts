@@ -158,7 +158,8 @@ export function apiOver(remote: Remote, timeout: number): Api {
     list: (kind, query, options) =>
       send(`list ${kind}`, 'GET', pathOf(kind, '', query), {}, options),
     async listMetadata(kind, labelSelector) {
-      const [path, headers] = [pathOf(kind, '', { labelSelector }), { accept: METADATA_ONLY }];
+      const path = pathOf(kind, '', { labelSelector });
+      const headers = { accept: METADATA_ONLY };
       return (
         (await send<{ items: Stored[] | null }>(`list ${kind}`, 'GET', path, { headers })).items ??
         []

@@ -5,7 +5,7 @@ import { failure } from '../../../algebra/errors.js';
 import { SECRET_VARIABLE } from '../../../algebra/secret.js';
 import { orAbort } from '../../system/clock.js';
 import type { Exit } from '../engine.js';
-import type { LocalEngine } from '../local-engine.js';
+import type { EnginePrimitives } from '../primitives.js';
 import { execResult } from '../../system/exec-result.js';
 import { pathOf } from '../../system/files.js';
 import { LABEL } from '../labels.js';
@@ -13,7 +13,7 @@ import { lastLines } from '../../system/text.js';
 import type { Simulated, State } from './state.js';
 
 type ContainerCalls = Pick<
-  LocalEngine,
+  EnginePrimitives,
   | 'create'
   | 'start'
   | 'stop'
@@ -102,7 +102,11 @@ export function containerCalls(state: State): ContainerCalls {
       const busy = container.request.ports.find(
         ({ hostPort }, i) => script.takenPorts?.includes(hostPort) || claimed.has(keys[i]!),
       );
-      if (busy) throw failure('PORT_UNAVAILABLE', `Host port ${busy.hostPort} is taken.`);
+      if (busy) {
+        throw failure('PORT_UNAVAILABLE', `Host port ${busy.hostPort} is taken.`, {
+          circumstance: { kind: 'portTaken', ports: [busy.hostPort] },
+        });
+      }
       keys.forEach((key) => claimed.add(key));
       Object.assign(container, {
         status: 'running',

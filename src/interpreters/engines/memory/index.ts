@@ -2,7 +2,7 @@ import { failure } from '../../../algebra/errors.js';
 import type { ImageInfo, Labels, Resource } from '../engine.js';
 import { hashOf } from '../../system/files.js';
 import { LABEL } from '../labels.js';
-import { connectionOver, type LocalEngine } from '../local-engine.js';
+import { connectionOver, type EnginePrimitives } from '../primitives.js';
 import { containerCalls, halt } from './containers.js';
 import { type MemoryEngine, type MemoryScript, scriptRule } from './script.js';
 import { emptyState, type State } from './state.js';
@@ -48,7 +48,7 @@ export function memoryEngine(script: MemoryScript = {}): MemoryEngine {
   };
 }
 
-function callsOn(state: State): LocalEngine {
+function callsOn(state: State): EnginePrimitives {
   const { resources, images } = state;
   const add = (type: Resource['type'], id: string, name: string, labels: Labels): string => {
     resources.set(id, { type, id, name, labels, created: state.time() });

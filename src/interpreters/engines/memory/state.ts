@@ -48,7 +48,8 @@ const CODES: Partial<Record<MemoryStep, ErrorCode>> = {
 export function emptyState(script: MemoryScript): State {
   const calls: State['calls'] = [];
   const played = new Map<MemoryFault, number>();
-  let [ids, lastTime] = [0, 0];
+  let ids = 0;
+  let lastTime = 0;
   return {
     script,
     calls,

@@ -30,8 +30,6 @@ function codeOriginOf({ definition }: Node): CodeOrigin | undefined {
   // A `start` function has no key, so only the file that defines it is compared.
   if (definition.kind === 'inProcess')
     return { ...originOf(definition.start), serial: 0, library: LIBRARY };
-  // Earlier releases stored an origin for such a service, and compare it.
-  if (definition.kind === 'existingServer') return { file: undefined, serial: 0, library: LIBRARY };
   return undefined;
 }
 

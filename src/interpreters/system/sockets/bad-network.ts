@@ -92,7 +92,8 @@ function pump(
   isReply: boolean,
 ): { flush(): void; stop(): void } {
   const queue: { bytes: Buffer | undefined; came: number }[] = [];
-  let [held, lastSent] = [0, 0];
+  let held = 0;
+  let lastSent = 0;
   let cancelTimer = (): void => {};
 
   function flush(): void {

@@ -77,7 +77,8 @@ export async function readHead(channel: Channel): Promise<ResponseHead> {
     const line = await readLine(channel);
     const [, minor, code] = /^HTTP\/1\.([01]) +(\d{3})\b/.exec(line) ?? [];
     if (code === undefined) throw notHttp(line);
-    const [status, headers] = [Number(code), await readHeaders(channel)];
+    const status = Number(code);
+    const headers = await readHeaders(channel);
     if (status < 200 && status !== 101) continue;
     const reusable = minor === '1' && status !== 101 && !/close/i.test(headers.connection ?? '');
     return { status, headers, reusable };

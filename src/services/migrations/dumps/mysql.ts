@@ -48,7 +48,8 @@ export function mysqlAdapter(files: readonly SqlText[], target: Target): (file: 
   function withoutDefiner(sql: string): string {
     const found = DEFINER.exec(sql.slice(0, 500));
     if (found === null || !/^(\/\*M?!\d*\s*)?(create|alter)\b/i.test(sql)) return sql;
-    const [user, host] = [unquoted(found[1]!), unquoted(found[2] ?? '%')];
+    const user = unquoted(found[1]!);
+    const host = unquoted(found[2] ?? '%');
     const isRoot = target.user === 'root';
     if (/^current_(user|role)$/i.test(user) || (user === target.user && host === '%')) return sql;
     if (isRoot && (makesAccounts || (user === 'root' && host === 'localhost'))) return sql;
@@ -102,7 +103,8 @@ function withDelimiter(text: string): string {
   const statements = [...mysqlStatements(text)];
   const first = statements.findIndex(({ sql }) => ROUTINE.test(sql));
   if (first < 0 || !statements.slice(first + 1).some(({ sql }) => /^end\b/i.test(sql))) return text;
-  const [start, last] = [statements[first]!.at, statements.at(-1)!];
+  const start = statements[first]!.at;
+  const last = statements.at(-1)!;
   const rest = text.slice(start, last.at + last.sql.length);
   return `${text.slice(0, start).trimEnd()}\nDELIMITER ${END_OF_FILE}\n${rest}\n${END_OF_FILE}\n`;
 }

@@ -11,7 +11,7 @@ import { isInherited } from '../../../state/kept/scope.js';
 import { type Blueprint, blueprintOf } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
 import { readReuseLabel, type ReuseLabel } from './label.js';
-import { livesOfDependencies } from './lives.js';
+import { readDependencyGenerations } from './generations.js';
 import type { Match } from './marks.js';
 
 /** A service with all that its containers are made from. */
@@ -36,7 +36,7 @@ export interface Survey {
 const runsOnce = ({ node: { definition }, hasRecord }: Subject): boolean =>
   definition.kind === 'job' || (definition.init !== undefined && !hasRecord);
 
-/** A container's fingerprint, with the lives of the dependencies that it may have written to. */
+/** A container's fingerprint, with the generations of the dependencies that it may have written to. */
 export async function keptFingerprint(
   run: ContainerRun,
   subject: Subject,
@@ -46,13 +46,13 @@ export async function keptFingerprint(
   const { node, images } = subject;
   const { host } = (await run.connection()).info;
   const imageId = images[node.members.indexOf(member)]!.id;
-  const [print, lives] = await Promise.all([
+  const [print, generations] = await Promise.all([
     containerFingerprint(node, member, { ...blueprint, imageId, host }),
-    runsOnce(subject) ? livesOfDependencies(run, node) : [],
+    runsOnce(subject) ? readDependencyGenerations(run, node) : [],
   ]);
   const fields = {
     ...print.fields,
-    ...Object.fromEntries(lives.map(({ service, id }) => [`dependsOn.${service}`, id])),
+    ...Object.fromEntries(generations.map(({ service, id }) => [`dependsOn.${service}`, id])),
     ...(await sharedStarts(run, blueprint)),
   };
   return { fields, blindSpots: print.blindSpots };
@@ -143,8 +143,10 @@ export async function survey(
     const print = await keptFingerprint(run, subject, member, blueprint);
     blindSpots.push(...print.blindSpots);
     const changes = await changesOf(subject, resource, label, print.fields);
-    const lives = runsOnce(subject) ? [] : await livesOfDependencies(run, node);
-    const outlived = lives.find(({ began }) => began > (Date.parse(state.startedAt) || Infinity));
+    const generations = runsOnce(subject) ? [] : await readDependencyGenerations(run, node);
+    const outlived = generations.find(
+      ({ began }) => began > (Date.parse(state.startedAt) || Infinity),
+    );
     return {
       match: { member, resource, label, state, can: connection.can, outlived: outlived?.service },
       changes: changes.length > 0 ? changes : moved,

@@ -12,7 +12,8 @@ export function networkQuery(client: Client, spec: Build): object {
   const extrahosts = hosts.length === 0 ? undefined : client.podman ? JSON.stringify(hosts) : hosts;
   if (!client.podman || network === undefined) return { networkmode: network, extrahosts };
   // Podman takes only a policy for `networkmode`, and silently uses its default for any other word.
-  const [DISABLED, ENABLED] = [1, 2];
+  const DISABLED = 1;
+  const ENABLED = 2;
   const namespaces = [
     { Name: 'network', Host: network === 'host', Path: namedNetwork(spec) },
     { Name: 'user', Host: true },

@@ -40,7 +40,8 @@ export function fieldsOf(message: Buffer): Fields {
   };
   while (at < message.length) {
     const tag = varint();
-    const [field, type] = [Math.floor(tag / 8), tag % 8];
+    const field = Math.floor(tag / 8);
+    const type = tag % 8;
     if (type === 2) {
       const length = varint();
       if (!fields.has(field)) fields.set(field, []);

@@ -24,7 +24,7 @@ export async function exec(
   // Node cannot half-close a Windows named pipe, and may not see the engine do so.
   const noHalfClose = urlOf(client.address).startsWith('npipe:') || OLD_BUN;
   const json = {
-    Cmd: noHalfClose && input !== undefined ? withCountedInput(command, input) : command,
+    Cmd: noHalfClose && input !== undefined ? withCountedInput(command, input) : [...command],
     Env: Object.entries(env).flatMap(([key, value]) =>
       value === undefined ? [] : `${key}=${value}`,
     ),
@@ -34,7 +34,7 @@ export async function exec(
     AttachStdout: true,
     AttachStderr: true,
   };
-  const { id: execId } = await client.container(id, call).exec(json as never);
+  const { id: execId } = await client.container(id, call).exec(json);
 
   const reading = new AbortController();
   const unlink = onAbort(signal, () => reading.abort(signal?.reason));
@@ -47,10 +47,11 @@ export async function exec(
       input,
       keepsInputOpen: noHalfClose,
     };
+    const start = { hijack: true, _body: { Detach: false, Tty: false } };
     const chunks: Chunks = await client
       .docker({ ...call, ...attached })
       .getExec(execId)
-      .start({ hijack: true, _body: { Detach: false, Tty: false } } as never);
+      .start(start);
     const read = async (): Promise<void> => {
       const split = frameSplitter(true);
       for await (const chunk of chunks) {
@@ -89,7 +90,10 @@ export async function exec(
 
 /** Has the container end the command's input, after as many bytes as will be sent. */
 const withCountedInput = (command: readonly string[], input: string | Uint8Array): string[] => [
-  ...['sh', '-c', `head -c ${Buffer.byteLength(input)} | "$@"`, 'sh'],
+  'sh',
+  '-c',
+  `head -c ${Buffer.byteLength(input)} | "$@"`,
+  'sh',
   ...command,
 ];
 

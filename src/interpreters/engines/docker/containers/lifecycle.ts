@@ -25,9 +25,10 @@ export async function create(
     });
   }
   const query = { name: request.name, platform: request.settings.platform };
+  const parts: object = { _query: query, _body: createBody(request, client.podman) };
   const { id } = await client
     .docker({ what: `create container ${request.name}` })
-    .createContainer({ _query: query, _body: createBody(request, client.podman) } as never);
+    .createContainer(parts);
   client.removals.noteNetworks(
     id,
     request.networks.map(({ network }) => network),
@@ -55,6 +56,7 @@ export function portFailure(said: string): Error | undefined {
   return failure('PORT_UNAVAILABLE', `${port ? `Host port ${port}` : 'A host port'} is taken.`, {
     evidence: { 'The engine said': said },
     hint: 'Stop what uses it, or leave the host port out so that a free one is chosen.',
+    circumstance: { kind: 'portTaken', ports: (said.match(/\b\d+\b/g) ?? []).map(Number) },
   });
 }
 

@@ -48,6 +48,7 @@ export async function discover(
   throw failure('ENGINE_UNAVAILABLE', 'No container engine answered. Tried:', {
     problems,
     hint: hintFor(problems.join('\n'), candidates[0]),
+    circumstance: { kind: 'noEngineAnswered' },
   });
 }
 

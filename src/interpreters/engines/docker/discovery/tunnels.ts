@@ -51,13 +51,17 @@ function openTunnel(address: SshAddress, tunnel: Tunnel, onEnd: () => void): Pro
   for (const handle of [child, ...(child.stdio as unknown as Socket[])]) handle.unref();
   const unlink = onAbort(ending.signal, () => child.kill());
   const opening = new Promise<void>((resolve, reject) => {
-    let [output, complaint, open] = ['', '', false];
+    let output = '';
+    let complaint = '';
+    let open = false;
     child.stderr.on('data', (chunk) => {
       complaint = (complaint + String(chunk)).slice(-2000);
       tunnel.prohibited ||= complaint.includes('administratively prohibited');
       const taken = ports.find((port) => complaint.includes(`cannot listen to port: ${port}`));
-      if (taken)
-        reject(failure('PORT_UNAVAILABLE', `Host port ${taken} is taken on this machine.`));
+      if (!taken) return;
+      const circumstance = { kind: 'portTaken', ports: [taken] } as const;
+      const reason = `Host port ${taken} is taken on this machine.`;
+      reject(failure('PORT_UNAVAILABLE', reason, { circumstance }));
     });
     child.stdout.on('data', (chunk) => {
       // A complaint about a port was written earlier, but its pipe may be read later.

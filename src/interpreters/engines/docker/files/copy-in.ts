@@ -3,6 +3,7 @@ import { failure, isServiceboxError, messageOf } from '../../../../algebra/error
 import type { Client } from '../client.js';
 import { detailsOf } from '../containers/state.js';
 import { isWithin } from '../../files/paths.js';
+import { refusalOf } from '../refusal.js';
 import { exists, mountsOf, putEntries } from './archive.js';
 import { entriesOf } from '../../files/entries.js';
 
@@ -27,7 +28,7 @@ export async function copyIn(
       });
     }
     await putEntries(client, details, entries).catch((cause: unknown) => {
-      if (!/rootfs is marked read-only/.test(messageOf(cause))) throw cause;
+      if (!/rootfs is marked read-only/.test(refusalOf(cause)?.said ?? '')) throw cause;
       throw failure('ENGINE_ERROR', "The engine cannot copy into the container's read-only root.", {
         hint: 'Copy into a volume, or list the file in `files`.',
         cause,

@@ -123,7 +123,8 @@ function run(
     const shell = process.platform === 'win32' && /^[\w.-]+$/.test(program);
     const options = { env, shell, windowsHide: true };
     const child = shell ? spawn(`${program} get`, options) : spawn(program, ['get'], options);
-    let [output, complaint] = ['', ''];
+    let output = '';
+    let complaint = '';
     child.stdout.setEncoding('utf8').on('data', (text: string) => (output += text));
     child.stderr.setEncoding('utf8').on('data', (text: string) => (complaint += text));
     child.stdin.on('error', () => {}).end(input);

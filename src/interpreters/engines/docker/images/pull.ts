@@ -1,5 +1,10 @@
 import type Dockerode from 'dockerode';
-import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import {
+  circumstanceOf,
+  failure,
+  isServiceboxError,
+  messageOf,
+} from '../../../../algebra/errors.js';
 import { isImageId, parseReference, type Reference } from '../../../../algebra/image.js';
 import { sleep } from '../../../system/clock.js';
 import type { ImageInfo, Transfer } from '../../engine.js';
@@ -127,7 +132,7 @@ async function attempt(
     signal.throwIfAborted();
     const refusal = refusalOf(error);
     if (refusal) return refusal.said;
-    if (!isServiceboxError(error) || !/was silent/.test(error.message)) throw error;
+    if (!isServiceboxError(error) || circumstanceOf(error)?.kind !== 'engineSilent') throw error;
     // The registry is to blame only if the engine itself still answers.
     await client.docker({ what: 'answer a ping', signal }).ping();
     return `The pull timed out: ${messageOf(error.cause)}.`;

@@ -61,12 +61,10 @@ export function restoringEntrypoint(
     return each.includes('=') && (SHELL_VARIABLES.includes(name) || !/^[A-Za-z_]\w*$/.test(name));
   });
   return [
-    ...[
-      '/bin/sh',
-      '-c',
-      `(${copy}) && exec "$(${tools}; command -v env)" "$@"`,
-      'servicebox-restore',
-    ],
+    '/bin/sh',
+    '-c',
+    `(${copy}) && exec "$(${tools}; command -v env)" "$@"`,
+    'servicebox-restore',
     ...SHELL_VARIABLES.flatMap((name) => ['-u', name]),
     '--',
     ...touched,

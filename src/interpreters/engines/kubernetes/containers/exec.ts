@@ -69,7 +69,8 @@ export async function exec(
     input: bytes,
   };
   const output = await api.remote.call('exec', request, { signal }).catch(api.explain(what));
-  const [stdout, stderr] = [[Buffer.from(output.stdout)], [Buffer.from(output.stderr)]];
+  const stdout = [Buffer.from(output.stdout)];
+  const stderr = [Buffer.from(output.stderr)];
   const {
     status,
     message = 'the connection broke',

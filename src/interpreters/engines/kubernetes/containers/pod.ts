@@ -39,10 +39,8 @@ export function podOf(
   const { id, request } = record;
   const { settings, labels } = request;
   const image = { image: request.image, imagePullPolicy: PULL_POLICY[request.pull ?? 'missing'] };
-  const [mounted, files] = [
-    storageOf(record),
-    filesOf(record, { ...image, resources: resourcesOf(settings) }),
-  ];
+  const mounted = storageOf(record);
+  const files = filesOf(record, { ...image, resources: resourcesOf(settings) });
   const claims = request.mounts.flatMap((mount) =>
     mount.type === 'volume' && mount.name ? [mount.name] : [],
   );

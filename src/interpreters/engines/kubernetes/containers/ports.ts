@@ -31,6 +31,7 @@ export async function forwardPorts(
               /^(EADDRINUSE|EACCES)$/.test(error.code ?? '')
                 ? failure('PORT_UNAVAILABLE', `Host port ${port} is taken.`, {
                     hint: 'Stop what uses it, or leave the host port out so that a free one is chosen.',
+                    circumstance: { kind: 'portTaken', ports: [port] },
                   })
                 : failure('ENGINE_ERROR', `Could not listen on ${bind}:${port}: ${error.message}`),
             ),

@@ -66,7 +66,8 @@ async function persist<A>(
   let loggedIn: 'before' | 'now' | 'again' = 'before';
   let wasAway = false;
   for (let pause = 100; ; pause = Math.min(pause * 2, 1000)) {
-    let [wait, limit] = [pause, outage];
+    let wait = pause;
+    let limit = outage;
     let problem: unknown;
     try {
       const outcome = await attempt(await orAbort(session.options(loggedIn === 'now'), signal));

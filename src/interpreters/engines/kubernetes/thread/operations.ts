@@ -26,7 +26,11 @@ export interface ExecOutput {
   readonly status: string;
 }
 
-const [STDIN, STDOUT, STDERR, STATUS, CLOSE] = [0, 1, 2, 3, 255];
+const STDIN = 0;
+const STDOUT = 1;
+const STDERR = 2;
+const STATUS = 3;
+const CLOSE = 255;
 const INPUT_PIECE = 1 << 16;
 const PING_INTERVAL = 15_000;
 

@@ -34,7 +34,9 @@ export interface Remote {
 
 const pending = new Map<number, (report: Report) => void>();
 let thread: Threads.Worker | undefined;
-let [lastId, sessions, holders] = [0, 0, 0];
+let lastId = 0;
+let sessions = 0;
+let holders = 0;
 let cancelStop = (): void => {};
 
 function startThread(): Threads.Worker {

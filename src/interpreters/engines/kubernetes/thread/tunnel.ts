@@ -8,8 +8,13 @@ import type { WebSocket } from './http.js';
 
 export const TUNNEL_PROTOCOL = 'SPDY/3.1+portforward.k8s.io';
 
-const [SYN_STREAM, SYN_REPLY, RST_STREAM, PING, GOAWAY] = [1, 2, 3, 6, 7];
-const [ERROR_STREAM, DATA_STREAM] = [1, 3];
+const SYN_STREAM = 1;
+const SYN_REPLY = 2;
+const RST_STREAM = 3;
+const PING = 6;
+const GOAWAY = 7;
+const ERROR_STREAM = 1;
+const DATA_STREAM = 3;
 const FIN = 1;
 const CONTROL = 0x80030000;
 const ZLIB_HEADER = Buffer.from([0x78, 0x9c]);

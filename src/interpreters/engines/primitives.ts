@@ -11,7 +11,7 @@ import { normalPlatform } from './platform.js';
 type Derived = 'can' | 'claims' | 'image' | 'setMark' | 'createVolume';
 
 /** The plain calls from which the rest of a connection is derived. */
-export interface LocalEngine extends Omit<Connection, Derived> {
+export interface EnginePrimitives extends Omit<Connection, Derived> {
   pull(reference: string, transfer: Transfer): Promise<void>;
   /** Returns a reference. Skips an unchanged build. */
   build(build: Build, labels: Labels, transfer: Transfer): Promise<string>;
@@ -22,10 +22,10 @@ export interface LocalEngine extends Omit<Connection, Derived> {
 
 /** A mark is the end of a container's name, and a claim is a volume. Stored containers depend on both. */
 export function connectionOver(
-  local: LocalEngine,
+  primitives: EnginePrimitives,
   more: { serve: boolean; link?: boolean },
 ): Connection {
-  const { pull: _pull, build: _build, rename, ...calls } = local;
+  const { pull: _pull, build: _build, rename, ...calls } = primitives;
   const pulls = new Map<string, Promise<void>>();
   const filesToCopy = new Map<string, readonly FileSpec[]>();
   const marked = (name: string, mark = ''): string => (mark === '' ? name : `${name}.${mark}`);
@@ -45,33 +45,33 @@ export function connectionOver(
       ...more,
     },
     claims: {
-      take: local.createVolume,
+      take: primitives.createVolume,
       async drop(name, labels) {
-        const found = await local.list('volume', { [LABEL.lock]: labels[LABEL.lock] ?? '' });
-        if (found.some((volume) => volume.name === name)) await local.remove('volume', name);
+        const found = await primitives.list('volume', { [LABEL.lock]: labels[LABEL.lock] ?? '' });
+        if (found.some((volume) => volume.name === name)) await primitives.remove('volume', name);
       },
       howToDrop: (name) => `docker volume rm ${name}`,
     },
     image: (request, transfer) =>
-      imageFrom(local, pulls, request, { ...transfer, platform: request.platform }),
+      imageFrom(primitives, pulls, request, { ...transfer, platform: request.platform }),
     createVolume: (name, labels, options) =>
-      local.createVolume(name, labels, options).then(() => name),
+      primitives.createVolume(name, labels, options).then(() => name),
     async create(request) {
-      const id = await local.create({ ...request, name: marked(request.name, request.mark) });
+      const id = await primitives.create({ ...request, name: marked(request.name, request.mark) });
       if (request.files?.length) filesToCopy.set(id, request.files);
       return id;
     },
     async start(id, transfer) {
       const files = filesToCopy.get(id);
-      if (files) await local.copyIn(id, files);
+      if (files) await primitives.copyIn(id, files);
       filesToCopy.delete(id);
       transfer?.signal.throwIfAborted();
-      await local.start(id);
+      await primitives.start(id);
     },
     howToEnter: (id) => `docker exec -it ${id.slice(0, 12)} sh`,
     setMark: ({ id, name }, mark) => rename(id, marked(name, mark)),
     list: async (type, labels) =>
-      (await local.list(type, labels)).map((each) => ({ ...each, mark: markOf(each) })),
+      (await primitives.list(type, labels)).map((each) => ({ ...each, mark: markOf(each) })),
   };
 }
 
@@ -80,27 +80,32 @@ const markOf = ({ name }: Resource): string =>
   /^.*-[0-9a-f]{8}\.(.+)$/.exec(name)?.[1] ?? (name.endsWith(`.${STARTING}`) ? STARTING : '');
 
 async function imageFrom(
-  local: LocalEngine,
+  primitives: EnginePrimitives,
   pulls: Map<string, Promise<void>>,
   { source, platform, pull, labels }: ImageRequest,
   transfer: Transfer,
 ): Promise<LocalImage> {
   if (typeof source !== 'string' && source.prefer !== undefined) {
-    const [preferred, built] = [source.prefer, { build: source.build }];
-    return imageFrom(local, pulls, { source: preferred, platform, pull, labels }, transfer).catch(
-      (error: unknown) => {
-        if (!isServiceboxError(error) || error.code !== 'IMAGE_UNAVAILABLE') throw error;
-        return imageFrom(local, pulls, { source: built, platform, pull, labels }, transfer);
-      },
-    );
+    const preferred = source.prefer;
+    const built = { build: source.build };
+    return imageFrom(
+      primitives,
+      pulls,
+      { source: preferred, platform, pull, labels },
+      transfer,
+    ).catch((error: unknown) => {
+      if (!isServiceboxError(error) || error.code !== 'IMAGE_UNAVAILABLE') throw error;
+      return imageFrom(primitives, pulls, { source: built, platform, pull, labels }, transfer);
+    });
   }
   const built = typeof source !== 'string';
-  const reference = built ? await local.build(source.build, labels, transfer) : source;
-  const inspect = (): Promise<ImageInfo | undefined> => local.inspectImage(reference, platform);
+  const reference = built ? await primitives.build(source.build, labels, transfer) : source;
+  const inspect = (): Promise<ImageInfo | undefined> =>
+    primitives.inspectImage(reference, platform);
   const mayPull = !built && pull !== 'never' && !isImageId(source);
   let found = mayPull && pull === 'always' ? undefined : await inspect();
   if (mayPull && (found === undefined || !suits(found, platform))) {
-    await remembered(pulls, `${reference} ${platform}`, () => local.pull(reference, transfer));
+    await remembered(pulls, `${reference} ${platform}`, () => primitives.pull(reference, transfer));
     found = await inspect();
   }
   if (found !== undefined) return { ...found, reference };
