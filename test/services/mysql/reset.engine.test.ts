@@ -34,7 +34,7 @@ describe('the template', () => {
   test('a new isolator finds the checkpoint after a restart', async () => {
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const { open } = mysqlIsolation('test', 'test');
+    const { open } = mysqlIsolation(undefined, 'test');
     const [before, after] = [await open(context, () => {}), await open(context, () => {})];
     const copy = { ...context, ...(await before.create('kept', signal)) };
     await rows(copy.url, 'INSERT INTO t VALUES (1)');
@@ -50,7 +50,7 @@ describe('the template', () => {
     await asRoot('DELETE FROM servicebox_records.manifest_v2');
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const isolator = await mysqlIsolation('test', 'test').open(context, () => {});
+    const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
     await expect(isolator.create('old', signal)).rejects.toThrow(
       /no complete template.*servicebox down/,
     );

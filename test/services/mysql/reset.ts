@@ -188,7 +188,7 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
   test('a write under a lock is undone, though its holder has another current database', async () => {
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const isolator = await mysqlIsolation('test', 'test').open(context, () => {});
+    const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
     const copy = { ...context, ...(await isolator.create('unseen', signal)) };
     const log = `${new URL(copy.url).pathname.slice(1)}.log`;
     const client = await connect(copy.url);
@@ -231,7 +231,7 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     const context = await hookContextOf(box, db);
     const { signal } = context;
     const work = async (id: string, sql: string) => {
-      const isolator = await mysqlIsolation('test', 'test').open(context, () => {});
+      const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
       const copy = { ...context, ...(await isolator.create(id, signal)) };
       for (let round = 0; round < 10; round++) {
         await rows(copy.url, sql);

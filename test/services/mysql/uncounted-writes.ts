@@ -68,7 +68,7 @@ export function uncountedWriteTests(make: typeof mariadb | typeof mysql) {
   test.each(Object.keys(WRITES))('a reset undoes a write %s', async (name) => {
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const isolator = await mysqlIsolation('test', 'test').open(context, () => {});
+    const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
     const id = `write${Object.keys(WRITES).indexOf(name)}`;
     const copy = { ...context, ...(await isolator.create(id, signal)) };
     await isolator.reset!(id, copy, signal);
