@@ -34,6 +34,7 @@ const runnerFiles = [
   'jest-global-setup.cjs',
   'jest-global-teardown.cjs',
   'jest-runner.cjs',
+  'jest-runtime.cjs',
   'jest-setup.cjs',
   'mocha-register.js',
   'node-test-parent.cjs',

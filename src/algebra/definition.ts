@@ -64,6 +64,8 @@ interface Common extends ReadyMadeFields {
   readonly ready?: CheckDefinition | ((context: HookContext) => unknown);
   readonly init?: InitWithParts;
   readonly isolate?: IsolationWithServers;
+  /** Says that the spec has `isolate: false`. */
+  readonly isShared?: boolean;
 }
 
 /** A spec as interpreters read it: its fields, without the types that were inferred from them. */
@@ -82,6 +84,8 @@ export type Definition = Common &
         readonly env?: Wired<Env, unknown, PortNumbers>;
         readonly workingDir?: Path;
         readonly stopTimeout?: number;
+        readonly build?: Command;
+        readonly reset?: 'restart' | ((context: HookContext) => unknown);
       }
     | {
         readonly kind: 'inProcess';

@@ -28,11 +28,11 @@ export function onExistingServer(
     const problems = server.map((problem) => `Service "${name}": ${variable} ${problem}`);
     throw invalid(problems, name);
   }
-  const { servicebox, dependsOn, waitFor, init } = definition;
+  const { servicebox, dependsOn, waitFor, init, readyMade } = definition;
   return {
     ...node,
     definition: {
-      ...{ servicebox, name, dependsOn, waitFor, init, server, isolate: server.isolate },
+      ...{ servicebox, name, dependsOn, waitFor, init, readyMade, server, isolate: server.isolate },
       kind: 'existingServer',
       // The driver makes the database, and that shows the server to be ready.
       ready: () => true,

@@ -1,4 +1,4 @@
-import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
+import type { Command, ContainerSpec, Env, Path, Wiring } from './container.js';
 import type { AsJson } from './data.js';
 import type { HookContext, Init, Isolation, ProvidesContext, Ready } from './hooks.js';
 import type { HostNumbersOf, HostPortSpec, NumbersOf } from './ports.js';
@@ -8,6 +8,18 @@ import { type Deps, makeSpec, type ShapesOf, type Spec } from './spec.js';
 export interface ProvidesMustBeWrittenAboveThis {
   readonly '~provides'?: never;
 }
+
+/** What tells one instance of a host process from the others. */
+export interface OwnPlace {
+  /** 0 for the instance that all share, and from 1 for those of workers. It stays when a worker is restarted. */
+  readonly worker: number;
+  /** An empty folder that goes with the instance. */
+  readonly tmpDir: string;
+}
+
+/** A value, or a function that gives it for one instance of a host process. */
+type HostWired<Value, Dependencies, Ports> =
+  Value | ((wiring: Wiring<Dependencies, Ports> & OwnPlace) => Value);
 
 type Provides<Ports, Values> = (context: ProvidesContext<Ports>) => Values;
 
@@ -50,8 +62,9 @@ export interface RunningFields<Ports, Provided, Seen, Given = never> {
   /** Default: the image's HEALTHCHECK, else every TCP port really listening, else running. */
   readonly ready?: Ready<Ports, NoInfer<Seen>> | UntilProvided<Provided, Given>;
   readonly init?: Init<HookContext<Ports> & NoInfer<Seen>> | UntilProvided<Provided, Given>;
-  /** How to make a private copy. With `server`, a copy is the whole service, from its state after `init`. */
+  /** How to make a private copy. With `server`, a copy is the whole service, from its state after `init`. `false` says that workers share it on purpose. */
   readonly isolate?:
+    | false
     | 'server'
     | Isolation<HookContext<Ports> & NoInfer<Seen>, NoInfer<Seen>>
     | UntilProvided<Provided, Given>;
@@ -163,9 +176,17 @@ export function hostProcess<
     FieldNames<Given> & {
       /** The ports to reserve for it. It learns their numbers from `published`. */
       readonly ports?: Ports;
-      readonly command: Wired<Command, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
+      readonly command: HostWired<Command, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
       /** Added to this process's own environment. */
-      readonly env?: Wired<Env, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
+      readonly env?: HostWired<Env, NoInfer<Deps<Dependency>>, HostNumbersOf<Ports>>;
+      /** Runs once for a run, before the first instance starts, and with that one's `env`. */
+      readonly build?: Command;
+      /**
+       * Under a plugin: `'restart'` starts it anew before each test, and a function is called then. It
+       * gets the values of the worker's own instance.
+       */
+      readonly reset?:
+        'restart' | ((context: HookContext<HostNumbersOf<Ports>> & NoInfer<Seen>) => unknown);
       readonly workingDir?: Path;
       /** Milliseconds from SIGTERM to SIGKILL. Default: 5 seconds. */
       readonly stopTimeout?: number;

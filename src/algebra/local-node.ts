@@ -33,11 +33,11 @@ export function onLocalProgram(node: Node): Node {
       problems.map((problem) => `Service "${name}" needs a container engine: ${problem}`),
       name,
     );
-  const { servicebox, dependsOn, waitFor, init, isolate, ready } = definition;
+  const { servicebox, dependsOn, waitFor, init, isolate, ready, readyMade } = definition;
   return {
     ...node,
     definition: {
-      ...{ servicebox, name, dependsOn, waitFor, init, isolate, server },
+      ...{ servicebox, name, dependsOn, waitFor, init, isolate, readyMade, server },
       kind: 'localServer',
       ready: server.ready ?? ready,
     },

@@ -19,7 +19,13 @@ export interface ServerCopies<Context = HookContext, Provided = object, State = 
 export type IsolationWithServers<Context = HookContext, Provided = object> = Isolation<
   Context,
   Provided
-> & { readonly servers?: ServerCopies<Context, Provided> };
+> & {
+  readonly servers?: ServerCopies<Context, Provided>;
+  /** For copies that are databases: what `isolate: 'server'` would give, which needs another `prepare`. */
+  readonly asServer?: IsolationWithServers<Context, Provided>;
+  /** Whether the plugins take that, where they can. */
+  readonly prefersServer?: boolean | undefined;
+};
 
 /** The `open` of a service whose copies are always servers. Nothing calls it. */
 export function noDatabases(): never {

@@ -64,7 +64,10 @@ export function makeSpec(kind: Kind, fields: object): never {
     isolate?: unknown;
   };
   noteOrigin(init && !init.key ? init.run : start);
-  const spelt = isolate === 'server' && { isolate: ANY_SERVER };
+  const spelt =
+    isolate === 'server'
+      ? { isolate: ANY_SERVER }
+      : isolate === false && { isolate: undefined, isShared: true };
   const copy = frozenCopy({ ...fields, ...spelt, servicebox: undefined }, isSpec);
   return Object.freeze({ ...copy, servicebox: 1, kind }) as never;
 }

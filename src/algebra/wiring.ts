@@ -2,6 +2,7 @@ import type { Command, Env, FileSpec, Wired, Wiring } from './container.js';
 import { frozenCopy, isPlainObject, type JsonObject, mapValues } from './data.js';
 import { failure, invalid, isServiceboxError, messageOf } from './errors.js';
 import { existingServerOf } from './existing-server.js';
+import type { OwnPlace } from './kinds.js';
 import { localServerOf } from './local-node.js';
 import type { Node } from './node.js';
 import type { Endpoints, PortNumbers, Viewpoint } from './ports.js';
@@ -79,7 +80,14 @@ export function viewOf(
 }
 
 /** The argument of a spec's functions, from the views of its direct dependencies. */
-export const wiringOf = (alias: string, published: Endpoints, deps: readonly View[]): Wiring => ({
+export const wiringOf = (
+  alias: string,
+  published: Endpoints,
+  deps: readonly View[],
+): Wiring & OwnPlace => ({
+  // Only the start of a host process has real ones.
+  worker: 0,
+  tmpDir: 'tmp',
   alias,
   published,
   deps: Object.fromEntries(deps.map(({ address, resolved }) => [address.name, resolved])),

@@ -2,7 +2,8 @@
 export type { TableChanges } from '../interpreters/copies/changes.js';
 export type { PrivateCopy } from '../interpreters/copies/copy.js';
 export type { Loan } from '../interpreters/copies/lending.js';
-export type { Position } from '../interpreters/copies/shelf.js';
+export type { Position } from '../interpreters/copies/position.js';
+export { aboutUnfinished } from '../interpreters/copies/report.js';
 export { watch, type Watched } from '../interpreters/copies/watching.js';
 export { newFolderPath, removeAbandoned } from '../interpreters/drivers/local/folder.js';
 export { appEnvOf } from '../interpreters/runner/app-env.js';

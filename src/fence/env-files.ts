@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 type Listener = (path: string, text: string) => void;
 
 /** On the module `fs`, since each test file may load this module anew. */
-const LISTENERS = Symbol.for('servicebox.env-file-listeners.1');
+const LISTENERS = Symbol.for('servicebox.env-file-listeners.2');
 
 /** Whether a file is named like `.env`, `.env.test` or `db.env`, and is no program. */
 export const isEnvFile = (path: string): boolean =>
@@ -39,13 +39,14 @@ export const valuesIn = (text: string, name: string): string[] =>
  * Jest runs many test files in one process, and each must be free to be collected.
  */
 export function onEnvFileRead(listener: Listener): void {
-  const holder = fs as { [LISTENERS]?: Set<WeakRef<Listener>> };
+  const holder = fs as { [LISTENERS]?: (listener: Listener) => void };
   if (holder[LISTENERS] === undefined)
     Object.defineProperty(fs, LISTENERS, { value: watchReads() });
-  holder[LISTENERS]!.add(new WeakRef(listener));
+  holder[LISTENERS]!(listener);
 }
 
-function watchReads(): Set<WeakRef<Listener>> {
+/** Gives the function that adds a listener. A `WeakRef` that a test file made would keep that file's context. */
+function watchReads(): (listener: Listener) => void {
   const listeners = new Set<WeakRef<Listener>>();
   function heard<Content>(file: unknown, content: Content): Content {
     const isPath = typeof file === 'string' || String(file).startsWith('file:');
@@ -73,5 +74,8 @@ function watchReads(): Set<WeakRef<Listener>> {
     },
   });
   syncBuiltinESMExports();
-  return listeners;
+  return (listener) => {
+    for (const each of listeners) if (each.deref() === undefined) listeners.delete(each);
+    listeners.add(new WeakRef(listener));
+  };
 }

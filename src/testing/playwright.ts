@@ -1,24 +1,32 @@
-import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { type BrowserContextOptions, test as base, type TestInfo } from '@playwright/test';
+import {
+  type Browser,
+  type BrowserContextOptions,
+  test as base,
+  type TestInfo,
+} from '@playwright/test';
 import { enterFence } from '../fence/fence.js';
-import type { Variables } from '../fence/pin.js';
 import { type Contact, IN_KEEPER } from './keeper/protocol.js';
-import { CONTEXT_OPTIONS, onProject, workerMain } from './plugins/playwright-private.js';
-import { type Given, join } from './plugins/playwright-worker.js';
+import {
+  CONTEXT_OPTIONS,
+  isLoadingTests,
+  onProject,
+  workerMain,
+} from './plugins/playwright-private.js';
+import { LOGIN_NOT_MOVED, stateMover } from './plugins/playwright-state.js';
+import { type Given, join, SHARED_EARLY } from './plugins/playwright-worker.js';
 import { askNow, CONTACT, failProcess, startSharedKeeper } from './plugins/preloaded.js';
+import { addToError } from './worker/explanation.js';
 
 export { expect } from '@playwright/test';
 
-/** The variable that hands the shared services' variables to the workers, as JSON. */
-const SHARED = 'SERVICEBOX_SHARED_VARIABLES';
 const { env, argv } = process;
 
-/** Starts the services for this process and its workers, and waits until they are up. */
-function startServices(): void {
+/** Starts the keeper of this process and its workers. Tests that are only being collected need no app. */
+function startKeeper(): void {
   const named = /(?:^| )(?:-c|--config)[= ](\S+)/.exec(argv.join(' '))?.[1];
   const folders = [...(named ? [resolve(named), dirname(resolve(named))] : []), process.cwd()];
-  const { contact } = startSharedKeeper({ hasRounds: true }, folders);
+  const { contact } = startSharedKeeper({ lateWrites: 'set-up project' }, folders);
   // Playwright ends its process itself, and nothing of ours can wait before that.
   process.once('exit', (code) => {
     try {
@@ -27,12 +35,8 @@ function startServices(): void {
       failProcess(error);
     }
   });
-  const fence = askNow(contact, { shared: true }).fence!;
-  const all = Object.entries(fence.variables);
-  enterFence(fence);
-  env[SHARED] = JSON.stringify(
-    Object.fromEntries(all.filter(([name]) => !name.startsWith('SERVICEBOX_RUN_'))),
-  );
+  if (!isLoadingTests()) env[SHARED_EARLY] = '1';
+  enterFence(askNow(contact, { shared: SHARED_EARLY in env ? 'all' : 'running' }).fence!);
 }
 
 /** On the global object, as a process may load this module both as ESM and as CommonJS. */
@@ -44,34 +48,16 @@ function begin(): { given?: Given } {
   const onlyLists =
     argv.includes('--list') || /loader(Main|ProcessEntry)/.test(`${argv[1]} ${process.title}`);
   if (env[IN_KEEPER] || (onlyLists && !isWorker)) return state;
-  if (!env[SHARED]) startServices();
+  if (!env[CONTACT]) startKeeper();
   if (!isWorker) return state;
-  const [main, contact, shared] = [
-    workerMain(),
-    JSON.parse(env[CONTACT]!) as Contact,
-    JSON.parse(env[SHARED]!) as Variables,
-  ];
-  onProject(
-    main,
-    (project, config) => (state.given = join(main, contact, shared, project, config)),
-  );
+  const main = workerMain();
+  const contact = JSON.parse(env[CONTACT]!) as Contact;
+  onProject(main, (project, config) => (state.given = join(main, contact, project, config)));
   return state;
 }
 const state = ((globalThis as { [STATE]?: { given?: Given } })[STATE] ??= begin());
 
-/** What a set-up project saved for the shared app's address is moved to this worker's. Cookies know no port. */
-function movedState(saved: BrowserContextOptions['storageState']): typeof saved {
-  const [from, to] = [state.given?.shared.BASE_URL, state.given?.variables.BASE_URL];
-  if (!saved || !from || !to || from === to) return saved;
-  const stored =
-    typeof saved === 'string'
-      ? (JSON.parse(readFileSync(saved, 'utf8')) as Exclude<typeof saved, string>)
-      : saved;
-  const origins = stored.origins?.map((each) =>
-    each.origin === new URL(from).origin ? { ...each, origin: new URL(to).origin } : each,
-  );
-  return { ...stored, origins };
-}
+const states = stateMover(() => state.given);
 
 type Use<A = void> = (value: A) => Promise<void>;
 
@@ -79,32 +65,36 @@ const fixtures = {
   servicebox: [
     // eslint-disable-next-line no-empty-pattern -- Playwright reads the fixtures to give from this pattern.
     async ({}, use: Use, info: TestInfo): Promise<void> => {
-      const { own } = state.given ?? {};
+      const { own, followsSetUp } = state.given ?? {};
       await own?.enterTest(info);
       await use();
       const worker = await own?.worker;
-      if (info.status !== info.expectedStatus) await worker?.explain(info.errors[0]);
+      const hasOthersLogin = states.tookCookies() && followsSetUp;
+      if (info.status !== info.expectedStatus) {
+        await worker?.explain(info.errors[0]);
+        if (hasOthersLogin) addToError(info.errors[0], LOGIN_NOT_MOVED);
+      }
       worker?.leave(info);
+      await worker?.checkWrites();
     },
     { auto: true, box: true, timeout: 0 },
   ],
-  serviceboxWorker: [
-    // eslint-disable-next-line no-empty-pattern -- As above.
-    async ({}, use: Use): Promise<void> =>
-      use().then(async () => (await state.given?.own?.worker)?.end()),
-    { auto: true, box: true, scope: 'worker' },
+  browser: [
+    ({ browser }: { browser: Browser }, use: Use<Browser>) => {
+      states.follow(browser);
+      return use(browser);
+    },
+    { box: true, scope: 'worker' },
   ],
   baseURL: ({ baseURL }: { baseURL?: string }, use: Use<string | undefined>) =>
     use(state.given?.variables.BASE_URL ?? baseURL),
-  [CONTEXT_OPTIONS]: (
+  [CONTEXT_OPTIONS]: async (
     { _combinedContextOptions: options }: Record<string, BrowserContextOptions>,
     use: Use<object>,
-  ) =>
-    use(
-      options!.storageState
-        ? { ...options, storageState: movedState(options!.storageState) }
-        : options!,
-    ),
+  ) => {
+    const storageState = await states.move(options!.storageState);
+    await use(storageState ? { ...options, storageState } : options!);
+  },
 };
 
 /**

@@ -65,23 +65,40 @@ test('what a global set-up and a set-up project write is there for every worker'
 });
 
 test("baseURL and saved storage are those of the worker's app, whose output goes with a failure", async () => {
-  const app = withConfig(`use: { baseURL: 'http://localhost:1' }`, {
-    'servicebox.config.cjs': `const { hostProcess, runner } = require('servicebox');
+  const app = withConfig(
+    `use: { baseURL: 'http://localhost:1' }, projects: [{ name: 'login', testMatch: 'login.mjs' }, { name: 'main', dependencies: ['login'] }]`,
+    {
+      'login.mjs': `import { test } from 'servicebox/playwright'; import fs from 'node:fs';
+      test('saves', ({ baseURL }) => fs.writeFileSync('state.json', JSON.stringify({ cookies: [{ name: 'id', value: '1', domain: '127.0.0.1', path: '/', expires: -1, httpOnly: false, secure: false, sameSite: 'Lax' }], origins: [{ origin: baseURL, localStorage: [] }] })));`,
+      'servicebox.config.cjs': `const { hostProcess, runner } = require('servicebox');
       const web = hostProcess({ name: 'web', ports: ['http'], env: ({ published }) => ({ PORT: published.http.port }), dependsOn: [require('servicebox').inProcess({ name: 'db', start() {}, isolate: 'server' })],
         command: [process.execPath, '-e', "require('http').createServer((q, r) => (console.log('saw', q.url), r.end())).listen(process.env.PORT)"] });
       module.exports = runner({ app: 'test/plugins', services: [web], env: ({ web }) => ({ BASE_URL: 'http://127.0.0.1:' + web.ports.http.port }) });`,
-    'a.spec.mjs': `import { test, expect } from 'servicebox/playwright';
-      const shared = JSON.parse(process.env.SERVICEBOX_SHARED_VARIABLES).BASE_URL;
-      test.use({ storageState: { cookies: [], origins: [{ origin: shared, localStorage: [] }] } });
+      'a.spec.mjs': `import { test, expect } from 'servicebox/playwright';
+      import fs from 'node:fs';
+      test.use({ storageState: 'state.json' });
       test('is moved', async ({ request, baseURL }) => {
-        expect(baseURL).not.toBe(shared);
+        expect(fs.readFileSync('state.json', 'utf8')).not.toContain(baseURL + '"');
         expect((await request.storageState()).origins[0].origin).toBe(baseURL);
       });
       test('fails', async ({ request }) => expect((await request.get('/orders')).status()).toBe(201));`,
-  });
-  expect(await app.run('playwright test', 1)).toMatch(
-    /Output of "web" during this test:\s+\| saw \/orders[^]*1 failed[^]*1 passed/,
+    },
   );
+  expect(await app.run('playwright test', 1)).toMatch(
+    /Output of "web" during this test:\s+\| saw \/orders[^]*keeps its sessions in memory[^]*1 failed[^]*2 passed/,
+  );
+});
+
+test("a login that a worker's fixture saved is still good after a failure", async () => {
+  const app = withConfig('', {
+    'a.spec.js': `const { test: base, expect } = require('servicebox/playwright'), { add } = require('./app.cjs'), fs = require('fs');
+      const test = base.extend({ login: [async ({}, use) => {
+        if (!fs.existsSync('login.json')) await add('session'), fs.writeFileSync('login.json', '{"cookies":[]}');
+        await use();
+      }, { scope: 'worker', auto: true }] });
+      for (const title of 'abcd') test(title, async () => expect(await add(title)).toBe(title === 'b' ? 'no' : 'seed session ' + title));`,
+  });
+  expect(await app.run('playwright test', 1)).toMatch(/1 failed[^]*3 passed/);
 });
 
 test('a list of the tests starts nothing', async () => {

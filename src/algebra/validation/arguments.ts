@@ -35,6 +35,7 @@ const runner = is.fields({
     typeof value === 'object' ? is.fields({ dir: pathOrUrl }) : is.flag,
   ),
   env: is.callback,
+  include: is.list(is.text, { min: 1 }),
   allow: is.list(
     is.matching(
       "a host and a port, such as 'localhost:5433' or 'localhost:*', or a path",

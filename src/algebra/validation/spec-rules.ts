@@ -39,6 +39,7 @@ const runningFields = {
   ...graphFields,
   provides: is.callback,
   speaks: is.anything,
+  isShared: is.flag,
   readyMade: is.anything,
   ready: is.wired(check),
   init: is.depending((value) =>
@@ -57,6 +58,8 @@ const runningFields = {
     open: is.required(is.callback),
     ahead: is.flag,
     servers: is.anything,
+    asServer: is.anything,
+    prefersServer: is.flag,
     timeout: is.duration,
   }),
 };
@@ -99,6 +102,11 @@ const kinds: Record<Kind, is.Rule> = {
     env: is.wired(env),
     workingDir: is.path,
     stopTimeout: is.delay,
+    build: command(1),
+    reset: is.must(
+      "'restart' or a function",
+      (value) => value === 'restart' || typeof value === 'function',
+    ),
   }),
   inProcess: is.fields({
     ...runningFields,

@@ -11,6 +11,7 @@ import { say } from '../output.js';
 import { loadProject } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
+import { type Offered, offerKeeper, offerResetUrl } from '../test-support.js';
 import { allVariablesOf, viewsOf } from '../variables.js';
 import { runService } from './run-service.js';
 
@@ -37,18 +38,28 @@ async function runOnHost(given: Arguments, project: Runner): Promise<number> {
 
   const views = viewsOf(registry);
   say(timeline ? `\n${timeline}\n\n${endpointTable(views)}\n` : endpointTable(views));
-  let env: NodeJS.ProcessEnv;
+  const offered: Offered[] = [];
+  let status = 1;
   try {
+    offered.push(offerKeeper(box));
+    // What `reuse` keeps is to outlast the command.
+    if (!internalsOf(box).options.reuse) offered.push(await offerResetUrl(box));
     const { fenceFor, handoff } = internalsOf(box);
     const fence = fenceFor({ ...allVariablesOf(box, views), ...handoff() });
-    env = { ...process.env, ...fencedEnv(fence) };
-  } catch (error) {
-    await box.tearDown();
-    throw error;
+    const env = Object.assign(
+      {},
+      process.env,
+      fencedEnv(fence),
+      ...offered.map((x) => x.variables),
+    );
+    status = signals.signal.aborted ? interrupted() : await execute(given.rest, env, signals);
+  } finally {
+    const report = (error: unknown): void => {
+      say(`servicebox: ${messageOf(error)}`);
+      status ||= 1;
+    };
+    for (const each of offered) await each.close().catch(report);
+    await box.tearDown({ failed: status !== 0 && !signals.signal.aborted }).catch(report);
   }
-  const status = signals.signal.aborted ? interrupted() : await execute(given.rest, env, signals);
-  return box.tearDown({ failed: status !== 0 && !signals.signal.aborted }).then(
-    () => status,
-    (error: unknown) => (say(`servicebox: ${messageOf(error)}`), status || 1),
-  );
+  return status;
 }

@@ -6,7 +6,8 @@ import { keeperOfFailures } from './keeping.js';
 import { reporterOf } from './report.js';
 import { type Group, groupsOf } from './roles.js';
 import { watchStrayWrites } from './stray-writes.js';
-import { allSettled, move, type Position, type Shelf, shelfOf } from './shelf.js';
+import { allSettled, type Position } from './position.js';
+import { type Shelf, shelfOf } from './shelf.js';
 import type { Stacks, StackSource, WorkerStack } from './worker-stack.js';
 
 /** One worker's copies. */
@@ -20,9 +21,14 @@ export interface Loan {
    * goes back to the one that this has.
    */
   moveTo(position: Position): Promise<void>;
+  /** False if `checkWrites` has nothing to look at. */
+  readonly canStray: boolean;
+  /** Throws if something has been written past the copies. */
+  checkWrites(): Promise<void>;
   /** What to show with a test that has just failed. */
   explain(): Promise<string>;
-  giveBack(): void;
+  /** `reset` is how the last file was reset. */
+  giveBack(reset?: 'test' | 'file'): void;
 }
 
 /** The copies of some services. */
@@ -34,8 +40,12 @@ export interface Lender {
    */
   renewTemplates(all: boolean): Promise<void>;
   /** Makes a stack of each group before a worker asks for it. */
-  prepare(): void;
-  /** Warns of writes that went past the copies. To be called when the workers have gone. */
+  prepare(): Promise<unknown>;
+  /** Starts the services that only workers run, for one who works on the shared ones. Idle stacks go. */
+  startShared: Stacks['startShared'];
+  /** The services that keep what tests write to them, though their specs do not say so. */
+  unresetServices(): Promise<string[]>;
+  /** Throws if something was written past the copies. To be called when the workers have gone. */
   end(): Promise<void>;
 }
 
@@ -55,7 +65,8 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
     const { name } = node;
     const isServer = roles.get(name) === 'server';
     const dependants = instances.filter(
-      (each) => each.node.dependencies.includes(name) && each.keptSince === undefined,
+      (each) =>
+        each.node.dependencies.includes(name) && each.keptSince === undefined && !each.isUnstarted,
     );
     const hasJob = dependants.some((each) => each.node.definition.kind === 'job');
     const writesAgain = async (each: Instance): Promise<boolean> =>
@@ -73,47 +84,59 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
       await allSettled(copied.map((each) => renew(each, roles, all)));
       strays.begin();
     },
-    prepare: () =>
-      void planned().then(
-        ({ shelves }) => shelves.forEach((each) => each.prepare()),
-        () => {},
-      ),
+    prepare: async () => Promise.all((await planned()).shelves.map((each) => each.prepare())),
+    async startShared() {
+      if (instances.some(({ isUnstarted }) => isUnstarted))
+        await Promise.all((await planned()).shelves.map((shelf) => shelf.clear()));
+      return stacks.startShared();
+    },
+    async unresetServices() {
+      const { roles } = await planned();
+      const isShared = ({ name, definition }: Instance['node']): boolean =>
+        definition.kind === 'service' && !roles.has(name) && !definition.isShared;
+      return instances.flatMap(({ node }) => (isShared(node) ? node.name : []));
+    },
     end: async () => (await planned.peek()?.catch(() => undefined))?.strays.check(),
     async lend() {
       const { shelves, strays } = await planned();
       const lent = new Map<WorkerStack, Shelf>();
-      /** After a failed move a copy's state is unknown, so it is never lent again. */
-      const spoilt = new Set<PrivateCopy>();
-      function giveBack(): void {
+      /** After a failed move a stack's state is unknown, so it is never lent again. */
+      const spoilt = new Set<WorkerStack>();
+      function giveBack(reset: 'test' | 'file' = 'test'): void {
         for (const [stack, shelf] of lent)
-          shelf.putBack(
-            stack,
-            stack.copies.some((copy) => spoilt.has(copy)),
-          );
+          shelf.putBack(stack, spoilt.has(stack) ? undefined : reset);
         lent.clear();
-        strays.checkSoon();
       }
       await allSettled([
         ...shelves.map(async (shelf) => lent.set(await shelf.take(), shelf)),
         strays.begun(),
       ]).catch((error: unknown) => (giveBack(), Promise.reject(error)));
-      const all = <Key extends 'copies' | 'instances' | 'followers'>(key: Key): WorkerStack[Key] =>
-        [...lent.keys()].flatMap((stack): readonly unknown[] => stack[key]) as never;
-      const copies = all('copies');
-      const reporter = source.explainFailures ? reporterOf(copies, all('followers')) : undefined;
-      const moveOne = (copy: PrivateCopy, position: Position): Promise<void> =>
-        move(copy, position).catch((error: unknown) => (spoilt.add(copy), Promise.reject(error)));
+      const mine = [...lent.keys()];
+      const copies = mine.flatMap((stack) => stack.copies);
+      const followers = mine.flatMap((stack) => stack.followers);
+      const reporter = source.explainFailures ? reporterOf(copies, followers) : undefined;
+      const moveOne = (stack: WorkerStack, position: Position): Promise<void> =>
+        stack
+          .moveTo(position)
+          .catch((error: unknown) => (spoilt.add(stack), Promise.reject(error)));
       return {
-        ...{ copies, instances: all('instances'), followers: all('followers') },
-        moveTo: (position) =>
-          allSettled(copies.map((copy) => moveOne(copy, position))).then(() =>
-            reporter?.mark(position.followsTest ?? false),
-          ),
+        copies,
+        followers,
+        instances: mine.flatMap((stack) => stack.instances),
+        async moveTo(position) {
+          await allSettled(mine.map((stack) => moveOne(stack, position)));
+          reporter?.mark(position);
+        },
+        canStray: strays.isNeeded,
+        checkWrites: strays.check,
         explain: async () =>
           [await reporter?.explain(), await keep?.([...lent.keys()])]
             .flatMap((lines) => lines ?? [])
             .join('\n'),
-        giveBack: () => (reporter?.close(), giveBack()),
+        giveBack(reset) {
+          reporter?.close();
+          giveBack(reset);
+        },
       };
     },
   };

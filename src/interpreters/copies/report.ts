@@ -5,6 +5,7 @@ import { now, sleep } from '../system/clock.js';
 import { changesBetween } from './changes.js';
 import type { PrivateCopy } from './copy.js';
 import { watchOutput } from './output.js';
+import type { Position } from './position.js';
 import { linesOf } from './row-text.js';
 
 const MOST_LINES = 20;
@@ -17,8 +18,8 @@ const PATIENCE = 5_000;
 
 /** Follows a worker's stacks from test to test. */
 export interface Reporter {
-  /** To be called after each move. `followsTest` says that a test of the same file came before. */
-  mark(followsTest: boolean): void;
+  /** To be called after each move. */
+  mark(position: Position): void;
   /** What has happened since. */
   explain(): Promise<string[]>;
   close(): void;
@@ -59,6 +60,10 @@ function aboutReset(copies: readonly PrivateCopy[]): string[] {
   ];
 }
 
+/** Names work that did not end before a reset. */
+export const aboutUnfinished = (test: string): string =>
+  `A request that ${test} began was still unanswered at the next reset. Await it there, or it may write into later tests.`;
+
 /** Makes the reporter of one loan. */
 export function reporterOf(
   copies: readonly PrivateCopy[],
@@ -70,9 +75,11 @@ export function reporterOf(
     ...watchOutput(each, life.signal),
   }));
   let marked = now();
+  let unfinished: string | undefined;
   return {
-    mark(followsTest) {
-      if (!followsTest) copies.forEach(({ undone }) => undone.clear());
+    mark(position) {
+      if (!position.followsTest) copies.forEach(({ undone }) => undone.clear());
+      unfinished = position.unfinished;
       marked = now();
       outputs.forEach((each) => each.mark());
     },
@@ -88,6 +95,7 @@ export function reporterOf(
         ...outputs.flatMap(({ name, text }) =>
           section(`Output of "${name}" during this test:`, lastOf(text())),
         ),
+        ...(unfinished === undefined ? [] : [aboutUnfinished(unfinished)]),
         ...aboutReset(copies),
       ];
     },

@@ -19,18 +19,17 @@ export interface Originals extends Pick<Settings, 'log' | 'engine'> {
   readonly instances: ReadonlyMap<string, Instance>;
 }
 
-/** Why a service cannot run twice, if so. */
-function obstacleToSecond(
-  { instances, engine }: Originals,
+/** Why one of these services cannot run twice, if so. */
+export function obstacleToSecond(
+  all: readonly Node[],
+  engine: Settings['engine'],
   node: Node,
   role: Role,
 ): string | undefined {
   const { definition, members, ports } = node;
   const mounts = members.flatMap((member) => member.definition.mounts ?? []);
   const isShared = (volume: string): boolean =>
-    [...instances.values()].some(
-      (other) => other.node !== node && volumesOf(other.node).includes(volume),
-    );
+    all.some((other) => other.name !== node.name && volumesOf(other).includes(volume));
   const keepsDataOutside = mounts.some(
     (mount) => 'to' in mount && !mount.readOnly && ('from' in mount || mount.existing),
   );
@@ -45,12 +44,15 @@ function obstacleToSecond(
   return role === 'server' && keepsDataOutside ? 'it writes to a mounted folder' : undefined;
 }
 
+const nodesOf = ({ instances }: Originals): Node[] =>
+  [...instances.values()].map(({ node }) => node);
+
 /** Whether a service's copies are servers. Throws if they must be, and cannot. */
 export function takesServer(originals: Originals, node: Node, byPlugin: boolean): boolean {
   const { name: service, definition } = node;
   const copies = definition.isolate?.servers;
   if (copies === undefined || !(copies.isRequired || byPlugin)) return false;
-  const obstacle = obstacleToSecond(originals, node, 'server');
+  const obstacle = obstacleToSecond(nodesOf(originals), originals.engine, node, 'server');
   if (obstacle === undefined) return copies.isRequired || originals.engine.kind !== 'memory';
   if (copies.isRequired) {
     const reason = `Service "${service}": isolate: 'server' cannot be given, as ${obstacle}.`;
@@ -129,7 +131,11 @@ export async function groupsOf(originals: Originals): Promise<Group[]> {
       ((await units[0]!.container?.connection())?.can.link ?? node.members.length === 0);
     const followed = copied.filter((name) => {
       const role = roles.get(name)!;
-      if ((role !== 'database' && keepsNames) || isTold(originals, instance, name, role))
+      if (
+        instance.isUnstarted ||
+        (role !== 'database' && keepsNames) ||
+        isTold(originals, instance, name, role)
+      )
         return true;
       const way = role === 'database' && keepsNames ? `, or give "${name}" isolate: 'server'` : '';
       if (!own)
@@ -138,12 +144,16 @@ export async function groupsOf(originals: Originals): Promise<Group[]> {
         );
       return false;
     });
-    const obstacle = !own && followed.length > 0 && obstacleToSecond(originals, node, 'follower');
+    const obstacle =
+      !own &&
+      followed.length > 0 &&
+      obstacleToSecond(nodesOf(originals), originals.engine, node, 'follower');
     if (obstacle)
       warn(
         `Workers share it, as ${obstacle}. So it uses the shared "${followed[0]}", and not a worker's copy.`,
       );
-    if (obstacle || (!own && followed.length === 0)) continue;
+    const isPerWorker = own || followed.length > 0 || instance.isUnstarted;
+    if (obstacle || !isPerWorker) continue;
     roles.set(service, own ?? 'follower');
     const group = new Set([service, ...followed.flatMap((name) => [...groupOf.get(name)!])]);
     for (const name of group) groupOf.set(name, group);

@@ -6,11 +6,13 @@ import type { Branch, Settings, Start } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
 import { type Copies, copiesOf } from './copies.js';
 import type { PrivateCopy } from './copy.js';
+import { followersOf, isRenewedInPlace } from './followers.js';
+import { allSettled, BASE, move, type Position } from './position.js';
 import type { Group, Originals } from './roles.js';
 
 /** What stacks are made from. */
 export interface StackSource
-  extends Originals, Pick<Settings, 'keepOnFailure' | 'explainFailures'> {
+  extends Originals, Pick<Settings, 'keepOnFailure' | 'explainFailures' | 'envFor' | 'fence'> {
   readonly signal: AbortSignal;
   copies(service: string): Copies;
   /** Starts a branch, and gives the function that takes it down. */
@@ -23,6 +25,9 @@ export interface WorkerStack {
   /** Its servers and followers. */
   readonly instances: readonly Instance[];
   readonly followers: readonly Instance[];
+  /** False if only a new stack gives a clean one. */
+  readonly canReset: boolean;
+  moveTo(position: Position): Promise<void>;
   /** False if a copy is lost, or if something has been left stopped, paused or cut off. */
   isIntact(): Promise<boolean>;
   /** Has its servers stay after its release, as `keepOnFailure` leaves them. */
@@ -30,12 +35,11 @@ export interface WorkerStack {
   release(): Promise<void>;
 }
 
-/** The label of the checkpoint that holds what followers wrote as they started. No scope has this id. */
-export const BASE = 0;
-
 /** Makes a run's stacks. */
 export interface Stacks {
   start(group: Group): Promise<WorkerStack>;
+  /** Starts the services that only workers run, wired to the shared ones. */
+  startShared(): Promise<Pick<WorkerStack, 'instances' | 'release'>>;
   /** Gives later stacks what has been written to a shared service since its `init`. */
   renew(service: string, isServer: boolean, hasJob: boolean): Promise<void>;
 }
@@ -59,9 +63,11 @@ export function stacksOf(source: StackSource): Stacks {
   const states = new Map<string, Promise<unknown>>();
   const renewed = new Set<string>();
   const told = new Set<string>();
+  /** The numbers of each group's stacks that are up, by the group's first service. */
+  const numbers = new Map<string, Set<number>>();
 
   function stateOf(instance: Instance): Promise<unknown> {
-    const read = instance.node.definition.isolate!.servers!.read;
+    const read = instance.isUnstarted ? undefined : instance.node.definition.isolate!.servers!.read;
     if (instance.templateFailure) throw instance.templateFailure;
     return remembered(
       states,
@@ -74,6 +80,7 @@ export function stacksOf(source: StackSource): Stacks {
     const { name: service, definition } = instance.node;
     const state = stateOf(instance);
     if (instance.seed) return instance.seed;
+    if (instance.isUnstarted) return 'nothing';
     if (!definition.init && definition.isolate!.servers!.read)
       return (state.catch(() => {}), 'no init');
     if ((await state) !== undefined) return 'no init';
@@ -102,6 +109,11 @@ export function stacksOf(source: StackSource): Stacks {
     const instances: Instance[] = [];
     const closers: (() => unknown)[] = [];
     let isSpared = false;
+    const taken = remembered(numbers, [...group.keys()][0]!, () => new Set<number>());
+    let worker = 1;
+    while (taken.has(worker)) worker++;
+    taken.add(worker);
+    closers.push(() => taken.delete(worker));
     async function release(): Promise<void> {
       const failures: unknown[] = [];
       for (const close of closers.splice(0))
@@ -133,7 +145,14 @@ export function stacksOf(source: StackSource): Stacks {
           instances.push(instance);
         };
         closers.unshift(
-          await source.openBranch({ shared, databases, starts, onReady, isSpared: () => isSpared }),
+          await source.openBranch({
+            shared,
+            databases,
+            starts,
+            worker,
+            onReady,
+            isSpared: () => isSpared,
+          }),
         );
       }
       const followers = instances.filter(({ node }) => group.get(node.name) === 'follower');
@@ -141,15 +160,24 @@ export function stacksOf(source: StackSource): Stacks {
         await Promise.all(
           copies.flatMap((copy) => (copy.canCheckpoint ? copy.checkpoint(BASE) : [])),
         );
+      const stubs = instances.filter(isRenewedInPlace);
+      const programs = await followersOf(source, followers, stubs);
       async function isIntact(): Promise<boolean> {
         await Promise.all(named('database').map((name) => source.copies(name).noticeRestart()));
-        const running = await Promise.all(instances.flatMap(({ units }) => units.map(isRunning)));
+        // A move brings back an app that has crashed.
+        const units = instances.flatMap((each) =>
+          each.units.filter((x) => !(followers.includes(each) && x.state?.() === 'ended')),
+        );
+        const running = await Promise.all(units.map(isRunning));
         return copies.every((copy) => copy.isAlive()) && !running.includes(false);
       }
       return {
         copies,
         instances,
         followers,
+        canReset: copies.every((copy) => copy.canReset || stubs.includes(copy.instance)),
+        moveTo: (position) =>
+          programs.around(position, () => allSettled(copies.map((copy) => move(copy, position)))),
         isIntact,
         release,
         spare: () => void (isSpared = true),
@@ -163,11 +191,13 @@ export function stacksOf(source: StackSource): Stacks {
   async function renew(service: string, isServer: boolean, hasJob: boolean): Promise<void> {
     const instance = shared.get(service)!;
     const { definition } = instance.node;
+    if (instance.isUnstarted) return;
     await source.copies(service).renewTemplate();
     states.delete(service);
     if (definition.isolate!.prepare || isServer) renewed.add(service);
     if (!isServer || definition.isolate!.servers!.read) return;
-    const obstacle = await (instance.saveSeed?.() ?? 'its files cannot be saved here');
+    const obstacle = await (instance.saveSeed?.({ startsAgain: true }) ??
+      'its files cannot be saved here');
     if (obstacle === undefined) return;
     renewed.delete(service);
     const lack = `Its copies lack what ${hasJob ? 'a job' : 'a global set-up'} writes to it, as ${obstacle}.`;
@@ -175,7 +205,22 @@ export function stacksOf(source: StackSource): Stacks {
     if (hasJob) throw failure('INVALID_SPEC', `Service "${service}": ${lack}`, { service, hint });
     log.warn({ service }, `${lack} ${hint}`);
   }
-  return { start, renew };
+
+  async function startShared(): ReturnType<Stacks['startShared']> {
+    const idle = [...shared.values()].filter(({ isUnstarted }) => isUnstarted);
+    const instances: Instance[] = [];
+    if (idle.length === 0) return { instances, release: async () => {} };
+    const release = await source.openBranch({
+      shared,
+      databases: new Map(),
+      starts: new Map(idle.map(({ node, seed }) => [node.name, seed ?? 'nothing'])),
+      worker: 0,
+      onReady: async (instance) => void instances.push(instance),
+      isSpared: () => false,
+    });
+    return { instances, release };
+  }
+  return { start, startShared, renew };
 }
 
 /** A server of its own, as `box.isolate` gives it. */

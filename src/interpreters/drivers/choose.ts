@@ -6,6 +6,7 @@ import { containerDriver } from './container/driver.js';
 import { oneOffDriver } from './container/one-off.js';
 import { existingServerDriver } from './existing-server/driver.js';
 import { hostDriver } from './host/driver.js';
+import { idleDriver } from './idle.js';
 import { localDriver } from './local/driver.js';
 
 const DRIVERS: Record<Place, (run: ContainerRun, node: Node) => Driver> = {
@@ -16,5 +17,8 @@ const DRIVERS: Record<Place, (run: ContainerRun, node: Node) => Driver> = {
 };
 
 /** The driver for the place where a service runs. */
-export const driverOf = (run: ContainerRun, node: Node): Driver =>
-  (run.oneOff?.job === node.name ? oneOffDriver : DRIVERS[placeOf(node.definition)])(run, node);
+export function driverOf(run: ContainerRun, node: Node): Driver {
+  if (run.oneOff?.job === node.name) return oneOffDriver(run, node);
+  const driver = DRIVERS[placeOf(node.definition)](run, node);
+  return run.idle.has(node.name) ? idleDriver(run, node, driver) : driver;
+}

@@ -80,7 +80,7 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
 
   const init = (instance: Instance): Step<void> =>
     step(async () => {
-      if (excused) return;
+      if (excused || (instance.isUnstarted && run.idle.has(node.name))) return;
       const watch = (signal: AbortSignal): void =>
         watchExits(instance, signal, node.definition.optional ? excuse : gates.fail);
       // Saving the files for its copies stops the service, which is no crash.
@@ -99,10 +99,12 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
         initialising.abort();
       }
       if (!savesSeed) return;
-      const saving = run.undoLog.track(instance.saveSeed());
+      const isIdle = run.idle.has(node.name);
+      const saving = run.undoLog.track(instance.saveSeed({ startsAgain: !isIdle }));
       const obstacle = await progress.during('init', 'saving its state', () => saving);
       if (obstacle) run.log.info({ service: node.name }, `its state was not saved: ${obstacle}`);
-      watch(run.signal);
+      if (isIdle && !obstacle) instance.isUnstarted = true;
+      else watch(run.signal);
     });
 
   const describeForOthers = (instance: Instance): Step<void> =>

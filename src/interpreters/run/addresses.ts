@@ -130,3 +130,7 @@ async function serverFromContainer(run: Run, planned: Node): Promise<View> {
   const reachable: Address = { ...address, host: access.host, endpoints };
   return viewOf(node, reachable, 'container', resolved);
 }
+
+/** A service that is not up. No name below `.invalid` ever resolves, and nothing listens on port 1. */
+export const unstartedView = (node: Node): View =>
+  hostView(node, new Map(node.ports.map(({ name }) => [name, 1])), 'not-started.invalid');

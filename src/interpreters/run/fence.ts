@@ -21,7 +21,7 @@ import { currentOwnerInName } from '../system/processes/owner.js';
 export interface Reachable {
   readonly view: View;
   /** For a worker's own database or server: the one that all share. */
-  readonly original?: { readonly view: View } | undefined;
+  readonly original?: { readonly view: View; readonly isUnstarted?: boolean } | undefined;
 }
 
 /** Which processes are fenced: migration commands, also host processes, or also this very one. */
@@ -88,7 +88,7 @@ export function runFence(
       if (provided && to && typeof user === 'string' && user !== loginIn(provided).user)
         users[show(to)] = user;
       // An address that was fixed before the workers began is that of the shared server.
-      const [shared] = original?.view.address.endpoints ?? [];
+      const [shared] = original?.isUnstarted ? [] : (original?.view.address.endpoints ?? []);
       if (shared && to && protocolsOf(node).length > 0 && show(shared) !== show(to))
         redirects.push({ from: addressOf(shared), service, to });
     }

@@ -32,6 +32,8 @@ export interface Unit {
   wait?(signal: AbortSignal): Promise<Exit>;
   /** A text that is another after each start. */
   startMark?(): Promise<string | undefined>;
+  /** For a program: `ended` if it did so by itself, and `stopped` if it was told to. */
+  state?(): 'running' | 'paused' | 'stopped' | 'ended';
   /** Returns false if it was running already. */
   start?(): Promise<boolean>;
   stop?(): Promise<void>;
@@ -76,8 +78,8 @@ export interface Instance {
   readonly initialised: boolean;
   /** True when it starts with the cached steps of `init`, so that only the others are run. */
   readonly hasCachedSteps?: boolean | undefined;
-  /** True for a one-off container, which is only made. */
-  readonly isUnstarted?: boolean;
+  /** True for a one-off container, which is only made, and for a service that only workers run. */
+  isUnstarted?: boolean;
   /** True when a restart loses the result of `init`. */
   readonly losesInit: boolean;
   /** Ends the programs that the service's hooks start on this machine, if this process dies. */
@@ -89,8 +91,8 @@ export interface Instance {
   readonly dataId?: string;
   /** Its files after `init`, for a service whose copies are servers. */
   seed?: Seed | undefined;
-  /** Stops it, makes its files the seed, and starts it again. Resolves with the reason if it cannot. */
-  readonly saveSeed?: (() => Promise<string | undefined>) | undefined;
+  /** Stops it, and makes its files the seed. If it cannot, it starts again and resolves with the reason. */
+  readonly saveSeed?: ((then: { startsAgain: boolean }) => Promise<string | undefined>) | undefined;
   /** For a worker's own database or server: the instance that all share. */
   original?: Instance | undefined;
   /** Applies the migrations that a kept service lacks. To be called once it is ready. */

@@ -37,6 +37,8 @@ export interface Branch {
   /** The worker's databases, each as an instance of its service. */
   readonly databases: ReadonlyMap<string, Instance>;
   readonly starts: ReadonlyMap<string, Start>;
+  /** The number of its worker, from 1. One that only starts shared services late has 0. */
+  readonly worker: number;
   /** Is called for each of those before its dependants start. */
   onReady(instance: Instance): Promise<void>;
   /** Whether its servers are to stay after it, since one holds a failed test's database. */
@@ -61,8 +63,10 @@ export interface Variation {
   readonly fenced?: Fenced;
   readonly oneOff?: OneOff;
   readonly branch?: Branch;
-  /** `true` says that a global set-up may write to the services before their copies are made. */
-  readonly hasLateWrites?: boolean;
+  /** `true` says that only the workers of a test run use the services, each through its own copies. */
+  readonly lends?: boolean;
+  /** What may write to the shared services before their copies are made. */
+  readonly lateWrites?: 'global set-up' | 'set-up project' | undefined;
   readonly observe?: (event: ProgressEvent) => void;
 }
 
@@ -81,6 +85,10 @@ export interface Settings extends Variation {
   readonly explainFailures: boolean;
   readonly imagePrefix: string | undefined;
   readonly fence: RunFence;
+  /** The services that get no shared instance, unless their copies need its files. */
+  readonly idle: ReadonlySet<string>;
+  /** The `build` of each host process that has begun. Branches share it. */
+  readonly builds: Map<string, Promise<void>>;
   /** The runner's `env` for these values. Any other service gets an address that leads nowhere. */
   envFor(started: Readonly<Record<string, object>>): Record<string, string | undefined>;
 }

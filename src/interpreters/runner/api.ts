@@ -27,6 +27,11 @@ export interface RunnerOptions<Service extends Spec = Spec> {
    * the file's absolute path, with forward slashes. A plugin's own option wins. Default: `'test'`.
    */
   readonly reset?: 'test' | 'file' | ((file: string) => 'test' | 'file');
+  /**
+   * Under a plugin, the test files that use the services, as globs from the config's folder. Other files
+   * start nothing, and are fenced. Default: all.
+   */
+  readonly include?: readonly string[];
   /** Keeps containers after `tearDown`, and adopts them next time. Those of `servicebox up` are apart. */
   readonly reuse?: boolean;
   /**

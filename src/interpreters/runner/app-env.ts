@@ -4,7 +4,7 @@ import { failure, invalid, isServiceboxError, messageOf } from '../../algebra/er
 import { graphOf } from '../../algebra/graph.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import { env as envRule } from '../../algebra/validation/container-rules.js';
-import { hostView } from '../run/addresses.js';
+import { unstartedView } from '../run/addresses.js';
 import type { Variation } from '../run/run.js';
 
 type EnvSource = NonNullable<Variation['whole']>;
@@ -34,9 +34,6 @@ export function appEnvOf(
   return mapValues(variables, (value) => (value === undefined ? undefined : String(value)));
 }
 
-/** No name below `.invalid` ever resolves, and nothing listens on port 1. */
-const [NO_HOST, NO_PORT] = ['not-started.invalid', 1];
-
 /**
  * Evaluates a runner's `env` while only some services are up. The variables of the others lead
  * nowhere. If they were left alone, they might lead to a developer's own servers.
@@ -48,10 +45,9 @@ export function earlyEnvOf(
   if (source.env === undefined) return {};
   const graph = graphOf(source.services);
   if (graph._tag === 'Left') throw graph.left;
-  const unstarted = [...graph.right.nodes.values()].map((node) => {
-    const ports = new Map(node.ports.map(({ name }) => [name, NO_PORT]));
-    return [node.name, hostView(node, ports, NO_HOST).resolved] as const;
-  });
+  const unstarted = [...graph.right.nodes.values()].map(
+    (node) => [node.name, unstartedView(node).resolved] as const,
+  );
   return appEnvOf(source, { ...Object.fromEntries(unstarted), ...started });
 }
 

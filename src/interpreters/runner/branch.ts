@@ -35,14 +35,13 @@ export function branchesOf(
       typeof x === 'object' && 'cacheDir' in x ? x : [],
     );
     const own: Settings = {
-      ...{
-        ...settings,
-        branch,
-        reuse: false,
-        shares: false,
-        observe: undefined,
-        cacheDir: seeds[0]?.cacheDir,
-      },
+      ...settings,
+      branch,
+      reuse: false,
+      shares: false,
+      idle: new Set(),
+      observe: undefined,
+      cacheDir: seeds[0]?.cacheDir,
       // The shared services have logged their start already, so their copies log theirs only for debugging.
       log: { ...log, info: log.debug },
     };

@@ -3,6 +3,7 @@ import type { Shape } from '../../algebra/spec.js';
 import { describe } from '../../algebra/validation/rules.js';
 import type { Runner, RunnerOptions } from './api.js';
 import type { Fence } from '../../fence/fence.js';
+import type { InPlace } from '../copies/in-place.js';
 import type { Lender } from '../copies/lending.js';
 import type { Instance } from '../run/instance.js';
 import type { Variation } from '../run/run.js';
@@ -19,8 +20,10 @@ export interface Internals<All extends Shape = Shape> {
   handoff(own?: readonly Instance[]): Record<string, string>;
   /** The fence of a process that gets these variables, and uses the running services or a worker's own. */
   fenceFor(env: Readonly<Record<string, string | undefined>>, own?: readonly Instance[]): Fence;
-  /** The runner's `env` while no service is up. Its addresses lead nowhere. */
-  earlyEnv(): Record<string, string | undefined>;
+  /** The fence of a process that gets no service: the addresses in its variables lead nowhere. */
+  withoutServices(): { fence: Fence; takeFailure(): Error | undefined };
+  /** Lets the running services be reset as they are shared. */
+  inPlace(): Promise<InPlace>;
   /** Whether `setUp` would attach to a run that this process has inherited or shares. */
   matchesSharedRun(): Promise<boolean>;
   /** Lends copies of all running services that have them. */

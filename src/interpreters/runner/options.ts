@@ -45,6 +45,8 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
       options.allow ?? [],
       variation.fenced ?? 'children',
     ),
+    idle: new Set(),
+    builds: new Map(),
     envFor: (started) => earlyEnvOf(variation.whole ?? options, started),
   };
 }

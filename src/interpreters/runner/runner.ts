@@ -3,7 +3,6 @@ import { planOf } from '../../algebra/plan.js';
 import type { ShapesOf, Spec } from '../../algebra/spec.js';
 import { knownName, type Registry } from '../../registry/registry.js';
 import type { Runner, RunnerOptions, SetUpOptions } from './api.js';
-import { earlyEnvOf } from './app-env.js';
 import { controlOf } from './control.js';
 import { ASYNC_DISPOSE } from '../system/disposal.js';
 import { handoffOf } from './shared-run/handoff.js';
@@ -89,7 +88,11 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
     handoff: (own) => handoffOf(options.app, session(), own),
     fenceFor: (env, own = []) =>
       session().fence.around([...session().instances.values(), ...own], env),
-    earlyEnv: () => earlyEnvOf(options, {}),
+    withoutServices() {
+      const { fence, envFor } = settingsOf(options, variation);
+      return { fence: fence.around([], envFor({})), takeFailure: fence.takeFailure };
+    },
+    inPlace: () => session().inPlace(),
     async matchesSharedRun() {
       const settings = settingsOf(options, variation);
       const quiet = { ...settings, log: { ...settings.log, info() {} } };

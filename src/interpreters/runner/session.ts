@@ -10,12 +10,14 @@ import { down, teardownFailure } from '../lifecycle/down.js';
 import { openRun } from '../lifecycle/open.js';
 import { up } from '../lifecycle/up.js';
 import { admitService } from '../run/fence.js';
-import type { RunningServices } from '../run/instance.js';
+import type { Instance, RunningServices } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
 import { type Copies, copiesOf } from '../copies/copies.js';
 import type { PrivateCopy } from '../copies/copy.js';
 import { type Lender, lenderOf } from '../copies/lending.js';
+import { type InPlace, openInPlace } from '../copies/in-place.js';
+import { planForWorkers } from '../copies/plan.js';
 import { takesServer } from '../copies/roles.js';
 import { stacksOf, type StackSource, takeServer } from '../copies/worker-stack.js';
 import { branchesOf } from './branch.js';
@@ -35,6 +37,7 @@ export interface Session extends RunningServices, Pick<Settings, 'envFor' | 'fen
   /** A private copy: a database, or a server if the spec asks for one. */
   isolate(service: string): Promise<PrivateCopy>;
   lender(): Lender;
+  inPlace(): Promise<InPlace>;
   /** To be called when a service has started anew. `survived` says that its data is still there. */
   restarted(service: string, survived: boolean): Promise<void>;
   /** Opens a proxy that the teardown closes. `copy` is one of the service's copies. */
@@ -53,17 +56,27 @@ export interface Owner {
   readonly leftBehind: Set<string>;
 }
 
+const started = (instances: RunningServices['instances']): Instance[] =>
+  [...instances.values()].filter(({ isUnstarted }) => !isUnstarted);
+
 /** Attaches to an inherited run, or starts one. After a failure nothing is left. */
 export async function openSession(
-  settings: Settings,
-  graph: Graph,
+  given: Settings,
+  specified: Graph,
   owner: Owner,
 ): Promise<Session> {
   const { starting } = owner;
-  settings.fence.enter([]);
-  const attached = await attach(settings, graph, starting.signal);
+  given.fence.enter([]);
+  const attached = await attach(given, specified, starting.signal);
+  if (attached) {
+    const base = { settings: given, graph: attached.graph, owner };
+    return sessionOf(attached, base, true, () => attached.letGo().then(() => []));
+  }
+  const { graph, idle } = given.lends
+    ? planForWorkers(specified, given)
+    : { ...given, graph: specified };
+  const settings = { ...given, idle };
   const base = { settings, graph, owner };
-  if (attached) return sessionOf(attached, base, true, () => attached.letGo().then(() => []));
 
   const run = openRun(settings, graph, starting.signal, owner.tearDown);
   const takeDown = async (failed: boolean): Promise<string[]> => {
@@ -85,7 +98,7 @@ export async function openSession(
   run.background.schedule();
   const running = { registry: outcome.right, instances: run.instances };
   const session = sessionOf(running, base, settings.reuse, takeDown);
-  if (settings.shares) await serveUnits(run.instances.values(), session.signal);
+  if (settings.shares) await serveUnits(started(run.instances), session.signal);
   return session;
 }
 
@@ -96,7 +109,7 @@ function sessionOf(
   livesOn: boolean,
   end: (failed: boolean) => Promise<string[]>,
 ): Session {
-  const { log, keepOnFailure, explainFailures } = settings;
+  const { log } = settings;
   settings.fence.enter([...instances.values()]);
   instances.forEach(admitService);
   const life = new AbortController();
@@ -105,8 +118,9 @@ function sessionOf(
   // In a worker that has a server of its own, further copies come from the shared one.
   const originals = new Map([...instances].map(([name, each]) => [name, each.original ?? each]));
   const source: StackSource = {
-    ...{ instances: originals, log, engine: settings.engine, signal: life.signal },
-    ...{ keepOnFailure, explainFailures },
+    ...settings,
+    instances: originals,
+    signal: life.signal,
     copies: (service) => remembered(copies, service, () => copiesOf(originals.get(service)!, log)),
     openBranch: branches.open,
   };
@@ -119,10 +133,12 @@ function sessionOf(
     envFor: settings.envFor,
     fence: settings.fence,
     isolate: async (service) =>
+      originals.get(service)!.isUnstarted ||
       takesServer(source, originals.get(service)!.node, false)
         ? takeServer(stacks, service)
         : source.copies(service).take(),
     lender: () => lenderOf(source, stacks),
+    inPlace: () => openInPlace(source),
     restarted: async (service, survived) =>
       instances.get(service)!.original ? undefined : copies.get(service)?.restarted(survived),
     async proxy(service, copy) {
@@ -144,7 +160,7 @@ function sessionOf(
       const failures = closing.flatMap((each) =>
         each.status === 'rejected' ? messageOf(each.reason) : [],
       );
-      if (!livesOn) await warnOfOpenClients([...instances.values()], log);
+      if (!livesOn) await warnOfOpenClients(started(instances), log);
       return [...inBranches, ...failures, ...(await end(failed))];
     },
   };

@@ -13,6 +13,8 @@ export interface WholeServer<Context, Provided, State = unknown> extends Omit<
   'isRequired'
 > {
   prepare(context: Context): Promise<void>;
+  /** For one whose copies start from its files: whether the plugins take a server by default. */
+  readonly isPreferred?: boolean;
 }
 
 /** The kinds of copy that a server has. */
@@ -30,15 +32,19 @@ export const choiceRule = is.must("true, false, 'database' or 'server'", (value)
   [true, false, 'database', 'server'].includes(value as string),
 );
 
-/** A spec's `isolate`. A server that can be filled through its own client is the plugins' default. */
+/** A spec's `isolate`. The plugins take a server that is preferred, or that its own client can fill. */
 export function isolationFor<Context, Provided>(
   { isolate, whole }: Copyable<Context, Provided>,
   choice: Choice,
-): IsolationWithServers<Context, Provided> | undefined {
-  if (choice === false) return undefined;
+): IsolationWithServers<Context, Provided> | false | undefined {
+  if (choice === false) return false;
   if (choice === 'server' && !whole) return ANY_SERVER as IsolationWithServers<Context, Provided>;
-  if (choice === 'server' && whole)
-    return { open: noDatabases, prepare: whole.prepare, servers: { ...whole, isRequired: true } };
-  if (choice === 'database' || !isolate || !whole?.read) return isolate;
-  return { ...isolate, prepare: whole.prepare, servers: { ...whole, isRequired: false } };
+  if (whole === undefined) return isolate;
+  const { prepare, isPreferred } = whole;
+  const asServer = { open: noDatabases, prepare, servers: { ...whole, isRequired: true } };
+  if (choice === 'server') return asServer;
+  if (isolate === undefined) return undefined;
+  if (choice === 'database') return { ...isolate, asServer };
+  if (whole.read) return { ...isolate, prepare, servers: { ...whole, isRequired: false } };
+  return { ...isolate, asServer, prefersServer: isPreferred };
 }

@@ -234,7 +234,7 @@ function serverAt(
   return existingServer(
     kind,
     url,
-    isolationFor({ isolate: copies, whole: fallback }, options.isolate) as Isolation,
+    (isolationFor({ isolate: copies, whole: fallback }, options.isolate) || undefined) as Isolation,
   );
 }
 

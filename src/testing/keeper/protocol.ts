@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { isServiceboxError, messageOf } from '../../algebra/errors.js';
 import type { Position, Watched } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 
@@ -14,26 +15,39 @@ export interface Contact {
 /** When copies go back: before each test, or only before each file. */
 export type Reset = 'test' | 'file';
 
+/** What may write to the shared services before workers start. After a set-up project, they ask for a new round. */
+export type LateWrites = 'global set-up' | 'set-up project' | undefined;
+
 /** How a worker wants its copies. */
 export interface Terms {
   /** Its plugin's option. */
   readonly reset?: Reset | undefined;
   /** How many rounds of set-up have written to the shared services. A higher number renews the templates. */
   readonly round?: number;
-  /** The first request with a ticket leaves the copies with the keeper, and the second takes them. */
-  readonly ticket?: string;
+  /** The test file, where a worker runs only one. The runner's `include` may leave it without copies. */
+  readonly file?: string | undefined;
+  /** Names a worker that goes on in further processes. Its copies wait there for the next of them. */
+  readonly seat?: string;
 }
 
 /** A worker's first request is for copies, which are its own until it hangs up. */
 export type Request =
   | { readonly lease: Terms }
+  /** Gives what `lease` would for a seat, and leaves the copies there. */
+  | { readonly preview: Terms }
+  /** Leaves the copies at the worker's seat as they are, with the checkpoints of these scopes. */
+  | { readonly park: readonly number[] }
+  | { readonly checkWrites: true }
+  /** Asks for each value that a variable has had in any process of the run. */
+  | { readonly valuesOf: string }
   | { readonly explain: true }
   | { readonly watch: Watched; readonly service: string }
   | { readonly endWatch: number }
   | { readonly stop: Question }
   | { readonly moveTo: Position }
   | { readonly resetOf: string }
-  | { readonly shared: true };
+  /** Asks for the fence of the shared services, with or without those that only workers run. */
+  | { readonly shared: 'all' | 'running' };
 
 /** What comes with a worker's copies. */
 export interface Granted {
@@ -42,6 +56,10 @@ export interface Granted {
   readonly ports: readonly number[];
   /** Those of its copies that are databases, which answer each request. */
   readonly databasePorts: readonly number[];
+  /** Whether something may be written past its copies, so that it must ask after each test. */
+  readonly canStray: boolean;
+  /** The scopes that an earlier process has left at its seat. */
+  readonly scopes?: readonly number[] | undefined;
   /** Absent where it depends on the file. */
   readonly reset: Reset | undefined;
 }
@@ -57,6 +75,7 @@ export interface Reply {
   readonly granted?: Granted;
   readonly reset?: Reset;
   readonly explanation?: string;
+  readonly values?: readonly string[];
   /** The id of a watch that has begun, and the result of one that has ended. */
   readonly watch?: number;
   readonly watched?: unknown;
@@ -82,6 +101,15 @@ export interface Report {
 
 /** Set in the keeper, so that a preloaded module of ours does not start another from there. */
 export const IN_KEEPER = 'SERVICEBOX_IN_KEEPER';
+
+/** The variable by which `joinRun` finds a keeper. It holds a `Contact`. */
+export const JOIN = 'SERVICEBOX_JOIN';
+
+/** An error in the form in which it is sent. */
+export const failureOf = (error: unknown): Failure => ({
+  message: messageOf(error),
+  code: isServiceboxError(error) ? error.code : undefined,
+});
 
 /** Makes the error again, without a stack, which would show only the way here. */
 export function errorOf({ message, code }: Failure): Error {

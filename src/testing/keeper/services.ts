@@ -1,13 +1,10 @@
-import { readFileSync } from 'node:fs';
+// The running services of a config, as the workers of a test run borrow them.
 import { failure } from '../../algebra/errors.js';
-import { graphOf } from '../../algebra/graph.js';
 import type { Address } from '../../algebra/variables.js';
-import { configIn, loadConfig } from '../../config/load.js';
-import { appEnvOf } from '../../contracts/lending.js';
-import { internalsOf, type Loan, type PrivateCopy } from '../../contracts/lending.js';
+import { aboutUnfinished, appEnvOf, internalsOf } from '../../contracts/lending.js';
+import type { Loan, PrivateCopy } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 import type { Runner } from '../../index.js';
-import { pathOf } from '../../interpreters/system/files.js';
 import { defaultLogger } from '../../interpreters/system/log.js';
 import { entriesOf } from '../../registry/registry.js';
 import type { Granted, Reset, Terms } from './protocol.js';
@@ -23,84 +20,103 @@ export interface Services {
   /** For a process that uses the shared services. */
   readonly fence: Fence;
   readonly ports: readonly number[];
+  /** That fence, once the services that only workers run have a shared instance too. */
+  startShared(): Promise<Fence>;
   lease(terms: Terms): Promise<Lease>;
   resetOf(file: string): Reset;
-  /** Warns of what the tests did past their copies. To be called when all workers have gone. */
+  /** Each value that a variable has been given. */
+  valuesOf(name: string): string[];
+  /** Throws if the tests wrote past their copies. To be called when all workers have gone. */
   end(): Promise<void>;
-  /** Says that a start from nothing would now give other services. */
-  areOutdated(): Promise<boolean>;
 }
 
-/** A config, loaded. */
-export interface Project {
-  readonly inputs: readonly string[];
-  start(): Promise<Services>;
-  stop(failed: boolean): Promise<void>;
-}
-
-/** Loads the config at a path, or else that of the working directory. */
-export async function projectAt(given: string | undefined, expected: Expected): Promise<Project> {
-  const path = given ?? configIn(process.cwd());
-  if (path === undefined) {
-    throw failure('INVALID_SPEC', `There is no servicebox.config.ts in ${process.cwd()}.`, {
-      hint: 'Write one that ends in "export default runner({ app, services, env })", or name yours in the option "config".',
-    });
-  }
-  const config = await loadConfig(path);
-  const text = readFileSync(path, 'utf8');
-  const { options, derive, matchesSharedRun } = internalsOf(config);
-  const graph = graphOf(options.services);
-  if (graph._tag === 'Left') throw graph.left;
-  const nodes = [...graph.right.nodes.values()];
-  const keys = nodes.flatMap(({ definition }) => definition.init?.key ?? []);
-  const box = derive(
-    {},
-    { shares: true, fenced: 'all', hasLateWrites: expected.hasGlobalSetUp || expected.hasRounds },
-  );
-  return {
-    inputs: [path, ...keys.flatMap((key) => (typeof key === 'string' ? [] : pathOf(key.path)))],
-    stop: (failed) => box.tearDown({ failed }),
-    async start() {
-      const services = await startLending(box, expected);
-      // The comparison looks for the run where a worker would.
-      Object.assign(process.env, internalsOf(box).handoff());
-      const areOutdated = async (): Promise<boolean> =>
-        readFileSync(path, 'utf8') !== text || !(await matchesSharedRun());
-      return { ...services, areOutdated };
-    },
-  };
-}
-
-async function startLending(
+/** Sets a runner up, unless it is up, and begins to make the first copies. */
+export async function startLending(
   box: Runner,
-  { workers = 1, hasGlobalSetUp = false }: Expected,
-): Promise<Omit<Services, 'areOutdated'>> {
+  { workers = 1, lateWrites }: Expected,
+): Promise<Services> {
   const registry = await box.setUp();
   const { options, handoff, fenceFor } = internalsOf(box);
+  const lender = internalsOf(box).lender();
+  const log = options.logger ?? defaultLogger();
   const entries = entriesOf(registry);
   const shared = Object.fromEntries(entries.map(({ name }) => [name, registry.get(name)]));
   const ports = entries.flatMap(portsOf);
-  const fenceWith = ({ copies = [], instances = [] }: Partial<Loan>): Fence => {
+
+  const given = new Map<string, Set<string>>();
+  function fenceWith({ copies = [], instances = [] }: Partial<Loan>): Fence {
     const env = appEnvOf(options, {
       ...shared,
       ...Object.fromEntries(instances.map(({ node, view }) => [node.name, view.resolved])),
       ...Object.fromEntries(copies.map(({ service, values }) => [service, values])),
     });
+    for (const [name, value] of Object.entries(env))
+      if (value !== undefined) given.set(name, (given.get(name) ?? new Set<string>()).add(value));
     return fenceFor({ ...handoff(instances), ...env }, instances);
-  };
+  }
   const fence = fenceWith({});
 
-  const lender = internalsOf(box).lender();
+  const said = new Set<string>();
+  function warnOnce(service: string | undefined, message: string | undefined): void {
+    if (message === undefined || said.has(`${service} ${message}`)) return;
+    said.add(`${service} ${message}`);
+    log.warn(service === undefined ? {} : { service }, message);
+  }
+  const unreset = await lender.unresetServices();
+  if (unreset.length > 0) {
+    const names = unreset.map((name) => `"${name}"`).join(', ');
+    log.info({}, `All tests share ${names}, with no reset. isolate: false says so on purpose.`);
+  }
+
   let lastRound = 0;
   let preparing: Promise<void> | undefined;
+  let first: Promise<unknown> | undefined;
   const prepared = (): Promise<void> =>
-    (preparing ??= lender.renewTemplates(hasGlobalSetUp).then(() => {
-      for (let n = 0; n < workers; n++) lender.prepare();
+    (preparing ??= lender.renewTemplates(lateWrites === 'global set-up').then(() => {
+      // After a set-up project they would be out of date.
+      const count = lateWrites === 'set-up project' ? 0 : workers;
+      const stacks = Array.from({ length: count }, () => lender.prepare());
+      first = stacks[0];
+      void Promise.allSettled(stacks);
     }));
-  // A failure shows when a worker asks for copies.
-  if (!hasGlobalSetUp) prepared().catch(() => {});
-  const log = options.logger ?? defaultLogger();
-  const warned = new Set<string>();
+  // What cannot start then fails the run once, and not each of its files.
+  if (lateWrites !== 'global set-up') await prepared().then(() => first);
+
+  let late: ReturnType<typeof lender.startShared> | undefined;
+  async function startRound(): Promise<void> {
+    const stopping = late;
+    late = undefined;
+    await (await stopping?.catch(() => undefined))?.release();
+    await lender.renewTemplates(true);
+  }
+
+  async function lease({ reset: ofPlugin, round = 0 }: Terms): Promise<Lease> {
+    const choice = ofPlugin ?? options.reset ?? 'test';
+    const reset = typeof choice === 'function' ? undefined : choice;
+    if (round > lastRound) preparing = prepared().then(startRound);
+    lastRound = Math.max(lastRound, round);
+    await prepared();
+    const loan = await lender.lend();
+    for (const copy of loan.copies) warnOnce(copy.service, warningAbout(copy, reset !== 'file'));
+    try {
+      const databases = loan.copies.filter(({ values }) => values.database !== undefined);
+      const granted: Granted = {
+        fence: fenceWith(loan),
+        reset,
+        canStray: loan.canStray,
+        ports: [...ports, ...loan.instances.flatMap(({ view }) => portsOf(view.address))],
+        databasePorts: databases.flatMap(({ instance }) => portsOf(instance.view.address)),
+      };
+      const moveTo: Loan['moveTo'] = (position) => {
+        warnOnce(undefined, position.unfinished && aboutUnfinished(position.unfinished));
+        return loan.moveTo(position);
+      };
+      return { ...loan, granted, moveTo };
+    } catch (error) {
+      loan.giveBack();
+      throw error;
+    }
+  }
 
   function resetOf(file: string): Reset {
     const choice = options.reset;
@@ -110,37 +126,15 @@ async function startLending(
     throw failure('INVALID_SPEC', reason);
   }
 
-  async function lease({ reset: ofPlugin, round = 0 }: Terms): Promise<Lease> {
-    const choice = ofPlugin ?? options.reset ?? 'test';
-    const reset = typeof choice === 'function' ? undefined : choice;
-    if (round > lastRound)
-      [lastRound, preparing] = [round, prepared().then(() => lender.renewTemplates(true))];
-    await prepared();
-    const loan = await lender.lend();
-    const { copies } = loan;
-    for (const copy of copies) {
-      const { service } = copy;
-      const warning = warningAbout(copy, reset !== 'file');
-      if (warning === undefined || warned.has(service)) continue;
-      warned.add(service);
-      log.warn({ service }, warning);
-    }
-    try {
-      const granted: Granted = {
-        fence: fenceWith(loan),
-        reset,
-        ports: [...ports, ...loan.instances.flatMap(({ view }) => portsOf(view.address))],
-        databasePorts: copies
-          .filter(({ values }) => values.database !== undefined)
-          .flatMap(({ instance }) => portsOf(instance.view.address)),
-      };
-      return { ...loan, granted };
-    } catch (error) {
-      loan.giveBack();
-      throw error;
-    }
-  }
-  return { fence, ports, lease, resetOf, end: lender.end };
+  return {
+    fence,
+    ports,
+    lease,
+    resetOf,
+    startShared: async () => fenceWith(await (late ??= lender.startShared())),
+    valuesOf: (name) => [...(given.get(name) ?? [])],
+    end: lender.end,
+  };
 }
 
 const portsOf = ({ endpoints }: Address): number[] => endpoints.map(({ port }) => port);

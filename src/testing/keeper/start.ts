@@ -3,7 +3,14 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { newFolderPath, removeAbandoned } from '../../contracts/lending.js';
-import { type Contact, errorOf, IN_KEEPER, type Question, type Report } from './protocol.js';
+import {
+  type Contact,
+  errorOf,
+  IN_KEEPER,
+  type LateWrites,
+  type Question,
+  type Report,
+} from './protocol.js';
 
 /** Where a project is. */
 export interface Place {
@@ -17,10 +24,7 @@ export interface Place {
 export interface Expected {
   /** How many sets of copies to make before any is asked for. */
   readonly workers?: number;
-  /** Whether a global set-up may write to the shared services before the first worker starts. */
-  readonly hasGlobalSetUp?: boolean;
-  /** Whether workers may write to them, and later ones then ask for a new round. */
-  readonly hasRounds?: boolean;
+  readonly lateWrites?: LateWrites;
 }
 
 /** The keeper's one argument. */
@@ -46,17 +50,20 @@ export const builtFile = (name: string): string => {
   return fileURLToPath(new URL(name, here));
 };
 
-/** Starts a keeper. It removes its services when this process ends, however that happens. */
-export function startKeeper({ root, config }: Place, expected: Expected = {}): Keeper {
-  // Only its owner can enter the folder.
-  const isWindows = process.platform === 'win32';
+/** Makes a folder that only its owner can enter, and gives the address at which a keeper may listen there. */
+export function makeKeeperFolder(): { folder: string; address: string } {
   const folder = newFolderPath();
   mkdirSync(folder, { mode: 0o700 });
+  const isWindows = process.platform === 'win32';
+  const address = isWindows ? `\\\\.\\pipe\\${basename(folder)}` : join(folder, 'socket');
+  return { folder, address };
+}
+
+/** Starts a keeper. It removes its services when this process ends, however that happens. */
+export function startKeeper({ root, config }: Place, expected: Expected = {}): Keeper {
+  const { folder, address } = makeKeeperFolder();
   // Those of test runners that were killed together with their keepers.
   void removeAbandoned();
-  const address = isWindows
-    ? `\\\\.\\pipe\\servicebox-${basename(folder)}`
-    : join(folder, 'socket');
   const launch: Launch = { address, folder, config, ...expected };
   const child = spawn(process.execPath, [builtFile('keeper.js'), JSON.stringify(launch)], {
     cwd: root,

@@ -22,7 +22,10 @@ const { worker, end } = await joinOrStart(false);
 // Bun's hooks do not say which test they run for, so the running ones are only counted.
 const tests: object[] = [];
 api.beforeEach(() => worker.enterTest(tests[tests.push({}) - 1]!), NO_TIMEOUT);
-api.afterEach(() => worker.leave(tests.pop()!));
+api.afterEach(() => {
+  worker.leave(tests.pop()!);
+  return worker.checkWrites();
+});
 api.afterAll(end, NO_TIMEOUT);
 
 let depth = 0;

@@ -19,6 +19,7 @@ interface Fields {
   readonly globalSetup?: string;
   readonly globalTeardown?: string;
   readonly testRunner?: string;
+  readonly runtime?: string;
   readonly moduleFileExtensions?: readonly string[];
 }
 
@@ -63,7 +64,10 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
   const preset = presetOf(own.preset && inRoot(own.preset), root);
   // Jest would run a preset's set-up files before ours, and so without the runner's variables.
   const config = preset.setupFiles?.length ? withPresetMerged(own, preset) : own;
-  const { globalSetup, globalTeardown, testRunner, moduleFileExtensions } = { ...preset, ...own };
+  const { globalSetup, globalTeardown, testRunner, runtime, moduleFileExtensions } = {
+    ...preset,
+    ...own,
+  };
   const find = (name: string | undefined): string | undefined =>
     name ? findModule(inRoot(name), root) : undefined;
   const place = placeOf([root, folder], options.config && inRoot(options.config));
@@ -78,7 +82,8 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
   const settings: Settings = {
     key,
     reset: options.reset,
-    testRunner: isCircus ? circusOf(root) : find(testRunner)!,
+    testRunner: isCircus ? partOfJest('jest-circus/runner', root) : find(testRunner)!,
+    runtime: find(runtime) ?? runtimeOfJest(root),
   };
   // Jest watches only the files that have one of these extensions.
   const watches = process.argv.some((word) => /^--watch(All|-all)?(=true)?$/.test(word));
@@ -92,6 +97,7 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
     globalSetup: builtFile('jest-global-setup.cjs'),
     globalTeardown: builtFile('jest-global-teardown.cjs'),
     testRunner: builtFile('jest-runner.cjs'),
+    runtime: builtFile('jest-runtime.cjs'),
   };
 }
 
@@ -152,10 +158,13 @@ const fileOfJestConfig = (): string | undefined =>
   );
 
 /** The project may not depend on jest-circus itself, but jest-config does. */
-function circusOf(root: string): string {
+function partOfJest(name: string, root: string): string {
   const loader = fileOfJestConfig();
-  return findModule('jest-circus/runner', loader ? dirname(loader) : root);
+  return findModule(name, loader ? dirname(loader) : root);
 }
+
+const runtimeOfJest = (root: string): string =>
+  createRequire(partOfJest('jest-runner', root)).resolve('jest-runtime');
 
 /** Jest does not say which config it is loading. It is the outermost of the user's files on the stack. */
 function folderOfConfigFile(): string {

@@ -18,7 +18,8 @@ export async function setUp(...configs: unknown[]): Promise<void> {
   const { projects, keepers } = jestRun();
   for (const { key, place } of projects) {
     const hasGlobalSetUp = projects.some((each) => each.key === key && each.globalSetup);
-    if (!keepers.has(key)) keepers.set(key, startKeeper(place, { hasGlobalSetUp }));
+    const lateWrites = hasGlobalSetUp ? 'global set-up' : undefined;
+    if (!keepers.has(key)) keepers.set(key, startKeeper(place, { lateWrites }));
   }
   const contacts: Contacts = Object.fromEntries([...keepers].map(([k, x]) => [k, x.contact]));
   process.env[CONTACTS] = JSON.stringify(contacts);

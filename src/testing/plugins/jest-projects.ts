@@ -8,6 +8,8 @@ export interface Settings {
   readonly reset: Reset | undefined;
   /** The path of the test runner that ours wraps. */
   readonly testRunner: string;
+  /** The path of the runtime that ours extends. */
+  readonly runtime: string;
 }
 
 export const SETTINGS = '__servicebox';
@@ -18,6 +20,9 @@ export type Contacts = Record<string, Contact>;
 
 /** The key under which a test file's global object has its `Worker`. */
 export const WORKER = Symbol.for('servicebox.jest-worker.1');
+
+/** The key under which it has the file's path. */
+export const FILE = Symbol.for('servicebox.jest-file.1');
 
 /** A config that went through `withServicebox`. */
 export interface Project {

@@ -87,7 +87,8 @@ function listenerOf(worker: Worker, circus: string): (event: Event) => Promise<v
     // Unlike `test_start`, this does not come for a test that is skipped.
     if (name === 'test_started') return enterTest(test);
     if (name === 'test_fn_failure' || name === 'hook_failure') return worker.explain(error);
-    if (name === 'test_done') worker.leave(test);
-    return undefined;
+    if (name !== 'test_done') return undefined;
+    worker.leave(test);
+    return worker.checkWrites()?.catch((stray: unknown) => void test.errors.push(stray));
   };
 }

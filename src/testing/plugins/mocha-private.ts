@@ -26,11 +26,22 @@ interface Test {
   run(done: (error?: unknown) => void): void;
 }
 
-/** Has Mocha wait for `listener` between a test's failure and its report. */
-export function beforeFailureOf(test: Test, listener: (error: unknown) => Promise<void>): void {
+/** Has Mocha wait before it reports a test: for `check`, which may fail it, and then for `onFailure`. */
+export function beforeEndOf(
+  test: Test,
+  check: () => Promise<void> | undefined,
+  onFailure: (error: unknown) => Promise<void>,
+): void {
   const { run } = test;
-  test.run = (done) =>
-    run.call(test, (error) => (error ? void listener(error).then(() => done(error)) : done()));
+  test.run = (done) => {
+    const fail = (error: unknown): void => void onFailure(error).then(() => done(error));
+    run.call(test, (error) => {
+      const checking = error ? undefined : check();
+      if (checking) checking.then(() => done(), fail);
+      else if (error) fail(error);
+      else done();
+    });
+  };
 }
 
 /** The version of the Mocha that is running. */

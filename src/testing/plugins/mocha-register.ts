@@ -6,7 +6,7 @@ import { watchClients } from '../worker/leftovers.js';
 import type { Worker } from '../worker/worker.js';
 import {
   addFirstSetUp,
-  beforeFailureOf,
+  beforeEndOf,
   type Context,
   countSetUps,
   type Hook,
@@ -31,7 +31,7 @@ if (hasGlobals || /--import[= ]"?servicebox\/mocha/.test(nodeFlags)) {
 
 /** With `--parallel`, the main process runs only the global set-up, whose writes all workers need. */
 async function startForWorkers(): Promise<{ worker: Worker; end(): Promise<void> }> {
-  const keeper = startSharedKeeper({ hasGlobalSetUp: true });
+  const keeper = startSharedKeeper({ lateWrites: 'global set-up' });
   enterFence((await whenUp(keeper)).fence!);
   watchClients();
   // Mocha calls no root hook in this process.
@@ -80,7 +80,7 @@ export const mochaHooks = {
   },
   beforeEach: untimed(({ currentTest: test }) => {
     worker.enterFile(test.file ?? '', true);
-    beforeFailureOf(test, worker.explain);
+    beforeEndOf(test, worker.checkWrites, worker.explain);
     // Mocha runs one test at a time, so the next start says that this one is over.
     return worker.enterTest(test, withParents(test.parent)).finally(() => worker.leave(test));
   }),

@@ -16,10 +16,10 @@ if (!env[IN_KEEPER] && !env.NODE_TEST_CONTEXT && !env.SERVICEBOX_KEEPER) {
     throw errorOf({ message, code: 'INVALID_SPEC' });
   }
   const hasGlobalSetUp = /--test-global-setup/.test(`${execArgv.join(' ')} ${env.NODE_OPTIONS}`);
-  const keeper = startSharedKeeper({ hasGlobalSetUp });
+  const keeper = startSharedKeeper({ lateWrites: hasGlobalSetUp ? 'global set-up' : undefined });
   stopAtEnd(keeper);
   // Node runs a global set-up in this process.
-  if (hasGlobalSetUp) enterFence(askNow(keeper.contact, { shared: true }).fence!);
+  if (hasGlobalSetUp) enterFence(askNow(keeper.contact, { shared: 'all' }).fence!);
   const half = pathToFileURL(builtFile('node-test-register.js')).href;
   env.NODE_OPTIONS = `--import=${half} ${env.NODE_OPTIONS ?? ''}`;
 }

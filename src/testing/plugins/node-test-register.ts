@@ -16,7 +16,10 @@ const NO_TIMEOUT = { timeout: Infinity };
 const wait = pause;
 
 async function register(): Promise<void> {
-  const { worker, end } = await joinOrStart(process.env.NODE_TEST_CONTEXT !== undefined);
+  const { worker, end } = await joinOrStart(
+    process.env.NODE_TEST_CONTEXT !== undefined,
+    process.execArgv.includes('--test') ? undefined : process.argv[1],
+  );
   process.env[JOINED] = '1';
   worker.enterFile(process.argv[1] ?? '');
   const api = createRequire(import.meta.url)('node:test') as typeof NodeTest;
@@ -48,6 +51,7 @@ async function register(): Promise<void> {
       if (error && Reflect.get(error, 'failureType') !== 'subtestsFailed')
         await worker.explain(typeof error.cause === 'object' ? error.cause : error);
       worker.leave(test);
+      await worker.checkWrites();
     });
     return worker.enterTest(test);
   }, NO_TIMEOUT);

@@ -1,14 +1,14 @@
 import { enterFence } from '../../fence/fence.js';
 import { errorOf } from '../keeper/protocol.js';
 import type { Keeper } from '../keeper/start.js';
-import { failProcess } from './preloaded.js';
+import { askNow, failProcess } from './preloaded.js';
 import { severClients, watchClients } from '../worker/leftovers.js';
 
 /** Runs a project's own global set-up or teardown, inside the fence of the shared services. */
 export async function withVariables<A>(keeper: Keeper, work: () => A): Promise<Awaited<A>> {
   const { fence, failure } = await keeper.started;
   if (failure) throw errorOf(failure);
-  const pin = enterFence(fence!);
+  const pin = enterFence(fence ?? askNow(keeper.contact, { shared: 'all' }).fence!);
   watchClients().hasGlobalSetUp = true;
   try {
     return await work();

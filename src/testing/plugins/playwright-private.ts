@@ -30,6 +30,7 @@ export interface WorkerMain {
       info: TestInfo,
       runnable: object,
     ): Promise<unknown>;
+    teardownScope(scope: 'test' | 'worker', ...rest: unknown[]): Promise<void>;
     resolveParametersForFunction(
       fn: Callable,
       info: TestInfo,
@@ -62,6 +63,7 @@ export function workerMain(): WorkerMain {
     WorkerMain: main,
     _runBeforeAllHooksForSuite: main?._runBeforeAllHooksForSuite,
     _setupFixtureForRegistration: main?._fixtureRunner?._setupFixtureForRegistration,
+    teardownScope: main?._fixtureRunner?.teardownScope,
     resolveParametersForFunction: main?._fixtureRunner?.resolveParametersForFunction,
   };
   for (const [part, value] of Object.entries(parts))
@@ -90,6 +92,28 @@ export function beforeEachSuite(
   const run = main._runBeforeAllHooksForSuite.bind(main);
   main._runBeforeAllHooksForSuite = (suite, info) => call(suite, info).then(() => run(suite, info));
 }
+
+/** Wraps the teardown of the worker's fixtures, which is the last that a worker's process does. */
+export function aroundWorkerTeardown(
+  { _fixtureRunner: runner }: WorkerMain,
+  around: (tearDown: () => Promise<void>) => Promise<void>,
+): void {
+  const original = runner.teardownScope.bind(runner);
+  runner.teardownScope = (scope, ...rest) => {
+    if (scope === 'test') return original(scope, ...rest);
+    runner.teardownScope = original;
+    return around(() => original(scope, ...rest));
+  };
+}
+
+/** False while the config or a global set-up is being imported. */
+export const isLoadingTests = (): boolean =>
+  Object.values(createRequire(import.meta.url).cache).some((module) => {
+    if (!/playwright[\\/]lib[\\/](common[\\/])?globals\.js$/.test(module?.filename ?? ''))
+      return false;
+    const globals = module!.exports as { currentlyLoadingFileSuite?(): unknown };
+    return globals.currentlyLoadingFileSuite?.() !== undefined;
+  });
 
 /** Whether a suite has `beforeAll` hooks. */
 export const hasSetUp = ({ _hooks: hooks }: Suite): boolean =>

@@ -1,11 +1,11 @@
 // Gives a Playwright worker its stack, and reports its way through files and suites.
-import { randomUUID } from 'node:crypto';
 import type { FullConfig, FullProject, TestInfo } from '@playwright/test';
-import { enterFence } from '../../fence/fence.js';
+import { enterFence, type Fence } from '../../fence/fence.js';
 import type { Variables } from '../../fence/pin.js';
-import type { Contact } from '../keeper/protocol.js';
+import type { Contact, Terms } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 import {
+  aroundWorkerTeardown,
   beforeEachSuite,
   hasSetUp,
   isSerial,
@@ -13,6 +13,7 @@ import {
   type Suite,
   type WorkerMain,
 } from './playwright-private.js';
+import { savesState } from './playwright-saving.js';
 import { askNow } from './preloaded.js';
 
 /** A worker that has a stack of its own. */
@@ -24,10 +25,14 @@ export interface OwnStack {
 /** What a worker has been given. */
 export interface Given {
   readonly variables: Variables;
-  readonly shared: Variables;
+  /** Whether others have worked on the shared app before it. */
+  readonly followsSetUp: boolean;
   /** Absent in a project that sets up or tears down for others. It works on the shared services. */
   readonly own?: OwnStack;
 }
+
+/** Set where the config or a global set-up has been given the shared services. */
+export const SHARED_EARLY = 'SERVICEBOX_SHARED_EARLY';
 
 /** How many projects have run before this one, one after the other. */
 const depthOf = ({ dependencies }: FullProject, config: FullConfig): number =>
@@ -42,30 +47,76 @@ const depthOf = ({ dependencies }: FullProject, config: FullConfig): number =>
 export function join(
   main: WorkerMain,
   contact: Contact,
-  shared: Variables,
   project: FullProject,
   config: FullConfig,
 ): Given {
-  const servesOthers = config.projects.some(({ dependencies, teardown }) =>
-    [...dependencies, teardown].includes(project.name),
-  );
-  // A worker starts inside the fence of the shared services.
-  if (servesOthers) return { variables: shared, shared };
-  const terms = {
-    ticket: randomUUID(),
-    round: depthOf(project, config) + Number(Boolean(config.globalSetup)),
+  const serving = config.projects.flatMap(({ dependencies, teardown }) => [
+    ...dependencies,
+    ...(teardown === undefined ? [] : [teardown]),
+  ]);
+  if (serving.includes(project.name)) {
+    const fence = askNow(contact, { shared: 'all' }).fence!;
+    return { variables: enter(fence, project), followsSetUp: false };
+  }
+  const round = depthOf(project, config) + Number(SHARED_EARLY in process.env);
+  const terms: Terms = {
+    seat: `${round} ${process.env.TEST_PARALLEL_INDEX}`,
+    round,
   };
-  const { fence } = askNow(contact, { lease: terms }).granted!;
-  const { variables } = fence;
-  enterFence(fence);
+  const { fence, scopes } = askNow(contact, { preview: terms }).granted!;
+  const variables = enter(fence, project);
+  const login = { isSaved: scopes !== undefined };
   const worker = joinKeeper(contact, terms);
   worker.catch(() => {});
-  return { variables, shared, own: { worker, enterTest: followSuites(main, worker) } };
+  aroundWorkerTeardown(main, (tearDown) => parkAfter(tearDown, worker, login));
+  const own = { worker, enterTest: followSuites(main, worker, login) };
+  return { variables, followsSetUp: round > 0, own };
 }
 
-function followSuites(main: WorkerMain, joining: Promise<Worker>): OwnStack['enterTest'] {
+function enter(fence: Fence, project: FullProject): Variables {
+  enterFence(fence);
+  // A worker's fixture has no `baseURL` to ask for, and reads it here.
+  project.use.baseURL = fence.variables.BASE_URL ?? project.use.baseURL;
+  return fence.variables;
+}
+
+/** Whether the worker's fixtures have saved a browser's state in a file. */
+interface Login {
+  isSaved: boolean;
+}
+
+/**
+ * Playwright starts a worker's process anew after a failure, and that finds the login which this one has
+ * saved. So it then also gets these copies, as the worker's own fixtures leave them.
+ */
+async function parkAfter(
+  tearDown: () => Promise<void>,
+  joining: Promise<Worker>,
+  login: Login,
+): Promise<void> {
+  const worker = await joining.catch(() => undefined);
+  const isClean =
+    login.isSaved &&
+    (await worker?.nextFile().then(
+      () => true,
+      () => false,
+    ));
+  try {
+    await tearDown();
+  } finally {
+    if (isClean) await worker!.ask({ park: worker!.workerScopes() }).catch(() => {});
+    worker?.end();
+  }
+}
+
+function followSuites(
+  main: WorkerMain,
+  joining: Promise<Worker>,
+  login: Login,
+): OwnStack['enterTest'] {
   const open: Suite[] = [];
-  let [depth, isFirstFile] = [0, true];
+  let depth = 0;
+  let isFirstFile = true;
   let test: TestInfo | undefined;
 
   async function enterFile(worker: Worker, file: Suite, info: TestInfo): Promise<void> {
@@ -74,13 +125,17 @@ function followSuites(main: WorkerMain, joining: Promise<Worker>): OwnStack['ent
     worker.imported();
     const setUp = await pendingFixtures(main, file, info);
     // The modules that the first file has imported stay for the later ones.
-    if (setUp || isFirstFile) await worker.setUpForWorker(setUp ?? (async () => {}));
+    if (setUp || isFirstFile)
+      await worker.setUpForWorker(async () => {
+        if (setUp && (await savesState(setUp))) login.isSaved = true;
+      });
     isFirstFile = false;
   }
 
   beforeEachSuite(main, async (suite, info) => {
     const worker = await joining;
-    [depth, test] = [test === info ? depth + 1 : 1, info];
+    depth = test === info ? depth + 1 : 1;
+    test = info;
     if (open[depth - 1] === suite) return;
     open.splice(depth - 1).forEach(worker.leave);
     if (depth === 1) await enterFile(worker, suite, info);

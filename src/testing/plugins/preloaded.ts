@@ -28,6 +28,7 @@ export function askNow(contact: Contact, request: Request): Reply {
 /** This process's copies. `end` gives them back, and removes the services if it started them. */
 export async function joinOrStart(
   isWorker: boolean,
+  file?: string,
 ): Promise<{ worker: Worker; end(): Promise<void> }> {
   const own = isWorker && process.env[CONTACT] ? undefined : startSharedKeeper();
   if (own) await whenUp(own);
@@ -35,7 +36,7 @@ export async function joinOrStart(
   const timers = watchTimers();
   const worker = await joinKeeper(
     contact,
-    {},
+    { file },
     {
       onEnd: (severed) => severed && timers.unref(),
     },

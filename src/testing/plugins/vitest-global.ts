@@ -116,9 +116,11 @@ const workersOf = ({ config, state }: Vitest): number =>
 
 const expectedOf = (vitest: Vitest): Expected => ({
   workers: workersOf(vitest),
-  hasGlobalSetUp: [vitest.getRootProject(), ...vitest.projects].some(
+  lateWrites: [vitest.getRootProject(), ...vitest.projects].some(
     (each) => ownFilesOf(each).length > 0,
-  ),
+  )
+    ? 'global set-up'
+    : undefined,
 });
 
 function announce({ keeper, projects }: Run): void {

@@ -25,7 +25,7 @@ const currentSuite =
   Runner?.getCurrentSuite ??
   ((await importPart('suite')).getCurrentSuite as () => { tasks: Task[] });
 const state = Reflect.get(globalThis, '__vitest_worker__') as
-  { ctx?: { pool: string } } | undefined;
+  { ctx?: { pool: string }; filepath?: string; config?: { isolate?: boolean } } | undefined;
 
 for (const [part, value] of Object.entries({
   TestRunner: Runner,
@@ -47,6 +47,10 @@ export const declaredTasks = (): readonly Task[] => currentSuite().tasks;
 
 /** The pools that run files in contexts keep their process, and with it a finished file's clients. */
 export const keepsItsProcess = (): boolean => /^vm(Threads|Forks)$/.test(state!.ctx!.pool);
+
+/** The file that is about to be imported, unless it shares its modules with others. */
+export const onlyFile = (): string | undefined =>
+  state!.config?.isolate === false && !keepsItsProcess() ? undefined : state!.filepath;
 
 const METHODS = [
   'onBeforeRunSuite',

@@ -5,7 +5,7 @@ import { type Contact, errorOf, type Reset } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 import { updateDefines } from './vite-env.js';
 import { type Fixtures, followFixtures } from './vitest-fixtures.js';
-import { hasSetUp, keepsItsProcess, listenToRunner } from './vitest-private.js';
+import { hasSetUp, keepsItsProcess, listenToRunner, onlyFile } from './vitest-private.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -31,7 +31,11 @@ if (shared.state?.address === contact.address) await shared.state.worker.nextFil
 else {
   shared.state?.worker.imported();
   const earlierEnv = { ...process.env };
-  const worker = await joinKeeper(contact, { reset }, { hasOwnContext: keepsItsProcess() });
+  const worker = await joinKeeper(
+    contact,
+    { reset, file: onlyFile() },
+    { hasOwnContext: keepsItsProcess() },
+  );
   shared.state = {
     worker,
     earlierEnv,
@@ -123,6 +127,8 @@ shared.listeners = {
   ...(!aroundEach && { onBeforeTryTask: enterTest }),
 };
 aroundEach?.((run, { task }) => enterTest(task).then(run), Infinity);
+// As the first that is added, it is the last to run.
+vitest.afterEach(() => worker.checkWrites());
 vitest.beforeEach(() => {
   if (heardFromRunner) return;
   const message =

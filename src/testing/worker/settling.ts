@@ -1,15 +1,18 @@
-// Set-up often begins work and does not await it, as Mongoose does when it builds its indexes. A
-// checkpoint that was taken too early would lose that work, so it waits until no answer is due.
+// Set-up and tests often begin work and do not await it, as Mongoose does when it builds its indexes.
+// A checkpoint would lose that work, and a reset would let it into the next test, so both wait for it.
 import type { Socket } from 'node:net';
-import { setTimeout as timer } from 'node:timers/promises';
+import { setImmediate as immediate, setTimeout as timer } from 'node:timers/promises';
 import type { Target } from '../../fence/addresses.js';
 import { textOf, watchSockets } from '../../fence/sockets.js';
 
 // A test may fake the module's own function later.
 const pause = timer;
+const nextTurn = immediate;
 
 /** An app that never rests, or a statement that waits for a lock, is given up on after so many pauses. */
 const MOST_PAUSES = 2000;
+/** One that was given up on gets so many, until it has been seen to rest. */
+const RESTLESS_PAUSES = 20;
 /** Between an answer and the next request there are only promises, ticks and immediates. */
 const QUIET_PAUSES = 2;
 /** MySQL speaks first, so a connection on which nothing has been said yet gets so many. */
@@ -24,7 +27,13 @@ const NO_ANSWER = /^(\x05\0\0\0\x19.{4}|X\0\0\0\x04)$/s;
 
 /** Follows the requests to a worker's copies. */
 export interface Settling {
-  settled(): Promise<void>;
+  /** Names what runs now, as in `the test "adds"`. */
+  enter(name: string): void;
+  /**
+   * Waits until no answer is due. Unless it is `thorough`, it waits only if one is due now. Where it gives
+   * up, it resolves with the name of what began that work.
+   */
+  settle(thorough: boolean): Promise<string | undefined>;
   stop(): void;
 }
 
@@ -34,7 +43,12 @@ export function followRequests(ports: readonly number[]): Settling {
   /** How much each socket had read when it last asked for something. */
   const asked = new Map<Socket, number>();
   let requests = 0;
-  const note = (socket: Socket): void => void (asked.set(socket, socket.bytesRead), requests++);
+  let current = 'set-up';
+  let isRestless = false;
+  function note(socket: Socket): void {
+    asked.set(socket, socket.bytesRead);
+    requests++;
+  }
 
   const onConnect = (socket: Socket, target: Target): void => {
     if (!('port' in target && ports.includes(target.port))) return;
@@ -62,15 +76,24 @@ export function followRequests(ports: readonly number[]): Settling {
     );
 
   return {
-    async settled() {
-      if (ports.length === 0) return;
-      for (let pauses = 0, quiet = 0; quiet < QUIET_PAUSES && pauses < MOST_PAUSES; pauses++) {
+    enter: (name) => void (current = name),
+    async settle(thorough) {
+      if (ports.length === 0) return undefined;
+      // A pool sends its request a tick later, and a test runner may get here on promises alone.
+      await nextTurn();
+      if (!thorough && ![...asked].some((entry) => isDue(entry))) return undefined;
+      const patience = isRestless && !thorough ? RESTLESS_PAUSES : MOST_PAUSES;
+      let quiet = 0;
+      for (let pauses = 0; quiet < QUIET_PAUSES && pauses < patience; pauses++) {
         const before = requests;
         await pause(1);
         quiet = requests > before || isBusy(pauses) ? 0 : quiet + 1;
       }
       // What is still unanswered is not waited for again.
       for (const entry of asked) if (isDue(entry)) asked.set(entry[0], -1);
+      const isNews = !isRestless;
+      isRestless = quiet < QUIET_PAUSES;
+      return isRestless && isNews ? current : undefined;
     },
     stop: () => void (watch.connect.delete(onConnect), watch.write.delete(onWrite)),
   };

@@ -36,14 +36,16 @@ export interface TestRun {
   leave(suiteOrTest: object): void;
   /** Whether any suite or test has been entered and not left. */
   isBusy(): boolean;
+  /** The scopes that last as long as the worker. */
+  workerScopes(): number[];
 }
 
 /** What the model acts on. */
 export interface Copies {
   moveTo(position: Position): Promise<unknown>;
   resetOf(file: string): Promise<Reset>;
-  /** Resolves once the work that set-up began, and did not await, is done. */
-  settled(): Promise<void>;
+  /** Waits for work that was not awaited, and names what began any that will not end. */
+  settle(thorough: boolean): Promise<string | undefined>;
 }
 
 /** A stretch of set-up whose writes the tests within it must see. */
@@ -53,58 +55,79 @@ interface Scope {
   readonly of: object | 'file' | 'worker';
 }
 
-/** Follows a test runner, and moves the copies whenever they must be at a new position. */
-export function testRunOf(copies: Copies): TestRun {
+/**
+ * Follows a test runner, and moves the copies whenever they must be at a new position.
+ * `inherited` are the scopes of the worker's earlier process.
+ */
+export function testRunOf(copies: Copies, inherited: readonly number[] = []): TestRun {
   const entered = new Set<object>();
   const running = new Set<object>();
-  let [lastId, lastSettled] = [0, 0];
-  let scopes: Scope[] = [];
+  let lastId = Math.max(0, ...inherited);
+  let lastSettled = 0;
+  let scopes: Scope[] = inherited.map((id) => ({ id, of: 'worker' }));
   let file: string | undefined;
   let reset: Reset = 'test';
+  /** That of the file whose test ran last. */
+  let lastReset: Reset = 'test';
   let fileHasSetUp = false;
+  let hasTested = false;
   let steps: Promise<unknown> = Promise.resolve();
   const next = (step: () => unknown): void => void (steps = steps.then(step));
   const open = (of: Scope['of']): void => void scopes.push({ id: ++lastId, of });
   open('file');
 
-  /** `always` says that the move is made even in a file whose tests build on each other. */
-  function move(always = false): void {
+  /** Only a move for a test or a suite is left out in a file whose tests build on each other. */
+  function move(before: 'test' | 'suite' | 'file' | 'set-up'): void {
     const ids = scopes.map(({ id }) => id);
     const afterSetUp = ids.length > 1 || (ids.length > 0 && fileHasSetUp);
+    const endsFile = before === 'file' && hasTested;
+    hasTested = before === 'test' || (hasTested && !endsFile);
     next(async () => {
-      if (reset === 'file' && !always) return;
+      if (before === 'test') lastReset = reset;
+      if (reset === 'file' && (before === 'test' || before === 'suite')) return;
       // A scope that is new gets its checkpoint now.
-      if ((ids.at(-1) ?? 0) > lastSettled) await copies.settled();
+      const unfinished = await copies.settle((ids.at(-1) ?? 0) > lastSettled);
       lastSettled = Math.max(lastSettled, ...ids);
-      await copies.moveTo({ scopes: ids, afterSetUp });
+      await copies.moveTo({
+        scopes: ids,
+        afterSetUp,
+        unfinished,
+        startsTest: before === 'test',
+        endsFile: endsFile ? lastReset : undefined,
+      });
     });
   }
-  function moveInto(around: readonly object[], always?: boolean): void {
+  function moveInto(around: readonly object[], before: 'test' | 'suite' | 'file'): void {
     if (running.size > 0) return;
     scopes = scopes.filter(({ of }) => typeof of === 'string' || around.includes(of));
-    move(always);
+    move(before);
   }
   const quietly = (): Promise<unknown> => steps.catch(() => {});
 
   return {
     async nextFile() {
-      [scopes, fileHasSetUp, file] = [scopes.filter(({ of }) => of === 'worker'), false, undefined];
+      scopes = scopes.filter(({ of }) => of === 'worker');
+      fileHasSetUp = false;
+      file = undefined;
       running.clear();
-      move(true);
+      // A failed reset fails the rest of its file, and the next file tries again.
+      steps = quietly();
+      move('file');
       open('file');
       await steps;
     },
     enterFile(path, sharesImport = false) {
       if (path === file) return;
       file = path;
+      if (sharesImport) steps = quietly();
       next(async () => (reset = await copies.resetOf(path)));
-      if (sharesImport) moveInto([], true);
+      if (sharesImport) moveInto([], 'file');
       void quietly();
     },
     fileHasSetUp: () => void (fileHasSetUp = true),
     async setUpForFile(work) {
       if (running.size > 0) return;
-      moveInto([]);
+      moveInto([], 'suite');
       await quietly().then(work);
       open('file');
     },
@@ -112,23 +135,24 @@ export function testRunOf(copies: Copies): TestRun {
       await quietly().then(work);
       scopes = scopes.filter(({ of }) => of === 'worker');
       open('worker');
-      move(true);
+      move('set-up');
       open('file');
       await quietly();
     },
     async enterSuite(suite, { around = [...entered], hasSetUp = true, concurrent = false } = {}) {
-      if (hasSetUp || concurrent) moveInto(around);
+      if (hasSetUp || concurrent) moveInto(around, concurrent ? 'test' : 'suite');
       if (concurrent) running.add(suite);
       else if (hasSetUp && running.size === 0) open(suite);
       entered.add(suite);
       await quietly();
     },
     async enterTest(test, around = [...entered]) {
-      moveInto(around);
+      moveInto(around, 'test');
       running.add(test);
       await steps;
     },
     leave: (over) => [entered, running].forEach((set) => set.delete(over)),
+    workerScopes: () => scopes.flatMap(({ id, of }) => (of === 'worker' ? id : [])),
     isBusy: () => entered.size + running.size > 0,
   };
 }

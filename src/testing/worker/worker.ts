@@ -1,8 +1,9 @@
+import { basename } from 'node:path';
 import { enterFence } from '../../fence/fence.js';
 import { setVariables } from '../../fence/pin.js';
 import type { Contact, Granted, Terms } from '../keeper/protocol.js';
 import { connectTo } from './connection.js';
-import { setCurrentWorker } from './current.js';
+import { type Ask, setCurrentWorker } from './current.js';
 import { addToError } from './explanation.js';
 import { severClients, watchClients } from './leftovers.js';
 import { followRequests } from './settling.js';
@@ -14,6 +15,9 @@ export interface Worker extends TestRun {
   imported(): void;
   /** Adds to a failed test's error what the test did. It never rejects. */
   explain(error: unknown): Promise<void>;
+  /** To be called after a test. It rejects if that wrote past the copies. */
+  checkWrites(): Promise<void> | undefined;
+  readonly ask: Ask;
   /** Cuts off the clients that are left, and gives the copies back. */
   end(): void;
 }
@@ -46,8 +50,8 @@ export async function joinKeeper(
     throw error;
   });
   const { fence, reset: resetOfAll } = (granted = reply.granted!);
-  const { settled, stop } = followRequests(granted.databasePorts);
-  watchers.push(stop);
+  const settling = followRequests(granted.databasePorts);
+  watchers.push(settling.stop);
   watchClients();
   const pin = enterFence(fence);
   pin.refuseAll(true);
@@ -55,12 +59,16 @@ export async function joinKeeper(
 
   setCurrentWorker(connection.ask);
 
-  let [file, followsTest] = ['', false];
-  const run = testRunOf({
-    moveTo: (position) => connection.ask({ moveTo: { ...position, followsTest } }),
-    resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
-    settled,
-  });
+  let file = '';
+  let followsTest = false;
+  const run = testRunOf(
+    {
+      moveTo: (position) => connection.ask({ moveTo: { ...position, followsTest } }),
+      resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
+      settle: settling.settle,
+    },
+    granted.scopes,
+  );
   return {
     ...run,
     nextFile() {
@@ -69,14 +77,24 @@ export async function joinKeeper(
       return run.nextFile();
     },
     enterFile(path, sharesImport) {
-      if (path !== file) [file, followsTest] = [path, false];
+      followsTest &&= path === file;
+      file = path;
       run.enterFile(path, sharesImport);
     },
     enterSuite: (...args) => (imported(), run.enterSuite(...args)),
-    enterTest(...args) {
+    async enterTest(test, around) {
       imported();
-      return run.enterTest(...args).then(() => void (followsTest = true));
+      await run.enterTest(test, around);
+      followsTest = true;
+      // Each test runner's own object for a test has one of these.
+      const { name, title = name } = test as { name?: string; title?: string };
+      settling.enter(
+        `${title ? `the test "${title}"` : 'a test'}${file && ` of ${basename(file)}`}`,
+      );
     },
+    ask: connection.ask,
+    checkWrites: () =>
+      granted.canStray ? connection.ask({ checkWrites: true }).then(() => {}) : undefined,
     imported,
     explain: (error) =>
       connection.ask({ explain: true }).then(

@@ -49,7 +49,9 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
     const instance: Instance = {
       ...(await instanceOf(run, fresh, containers, hostPorts, state)),
       hasCachedSteps: lacksSteps,
-      saveSeed: savesSeed ? () => saveSeed(run, instance, containers, images) : undefined,
+      saveSeed: savesSeed
+        ? ({ startsAgain }) => saveSeed(run, instance, containers, images, startsAgain)
+        : undefined,
     };
     return instance;
   };

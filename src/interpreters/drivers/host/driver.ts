@@ -1,8 +1,11 @@
+import { mkdirSync } from 'node:fs';
 import type { Node } from '../../../algebra/node.js';
 import { wiringOf } from '../../../algebra/wiring.js';
 import { dependencyViews, type HostPorts, hostView, takePorts } from '../../run/addresses.js';
 import type { Driver, Unit } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
+import { newFolderPath, removeFolder } from '../local/folder.js';
+import { buildOnce } from './build.js';
 import { inProcessUnit } from './in-process.js';
 import { programUnit } from './program.js';
 
@@ -15,7 +18,21 @@ export function hostDriver(run: Run, node: Node): Driver {
   const { definition, name } = node;
   const hostPorts: HostPorts = new Map();
   let unit: Unit | undefined;
-  run.undoLog.add({ service: name, what: `stop "${name}"`, undo: async () => unit?.stop?.() });
+  let tmpDir: string | undefined;
+  let removeTmpDir = async (): Promise<void> => {};
+  async function undo(): Promise<void> {
+    await unit?.stop?.();
+    await removeTmpDir();
+  }
+  run.undoLog.add({ service: name, what: `stop "${name}"`, undo });
+
+  function makeTmpDir(): string {
+    const folder = newFolderPath();
+    const forget = run.guard.folder(folder);
+    mkdirSync(folder, { mode: 0o700 });
+    removeTmpDir = () => removeFolder(folder).then(forget);
+    return folder;
+  }
 
   return {
     prepare: async () => {},
@@ -27,8 +44,12 @@ export function hostDriver(run: Run, node: Node): Driver {
       const deps = await dependencyViews(run, node, 'host');
       const wiring = wiringOf(name, view.resolved.ports, deps);
       run.signal.throwIfAborted();
-      if (definition.kind === 'hostProcess')
-        unit = programUnit(run, node, definition, wiring, deps);
+      if (definition.kind === 'hostProcess') {
+        const place = { worker: run.branch?.worker ?? 0, tmpDir: (tmpDir ??= makeTmpDir()) };
+        const program = programUnit(run, node, definition, { ...wiring, ...place }, deps);
+        unit = program;
+        if (definition.build) await buildOnce(run, name, definition.build, program);
+      }
       if (definition.kind === 'inProcess') unit = inProcessUnit(run, definition, wiring);
       await run.progress(name).during('start', 'starting', () => run.undoLog.track(unit!.start!()));
       return {

@@ -48,7 +48,8 @@ export type NextProgram = () => Omit<Program, 'guard' | 'onOutput'>;
 /** The controls of a program on this machine. */
 export type ProcessUnit = Required<
   Pick<Unit, 'alias' | 'logs' | 'wait' | 'start' | 'stop' | 'pause' | 'resume' | 'startMark'>
->;
+> &
+  Pick<Unit, 'state'>;
 
 /** A program on this machine that can be started, stopped and paused, and whose output is kept. */
 export function processUnit(
@@ -62,6 +63,7 @@ export function processUnit(
   let sinceStart = textTail(KEPT_OUTPUT);
   let group: Group | undefined;
   let running = false;
+  let told: 'paused' | 'stopped' | undefined;
   let starts = 0;
 
   const onText = (text: string): void => {
@@ -69,7 +71,10 @@ export function processUnit(
     sinceStart.add(text);
     followers.forEach((follower) => follower(text));
   };
-  const stop = async (): Promise<void> => group?.stop(scaled(stopTimeout));
+  async function stop(): Promise<void> {
+    told = 'stopped';
+    await group?.stop(scaled(stopTimeout));
+  }
 
   return {
     alias: node.name,
@@ -94,6 +99,7 @@ export function processUnit(
       }).catch((error: unknown) => Promise.reject(asFailure(error, 'EXITED', node.name)));
       group = started;
       running = true;
+      told = undefined;
       starts++;
       void started.exited.then(({ exitCode }) => {
         running = false;
@@ -102,7 +108,14 @@ export function processUnit(
       return true;
     },
     stop,
-    pause: async () => group?.pause(),
-    resume: async () => group?.resume(),
+    state: () => told ?? (running ? 'running' : 'ended'),
+    async pause() {
+      group?.pause();
+      told ??= 'paused';
+    },
+    async resume() {
+      group?.resume();
+      if (told === 'paused') told = undefined;
+    },
   };
 }

@@ -39,11 +39,12 @@ async function restoreHit(
   }
 }
 
-/** Stops a server, saves its data in a file, and starts it again. Says why it saved nothing, if so. */
+/** Stops a server, and saves its data in a file. Says why it saved nothing, if so. */
 async function save(
   unit: LocalUnit,
   { folder }: Site,
   file: string,
+  startsAgain: boolean,
   signal = new AbortController().signal,
 ): Promise<string | undefined> {
   let obstacle: string | undefined;
@@ -55,7 +56,7 @@ async function save(
     obstacle = messageOf(error);
   }
   signal.throwIfAborted();
-  await unit.start();
+  if (startsAgain || obstacle) await unit.start();
   return obstacle;
 }
 
@@ -114,10 +115,10 @@ export async function startNew(
   const [site, unit] = await progress.during('start', 'starting', () =>
     run.undoLog.track(launch()),
   );
-  async function saveSeed(): Promise<string | undefined> {
+  async function saveSeed({ startsAgain }: { startsAgain: boolean }): Promise<string | undefined> {
     const path = newSeedPath(run);
-    const obstacle = await save(unit, site, path);
-    await awaitReady(instance);
+    const obstacle = await save(unit, site, path, startsAgain);
+    if (startsAgain || obstacle) await awaitReady(instance);
     instance.seed = obstacle ? undefined : { path };
     return obstacle;
   }
@@ -137,7 +138,7 @@ export async function startNew(
       awaitReady(instance, run.signal, progress.detail),
     );
     isSaved = await fill(run, instance, plan, () =>
-      run.undoLog.track(save(unit, site, file, run.signal)),
+      run.undoLog.track(save(unit, site, file, true, run.signal)),
     );
   }
   if (seedsCopies && isSaved && !lacksSteps) instance.seed = { cacheDir: run.cacheDir };

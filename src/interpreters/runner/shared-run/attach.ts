@@ -3,6 +3,7 @@ import type { Graph } from '../../../algebra/graph.js';
 import { STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
 import { registryFromJSON } from '../../../registry/json.js';
 import { entriesOf, type Entry, registryOf, viewOfEntry } from '../../../registry/registry.js';
+import { withServersFor } from '../../copies/plan.js';
 import { containerUnit } from '../../drivers/container/unit.js';
 import type { Connection } from '../../engines/engine.js';
 import { execOnHost } from '../../system/processes/programs.js';
@@ -15,6 +16,8 @@ import { remoteUnit } from './remote-units.js';
 
 /** RunningServices that another process owns, and how to let go of them. */
 export interface Attached extends RunningServices {
+  /** The runner's graph, with the kinds of copy that the run has. */
+  readonly graph: Graph;
   letGo(): Promise<void>;
 }
 
@@ -37,8 +40,13 @@ export async function attach(
   } finally {
     if (chosen === undefined) await letGo();
   }
-  return chosen && { ...servicesOf(chosen, graph, connection), letGo };
+  if (chosen === undefined) return undefined;
+  const asRun = graphAsIn(chosen, graph);
+  return { ...servicesOf(chosen, asRun, connection), graph: asRun, letGo };
 }
+
+const graphAsIn = ({ services }: Handoff, graph: Graph): Graph =>
+  withServersFor(graph, ({ name }) => services[name]?.hasServers === true);
 
 async function choose(
   comparer: Comparer,
@@ -46,7 +54,9 @@ async function choose(
   runs: readonly Handoff[],
   log: Settings['log'],
 ): Promise<Handoff | undefined> {
-  const differences = await Promise.all(runs.map((run) => differencesOf(comparer, graph, run)));
+  const differences = await Promise.all(
+    runs.map((run) => differencesOf(comparer, graphAsIn(run, graph), run)),
+  );
   comparer.signal.throwIfAborted();
   const [first, ...others] = runs.filter((_, index) => differences[index]!.length === 0);
   if (first === undefined) {
@@ -102,6 +112,7 @@ function servicesOf(
         seed,
         hasCachedSteps: handed.hasCachedSteps,
       },
+      isUnstarted: handed.isUnstarted,
       units: entry.onHost
         ? [inOwner]
         : node.members.map((each, index) => containerUnit(each, containers[index]!, connection)),

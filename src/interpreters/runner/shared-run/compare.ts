@@ -65,7 +65,7 @@ export async function differencesOf(
 async function imagesHere(
   comparer: Comparer,
   node: Node,
-  { containers }: HandedService,
+  { containers, isUnstarted }: HandedService,
   { images }: Shared,
 ): Promise<{ imageIds: string[]; present: boolean }> {
   if (node.members.length === 0) return { imageIds: [], present: true };
@@ -82,7 +82,7 @@ async function imagesHere(
   }
   const [imageIds, states] = await Promise.all([
     Promise.all(node.members.map((member) => imageIdOf(comparer, connection, node, member))),
-    Promise.all(containers.map(({ id }) => connection.inspect(id))),
+    Promise.all((isUnstarted ? [] : containers).map(({ id }) => connection.inspect(id))),
   ]);
   return { imageIds, present: states.every((state) => state !== undefined) };
 }

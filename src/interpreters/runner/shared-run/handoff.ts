@@ -40,6 +40,9 @@ export interface HandedService {
   /** For a service without a container: the process that controls it, and what that can be asked. */
   readonly owner?: OwnerContact & { readonly actions: readonly string[] };
   readonly seed?: Seed;
+  readonly isUnstarted?: boolean | undefined;
+  /** True if its copies are servers, whatever its spec says. */
+  readonly hasServers: boolean;
   readonly secret?: string;
   readonly hasCachedSteps?: boolean;
   /** For a worker's own instance: the one that all share. */
@@ -55,6 +58,8 @@ const handed = (instance: Instance): HandedService => ({
   templateFailure: instance.templateFailure?.message,
   owner: instance.owner && { ...instance.owner, actions: actionsOf(instance.units[0]!) },
   seed: instance.seed,
+  isUnstarted: instance.isUnstarted,
+  hasServers: instance.node.definition.isolate?.servers !== undefined,
   hasCachedSteps: instance.hasCachedSteps,
   secret: instance.node.secret,
 });

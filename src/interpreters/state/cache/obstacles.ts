@@ -84,7 +84,7 @@ function obstacleInCreateOptions({
 }
 
 const hasLateWrites = (run: Run, { name }: Node): boolean =>
-  run.hasLateWrites === true ||
+  run.lateWrites !== undefined ||
   [...run.graph.nodes.values()].some(
     ({ definition, dependencies }) => definition.kind === 'job' && dependencies.includes(name),
   );

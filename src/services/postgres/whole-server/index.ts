@@ -204,6 +204,7 @@ function statesOf(context: Context, warn: (message: string) => void): ServerStat
 
 /** A copy starts from the shared server's files, which hold the baselines. */
 export const wholePostgres: WholeServer<Context, SqlValues> = {
+  isPreferred: true,
   prepare,
   open: (context, warn) => wholeServerIsolator(statesOf(context, warn)),
 };

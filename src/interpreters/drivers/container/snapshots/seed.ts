@@ -22,6 +22,7 @@ export async function saveSeed(
   instance: Instance,
   containers: readonly Created[],
   images: readonly LocalImage[],
+  startsAgain: boolean,
 ): Promise<string | undefined> {
   const [connection, path] = [await run.connection(), newSeedPath(run)];
   let obstacle = await stopCleanly(run, instance, containers, new AbortController().signal);
@@ -33,8 +34,10 @@ export async function saveSeed(
     const request = { tag: '', labels: {}, paths: dataPaths(member, images[index]!), onState };
     obstacle ??= await connection.snapshot(id, { ...request, stateOnly: true });
   }
-  for (const unit of instance.units) await unit.start!();
-  await awaitReady(instance);
+  if (startsAgain || obstacle) {
+    for (const unit of instance.units) await unit.start!();
+    await awaitReady(instance);
+  }
   instance.seed = obstacle ? undefined : { path };
   return obstacle;
 }
