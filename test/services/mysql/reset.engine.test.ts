@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { mariadb } from '../../../src/services/index.js';
-import { mysqlIsolation } from '../../../src/services/mysql/isolation.js';
+import { openIsolator } from './isolator.js';
 import { mysqlResetTests } from './reset.js';
 import { uncountedWriteTests } from './uncounted-writes.js';
 import { hookContextOf, mysqlRows as rows, sharedWithLog } from '../support.js';
@@ -34,8 +34,9 @@ describe('the template', () => {
   test('a new isolator finds the checkpoint after a restart', async () => {
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const { open } = mysqlIsolation(undefined, 'test');
-    const [before, after] = [await open(context, () => {}), await open(context, () => {})];
+    const stacks = new Map();
+    const before = await openIsolator(context, stacks);
+    const after = await openIsolator(context, stacks);
     const copy = { ...context, ...(await before.create('kept', signal)) };
     await rows(copy.url, 'INSERT INTO t VALUES (1)');
     await before.checkpoint!('kept', copy, signal);
@@ -50,7 +51,7 @@ describe('the template', () => {
     await asRoot('DELETE FROM servicebox_records.manifest_v2');
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
+    const isolator = await openIsolator(context);
     await expect(isolator.create('old', signal)).rejects.toThrow(
       /no complete template.*servicebox down/,
     );

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import mysql2 from 'mysql2/promise';
 import { expect, test } from 'vitest';
 import type { mariadb, mysql } from '../../../src/services/index.js';
-import { mysqlIsolation } from '../../../src/services/mysql/isolation.js';
+import { openIsolator } from './isolator.js';
 import { expectExactResets, stepsOf } from '../exact-resets.js';
 import { hookContextOf, mysqlRows as rows, sharedWithLog } from '../support.js';
 
@@ -188,7 +188,7 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
   test('a write under a lock is undone, though its holder has another current database', async () => {
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
+    const isolator = await openIsolator(context);
     const copy = { ...context, ...(await isolator.create('unseen', signal)) };
     const log = `${new URL(copy.url).pathname.slice(1)}.log`;
     const client = await connect(copy.url);
@@ -231,7 +231,7 @@ export function mysqlResetTests(make: typeof mariadb | typeof mysql, isMariadb: 
     const context = await hookContextOf(box, db);
     const { signal } = context;
     const work = async (id: string, sql: string) => {
-      const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
+      const isolator = await openIsolator(context);
       const copy = { ...context, ...(await isolator.create(id, signal)) };
       for (let round = 0; round < 10; round++) {
         await rows(copy.url, sql);

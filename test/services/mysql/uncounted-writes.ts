@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import mysql2 from 'mysql2/promise';
 import { expect, test } from 'vitest';
 import type { mariadb, mysql } from '../../../src/services/index.js';
-import { mysqlIsolation } from '../../../src/services/mysql/isolation.js';
+import { openIsolator } from './isolator.js';
 import { hookContextOf, mysqlRows as rows, shared } from '../support.js';
 
 const INSERT = 'INSERT INTO log VALUES (1)';
@@ -68,7 +68,7 @@ export function uncountedWriteTests(make: typeof mariadb | typeof mysql) {
   test.each(Object.keys(WRITES))('a reset undoes a write %s', async (name) => {
     const context = await hookContextOf(box, db);
     const { signal } = context;
-    const isolator = await mysqlIsolation(undefined, 'test').open(context, () => {});
+    const isolator = await openIsolator(context);
     const id = `write${Object.keys(WRITES).indexOf(name)}`;
     const copy = { ...context, ...(await isolator.create(id, signal)) };
     await isolator.reset!(id, copy, signal);
