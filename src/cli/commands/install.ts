@@ -12,7 +12,7 @@ import { print } from '../output.js';
 import { loadProject, nodesOf } from '../project.js';
 
 /** Resolves with a tool's exit code, or with nothing if it is not there. */
-const statusOf = (tool: string, words: readonly string[]): Promise<number | undefined> =>
+const runForStatus = (tool: string, words: readonly string[]): Promise<number | undefined> =>
   new Promise((resolve) =>
     spawner()(tool, [...words], { stdio: ['ignore', 2, 2] })
       .on('error', () => resolve(undefined))
@@ -26,7 +26,7 @@ async function createEnvironment(
 ): Promise<number | undefined> {
   const channel = ['--channel', 'conda-forge'];
   for (const tool of ['micromamba', 'mamba', 'conda']) {
-    const code = await statusOf(tool, [
+    const code = await runForStatus(tool, [
       'create',
       '--yes',
       '--prefix',
@@ -37,9 +37,9 @@ async function createEnvironment(
     ]);
     if (code !== undefined) return code;
   }
-  const code = await statusOf('pixi', ['init', prefix, ...channel]);
+  const code = await runForStatus('pixi', ['init', prefix, ...channel]);
   const manifest = ['--manifest-path', join(prefix, 'pixi.toml')];
-  return code === 0 ? statusOf('pixi', ['add', ...manifest, ...packages]) : code;
+  return code === 0 ? runForStatus('pixi', ['add', ...manifest, ...packages]) : code;
 }
 
 async function download({ program, major }: LocalServer): Promise<void> {

@@ -159,7 +159,7 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
     description: `${bare ? 'a listener' : 'a reply'} on port "${port}" (${containerPort})`,
     port,
     async attempt(signal) {
-      const inside = bare ? await listenersOf(unit, containerPort) : undefined;
+      const inside = bare ? await findListeners(unit, containerPort) : undefined;
       const deaf = whyDeaf(inside, containerPort);
       if (deaf) throw deaf;
       const hold = unit.container && inside === undefined ? PROXY_HOLD : 0;
@@ -172,7 +172,7 @@ function tcpProbe(instance: Instance, unit: Unit, port: string, options: TcpOpti
   };
 }
 
-const listenersOf = async ({ container }: Unit, port: number): Promise<Listeners | undefined> =>
+const findListeners = async ({ container }: Unit, port: number): Promise<Listeners | undefined> =>
   (await container?.connection())?.listeners(container!.id, port);
 
 function whyDeaf(inside: Listeners | undefined, port: number): Error | undefined {
@@ -188,7 +188,7 @@ function whyDeaf(inside: Listeners | undefined, port: number): Error | undefined
 
 /** A port proxy turns every cause into a reset connection. The engine may know the real one. */
 const diagnosis = (unit: Unit, port: number) => async (): Promise<Error | undefined> =>
-  whyDeaf(await listenersOf(unit, port), port);
+  whyDeaf(await findListeners(unit, port), port);
 
 /** With `trustsVerdict`, a container that the engine calls unhealthy gets no further chance. */
 async function healthProbe({ container }: Unit, trustsVerdict = false): Promise<Probe | undefined> {

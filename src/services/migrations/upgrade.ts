@@ -37,7 +37,7 @@ async function filesAt(path: string): Promise<string[]> {
 const LONGEST_TEXT = 16 << 20;
 
 /** A checkout may change the ends of a file's lines, and its mode. */
-async function hashesOf(file: string): Promise<Pick<Item, 'hash' | 'formerHash'>> {
+async function hashFile(file: string): Promise<Pick<Item, 'hash' | 'formerHash'>> {
   const formerHash = hashOf(await hashOfPath(file));
   if ((await stat(file)).size > LONGEST_TEXT) return { hash: formerHash };
   const text = withoutByteOrderMark(await readFile(file, 'utf8'));
@@ -61,7 +61,11 @@ export function upgradeOf<Values extends DatabaseValues>(
   migrator: Migrator<Values>,
   ownKey: Init['key'] = [],
 ): Upgrade<HookContext<unknown> & Values> {
-  async function itemsOf({ from, command }: Step, step: number, values?: Values): Promise<Item[]> {
+  async function readItems(
+    { from, command }: Step,
+    step: number,
+    values?: Values,
+  ): Promise<Item[]> {
     const items: Item[] = [];
     const nameOf = (file: string): string =>
       relative(dirname(pathOf(from[0]!)), file).replaceAll('\\', '/');
@@ -75,7 +79,7 @@ export function upgradeOf<Values extends DatabaseValues>(
     }
     for (const file of (await Promise.all(from.map(pathOf).map(filesAt))).flat()) {
       const name = `the file ${nameOf(file)}`;
-      items.push({ name, ...(await hashesOf(file)), mayChange: BOOKKEEPING.test(name), step });
+      items.push({ name, ...(await hashFile(file)), mayChange: BOOKKEEPING.test(name), step });
     }
     return [
       ...items,
@@ -87,7 +91,7 @@ export function upgradeOf<Values extends DatabaseValues>(
       typeof part === 'string' ? part : hashOfPath(part.path),
     );
     const own = { name: OWN_INIT, hash: hashOf(await Promise.all(key)), mayChange: false };
-    const items = await Promise.all(steps.map((step, index) => itemsOf(step, index, values)));
+    const items = await Promise.all(steps.map((step, index) => readItems(step, index, values)));
     return [own, ...items.flat()];
   }
   const recordOf = (items: readonly Item[]): Applied =>

@@ -4,7 +4,7 @@ import { NO_QUEUE, type RemovalQueue, removalQueue } from './containers/removal-
 import type { Address } from './discovery/address.js';
 import { dockerodeOver, type ModemRequest } from './dockerode.js';
 import { refusalOf, retryWhileRefused } from './refusal.js';
-import { openTransport, textOf, type Call, type Chunks } from './transport.js';
+import { openTransport, readText, type Call, type Chunks } from './transport.js';
 
 const OLDEST_API = 40;
 const NEWEST_API = 47;
@@ -73,7 +73,7 @@ export async function greet(
     const reply = await transport.send({ method: 'GET', path: '/_ping' }, call);
     headers = reply.headers;
     offered = offeredApi(String(headers['api-version']), headers.ostype);
-    await textOf(reply.body);
+    await readText(reply.body);
   } catch (error) {
     transport.close();
     throw error;
@@ -109,7 +109,7 @@ export async function greet(
       ? retryWhileRefused({ timeout }, OTHER_IMAGE_WENT, once, 15_000)
       : once());
     if (call.stream || request.isStream) return body;
-    const text = await textOf(body);
+    const text = await readText(body);
     try {
       // Podman answers some requests with the bare word.
       return /^\s*(OK)?\s*$/.test(text) ? undefined : JSON.parse(text);

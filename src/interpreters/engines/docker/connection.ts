@@ -8,7 +8,7 @@ import { exec } from './containers/exec.js';
 import * as containers from './containers/lifecycle.js';
 import { listenerFinder } from './containers/listeners.js';
 import { endOfRun, logs, NO_RUN, type RunEnd } from './containers/logs.js';
-import { detailsOf } from './containers/state.js';
+import { fetchDetails } from './containers/state.js';
 import { terminal } from './containers/terminal.js';
 import { copyIn } from './files/copy-in.js';
 import { copyOut } from './files/copy-out.js';
@@ -77,7 +77,7 @@ export function connectionTo(
     remove: (type, id) => remove(client, type, id),
 
     async start(id) {
-      const details = unstarted.delete(id) ? undefined : await detailsOf(client, id);
+      const details = unstarted.delete(id) ? undefined : await fetchDetails(client, id);
       if (details?.State.Running || details?.State.Paused) return;
       lastEnds.set(id, details ? await endOfRun(client, id, details) : NO_RUN);
       await containers.start(client, id).catch(containers.explainProgram);

@@ -5,7 +5,7 @@ import { readBody, readHead, requestHead } from '../../system/sockets/http.js';
 import type { Client } from './client.js';
 import { dialer } from './discovery/dial.js';
 import { refused } from './refusal.js';
-import { type Call, textOf } from './transport.js';
+import { type Call, readText } from './transport.js';
 
 /** Makes a request on a connection of its own, which then carries raw bytes both ways. */
 export async function takeOver(
@@ -30,7 +30,7 @@ export async function takeOver(
     void channel.write(Buffer.concat([requestHead('POST', path, headers), Buffer.from(body)]));
     const head = await readHead(channel);
     if (head.status >= 300)
-      throw refused(call.what, head.status, await textOf(readBody(channel, 'POST', head)));
+      throw refused(call.what, head.status, await readText(readBody(channel, 'POST', head)));
   };
   const patience = scaled(client.timeout);
   const late = (): Error =>

@@ -58,7 +58,7 @@ export interface Transport {
   close(): void;
 }
 
-export async function textOf(chunks: Chunks): Promise<string> {
+export async function readText(chunks: Chunks): Promise<string> {
   const all: Buffer[] = [];
   for await (const chunk of chunks) all.push(chunk);
   return Buffer.concat(all).toString();
@@ -158,7 +158,8 @@ export function openTransport(address: Address, timeout: number): Transport {
     }
     const { status, headers } = head;
     // 304 is the answer to starting what runs, or stopping what does not.
-    if (status >= 300 && status !== 304) throw refused(call.what, status, await textOf(read(head)));
+    if (status >= 300 && status !== 304)
+      throw refused(call.what, status, await readText(read(head)));
     if (call.input !== undefined) {
       void channel.write(call.input);
       if (!call.keepsInputOpen) channel.end();

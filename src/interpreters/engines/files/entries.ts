@@ -9,7 +9,11 @@ import { cleanPath } from './paths.js';
 import type { Entry } from './tar.js';
 
 /** The entry for something on this machine, owned by root. Sockets and devices have none. */
-export async function entryOf(path: string, name: string, info: Stats): Promise<Entry | undefined> {
+export async function readEntry(
+  path: string,
+  name: string,
+  info: Stats,
+): Promise<Entry | undefined> {
   // Windows has no such modes, and the docker CLI makes everything from there executable.
   const mode = process.platform === 'win32' ? 0o755 : info.mode & 0o7777;
   const common = { name, mode, uid: 0, gid: 0, time: info.mtimeMs / 1000, size: 0 };
@@ -31,7 +35,7 @@ function sharedMode({ name, mode }: Entry): number {
 async function* walk(path: string, name: string, above: readonly string[]): AsyncIterable<Entry> {
   const real = await (above.length === 0 ? realpath(path) : realpath(path).catch(() => undefined));
   const follow = real !== undefined && !above.includes(real);
-  const entry = await entryOf(path, name, await (follow ? stat(path) : lstat(path)));
+  const entry = await readEntry(path, name, await (follow ? stat(path) : lstat(path)));
   if (entry) yield entry;
   if (entry?.type !== 'folder' || !follow) return;
   for (const child of (await readdir(path)).sort()) {
@@ -40,7 +44,7 @@ async function* walk(path: string, name: string, above: readonly string[]): Asyn
 }
 
 /** The entries for a file or folder to copy in. `isPresent` says whether the container has a path. */
-export async function entriesOf(
+export async function readEntries(
   file: FileSpec,
   isPresent: (path: string) => Promise<boolean>,
 ): Promise<Entry[]> {

@@ -3,9 +3,9 @@ import type { Connection, EngineInfo, ImageInfo } from '../engine.js';
 import { copyIn, copyOut, exec } from './containers/exec.js';
 import { inspector, join, logs, remove, stop, wait } from './containers/lifecycle.js';
 import { forwardPorts, listeners, probe } from './containers/ports.js';
-import { create, recordOf, setMark } from './containers/record.js';
+import { create, fetchRecord, setMark } from './containers/record.js';
 import { start } from './containers/start.js';
-import { describeEvents, eventsOf } from './containers/status.js';
+import { describeEvents, fetchEvents } from './containers/status.js';
 import type { Context } from './context.js';
 import { notesOf } from './notes.js';
 import { objectName } from './objects.js';
@@ -65,14 +65,14 @@ export function connectionTo(context: Context, info: EngineInfo, onClose: () => 
     reconnect: (id, networks) => join(context, id, networks),
 
     ...(direct && { hostOf: (name: string) => `${objectName(name)}.${domain}` }),
-    reopenPorts: async (id) => forwardPorts(context, await recordOf(context, id)),
+    reopenPorts: async (id) => forwardPorts(context, await fetchRecord(context, id)),
     hostAccess: cannot('let a container reach this machine'),
 
     wait: (id, signal) => wait(context, id, signal),
     inspect: inspector(context),
     probe: (id, attempt) => probe(context, id, attempt),
     listeners: (id, wanted) => listeners(context, id, wanted),
-    events: async (id) => describeEvents(await eventsOf(api, id)),
+    events: async (id) => describeEvents(await fetchEvents(api, id)),
     logs: (id, request, onText) => logs(context, id, request, onText),
     exec: (id, command, options) => exec(context, id, command, options),
     howToEnter: (id) => `kubectl --namespace ${api.remote.cluster.namespace} exec -it ${id} -- sh`,

@@ -15,7 +15,7 @@ const MOST_ENTRIES = 100_000;
 const LIVE_VIEWS = /^\/((proc|sys|dev)(\/.*)?)?$/;
 
 /** The names, modes and bytes below a path. Links are followed. */
-export async function contentOf(path: string): Promise<Content> {
+export async function readContent(path: string): Promise<Content> {
   const modes = createHash('sha256');
   const stamps = createHash('sha256');
   let entries = 0;

@@ -17,7 +17,7 @@ import {
 import { hashOf, hashOfPath, pathOf } from '../../system/files.js';
 import { hostView } from '../../run/addresses.js';
 import { type Evaluated, evaluate, unnamedMountOf } from '../../run/evaluate.js';
-import { contentOf } from './content.js';
+import { readContent } from './content.js';
 
 // The cache, reuse and a shared run all ask "is this the same service?", and this file answers.
 // Stored labels depend on the names and values of the fields.
@@ -116,7 +116,7 @@ export async function containerFingerprint(
   const mounted = await Promise.all(
     mounts.flatMap((mount) =>
       'from' in mount && mount.readOnly
-        ? contentOf(pathOf(mount.from)).then((content) => ({ to: mount.to, ...content }))
+        ? readContent(pathOf(mount.from)).then((content) => ({ to: mount.to, ...content }))
         : [],
     ),
   );
@@ -217,7 +217,7 @@ async function fileFields(file: FileSpec): Promise<{ to: string; basic: string; 
     'content' in file && file.content !== undefined
       ? Buffer.from(file.content).toString('base64')
       : undefined;
-  const [bytes, tree] = from ? await Promise.all([hashOfPath(from), contentOf(from)]) : [];
+  const [bytes, tree] = from ? await Promise.all([hashOfPath(from), readContent(from)]) : [];
   return {
     to: file.to,
     basic: secretHashOf([bytes, content, file.mode, file.uid, file.gid]),

@@ -139,7 +139,7 @@ async function byTool(
   // Drizzle lists its files in a journal, and from version 1 on gives each a folder, as Prisma does.
   const inFolders = folders.map((name) => join(name, 'migration.sql')).filter(has);
   if (has('meta/_journal.json') || folders.some((name) => has(join(name, 'snapshot.json')))) {
-    const journal = has('meta/_journal.json') ? await journalOf(path) : undefined;
+    const journal = has('meta/_journal.json') ? await readJournal(path) : undefined;
     const { tool, migrations } = journal
       ? await inOrder(
           TOOLS.drizzle,
@@ -197,7 +197,7 @@ function isAllFlyway(all: readonly string[]): boolean {
   return files.some((file) => /^V\d[\d._]*__/.test(basename(file))) && files.every(isFlywayFile);
 }
 
-async function journalOf(folder: string): Promise<{ name: string; when?: number }[]> {
+async function readJournal(folder: string): Promise<{ name: string; when?: number }[]> {
   const path = join(folder, 'meta/_journal.json');
   try {
     const text = withoutByteOrderMark(await readFile(path, 'utf8'));

@@ -8,7 +8,7 @@ import { isInherited } from '../../../state/kept/scope.js';
 import type { ContainerRun } from '../container-run.js';
 import { engineNameOf } from '../resources.js';
 import { judgeInherited } from './inherited.js';
-import { isVolumeRecord, madeWithOf, noteOf, type VolumeRecord } from './note.js';
+import { isVolumeRecord, readMadeWith, noteOf, type VolumeRecord } from './note.js';
 import type { Subject, Survey } from './survey.js';
 import { addedVolumes, ownVolumeNames, volumesNamed } from './volumes.js';
 
@@ -50,7 +50,7 @@ async function judgeVolumes(
     if (volumesNamed([name], ours).length === 0) return `its volume ${name} is gone`;
     return isMounted(name) ? [] : `it no longer mounts its volume ${name}`;
   });
-  return judgeRecord(subject.node, record, await madeWithOf(run, subject, record.secret), lost);
+  return judgeRecord(subject.node, record, await readMadeWith(run, subject, record.secret), lost);
 }
 
 /** Judges a service's volumes by their record. `ours` is all that is in the run's scope. */

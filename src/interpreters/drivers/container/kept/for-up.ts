@@ -19,7 +19,7 @@ import { asKept, keepWhenUp, removeEach, stopContainers, storedPorts } from './c
 import { findData } from './data.js';
 import { containersAmong, serverState } from './for-tests.js';
 import { moveToVolumes } from './inherited.js';
-import { madeWithOf, noteOf, type VolumeRecord } from './note.js';
+import { readMadeWith, noteOf, type VolumeRecord } from './note.js';
 import { adopt, revive } from './revive.js';
 import { keepPorts, type Subject, survey } from './survey.js';
 import { ownVolumeNames, withDataVolumes } from './volumes.js';
@@ -39,7 +39,7 @@ async function beginRecord(run: ContainerRun, subject: Subject): Promise<VolumeR
   const record: VolumeRecord = {
     format: 1,
     isFinished: false,
-    madeWith: await madeWithOf(run, subject, secret),
+    madeWith: await readMadeWith(run, subject, secret),
     applied: await allApplied(node),
     secret,
     ports: {},
@@ -87,7 +87,7 @@ function followRecord(
     const next: VolumeRecord = {
       ...record,
       isFinished: true,
-      madeWith: { ...record.madeWith, ...(await madeWithOf(run, subject, record.secret)) },
+      madeWith: { ...record.madeWith, ...(await readMadeWith(run, subject, record.secret)) },
       ports: storedPorts(node.ports, hostPorts),
       volumes: ownVolumeNames(run, node),
     };

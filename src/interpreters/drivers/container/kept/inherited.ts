@@ -16,7 +16,7 @@ import type { ContainerRun } from '../container-run.js';
 import { keptLabelsOf } from '../resources.js';
 import { removeEach, stopContainers } from './create.js';
 import { keyInMark, type Match, wasRestarted } from './marks.js';
-import { madeWithOf, noteOf, UNSET, type VolumeRecord } from './note.js';
+import { readMadeWith, noteOf, UNSET, type VolumeRecord } from './note.js';
 import { adopt } from './revive.js';
 import type { Subject, Survey } from './survey.js';
 import { addedVolumes, ownVolumeNames, volumesNamed } from './volumes.js';
@@ -71,7 +71,7 @@ export async function judgeInherited(
       'an earlier release made it, and nothing tells which of its migrations it has had. Run "servicebox up" once with the files that it was made from';
     return { data: { is: 'unreadable', reason } };
   }
-  const madeWith = await madeWithOf(run, subject, STAND_IN_SECRET);
+  const madeWith = await readMadeWith(run, subject, STAND_IN_SECRET);
   const { version: _, ...variables } = madeWith;
   const record: VolumeRecord = {
     format: 1,

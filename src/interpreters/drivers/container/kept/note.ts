@@ -42,7 +42,7 @@ export const noteOf = (run: ContainerRun, { node, images }: Subject): Note => ({
 export const UNSET = '#unset';
 
 /** What a ready-made server's data would be made with today. The fields are those of a fingerprint. */
-export async function madeWithOf(
+export async function readMadeWith(
   run: ContainerRun,
   { node }: Subject,
   secret: string,

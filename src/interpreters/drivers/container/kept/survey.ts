@@ -76,7 +76,7 @@ const CERTIFICATE = 'files./etc/servicebox-tls.pem';
 /** These change with the other fields, so they are named only where nothing else has changed. */
 const FOLLOWS = /^(provides|files|dependsOn\.[^:]*):/;
 
-async function changesOf(
+async function findChanges(
   { node, hasRecord }: Subject,
   resource: Resource,
   label: ReuseLabel,
@@ -142,7 +142,7 @@ export async function survey(
     if (!state) return { changes: ['container: gone'] };
     const print = await keptFingerprint(run, subject, member, blueprint);
     blindSpots.push(...print.blindSpots);
-    const changes = await changesOf(subject, resource, label, print.fields);
+    const changes = await findChanges(subject, resource, label, print.fields);
     const generations = runsOnce(subject) ? [] : await readDependencyGenerations(run, node);
     const outlived = generations.find(
       ({ began }) => began > (Date.parse(state.startedAt) || Infinity),

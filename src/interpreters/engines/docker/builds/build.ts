@@ -6,7 +6,7 @@ import type { Labels, Transfer } from '../../engine.js';
 import { hashOf } from '../../../system/files.js';
 import { FORMAT, LABEL } from '../../labels.js';
 import { type Client, dial } from '../client.js';
-import { detailsOf } from '../containers/state.js';
+import { fetchDetails } from '../containers/state.js';
 import { inspectImage } from '../images/pull.js';
 import { errorIn, records } from '../images/records.js';
 import type { Variables } from '../discovery/config.js';
@@ -15,7 +15,7 @@ import { refusalOf } from '../refusal.js';
 import type { Chunks } from '../transport.js';
 import { fetchBases } from './bases.js';
 import { failsOnUploads, usesBuildKit } from './builder.js';
-import { contextOf, placesOf } from './context.js';
+import { readContext, placesOf } from './context.js';
 import { isStockFrontend, readDockerfile, type Dockerfile } from './dockerfile.js';
 import { imagesOfContexts } from './named-contexts.js';
 import { namedNetwork, networkQuery } from './network.js';
@@ -28,7 +28,7 @@ const UNKNOWN_SYNTAX = /parse error|unknown (flag|instruction)|only supports|req
 /** How Podman fails a build when another image is removed meanwhile (buildah#5674). */
 const LOST_TO_REMOVAL = /checking if cached image exists|committing container.* not known/s;
 
-/** Builds an image unless the engine has one from the same inputs, and returns its reference. `under` is as in `contextOf`. */
+/** Builds an image unless the engine has one from the same inputs, and returns its reference. `under` is as in `readContext`. */
 export async function build(
   client: Client,
   env: Variables,
@@ -68,7 +68,7 @@ export async function build(
     const bases = dockerfile.bases.filter(({ needed }) => needed || !(buildKit || client.podman));
     const baseIds = await fetchBases(client, env, bases, transfer);
     const text = buildKit ? await withFrontend(client, env, dockerfile, transfer) : dockerfile.text;
-    const context = await contextOf(spec, text, { buildKit, signal, under });
+    const context = await readContext(spec, text, { buildKit, signal, under });
     // As in the engine's own cache, a secret's content does not count. A label must not betray it.
     const forSteps = [spec.network, spec.extraHosts, spec.secrets && [...secrets.keys()]];
     const inputs = [
@@ -190,7 +190,11 @@ async function run(
 /** The engine removes a step's container by itself, a moment after the request has ended. */
 async function untilGone(client: Client, id: string | undefined): Promise<void> {
   const end = now() + scaled(10_000);
-  while (id !== undefined && now() < end && (await detailsOf(client, id).catch(() => undefined))) {
+  while (
+    id !== undefined &&
+    now() < end &&
+    (await fetchDetails(client, id).catch(() => undefined))
+  ) {
     await sleep(50);
   }
 }

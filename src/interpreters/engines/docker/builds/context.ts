@@ -7,7 +7,7 @@ import { failure } from '../../../../algebra/errors.js';
 import { withoutByteOrderMark } from '../../../../algebra/text.js';
 import { load } from '../../../../installation.js';
 import { pathOf } from '../../../system/files.js';
-import { entryOf } from '../../files/entries.js';
+import { readEntry } from '../../files/entries.js';
 import { pack, type Entry } from '../../files/tar.js';
 import type { Chunks } from '../transport.js';
 
@@ -39,7 +39,7 @@ const readIfThere = (path: string): Promise<string | undefined> =>
   });
 
 /** Lists and hashes what `.dockerignore` leaves in, with `text` as the Dockerfile. `under` moves it all into a folder. */
-export async function contextOf(
+export async function readContext(
   build: Build,
   text: string,
   { buildKit, signal, under }: { buildKit: boolean; signal: AbortSignal; under?: string },
@@ -137,7 +137,7 @@ async function* walk(
     const ignored = filter.ignores(name);
     if (ignored && !(child.isDirectory() && filter.mayKeepBelow(name))) continue;
     const path = join(root, name);
-    let pending = await entryOf(path, name, await lstat(path));
+    let pending = await readEntry(path, name, await lstat(path));
     if (pending && !ignored) {
       yield pending;
       pending = undefined;

@@ -21,10 +21,10 @@ export async function imagesOfContexts(
   transfer: Transfer,
   build: (spec: Build, under?: string) => Promise<string>,
 ): Promise<Map<string, string>> {
-  const imageOf = async (image: Image): Promise<string> => {
+  const obtainImage = async (image: Image): Promise<string> => {
     if (typeof image === 'string') return withPrefix(image, env.SERVICEBOX_IMAGE_PREFIX);
     if (image.prefer === undefined) return build(image.build);
-    const reference = await imageOf(image.prefer);
+    const reference = await obtainImage(image.prefer);
     return fetchBases(client, env, [{ reference }], transfer).then(
       () => reference,
       (error: unknown) => {
@@ -37,7 +37,7 @@ export async function imagesOfContexts(
   for (const [name, source] of Object.entries(contexts)) {
     const image =
       'image' in source
-        ? imageOf(source.image)
+        ? obtainImage(source.image)
         : build({ context: source.path, inline: `FROM scratch\nCOPY ${FILES}/ /\n` }, FILES);
     images.set(contextName(name), await image);
   }

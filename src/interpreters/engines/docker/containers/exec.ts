@@ -62,7 +62,7 @@ export async function exec(
     const drained = async (): Promise<void> => {
       // A command that is slow to start looks like one that never will, and the engine hangs up on those.
       const watch = { ...call, signal: reading.signal };
-      while ((await exitCodeOf(client, execId, watch)) === undefined);
+      while ((await fetchExitCode(client, execId, watch)) === undefined);
       for (let seen = -1; seen !== chunksRead;) {
         seen = chunksRead;
         await sleep(scaled(DRAIN), reading.signal);
@@ -80,7 +80,7 @@ export async function exec(
     reading.abort();
   }
 
-  const exitCode = await exitCodeOf(client, execId, call);
+  const exitCode = await fetchExitCode(client, execId, call);
   const result = execResult(exitCode ?? 0, output[1], [...output[2], ...output[3]]);
   if (exitCode !== undefined) return result;
   throw failure('ENGINE_ERROR', `The engine could not ${call.what}.`, {
@@ -101,7 +101,7 @@ const withCountedInput = (command: readonly string[], input: string | Uint8Array
  * Waits for a command's end, which the engine may note after its output has ended. `undefined`
  * means that it never started.
  */
-async function exitCodeOf(client: Client, id: string, call: Call): Promise<number | undefined> {
+async function fetchExitCode(client: Client, id: string, call: Call): Promise<number | undefined> {
   for (let pause = 1; ; pause = Math.min(pause * 2, 200)) {
     const { Running, ExitCode } = await client.docker(call).getExec(id).inspect();
     if (!Running && (ExitCode !== null || pause === 200)) return ExitCode ?? undefined;

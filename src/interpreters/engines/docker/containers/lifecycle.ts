@@ -5,7 +5,7 @@ import { type Client, dial, inPath } from '../client.js';
 import { ifMissing, ifSaid, refusalOf } from '../refusal.js';
 import { remove } from '../resources.js';
 import { createBody, endpointOf } from './body.js';
-import { detailsOf, healthTimes, named, stateOf } from './state.js';
+import { fetchDetails, healthTimes, named, stateOf } from './state.js';
 
 const KILLED = 137;
 
@@ -127,7 +127,7 @@ async function join(client: Client, id: string, attachment: Attachment): Promise
 }
 
 export async function disconnect(client: Client, id: string): Promise<void> {
-  const { NetworkSettings } = await detailsOf(client, id);
+  const { NetworkSettings } = await fetchDetails(client, id);
   for (const network of Object.keys(NetworkSettings.Networks ?? {})) {
     await client
       .network(network, { what: `disconnect ${named(id)} from network ${network}` })
@@ -152,7 +152,7 @@ export async function wait(client: Client, id: string, signal: AbortSignal): Pro
     client.container(id, call).wait() as Promise<{ StatusCode?: number } | undefined>
   ).catch(ifMissing);
   const succeeded = result?.StatusCode === 0 && !client.podman;
-  const details = succeeded ? undefined : await detailsOf(client, id, signal).catch(ifMissing);
+  const details = succeeded ? undefined : await fetchDetails(client, id, signal).catch(ifMissing);
   // A container that is gone was removed by force, which killed it. Podman may report that as a success.
   const said = client.podman ? details?.State.ExitCode : result?.StatusCode;
   const exitCode = said ?? KILLED;
@@ -165,7 +165,7 @@ export function inspector(
 ): (id: string, options?: { checkHealth?: boolean }) => Promise<ContainerState | undefined> {
   const due = new Map<string, number>();
   return async (id, { checkHealth = false } = {}) => {
-    let details = await detailsOf(client, id).catch(ifMissing);
+    let details = await fetchDetails(client, id).catch(ifMissing);
     const times = details?.State.Running ? healthTimes(details) : undefined;
     // Podman leaves the running of health checks to systemd, which many machines do not run.
     if (checkHealth && client.podman && times && now() >= (due.get(id) ?? 0)) {
@@ -179,7 +179,7 @@ export function inspector(
         // The container may have stopped meanwhile, which its state then shows.
         .catch(ifSaid(/./))
         .finally(() => due.set(id, now() + times.interval));
-      details = await detailsOf(client, id).catch(ifMissing);
+      details = await fetchDetails(client, id).catch(ifMissing);
     }
     return details && stateOf(details);
   };

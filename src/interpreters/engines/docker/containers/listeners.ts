@@ -4,7 +4,7 @@ import type { Connection } from '../../engine.js';
 import { attempt } from '../../../system/processes/table.js';
 import type { Client } from '../client.js';
 import { ifMissing } from '../refusal.js';
-import { detailsOf } from './state.js';
+import { fetchDetails } from './state.js';
 import { listenersIn } from '../../socket-tables.js';
 
 // Other runtimes, such as gVisor and Kata, keep their sockets out of this kernel's tables.
@@ -20,7 +20,7 @@ function belongsTo(pid: number, id: string): boolean {
 }
 
 /** To list a table, the kernel walks the slots of the whole machine. Its counts cost nothing. */
-async function tableOf(pid: number, family: '' | '6'): Promise<string | undefined> {
+async function readSocketTable(pid: number, family: '' | '6'): Promise<string | undefined> {
   const counts = attempt(() => readFileSync(`/proc/${pid}/net/sockstat${family}`, 'latin1'));
   if (/^TCP6?: inuse 0\b/m.test(counts ?? '')) return '';
   return readFile(`/proc/${pid}/net/tcp${family}`, 'latin1').catch(() => undefined);
@@ -33,7 +33,7 @@ export function listenerFinder(client: Client, local: boolean): Connection['list
     let main = known.get(id);
     if (!local || process.platform !== 'linux' || main === 'hidden') return undefined;
     if (main === undefined || !belongsTo(main.pid, main.fullId)) {
-      const details = await detailsOf(client, id).catch(ifMissing);
+      const details = await fetchDetails(client, id).catch(ifMissing);
       if (!details?.State.Pid) return undefined;
       const seenBefore = main !== undefined;
       main = { pid: details.State.Pid, fullId: details.Id };
@@ -44,10 +44,10 @@ export function listenerFinder(client: Client, local: boolean): Connection['list
       }
       known.set(id, main);
     }
-    const v4 = await tableOf(main.pid, '');
+    const v4 = await readSocketTable(main.pid, '');
     if (v4 === undefined) return undefined;
     const found = listenersIn(v4);
     if (found.open.includes(wanted)) return found;
-    return listenersIn(v4 + ((await tableOf(main.pid, '6')) ?? ''));
+    return listenersIn(v4 + ((await readSocketTable(main.pid, '6')) ?? ''));
   };
 }

@@ -6,7 +6,7 @@ import type { Client } from '../client.js';
 import { refusalOf } from '../refusal.js';
 import type { Chunks } from '../transport.js';
 import { readOutput } from './frames.js';
-import { detailsOf, named, type Details } from './state.js';
+import { fetchDetails, named, type Details } from './state.js';
 
 /** Where a run ends in the log. An engine dates a line on reading it, which can be after the exit. */
 export interface RunEnd {
@@ -53,7 +53,7 @@ async function read(
   { follow = false, tail, sinceStart, signal, lastEnd }: Request,
   onText: (text: string) => void,
 ): Promise<void> {
-  const details = await detailsOf(client, id, signal);
+  const details = await fetchDetails(client, id, signal);
   const driver = details.HostConfig.LogConfig?.Type ?? '';
   if (driver === 'none') throw unreadableLog(driver);
   const from = sinceStart ? startOfRun(details, lastEnd) : NO_RUN;

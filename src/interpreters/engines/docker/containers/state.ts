@@ -11,7 +11,7 @@ export const named = (id: string): string =>
   `container ${/^[0-9a-f]{64}$/.test(id) ? id.slice(0, 12) : id}`;
 
 /** All that the engine says about a container. */
-export const detailsOf = (client: Client, id: string, signal?: AbortSignal): Promise<Details> =>
+export const fetchDetails = (client: Client, id: string, signal?: AbortSignal): Promise<Details> =>
   client.container(id, { what: `inspect ${named(id)}`, signal }).inspect();
 
 export function stateOf(details: Details): ContainerState {

@@ -27,6 +27,7 @@ export async function discover(
   options: { timeout: number; signal?: AbortSignal; onAttempt(attempt: Attempt): void },
 ): Promise<Client> {
   const problems: string[] = [];
+  const codes = new Set<string>();
   for (const candidate of candidates) {
     const { source } = candidate;
     let address: string | undefined;
@@ -41,24 +42,30 @@ export async function discover(
       const cause = (error as Error).cause ?? error;
       const { code = '', syscall } = cause as { code?: string; syscall?: string };
       const problem = hidePasswords((syscall !== 'open' && PLAIN_WORDS[code]) || messageOf(cause));
+      if (syscall !== 'open') codes.add(code);
       options.onAttempt({ source, address, problem });
       problems.push(`${source}${address ? `, ${address}` : ''}: ${problem}`);
     }
   }
   throw failure('ENGINE_UNAVAILABLE', 'No container engine answered. Tried:', {
     problems,
-    hint: hintFor(problems.join('\n'), candidates[0]),
+    hint: hintFor(codes, problems.join('\n'), candidates[0]),
     circumstance: { kind: 'noEngineAnswered' },
   });
 }
 
-function hintFor(problems: string, first: Candidate | undefined): string {
-  if (problems.includes(PLAIN_WORDS.EACCES!)) {
+function hintFor(
+  codes: ReadonlySet<string>,
+  problems: string,
+  first: Candidate | undefined,
+): string {
+  if (codes.has('EACCES') || codes.has('EPERM')) {
     return 'Add this user to the group that owns the socket (often "docker") and log in again.';
   }
-  if (problems.includes('ssh failed')) {
+  if (codes.has('SSH_FAILED')) {
     return 'Check that "ssh HOST docker version" works without a prompt, with a key or an agent.';
   }
+  // OpenSSL has dozens of codes, and an engine that wants TLS says so only in words.
   if (/certificate|HTTPS|SSL|TLS/.test(problems)) {
     return 'For TLS, set DOCKER_TLS_VERIFY=1, and DOCKER_CERT_PATH to the folder with ca.pem, cert.pem and key.pem.';
   }

@@ -6,7 +6,7 @@ import type { HostAccess } from '../../engine.js';
 import type { Client } from '../client.js';
 import { ifMissing } from '../refusal.js';
 import { urlOf } from './address.js';
-import { machineOf, type Location } from './location.js';
+import { fetchMachine, type Location } from './location.js';
 import { tcpRelay, udpRelay } from './relay.js';
 
 const DOCKER_NAME = 'host.docker.internal';
@@ -33,12 +33,12 @@ export async function hostAccess(
       'Start that container with "--network host", or run the service in a container.',
     );
   }
-  const { virtual, rootless } = await machineOf(client);
+  const { virtual, rootless } = await fetchMachine(client);
   const host = client.podman ? PODMAN_NAME : DOCKER_NAME;
   if (virtual) return { host, extraHosts: {}, expose: (port) => Promise.resolve(port) };
   // Podman's bridges exist only while in use, and it gives its name an address by itself.
   if (client.podman) return { host, extraHosts: {}, expose: exposer(undefined, closed) };
-  const gateway = rootless ? undefined : await gatewayOf(client);
+  const gateway = rootless ? undefined : await fetchGateway(client);
   const address = gateway ?? ownAddresses().find(({ internal }) => !internal)?.address;
   if (address === undefined) {
     throw unreachable('it has no address but loopback', 'Run that service in a container.');
@@ -46,7 +46,7 @@ export async function hostAccess(
   return { host, extraHosts: { [host]: address }, expose: exposer(gateway, closed) };
 }
 
-async function gatewayOf(client: Client): Promise<string | undefined> {
+async function fetchGateway(client: Client): Promise<string | undefined> {
   const bridge = await client
     .network('bridge', { what: 'inspect its default network' })
     .inspect()

@@ -74,7 +74,7 @@ async function detect(client: Client, needsHost: boolean): Promise<Location> {
   )?.Gateway;
   if (self.HostConfig.NetworkMode === 'host') return { ...LOCAL, sharesFiles: false };
   const sibling = { place: 'sibling', sharesPorts: false, sharesFiles: false } as const;
-  const { virtual, rootless } = await machineOf(client);
+  const { virtual, rootless } = await fetchMachine(client);
   if (gateway && !virtual && !rootless) return { ...sibling, host: gateway, bind: gateway };
   const name = client.podman ? 'host.containers.internal' : 'host.docker.internal';
   const host = await literal(name).catch((error: unknown) => {
@@ -105,7 +105,7 @@ async function ownContainer(client: Client): Promise<Dockerode.ContainerInspectI
 }
 
 /** Asks the engine about its machine, which is slow. */
-export async function machineOf(client: Client): Promise<Machine> {
+export async function fetchMachine(client: Client): Promise<Machine> {
   type Info = { OperatingSystem?: string; Name?: string; SecurityOptions?: string[] | null };
   const info = (await client.docker({ what: 'describe itself' }).info()) as Info;
   return {

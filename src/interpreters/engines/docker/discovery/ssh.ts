@@ -64,8 +64,9 @@ class SshSocket extends Duplex {
     child.stdin.on('error', () => {});
     child.on('error', (error) => this.destroy(new Error(`ssh did not start: ${error.message}`)));
     child.on('close', (code) => {
-      if (code === 0) this.push(null);
-      else this.destroy(new Error(`ssh failed: ${complaint.trim() || `exit code ${code}`}`));
+      if (code === 0) return void this.push(null);
+      const error = new Error(`ssh failed: ${complaint.trim() || `exit code ${code}`}`);
+      this.destroy(Object.assign(error, { code: 'SSH_FAILED' }));
     });
     this.hold(this.held);
     this.emit('started', child);

@@ -1,11 +1,11 @@
 import type { FileSpec } from '../../../../algebra/container.js';
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { Client } from '../client.js';
-import { detailsOf } from '../containers/state.js';
+import { fetchDetails } from '../containers/state.js';
 import { isWithin } from '../../files/paths.js';
 import { refusalOf } from '../refusal.js';
 import { exists, mountsOf, putEntries } from './archive.js';
-import { entriesOf } from '../../files/entries.js';
+import { readEntries } from '../../files/entries.js';
 
 export async function copyIn(
   client: Client,
@@ -15,8 +15,8 @@ export async function copyIn(
   if (files.length === 0) return;
   try {
     const [details, lists] = await Promise.all([
-      detailsOf(client, id),
-      Promise.all(files.map((file) => entriesOf(file, (path) => exists(client, id, path)))),
+      fetchDetails(client, id),
+      Promise.all(files.map((file) => readEntries(file, (path) => exists(client, id, path)))),
     ]);
     const entries = lists.flat();
     const mounts = mountsOf(details);

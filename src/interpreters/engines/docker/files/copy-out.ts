@@ -1,7 +1,7 @@
 import { posix, resolve } from 'node:path';
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import type { Client } from '../client.js';
-import { detailsOf, named } from '../containers/state.js';
+import { fetchDetails, named } from '../containers/state.js';
 import { refusalOf } from '../refusal.js';
 import { cleanPath, isWithin } from '../../files/paths.js';
 import { entriesAt, mountsOf } from './archive.js';
@@ -11,7 +11,7 @@ import { extract } from '../../files/extract.js';
 const MOST_LINKS = 16;
 
 export async function copyOut(client: Client, id: string, from: string, to: string): Promise<void> {
-  const details = await detailsOf(client, id);
+  const details = await fetchDetails(client, id);
   let path = cleanPath(from);
   // The link itself would point nowhere on this machine.
   async function* followed(): AsyncIterable<Entry> {

@@ -26,7 +26,7 @@ export const isOwnFile = (path: string, mounts: readonly { to: string }[]): bool
   !ENGINE_FILES.test(path) && !mounts.some(({ to }) => isWithin(path, to));
 
 /** Asks what a stopped container has changed. */
-export async function changesOf(client: Client, details: Details): Promise<Changes> {
+export async function fetchChanges(client: Client, details: Details): Promise<Changes> {
   const what = `read the changed files of ${named(details.Id)}`;
   const container = client.container(details.Id, { what });
   const listed = (await container.changes()) as { Path: string; Kind: number }[] | null;

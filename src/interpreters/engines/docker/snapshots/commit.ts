@@ -4,7 +4,7 @@ import { mapValues } from '../../../../algebra/data.js';
 import type { Labels } from '../../engine.js';
 import type { SnapshotName } from '../../saved-state.js';
 import { type Client, dial } from '../client.js';
-import { detailsOf, named } from '../containers/state.js';
+import { fetchDetails, named } from '../containers/state.js';
 import { imageDetails } from '../images/pull.js';
 import type { Chunks } from '../transport.js';
 import { runToEnd, withHelper } from './helper.js';
@@ -66,7 +66,7 @@ async function commit(
   tag: string,
   labels: Labels,
 ): Promise<void> {
-  const { Config: own } = await detailsOf(client, id);
+  const { Config: own } = await fetchDetails(client, id);
   const inherited = Object.entries(base.Labels ?? {}).filter(
     ([key]) => !key.startsWith('servicebox.'),
   );

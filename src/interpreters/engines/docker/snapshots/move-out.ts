@@ -5,7 +5,7 @@ import { isWithin } from '../../files/paths.js';
 import type { Client } from '../client.js';
 import { exec } from '../containers/exec.js';
 import { resume } from '../containers/lifecycle.js';
-import { type Details, detailsOf, named } from '../containers/state.js';
+import { type Details, fetchDetails, named } from '../containers/state.js';
 import { entriesAt, exists, mountsOf } from '../files/archive.js';
 import { withHelper } from './helper.js';
 import { ownedEntries } from './owners.js';
@@ -74,12 +74,12 @@ export async function moveOut(
   labels: Labels,
   commit: () => Promise<void>,
 ): Promise<void> {
-  const details = await detailsOf(client, id);
+  const details = await fetchDetails(client, id);
   const isRunning = details.State.Running || details.State.Paused;
   const paths = volumes.map(({ to }) => to);
   try {
     if (isRunning) await stage(client, id, paths);
-    await fill(client, isRunning ? await detailsOf(client, id) : details, volumes, labels);
+    await fill(client, isRunning ? await fetchDetails(client, id) : details, volumes, labels);
     await commit();
   } catch (error) {
     if (isRunning) await thaw(client, id).catch(() => {});

@@ -5,7 +5,7 @@ import type { Details } from '../containers/state.js';
 import { entriesAt } from '../files/archive.js';
 import type { Entry } from '../../files/tar.js';
 import { ifMissing } from '../refusal.js';
-import { type Chunks, textOf } from '../transport.js';
+import { type Chunks, readText } from '../transport.js';
 import { runToEnd, withHelper } from './helper.js';
 
 export type Owner = Pick<Entry, 'uid' | 'gid'>;
@@ -19,7 +19,7 @@ export async function ownedEntries(
   if (!client.podman || paths.length === 0) return (path) => entriesAt(client, details.Id, path);
   // Podman's archives give every file to root. An image without tools runs as one user.
   const listed = await ownersIn(client, details, paths);
-  const usual = (await userOf(client, details)) ?? { uid: 0, gid: 0 };
+  const usual = (await readUser(client, details)) ?? { uid: 0, gid: 0 };
   return async function* (path) {
     for await (const entry of entriesAt(client, details.Id, path))
       yield { ...entry, ...(listed?.get(posix.join(path, entry.name)) ?? usual) };
@@ -27,20 +27,23 @@ export async function ownedEntries(
 }
 
 /** The numeric ids that a container runs with, where its files tell them. */
-export async function userOf(client: Client, { Id, Config }: Details): Promise<Owner | undefined> {
+export async function readUser(
+  client: Client,
+  { Id, Config }: Details,
+): Promise<Owner | undefined> {
   if (/^(|0|root)$/.test(Config.User)) return { uid: 0, gid: 0 };
   const [user = '', group] = Config.User.split(':');
-  const rowOf = async (file: string, name: string): Promise<string[] | undefined> => {
+  const readRow = async (file: string, name: string): Promise<string[] | undefined> => {
     async function* bytes(): Chunks {
       for await (const entry of entriesAt(client, Id, file)) yield* entry.content?.() ?? [];
     }
-    const lines = (await textOf(bytes()).catch(ifMissing))?.split('\n') ?? [];
+    const lines = (await readText(bytes()).catch(ifMissing))?.split('\n') ?? [];
     return lines.map((line) => line.split(':')).find((row) => row[0] === name || row[2] === name);
   };
-  const account = await rowOf('/etc/passwd', user);
+  const account = await readRow('/etc/passwd', user);
   const uid = Number(account?.[2] ?? user);
   const gid = Number(
-    group ? ((await rowOf('/etc/group', group))?.[2] ?? group) : (account?.[3] ?? 0),
+    group ? ((await readRow('/etc/group', group))?.[2] ?? group) : (account?.[3] ?? 0),
   );
   return Number.isNaN(uid + gid) ? undefined : { uid, gid };
 }

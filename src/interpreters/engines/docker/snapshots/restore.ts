@@ -4,7 +4,7 @@ import type { StateToRestore } from '../../saved-state.js';
 import type { Client } from '../client.js';
 import { createBody } from '../containers/body.js';
 import { create } from '../containers/lifecycle.js';
-import { detailsOf } from '../containers/state.js';
+import { fetchDetails } from '../containers/state.js';
 import { cleanPath, isWithin } from '../../files/paths.js';
 import { imageDetails } from '../images/pull.js';
 import { putState, saveAsImage } from './commit.js';
@@ -47,7 +47,7 @@ export async function createRestored(client: Client, request: ContainerRequest):
     const clear = engineCopied.flatMap((each) => (each.clear ? each.path : []));
     await settleVolumes(client, id, request, clear);
     const sourceOf = ({ index }: SavedPath): string => `${STATE_FOLDER}/${index}`;
-    const details = await detailsOf(client, id);
+    const details = await fetchDetails(client, id);
     const entriesOf = await ownedEntries(client, details, engineCopied.map(sourceOf));
     for (const each of engineCopied)
       await fillVolume(client, id, each.path, entriesOf(sourceOf(each)));

@@ -1,14 +1,14 @@
 import { posix } from 'node:path';
 import type { SnapshotRequest } from '../../saved-state.js';
 import type { Client } from '../client.js';
-import { detailsOf } from '../containers/state.js';
+import { fetchDetails } from '../containers/state.js';
 import { below, exists, mountsOf } from '../files/archive.js';
 import { cleanPath, isWithin } from '../../files/paths.js';
 import { pack, type Entry } from '../../files/tar.js';
-import { changesOf } from './changes.js';
+import { fetchChanges } from './changes.js';
 import { saveAsImage } from './commit.js';
 import { MARKS_FOLDER, STATE_FOLDER, type Manifest } from './manifest.js';
-import { ownedEntries, userOf } from './owners.js';
+import { ownedEntries, readUser } from './owners.js';
 import { spooled } from './spool.js';
 import { folderEntry } from './volumes.js';
 
@@ -27,15 +27,15 @@ export async function snapshot(
   id: string,
   request: SnapshotRequest,
 ): Promise<string | undefined> {
-  const details = await detailsOf(client, id);
+  const details = await fetchDetails(client, id);
   const mounts = mountsOf(details);
   // What is bound to a folder of the host is the user's, and must never be written over.
   const paths = [...new Set(request.paths.map(cleanPath))]
     .filter((path) => mounts.find(({ to }) => isWithin(path, to))?.type === 'volume')
     .sort();
-  const changes = await changesOf(client, details);
+  const changes = await fetchChanges(client, details);
   const entriesOf = await ownedEntries(client, details, paths);
-  const user = await userOf(client, details);
+  const user = await readUser(client, details);
   const modes: number[] = [];
   let owned = true;
   let misnamed = changes.paths.find((path) => path.includes(UNREADABLE));

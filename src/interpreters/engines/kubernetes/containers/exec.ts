@@ -5,11 +5,11 @@ import type { ExecOptions, ExecResult } from '../../../../algebra/hooks.js';
 import { quoteForShell } from '../../../../algebra/text.js';
 import { execResult } from '../../../system/exec-result.js';
 import { cleanPath } from '../../files/paths.js';
-import { entriesOf } from '../../files/entries.js';
+import { readEntries } from '../../files/entries.js';
 import { extract } from '../../files/extract.js';
 import { type Entry, unpack } from '../../files/tar.js';
 import type { Context } from '../context.js';
-import { archiveOf, explainUnreadable } from './files.js';
+import { packArchive, explainUnreadable } from './files.js';
 import { MAIN } from './pod.js';
 
 interface Status {
@@ -103,8 +103,8 @@ export async function copyIn(
 ): Promise<void> {
   const isPresent = async (path: string): Promise<boolean> =>
     (await exec(context, id, ['ls', '-d', path], {})).exitCode === 0;
-  const input = await Promise.all(files.map((file) => entriesOf(file, isPresent)))
-    .then((lists) => archiveOf(lists.flat()))
+  const input = await Promise.all(files.map((file) => readEntries(file, isPresent)))
+    .then((lists) => packArchive(lists.flat()))
     .catch(explainUnreadable);
   const result = await exec(context, id, ['tar', '-xpf', '-', '-C', '/'], { input });
   if (result.exitCode !== 0) throw tarFailure(`copy files into ${id}`, result);

@@ -3,7 +3,7 @@
 import type { FileSpec } from '../../../../algebra/container.js';
 import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
 import { isWithin } from '../../files/paths.js';
-import { entriesOf } from '../../files/entries.js';
+import { readEntries } from '../../files/entries.js';
 import { type Entry, pack } from '../../files/tar.js';
 import type { Context } from '../context.js';
 import { partLabels } from '../objects.js';
@@ -23,7 +23,7 @@ async function joined(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise
 }
 
 /** An archive of entries whose names are absolute paths. */
-export const archiveOf = (entries: readonly Entry[]): Promise<Buffer> =>
+export const packArchive = (entries: readonly Entry[]): Promise<Buffer> =>
   joined(pack(entries.map((entry) => ({ ...entry, name: entry.name.slice(1) || '.' }))));
 
 /** For `catch`: explains why a file of this machine cannot be read. */
@@ -53,7 +53,7 @@ export async function storeFiles(
         Object.entries(data).map(([key, bytes]) => [key, bytes.toString('base64')]),
       ),
     });
-  const lists = await Promise.all(files.map((file) => entriesOf(file, async () => false))).catch(
+  const lists = await Promise.all(files.map((file) => readEntries(file, async () => false))).catch(
     explainUnreadable,
   );
   // Of two files with one path, the later wins.
@@ -94,7 +94,7 @@ export async function storeFiles(
       ? list.slice(1)
       : list,
   );
-  const archive = await archiveOf(owned).catch(explainUnreadable);
+  const archive = await packArchive(owned).catch(explainUnreadable);
   const parts = Math.ceil(archive.length / SECRET_BYTES);
   for (let index = 0; index < parts; index++)
     await store(index, {

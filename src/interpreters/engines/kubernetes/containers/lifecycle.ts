@@ -10,7 +10,7 @@ import { exec } from './exec.js';
 import { fileSecret } from './files.js';
 import { MAIN, STARTED } from './pod.js';
 import { stopForwarding } from './ports.js';
-import { type ContainerRecord, findRecord, recordOf, save, watchOf } from './record.js';
+import { type ContainerRecord, findRecord, fetchRecord, save, watchOf } from './record.js';
 import { exitOf, exitOfDeleted, isRunning } from './status.js';
 
 export async function wait(context: Context, id: string, signal: AbortSignal): Promise<Exit> {
@@ -67,7 +67,7 @@ export async function join(
   added: readonly Attachment[],
 ): Promise<void> {
   const [record, pod] = await Promise.all([
-    recordOf(context, id),
+    fetchRecord(context, id),
     context.api.get<Pod>('pods', id),
   ]);
   const { request } = record;

@@ -5,7 +5,7 @@ import type { Listeners } from '../../engine.js';
 import type { Context } from '../context.js';
 import type { Problem } from '../thread/main.js';
 import { exec } from './exec.js';
-import { type ContainerRecord, recordOf } from './record.js';
+import { type ContainerRecord, fetchRecord } from './record.js';
 
 /** Listens at a container's host ports. The tunnels go to its pod by name, so they outlast a restart. */
 export async function forwardPorts(
@@ -96,7 +96,7 @@ export async function probe(
 ): Promise<void> {
   await attempt();
   const [{ request }, inside] = await Promise.all([
-    recordOf(context, id),
+    fetchRecord(context, id),
     readListeners(context, id),
   ]);
   if (inside === 'stopped') throw new Error('It has stopped.');

@@ -120,7 +120,7 @@ export async function findRecord(
 }
 
 /** Reads the record of a container that must be there. */
-export async function recordOf(context: Context, id: string): Promise<ContainerRecord> {
+export async function fetchRecord(context: Context, id: string): Promise<ContainerRecord> {
   const record = await findRecord(context, id);
   if (record) return record;
   throw failure('ENGINE_ERROR', `The container ${id} is no longer in the cluster.`);
@@ -136,7 +136,7 @@ export async function save(
 
 /** A container leaves its run's lease at the moment that its mark makes it a kept one. */
 export async function setMark(context: Context, id: string, mark: string): Promise<void> {
-  const { labels } = (await recordOf(context, id)).request;
+  const { labels } = (await fetchRecord(context, id)).request;
   const metadata = {
     annotations: { [KEY.mark]: mark },
     ...(isKept({ labels, mark }) && { ownerReferences: null }),

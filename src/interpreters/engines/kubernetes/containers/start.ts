@@ -9,11 +9,11 @@ import { untilGone } from '../resources.js';
 import { storeFiles } from './files.js';
 import { podOf } from './pod.js';
 import { forwardPorts } from './ports.js';
-import { type ContainerRecord, recordOf, save, watchOf } from './record.js';
+import { type ContainerRecord, fetchRecord, save, watchOf } from './record.js';
 import {
   type ClusterEvent,
   describeEvents,
-  eventsOf,
+  fetchEvents,
   exitOf,
   exitOfDeleted,
   hasBegun,
@@ -29,7 +29,7 @@ const LOOK_INTERVAL = 10_000;
 
 export async function start(context: Context, id: string, transfer?: Transfer): Promise<void> {
   const { api, pendingFiles } = context;
-  let [record, pod] = await Promise.all([recordOf(context, id), api.get<Pod>('pods', id)]);
+  let [record, pod] = await Promise.all([fetchRecord(context, id), api.get<Pod>('pods', id)]);
   const { networks, labels } = record.request;
   const watch = watchOf(context, record);
   await forwardPorts(context, record);
@@ -101,7 +101,7 @@ async function untilBegun(
     mount.type === 'volume' && mount.name ? objectName(mount.name) : [],
   );
   const allEvents = async (): Promise<ClusterEvent[]> =>
-    (await Promise.all([...claims, id].map((name) => eventsOf(api, name)))).flat();
+    (await Promise.all([...claims, id].map((name) => fetchEvents(api, name)))).flat();
 
   function judge(pod: Pod | undefined, last: Pod | undefined): Pod | undefined {
     if (pod === undefined)

@@ -136,7 +136,7 @@ export interface ClusterEvent {
 }
 
 /** The events of the objects with a name, oldest first. They are only evidence, so a failure gives none. */
-export async function eventsOf(api: Api, name: string): Promise<ClusterEvent[]> {
+export async function fetchEvents(api: Api, name: string): Promise<ClusterEvent[]> {
   const query = { fieldSelector: `involvedObject.name=${name}` };
   const { items } = await api.list<ClusterEvent>('events', query).catch(() => ({ items: [] }));
   // Their times have whole seconds, so versions order them better.
