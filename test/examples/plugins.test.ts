@@ -19,6 +19,10 @@ test.each([
   ['fastify-knex', 'npm test -- --runInBand', /Tests: +5 passed/],
   ['bun', 'npm test', /6 pass/],
   ['playwright-login', 'env CHROMIUM=/usr/bin/chromium npm test', /8 passed/],
+  ['other-runners', 'npm run test:ava', /4 tests passed/],
+  ['other-runners', 'npm run test:japa', /3 passed/],
+  ['other-runners', 'npm run test:cucumber', /4 scenarios \(4 passed/],
+  ['other-runners', 'npm run test:pytest', /3 passed/],
   ['playwright-server', 'npm test', /1 passed/],
 ])('%s passes `%s`, whatever DATABASE_URL was', async (name, command, summary) => {
   const project = name === 'express-drizzle' ? drizzle : example(name);

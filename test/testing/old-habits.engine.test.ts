@@ -28,7 +28,7 @@ test("a job's schema is there, and a suite's own cleaning does no harm", async (
     'DROP SCHEMA public CASCADE; CREATE SCHEMA public; CREATE TABLE users (id serial, name text)',
   ];
   const app = withTests(`
-    test('is named as the spec says', () => expect(process.env.DATABASE_URL).toMatch(/_a-long-Name_test$/));
+    test('is named as the spec says', () => expect(process.env.DATABASE_URL).toMatch(/\\/a-long-Name_test$/));
     describe('with an admin', () => {
       beforeAll(() => add('admin'));
       for (const sql of ${JSON.stringify(habits)})

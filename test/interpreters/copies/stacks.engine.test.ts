@@ -224,21 +224,17 @@ test.each([
         .connect()
         .then((each) => each.set('k', 1).finally(() => each.close())),
   ],
-])(
-  "%s: a write past a worker's database gets one warning, which names it",
-  async (name, spec, write) => {
-    const { lend, lender, shared, warnings } = await lending([spec]);
-    const loan = await lend();
-    await write(loan.values(name).url);
-    await loan.moveTo(at());
-    await lender.end();
-    expect(warnings).toEqual([]);
-    await write(shared.get(name).url);
-    await expect.poll(() => lender.end().then(() => warnings)).not.toEqual([]);
-    await lender.end();
-    expect(warnings).toEqual([expect.stringMatching(/database "(shop|0)".*isolate: 'server'/)]);
-  },
-);
+])("%s: a write past a worker's database fails once, and names it", async (name, spec, write) => {
+  const { lend, lender, shared } = await lending([spec]);
+  const loan = await lend();
+  await write(loan.values(name).url);
+  await loan.moveTo(at());
+  await loan.checkWrites();
+  await write(shared.get(name).url);
+  const failure = () => loan.checkWrites().catch(({ message }) => message);
+  await expect.poll(failure).toMatch(/database "(shop|0)"[^]*isolate: 'server'/);
+  await lender.end();
+});
 
 test("a cache that was filled for databases is not taken for isolate: 'server'", async () => {
   const app = uniqueApp();

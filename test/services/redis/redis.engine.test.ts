@@ -57,7 +57,7 @@ test('claims over separate connections never get one database, and the surplus i
   const won = claims.filter(({ copy }) => copy.url);
   expect(won.map(({ copy }) => copy.database).sort()).toEqual([18, 19, 20, 21]);
   await expect(box.isolate(cache)).rejects.toThrow(/All 4 copies are in use.*option copies/);
-  for (const { isolator, id, copy } of won) await isolator.drop(id, copy);
+  for (const { isolator, id, copy } of won) await isolator.drop(id, copy, []);
   for (const { isolator } of claims) isolator.close?.();
 });
 

@@ -1,0 +1,7 @@
+import test from 'ava';
+import './servicebox.js';
+
+const { visit } = await import('../visits.js');
+
+test('is the first visit', async (t) => t.is(await visit(), 1));
+test('is the first visit again, in the second file', async (t) => t.is(await visit(), 1));
