@@ -70,6 +70,8 @@ export type MountRequest =
       /** A new volume otherwise starts with the image's files at that path. */
       readonly empty?: boolean | undefined;
       readonly subpath?: string | undefined;
+      /** Any user may write to it, on an engine that cannot give it the owner of the image's folder. */
+      readonly isOpenToAll?: boolean | undefined;
       /** True for a volume that is not ours. */
       readonly existing?: boolean | undefined;
     }

@@ -9,6 +9,7 @@ import { containerUnit } from '../unit.js';
 import type { ReuseLabel } from './label.js';
 import { markInitialised } from './marks.js';
 import { keptFingerprint, type Subject, type Survey } from './survey.js';
+import { isAddedVolume } from './volumes.js';
 
 /** These host ports as they are stored. */
 export const storedPorts = (
@@ -33,7 +34,12 @@ export const asKept =
       [LABEL.reuse]: JSON.stringify(label),
       [LABEL.keptFor]: run.kept.scope.keptFor,
     };
-    return { ...request, name: engineNameOf(run, member.alias), mark: STARTING, labels };
+    const mounts = request.mounts.map((mount) =>
+      mount.type === 'volume' && isAddedVolume(mount.name ?? '')
+        ? { ...mount, isOpenToAll: true }
+        : mount,
+    );
+    return { ...request, name: engineNameOf(run, member.alias), mark: STARTING, labels, mounts };
   };
 
 /** New containers count as kept only once the whole run is up. */

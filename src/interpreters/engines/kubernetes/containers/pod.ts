@@ -39,8 +39,10 @@ export function podOf(
   const { id, request } = record;
   const { settings, labels } = request;
   const image = { image: request.image, imagePullPolicy: PULL_POLICY[request.pull ?? 'missing'] };
-  const mounted = storageOf(record);
-  const files = filesOf(record, { ...image, resources: resourcesOf(settings) });
+  const likeMain = { ...image, resources: resourcesOf(settings) };
+  const mounted = storageOf(record, likeMain);
+  const files = filesOf(record, likeMain);
+  const initContainers = [files, mounted].flatMap((each) => each.initContainers ?? []);
   const claims = request.mounts.flatMap((mount) =>
     mount.type === 'volume' && mount.name ? [mount.name] : [],
   );
@@ -104,7 +106,7 @@ export function podOf(
           ? { fsGroup: gid ?? uid, fsGroupChangePolicy: 'OnRootMismatch' }
           : undefined,
       volumes: [...mounted.volumes, ...files.volumes, ...(hostsFile ? [HOSTS_VOLUME] : [])],
-      initContainers: files.initContainers,
+      initContainers: initContainers.length > 0 ? initContainers : undefined,
       containers: [
         {
           name: MAIN,

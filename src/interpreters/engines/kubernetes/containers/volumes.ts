@@ -23,8 +23,11 @@ interface Storage {
   readonly initContainers?: object[];
 }
 
-/** The volumes for a container's mounts. */
-export function storageOf({ request: { mounts, settings } }: ContainerRecord): Storage {
+/** The volumes for a container's mounts. `likeMain` has the image and the limits for a first container. */
+export function storageOf(
+  { request: { mounts, settings } }: ContainerRecord,
+  likeMain: object,
+): Storage {
   const shared =
     settings.shmSize === undefined
       ? []
@@ -44,7 +47,20 @@ export function storageOf({ request: { mounts, settings } }: ContainerRecord): S
     const subPath = claimName && 'data';
     return { name, mountPath: mount.to, subPath, readOnly: 'readOnly' in mount && mount.readOnly };
   });
-  return { volumes: [...volumes.values()], mounts: mounted };
+  // A new claim belongs to root, and may be closed to the server's user.
+  const open = mounts.flatMap((mount) =>
+    mount.type === 'volume' && mount.isOpenToAll ? mount.to : [],
+  );
+  const opener = {
+    name: 'volumes',
+    ...likeMain,
+    command: ['chmod', '1777', ...open].map(literal),
+    securityContext: { runAsUser: 0 },
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    volumeMounts: mounted,
+  };
+  const initContainers = open.length > 0 ? [opener] : [];
+  return { volumes: [...volumes.values()], mounts: mounted, initContainers };
 }
 
 /** The volumes for a container's files. `likeMain` has the image and the limits for the unpacker. */
