@@ -32,7 +32,14 @@ export function onExistingServer(
   return {
     ...node,
     definition: {
-      ...{ servicebox, name, dependsOn, waitFor, init, readyMade, server, isolate: server.isolate },
+      servicebox,
+      name,
+      dependsOn,
+      waitFor,
+      init,
+      readyMade,
+      server,
+      isolate: server.isolate,
       kind: 'existingServer',
       // The driver makes the database, and that shows the server to be ready.
       ready: () => true,

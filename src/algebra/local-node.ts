@@ -37,7 +37,14 @@ export function onLocalProgram(node: Node): Node {
   return {
     ...node,
     definition: {
-      ...{ servicebox, name, dependsOn, waitFor, init, isolate, readyMade, server },
+      servicebox,
+      name,
+      dependsOn,
+      waitFor,
+      init,
+      isolate,
+      readyMade,
+      server,
       kind: 'localServer',
       ready: server.ready ?? ready,
     },

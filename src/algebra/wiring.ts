@@ -66,7 +66,8 @@ export function viewOf(
 ): View {
   const ports = endpointsOf(address);
   const { provides = () => ({}) } = node.definition;
-  const [server, local] = [existingServerOf(node), localServerOf(node)];
+  const server = existingServerOf(node);
+  const local = localServerOf(node);
   const values = evaluate(node, 'provides', providedRule, () =>
     server
       ? server.provides(Object.values(ports)[0]!, running)

@@ -53,7 +53,8 @@ export function publishedEndpoints(
 /** A service as the host sees it. */
 export function hostView(node: Node, hostPorts: HostPorts, at: string | HostOf): View {
   const hostOf = typeof at === 'string' ? (): string => at : at;
-  const [host, endpoints] = [hostOf(node.name), publishedEndpoints(node.ports, hostPorts, hostOf)];
+  const host = hostOf(node.name);
+  const endpoints = publishedEndpoints(node.ports, hostPorts, hostOf);
   return viewOf(
     node,
     { name: node.name, host, onHost: node.members.length === 0, endpoints },

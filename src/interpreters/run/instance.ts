@@ -131,7 +131,8 @@ export const execIn =
       const problem = `Service "${node.name}": with ${serverVariableOf(node.name)} set, it has no container for exec. Use a driver, or onHost: true.`;
       throw invalid([problem], node.name);
     }
-    const [words, all] = [command.map(String), { ...options, signal: options.signal ?? signal }];
+    const words = command.map(String);
+    const all = { ...options, signal: options.signal ?? signal };
     return options.onHost ? execOnHost(words, { ...all, guard }) : unit.exec(words, all);
   };
 

@@ -29,7 +29,8 @@ export function branchesOf(
 
   async function open(branch: Branch): Promise<() => Promise<void>> {
     signal.throwIfAborted();
-    const [starting, life] = [new AbortController(), new AbortController()];
+    const starting = new AbortController();
+    const life = new AbortController();
     const unlink = onAbort(signal, () => starting.abort(signal.reason));
     const seeds = [...branch.starts.values()].flatMap((x) =>
       typeof x === 'object' && 'cacheDir' in x ? x : [],

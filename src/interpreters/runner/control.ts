@@ -41,9 +41,7 @@ export function controlOf(
       if (unit[action]) return unit as Unit & Required<Pick<Unit, Name>>;
       const why = existingServerOf(node)
         ? 'a server that is already there'
-        : unit.stop
-          ? `a ${node.definition.kind} service`
-          : 'a service that an earlier release started in another process';
+        : `a ${node.definition.kind} service`;
       throw failure('INVALID_SPEC', `Service "${service}": ${action} does not work on ${why}.`, {
         service,
       });

@@ -94,7 +94,7 @@ function servicesOf(
   function instanceOf(entry: Entry, handed: HandedService): Instance {
     const service = entry.name;
     const node = withSecret(graph.nodes.get(service)!, handed.secret ?? STAND_IN_SECRET);
-    const { containers, forgetful, shared, templateFailure, owner, seed, original } = handed;
+    const { containers, losesInit, shared, templateFailure, owner, seed, original } = handed;
     const inOwner: Unit = owner
       ? remoteUnit(owner, service, owner.actions)
       : {
@@ -102,16 +102,14 @@ function servicesOf(
           exec: (words, options) => execOnHost(words, { ...options, guard: noGuard }),
         };
     return {
-      ...{
-        node,
-        view: viewOfEntry(entry),
-        initialised: true,
-        losesInit: forgetful,
-        shared,
-        owner,
-        seed,
-        hasCachedSteps: handed.hasCachedSteps,
-      },
+      node,
+      view: viewOfEntry(entry),
+      initialised: true,
+      losesInit,
+      shared,
+      owner,
+      seed,
+      hasCachedSteps: handed.hasCachedSteps,
       isUnstarted: handed.isUnstarted,
       units: entry.onHost
         ? [inOwner]

@@ -32,7 +32,7 @@ export interface Handoff {
 /** One service of a shared run. */
 export interface HandedService {
   /** True when a restart loses the result of `init`. */
-  readonly forgetful: boolean;
+  readonly losesInit: boolean;
   readonly containers: readonly ContainerHandle[];
   /** Absent for an `original`, which has that of its copy. */
   readonly shared?: Shared | undefined;
@@ -50,7 +50,7 @@ export interface HandedService {
 }
 
 const handed = (instance: Instance): HandedService => ({
-  forgetful: instance.losesInit,
+  losesInit: instance.losesInit,
   containers: instance.units.flatMap(({ container }) =>
     container ? { id: container.id, networks: container.networks } : [],
   ),

@@ -24,7 +24,8 @@ export async function saveSeed(
   images: readonly LocalImage[],
   startsAgain: boolean,
 ): Promise<string | undefined> {
-  const [connection, path] = [await run.connection(), newSeedPath(run)];
+  const connection = await run.connection();
+  const path = newSeedPath(run);
   let obstacle = await stopCleanly(run, instance, containers, new AbortController().signal);
   for (const [index, { id, member }] of containers.entries()) {
     async function onState({ manifest, read }: SavedState): Promise<void> {
