@@ -20,11 +20,12 @@ export function onLocalProgram(node: Node): Node {
   const server = onLocal?.({ ...container, command } as never) ?? [
     definition.kind === 'job'
       ? 'it is a job in a container. Make it a step of migrations with a command.'
-      : 'only postgres(), mysql(), mariadb(), redis(), valkey() and mongo() have a local program. Use hostProcess() for your own.',
+      : 'only postgres(), mysql(), mariadb(), redis(), valkey(), mongo() and mailpit() have a local program. Use hostProcess() for your own.',
   ];
+  const morePorts = ('program' in server && server.morePorts) || [];
   const problems = [
     ...('program' in server ? [] : server),
-    ...(onLocal && ports.length > 1
+    ...(onLocal && ports.length > 1 + morePorts.length
       ? ['ports has more than the server listens on. Leave the others out.']
       : []),
   ];
@@ -49,6 +50,6 @@ export function onLocalProgram(node: Node): Node {
       ready: server.ready ?? ready,
     },
     members: [],
-    ports: [{ ...ports[0]!, bind: undefined }],
+    ports: ports.map((port) => ({ ...port, bind: undefined })),
   };
 }

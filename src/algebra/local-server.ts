@@ -13,6 +13,8 @@ export interface ServerProgram {
   readonly files: readonly string[];
   /** Finds the version in what it prints for `--version`, unless it is another server's program. */
   readonly version: RegExp;
+  /** In place of `--version`. */
+  readonly versionArgs?: readonly string[];
   /** What package managers call it. */
   readonly packages: {
     readonly apt?: string;
@@ -29,6 +31,8 @@ export interface Site {
   /** A private folder. Its subfolder `data` is all that the cache saves. */
   readonly folder: string;
   readonly port: number;
+  /** For a server with several ports: those after the first, by name. */
+  readonly morePorts?: Readonly<Record<string, number>> | undefined;
   /** A password that no other user of the machine can know. */
   readonly secret: string;
   /** True until the server has been started on this data. */
@@ -51,6 +55,8 @@ export interface LocalServer {
   readonly major: number | undefined;
   /** The first major version that is safe to run with its settings, and what an older one allows. */
   readonly oldest?: { readonly major: number; readonly risk: string } | undefined;
+  /** The names of the ports that it listens on, after its first. */
+  readonly morePorts?: readonly string[];
   /** All else that shapes its data. */
   readonly settings: Json;
   /** Those of its settings that its data is made with, and that cannot change later. */
@@ -76,7 +82,7 @@ export interface LocalServer {
     readonly env?: Readonly<Record<string, string>>;
     readonly flags?: Readonly<Record<string, readonly string[]>>;
   };
-  provides(endpoint: Endpoint, secret: string): object;
+  provides(endpoint: Endpoint, secret: string, all: Readonly<Record<string, Endpoint>>): object;
 }
 
 /** Gives the local form of a service's container, or the reasons why it needs a container. */

@@ -72,7 +72,7 @@ export function viewOf(
     server
       ? server.provides(Object.values(ports)[0]!, running)
       : local
-        ? local.provides(Object.values(ports)[0]!, node.secret)
+        ? local.provides(Object.values(ports)[0]!, node.secret, ports)
         : callStrictly((context) => provides(context, node.secret), { ports, viewpoint }, [
             'ports',
           ]),

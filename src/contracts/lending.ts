@@ -4,7 +4,7 @@ export type { PrivateCopy } from '../interpreters/copies/copy.js';
 export type { Loan } from '../interpreters/copies/lending.js';
 export type { Position } from '../interpreters/copies/position.js';
 export { aboutUnfinished } from '../interpreters/copies/report.js';
-export { watch, type Watched } from '../interpreters/copies/watching.js';
+export { type Call, callCopy, watch, type Watched } from '../interpreters/copies/watching.js';
 export { newFolderPath, removeAbandoned } from '../interpreters/drivers/local/folder.js';
 export { appEnvOf } from '../interpreters/runner/app-env.js';
 export { internalsOf } from '../interpreters/runner/internals.js';

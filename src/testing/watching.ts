@@ -1,15 +1,11 @@
 import { failure } from '../algebra/errors.js';
 import type { TableChanges, Watched } from '../contracts/lending.js';
-import { currentWorker } from './worker/current.js';
+import { requireWorker } from './worker/current.js';
 
 async function during(what: Watched, service: string, work: () => unknown): Promise<unknown> {
   if (typeof service !== 'string' || typeof work !== 'function')
     throw failure('INVALID_SPEC', `${what}() takes the name of a service, and a function.`);
-  const ask = currentWorker();
-  if (ask === undefined)
-    throw failure('NOT_READY', `${what}() needs one of servicebox's test-runner plugins.`, {
-      hint: 'Run "npx servicebox init" to add it.',
-    });
+  const ask = requireWorker(what);
   const { watch } = await ask({ watch: what, service });
   const end = { endWatch: watch! };
   try {

@@ -33,5 +33,7 @@ export interface Inspection {
   /** Starts to note the clients' statements, and gives the function that ends that and lists them. */
   recordQueries?(asking: Asking): Promise<(asking: Asking) => Promise<string[]>>;
   /** Copies it, as it is now, to another database of its server. */
-  keep(asking: Asking): Promise<KeptCopy>;
+  keep?(asking: Asking): Promise<KeptCopy>;
+  /** What a test can ask of it, by name. Arguments and answers are JSON. */
+  readonly calls?: Readonly<Record<string, (argument: unknown, asking: Asking) => unknown>>;
 }

@@ -14,9 +14,9 @@ async function keepCopy(copy: PrivateCopy, stack: WorkerStack): Promise<string[]
   const { service, instance } = copy;
   if (instance.node.definition.kind === 'existingServer')
     return [`"${service}" is on a provided server, where nothing is kept.`];
-  const { url, command } = await copy.inspect('keep its database', (own, asking) =>
-    own.keep(asking),
-  );
+  const kept = await copy.inspect('keep its database', async (own, asking) => own.keep?.(asking));
+  if (kept === undefined) return [];
+  const { url, command } = kept;
   if (stack.instances.includes(instance)) stack.spare();
   return [
     `"${service}" is kept as this test left it, until the next run: ${url}`,

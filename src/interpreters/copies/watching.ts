@@ -1,4 +1,4 @@
-// The keeper's side of `changes` and `queries`.
+// The keeper's side of `changes`, `queries`, `inbox` and `stub`.
 import { failure } from '../../algebra/errors.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import { changesBetween, type TableChanges } from './changes.js';
@@ -46,18 +46,46 @@ async function watchQueries(copy: PrivateCopy): Promise<() => Promise<unknown>> 
   return () => copy.inspect('read its queries', (_, asking) => end(asking));
 }
 
-/** Starts to watch the copy of a service, and gives the function that ends it with the result. */
-export async function watch(
-  copies: readonly PrivateCopy[],
-  service: string,
-  what: Watched,
-): Promise<() => Promise<unknown>> {
+function findCopy(copies: readonly PrivateCopy[], service: string): PrivateCopy {
   const copy = copies.find((each) => each.service === service);
   if (copy === undefined) {
     const names = copies.map((each) => each.service);
     const hint = suggestion(service, names, 'services with copies');
     throw failure('INVALID_SPEC', `This worker has no copy of "${service}". ${hint}`);
   }
+  return copy;
+}
+
+/** What a test asks of one kind of service. */
+export interface Call {
+  readonly service: string;
+  /** The function that makes such a service. */
+  readonly kind: string;
+  readonly name: string;
+  readonly argument?: unknown;
+}
+
+/** Answers that from the worker's copy. */
+export async function callCopy(
+  copies: readonly PrivateCopy[],
+  { service, kind, name, argument }: Call,
+): Promise<unknown> {
+  const copy = findCopy(copies, service);
+  const otherKind = failure('INVALID_SPEC', `Service "${service}" is no ${kind}().`, { service });
+  if (!copy.canInspect) throw otherKind;
+  return copy.inspect('answer the test', async ({ calls }, asking) => {
+    if (calls?.[name] === undefined) throw otherKind;
+    return calls[name](argument, asking);
+  });
+}
+
+/** Starts to watch the copy of a service, and gives the function that ends it with the result. */
+export async function watch(
+  copies: readonly PrivateCopy[],
+  service: string,
+  what: Watched,
+): Promise<() => Promise<unknown>> {
+  const copy = findCopy(copies, service);
   if (!copy.canInspect) throw unable(service, what);
   return what === 'changes' ? watchChanges(copy) : watchQueries(copy);
 }

@@ -1,5 +1,6 @@
 import { copySeenAt } from '../../algebra/copy-values.js';
 import { existingServerOf } from '../../algebra/existing-server.js';
+import type { Site } from '../../algebra/local-server.js';
 import type { DeclaredPort, Node } from '../../algebra/node.js';
 import type { Viewpoint } from '../../algebra/ports.js';
 import { withSecret } from '../../algebra/secret.js';
@@ -63,8 +64,18 @@ export function hostView(node: Node, hostPorts: HostPorts, at: string | HostOf):
 }
 
 /** A local server as the host sees it. */
-export function localView(node: Node, { port, secret }: { port: number; secret: string }): View {
-  return hostView(withSecret(node, secret), new Map([[node.ports[0]!.name, port]]), '127.0.0.1');
+export function localView(
+  node: Node,
+  { port, morePorts = {}, secret }: Pick<Site, 'port' | 'morePorts' | 'secret'>,
+): View {
+  const hostPorts = new Map(Object.entries(morePorts)).set(node.ports[0]!.name, port);
+  return hostView(withSecret(node, secret), hostPorts, '127.0.0.1');
+}
+
+/** The ports of a local server's site. */
+export function sitePorts(node: Node, hostPorts: HostPorts): Pick<Site, 'port' | 'morePorts'> {
+  const [first, ...more] = node.ports.map(({ name }) => [name, hostPorts.get(name)!] as const);
+  return { port: first![1], morePorts: more.length > 0 ? Object.fromEntries(more) : undefined };
 }
 
 /** The direct dependencies that run on the host. */

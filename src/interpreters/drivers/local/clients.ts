@@ -19,7 +19,7 @@ export interface Clients {
 export const withoutOwnSettings = (): Record<string, undefined> =>
   Object.fromEntries(
     Object.keys(process.env).flatMap((name) =>
-      /^(PG|MYSQL|MARIADB|REDISCLI|VALKEYCLI|LC_|LANG)/.test(name) ? [[name, undefined]] : [],
+      /^(PG|MYSQL|MARIADB|REDISCLI|VALKEYCLI|MP_|LC_|LANG)/.test(name) ? [[name, undefined]] : [],
     ),
   );
 

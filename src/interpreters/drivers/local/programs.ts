@@ -77,7 +77,7 @@ export async function installedPrograms(program: ServerProgram): Promise<Found[]
     [...distinct].map(async ([real, given]) => {
       const path = program.files.some((file) => real.endsWith(file + suffix)) ? real : given;
       const output = await remembered(outputs, path, () =>
-        execOnHost([path, '--version'], { guard: noGuard }).then(
+        execOnHost([path, ...(program.versionArgs ?? ['--version'])], { guard: noGuard }).then(
           ({ stdout }) => stdout,
           () => '',
         ),

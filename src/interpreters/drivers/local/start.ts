@@ -8,7 +8,7 @@ import type { Node } from '../../../algebra/node.js';
 import { withSecret } from '../../../algebra/secret.js';
 import { isCopiedByFiles } from '../../../algebra/server-copies.js';
 import { awaitReady } from '../../ready-checks/await.js';
-import { type HostPorts, localView, takePorts } from '../../run/addresses.js';
+import { type HostPorts, localView, sitePorts, takePorts } from '../../run/addresses.js';
 import type { Instance } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
 import { fill } from '../../state/cache/fill.js';
@@ -104,8 +104,13 @@ export async function startNew(
     makeFolder(folder);
     if (seed) restoreData(seed, data);
     if (plan?.isHit) plan = await restoreHit(run, node, plan, data);
-    const [port] = hostPorts.values();
-    const site = { program: found.path, folder, port: port!, secret, isNew: !seed && !plan?.isHit };
+    const site = {
+      program: found.path,
+      folder,
+      ...sitePorts(node, hostPorts),
+      secret,
+      isNew: !seed && !plan?.isHit,
+    };
     const unit = unitAt(site);
     if (site.isNew) await createData(run, node, site);
     run.signal.throwIfAborted();

@@ -4,7 +4,7 @@ import { localServerOf } from '../../../../algebra/local-node.js';
 import type { Site } from '../../../../algebra/local-server.js';
 import type { Node } from '../../../../algebra/node.js';
 import { FOR_TESTS } from '../../../engines/labels.js';
-import { type HostPorts, takePorts } from '../../../run/addresses.js';
+import { type HostPorts, sitePorts, takePorts } from '../../../run/addresses.js';
 import { callHook, type Driver, type Instance } from '../../../run/instance.js';
 import { decideAndTell } from '../../../state/kept/announce.js';
 import { catchUp } from '../../../state/kept/catch-up.js';
@@ -92,11 +92,16 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
     const isListening = found.server === 'running' && !restarts;
     if (isListening || (!hasLostPort && declared.fixed === undefined))
       hostPorts.set(declared.name, kept.port);
+    for (const { name, fixed } of node.ports) {
+      const earlier = kept.morePorts?.[name];
+      if (earlier && (isListening || (!hasLostPort && fixed === undefined)))
+        hostPorts.set(name, earlier);
+    }
     await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
-    const site = { ...kept, port: hostPorts.get(declared.name)!, isNew: false };
+    const site = { ...kept, ...sitePorts(node, hostPorts), isNew: false };
     if (restarts || found.server === 'stopped') {
-      const { program, port } = site;
-      holder.change({ program, port, fields, clients: clientsOf(server, site) });
+      const { program, port, morePorts } = site;
+      holder.change({ program, port, morePorts, fields, clients: clientsOf(server, site) });
       removeStalePidFile(record, server.pidFile);
     }
     const adopted = unitAt(site);
@@ -144,7 +149,8 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
     // The record comes first, so that no folder is ever without one.
     writeRecord(path, record);
     const instance = await startNew(run, node, folder, hostPorts, (site) => {
-      holder.change({ port: site.port, secret: site.secret, clients: clientsOf(server, site) });
+      const { port, morePorts, secret } = site;
+      holder.change({ port, morePorts, secret, clients: clientsOf(server, site) });
       return unitAt(site);
     });
     run.commits.push(async () => {
@@ -164,8 +170,10 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
       // A stopped server's port looks free, but it needs it when it starts again. A fixed one is
       // still to be probed, since another checkout's server may be listening there.
       const fixed = [...run.graph.nodes.values()].flatMap(({ ports }) => ports.map((x) => x.fixed));
-      for (const { server: each } of recordsOf(app))
-        if (each && !fixed.includes(each.port)) run.ports.hold(each.port, 'tcp');
+      const held = recordsOf(app).flatMap(({ server: each }) =>
+        each ? [each.port, ...Object.values(each.morePorts ?? {})] : [],
+      );
+      for (const port of held) if (!fixed.includes(port)) run.ports.hold(port, 'tcp');
     },
     async start() {
       const fields = await fieldsOf(run, node);

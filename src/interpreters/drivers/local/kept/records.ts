@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { isPlainObject } from '../../../../algebra/data.js';
+import type { Site } from '../../../../algebra/local-server.js';
 import type { Fingerprint } from '../../../../algebra/diff.js';
 import { failure, messageOf } from '../../../../algebra/errors.js';
 import type { Applied } from '../../../../algebra/init-parts.js';
@@ -27,6 +28,7 @@ export interface KeptServer {
   readonly program: string;
   readonly folder: string;
   readonly port: number;
+  readonly morePorts?: Site['morePorts'];
   /** The port that its container would have. */
   readonly usualPort: number;
   readonly secret: string;
