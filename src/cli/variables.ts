@@ -1,6 +1,6 @@
 import { variablePart, variablesFor } from '../algebra/variables.js';
 import type { View } from '../algebra/wiring.js';
-import { appEnvOf, internalsOf } from '../contracts/command-line.js';
+import { appEnvOf, internalsOf, knownEnvOf } from '../contracts/command-line.js';
 import type { Registry, Runner } from '../index.js';
 import { entriesOf, viewOfEntry } from '../registry/registry.js';
 
@@ -28,6 +28,15 @@ export const allVariablesOf = (
 ): Record<string, string | undefined> => ({
   ...variablesOf(views),
   ...appEnvOf(internalsOf(box).options, servicesOf(views)),
+});
+
+/** The same where some services may not be up. The variables that need those are left out. */
+export const knownVariablesOf = (
+  box: Runner,
+  views: readonly View[],
+): Record<string, string | undefined> => ({
+  ...variablesOf(views),
+  ...knownEnvOf(internalsOf(box).options, servicesOf(views)),
 });
 
 /** The services by name, each as `registry.get` gives it. */

@@ -19,6 +19,6 @@ export type {
 export { LABEL } from '../interpreters/engines/labels.js';
 export type { Phase, ProgressEvent } from '../interpreters/run/progress.js';
 export type { Variation } from '../interpreters/run/run.js';
-export { appEnvOf } from '../interpreters/runner/app-env.js';
+export { appEnvOf, knownEnvOf } from '../interpreters/runner/app-env.js';
 export { internalsOf } from '../interpreters/runner/internals.js';
 export { userCacheFiles } from '../interpreters/state/cache/folder.js';

@@ -122,6 +122,31 @@ test('up stays for a service of the host, until it is interrupted', async () => 
   expect([status, env.MY_FAKE_URL]).toEqual([0, services['my-fake'].url]);
 });
 
+test('up shows the output of a host process, and env and logs know it for as long as that runs', async () => {
+  const { folder, start } = project({
+    'app.cjs': `require('http').createServer().listen(process.env.PORT, '127.0.0.1'); console.log('early');
+      setTimeout(() => console.error('late'), 500);`,
+    'servicebox.config.mjs': `import { hostProcess, localEngine, runner } from 'servicebox';
+      const web = hostProcess({ name: 'web', ports: ['http'], command: [process.execPath, 'app.cjs'],
+        env: ({ published }) => ({ PORT: published.http.port }) });
+      export default runner({ app: 'cli', engine: localEngine(), services: [web],
+        env: ({ web: { ports } }) => ({ MODE: 'dev', AT_PORT: ports.http.port, AT_HOST: ports.http.host }) });`,
+  });
+  const cli = (...args: string[]) =>
+    start(process.execPath, [CLI, ...args], { XDG_STATE_HOME: join(folder, 'state') });
+  const variables = async () => JSON.parse((await cli('env', '--json')).stdout);
+  const running = cli('up');
+  await running.said('web | late');
+  const following = cli('logs', '-f', 'web');
+  const { AT_PORT } = await variables();
+  expect((await cli('logs', '--tail', '1')).stdout).toBe('late\n');
+  await following.said('late');
+  running.child.kill('SIGINT');
+  expect((await running).stdout).toMatch(new RegExp(`:${AT_PORT}\\b[^]*web \\| early`));
+  expect(await following).toMatchObject({ status: 0, stdout: 'early\nlate\n' });
+  expect(await variables()).toEqual({ MODE: 'dev' });
+});
+
 test('up -d refuses a service of the host, which could not stay', async () => {
   const { status, stderr } = await withConfig().cli('up', '-d');
   expect([status, stderr]).toEqual([2, expect.stringContaining('"my-fake" runs on the host')]);

@@ -2,16 +2,17 @@ import { existsSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { internalsOf } from '../../contracts/command-line.js';
 import { canKeepServers } from '../../contracts/kept-state.js';
-import { after, sleep } from '../../interpreters/system/clock.js';
+import { after } from '../../interpreters/system/clock.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping, specsNamed } from '../choice.js';
 import { endpointTable } from '../display/endpoints.js';
+import { attendHostServices } from '../host-services.js';
 import { print, printJson, say } from '../output.js';
 import { loadProject, nodesOf, targetOfProject } from '../project.js';
 import { withServers } from '../servers.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
-import { allVariablesOf, servicesOf, viewsOf } from '../variables.js';
+import { knownVariablesOf, servicesOf, viewsOf } from '../variables.js';
 import { upAttached } from './up-attached.js';
 
 /** Starts the services so that they, and their data, outlive this process. */
@@ -54,7 +55,12 @@ export async function up(given: Arguments): Promise<number> {
   if (given.json) {
     const { app } = internalsOf(box).options;
     const { timings } = registry;
-    printJson({ app, services: servicesOf(views), env: allVariablesOf(box, views), timings });
+    printJson({
+      app,
+      services: servicesOf(views),
+      env: knownVariablesOf(project.box, views),
+      timings,
+    });
   } else {
     if (timeline) say(`\n${timeline}\n`);
     print(endpointTable(views));
@@ -76,7 +82,12 @@ export async function up(given: Arguments): Promise<number> {
   } else if (local.length > 0 || forwards) {
     const kept = [...local, ...(forwards ? ['the forwarding of ports'] : [])].join(', ');
     say(`This command keeps ${kept} running until Ctrl-C. Containers stay after it.`);
-    await sleep(Infinity, signal).catch(() => {});
+    await attendHostServices(
+      project,
+      started,
+      given.json ? process.stderr : process.stdout,
+      signal,
+    );
   }
   await box.tearDown();
   return 0;

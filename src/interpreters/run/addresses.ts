@@ -10,6 +10,9 @@ import type { HostAccess } from '../engines/engine.js';
 import type { Run } from './run.js';
 import { remembered } from '../system/lazy.js';
 
+/** The host of a service that is not up. It leads nowhere. */
+export const UNSTARTED_HOST = 'not-started.invalid';
+
 /** The host port of each port name. */
 export type HostPorts = Map<string, number>;
 
@@ -144,5 +147,5 @@ async function serverFromContainer(run: Run, planned: Node): Promise<View> {
 }
 
 /** A service that is not up. No name below `.invalid` ever resolves, and nothing listens on port 1. */
-export const unstartedView = (node: Node): View =>
-  hostView(node, new Map(node.ports.map(({ name }) => [name, 1])), 'not-started.invalid');
+export const unstartedView = (node: Node, port = 1): View =>
+  hostView(node, new Map(node.ports.map(({ name }) => [name, port])), UNSTARTED_HOST);

@@ -2,9 +2,12 @@ import type { Env } from '../../algebra/container.js';
 import { frozenCopy, mapValues } from '../../algebra/data.js';
 import { failure, invalid, isServiceboxError, messageOf } from '../../algebra/errors.js';
 import { graphOf } from '../../algebra/graph.js';
+import type { Node } from '../../algebra/node.js';
+import { withSecret } from '../../algebra/secret.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import { env as envRule } from '../../algebra/validation/container-rules.js';
-import { unstartedView } from '../run/addresses.js';
+import type { View } from '../../algebra/wiring.js';
+import { UNSTARTED_HOST, unstartedView } from '../run/addresses.js';
 import type { Variation } from '../run/run.js';
 
 type EnvSource = NonNullable<Variation['whole']>;
@@ -41,14 +44,29 @@ export function appEnvOf(
 export function earlyEnvOf(
   source: EnvSource,
   started: Readonly<Record<string, object>>,
+  standIn: (node: Node) => View = unstartedView,
 ): Record<string, string | undefined> {
   if (source.env === undefined) return {};
   const graph = graphOf(source.services);
   if (graph._tag === 'Left') throw graph.left;
   const unstarted = [...graph.right.nodes.values()].map(
-    (node) => [node.name, unstartedView(node).resolved] as const,
+    (node) => [node.name, standIn(node).resolved] as const,
   );
   return appEnvOf(source, { ...Object.fromEntries(unstarted), ...started });
+}
+
+/** Evaluates a runner's `env`, and leaves out each variable that needs the address of a service which is not up. */
+export function knownEnvOf(
+  source: EnvSource,
+  started: Readonly<Record<string, object>>,
+): Record<string, string | undefined> {
+  const elsewhere = earlyEnvOf(source, started, (node) =>
+    unstartedView(withSecret(node, 'another'), 2),
+  );
+  const known = Object.entries(earlyEnvOf(source, started)).filter(
+    ([name, value]) => value === elsewhere[name] && !value?.includes(UNSTARTED_HOST),
+  );
+  return Object.fromEntries(known);
 }
 
 /** Throws for an unknown service or value, which in TypeScript is a compile error. */

@@ -6,12 +6,10 @@ import {
   openSync,
   readFileSync,
   readlinkSync,
-  readSync,
   realpathSync,
   rmSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { StringDecoder } from 'node:string_decoder';
 import { failure } from '../../../../algebra/errors.js';
 import type { LogRequest } from '../../../engines/engine.js';
 import { after, orAbort, scaled, sleep } from '../../../system/clock.js';
@@ -20,7 +18,7 @@ import { judge, ownerOf } from '../../../system/processes/owner.js';
 import { type Spawned, spawnProgram } from '../../../system/processes/spawn.js';
 import { attempt, exists, processTable } from '../../../system/processes/table.js';
 import { endTree, follow, signalAll, type Tree } from '../../../system/processes/tree.js';
-import { lastLines, LOG_LIMIT } from '../../../system/text.js';
+import { readLogFile } from '../../../system/log-file.js';
 import type { NextProgram, ProcessUnit } from '../../host/program.js';
 import { removeFolder, STOP_TIMEOUT } from '../folder.js';
 import { foldersOf, isOwnFolder, type KeptServer, readRecord } from './records.js';
@@ -91,23 +89,12 @@ const openLog = ({ folder }: KeptServer, flags: number): number =>
 /** Gives a server's output from an offset. With `follow`, it goes on until the server has stopped. */
 export async function readLog(
   server: KeptServer,
-  { follow: follows, tail, signal }: LogRequest,
+  request: LogRequest,
   onText: (text: string) => void,
   from = 0,
 ): Promise<void> {
-  const [file, decoder] = [openLog(server, constants.O_RDONLY), new StringDecoder()];
-  let at = Math.max(from, fstatSync(file).size - LOG_LIMIT);
-  function more(): string {
-    const bytes = Buffer.alloc(Math.max(0, fstatSync(file).size - at));
-    at += readSync(file, bytes, 0, bytes.length, at);
-    return decoder.write(bytes);
-  }
-  try {
-    onText(tail === undefined ? more() : lastLines(more(), tail));
-    while (follows && treeOf(server)) await sleep(POLL, signal).then(() => onText(more()));
-  } finally {
-    closeSync(file);
-  }
+  const isRunning = (): boolean => treeOf(server) !== undefined;
+  await readLogFile(openLog(server, constants.O_RDONLY), isRunning, request, onText, from);
 }
 
 /** Where a unit finds its server's record, which another process may change. */
