@@ -20,6 +20,7 @@ export interface ServerProgram {
     readonly apt?: string;
     readonly dnf?: string;
     readonly brew: string;
+    /** Empty where conda-forge has no such server. */
     readonly conda: readonly string[];
   };
 }
@@ -46,6 +47,19 @@ export interface Invocation {
   readonly input?: string;
   /** True for a short program that is waited for, since a signal would make it leave something behind. */
   readonly mustFinish?: boolean;
+  /** The command that shuts it down cleanly, for a system that has no signals. */
+  readonly shutdown?: readonly string[] | undefined;
+}
+
+/** Something that a spec's image has, and that a server's program may lack. */
+export interface Extra {
+  /** Such as `the extension vector`. */
+  readonly what: string;
+  /** The package of conda-forge that brings it, if there is one. */
+  readonly conda?: string;
+  /** What else a user can do about it. */
+  readonly advice: string;
+  isIn(program: { readonly path: string; readonly version: string }): Promise<boolean>;
 }
 
 /** One service on a local program. */
@@ -57,6 +71,10 @@ export interface LocalServer {
   readonly oldest?: { readonly major: number; readonly risk: string } | undefined;
   /** The names of the ports that it listens on, after its first. */
   readonly morePorts?: readonly string[];
+  /** What a program needs for new data to equal the image's. Kept data opens without it. */
+  readonly extras?: readonly Extra[] | undefined;
+  /** How new data is made, beyond `settings`. A change misses the cache, and leaves kept data alone. */
+  readonly recipe?: Json;
   /** All else that shapes its data. */
   readonly settings: Json;
   /** Those of its settings that its data is made with, and that cannot change later. */
@@ -73,7 +91,7 @@ export interface LocalServer {
   /** In place of the spec's. */
   readonly ready?: CheckDefinition;
   /** What makes its data folder. Absent for a server that starts on an empty one. */
-  create?(site: Site): readonly Invocation[];
+  create?(site: Site): Promise<readonly Invocation[]>;
   /** The command that removes what a failed `create` has left outside its folder, if anything. */
   undoCreate?(site: Site): readonly string[] | undefined;
   start(site: Site): Invocation;

@@ -42,11 +42,13 @@ async function createEnvironment(
   return code === 0 ? runForStatus('pixi', ['add', ...manifest, ...packages]) : code;
 }
 
-async function download({ program, major }: LocalServer): Promise<void> {
-  const prefix = join(programsFolder(), `${program.name}-${major ?? 'newest'}`);
-  const packages = program.packages.conda.map((name) =>
-    major === undefined ? name : `${name}=${major}`,
-  );
+async function download({ program, major, extras = [] }: LocalServer): Promise<void> {
+  const more = extras.flatMap(({ conda }) => conda ?? []);
+  const prefix = join(programsFolder(), [program.name, major ?? 'newest', ...more].join('-'));
+  const packages = [
+    ...program.packages.conda.map((name) => (major === undefined ? name : `${name}=${major}`)),
+    ...more,
+  ];
   rmSync(prefix, { recursive: true, force: true });
   mkdirSync(programsFolder(), { recursive: true });
   const code = await createEnvironment(prefix, packages);
@@ -59,6 +61,15 @@ async function download({ program, major }: LocalServer): Promise<void> {
   throw failure('ENGINE_UNAVAILABLE', `Could not install ${packages.join(' and ')}: ${reason}.`);
 }
 
+/** False where conda-forge lacks the server, or where nothing that it has would be enough. */
+async function canDownload(server: LocalServer): Promise<boolean> {
+  const { program, major, extras = [] } = server;
+  // A major version that is not asked for is the newest.
+  const wanted = { path: '', version: String(major ?? Number.MAX_SAFE_INTEGER) };
+  const met = await Promise.all(extras.map(async (each) => each.conda ?? each.isIn(wanted)));
+  return program.packages.conda.length > 0 && met.every(Boolean);
+}
+
 /** Gets each server program that the project's services need on the local engine, and that is missing. */
 export async function install(given: Arguments): Promise<number> {
   const { box } = await loadProject(given);
@@ -66,7 +77,10 @@ export async function install(given: Arguments): Promise<number> {
     const server = localServerOf(node);
     if (server === undefined) continue;
     const find = (): ReturnType<typeof findProgram> => findProgram(server, node.name);
-    const { version, path } = await find().catch(() => download(server).then(find));
+    const { version, path } = await find().catch(async (error: unknown) => {
+      if (!(await canDownload(server))) throw error;
+      return download(server).then(find);
+    });
     print(`${node.name}: ${server.program.name} ${version} at ${path}`);
   }
   return 0;

@@ -15,7 +15,8 @@ async function readyGraph(options: RunnerOptions, { checkout }: Variation): Prom
   const graph = checkedGraph(options, true, checkout !== undefined);
   const servers = [...graph.nodes.values()].flatMap((node) => {
     const server = localServerOf(node);
-    return server ? findProgram(server, node.name) : [];
+    // Kept data opens without the extras, and a new server names those that it lacks.
+    return server ? findProgram({ ...server, extras: [] }, node.name) : [];
   });
   await Promise.all(servers);
   return graph;

@@ -1,12 +1,14 @@
 // Reads from a service's container what its local program needs, and what only a container can give.
-import { majorOfImage } from '../../algebra/image.js';
-import type { LocalServer, OnLocal } from '../../algebra/local-server.js';
+import { majorOfImage, parseReference } from '../../algebra/image.js';
+import type { Extra, LocalServer, OnLocal } from '../../algebra/local-server.js';
 import type { ContainerSpec } from '../../index.js';
 
 /** What a server makes of its container. */
 export interface ContainerRules {
   /** The image of a spec that names none, which asks for no version. */
   readonly usualImage?: string | undefined;
+  /** The paths of the images that a local program can stand for, in any registry. */
+  readonly images?: RegExp;
   /** The programs with which its command may start. */
   readonly programs: RegExp;
   /** The variables that its local form honours in its own way, or can do without. */
@@ -36,12 +38,20 @@ function targetsOf(files: NonNullable<ContainerSpec['files']>): string[] {
   }
 }
 
-/** Makes the function that gives a service's local form. `build` gets the server's flags. */
+/** Nothing tells what another image adds to the server. */
+const unknownContents = (image: string): Extra => ({
+  what: `whatever ${image} adds to the plain server`,
+  advice: "Use a container engine, or name the server's own image.",
+  isIn: async () => false,
+});
+
+/** Makes the function that gives a service's local form. `build` gets the server's flags, and its image. */
 export const localForm =
   (
     rules: ContainerRules,
     build: (
       args: readonly string[],
+      image: string,
     ) => Omit<LocalServer, 'major' | 'env' | 'settings'> & { readonly settings: object },
   ): OnLocal =>
   (container) => {
@@ -90,10 +100,13 @@ export const localForm =
     const zone = Object.fromEntries(
       variables.filter(([name]) => name === 'TZ').map(([name, value]) => [name, String(value)]),
     );
-    const server = build(args);
+    const reference = String(image);
+    const server = build(args, reference);
+    const isKnown = rules.images?.test(parseReference(reference)?.path ?? '') ?? true;
     return {
       ...server,
-      major: image === rules.usualImage ? undefined : majorOfImage(String(image)),
+      extras: isKnown ? server.extras : [unknownContents(reference)],
+      major: image === rules.usualImage ? undefined : majorOfImage(reference),
       env: zone,
       settings: { ...server.settings, args, zone },
     };

@@ -2,6 +2,7 @@ import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
 import { type Check, type Endpoint, type HookContext, ready } from '../../index.js';
 import type { MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
+import { THIS_PLATFORM } from '../local/platform.js';
 import { hasCode, session } from '../protocol/session.js';
 import { logIn, type Run, UNAUTHORIZED } from './client.js';
 import type { MongoValues } from './isolation.js';
@@ -44,23 +45,36 @@ export function localMongo(
     isPrimary,
     ...(user ? [once(addRoot, UNAUTHORIZED)] : []),
   ];
-  return localForm({ usualImage, programs: /^mongod$/, variables: /^MONGO_INITDB_/ }, (args) => ({
-    program: PROGRAM,
-    settings: { user, password, database: provides({ host: '', port: 0 } as Endpoint).database },
-    madeWith: { user, password, set },
-    state: set ? 'port' : 'files',
-    stopSignal: 'SIGTERM',
-    ready: ready.all(...checks) as never,
-    start: ({ program, port }) => ({
-      command: [
-        ...[program, ...args, '--dbpath', 'data', '--port', String(port), '--bind_ip', '127.0.0.1'],
-        ...(process.platform === 'win32' ? [] : ['--nounixsocket']),
-        ...(user && !args.includes('--auth') ? ['--auth'] : []),
-      ],
+  const images = /(^|\/)mongo(db(-community-server)?)?$/;
+  return localForm(
+    { usualImage, images, programs: /^mongod$/, variables: /^MONGO_INITDB_/ },
+    (args) => ({
+      program: PROGRAM,
+      settings: { user, password, database: provides({ host: '', port: 0 } as Endpoint).database },
+      madeWith: { user, password, set },
+      state: set ? 'port' : 'files',
+      stopSignal: 'SIGTERM',
+      ready: ready.all(...checks) as never,
+      start: ({ program, port }) => ({
+        command: [
+          ...[
+            program,
+            ...args,
+            '--dbpath',
+            'data',
+            '--port',
+            String(port),
+            '--bind_ip',
+            '127.0.0.1',
+          ],
+          ...(THIS_PLATFORM.isPosix ? ['--nounixsocket'] : []),
+          ...(user && !args.includes('--auth') ? ['--auth'] : []),
+        ],
+      }),
+      clients: ({ port }) => ({
+        flags: Object.fromEntries(CLIENTS.map((name) => [name, ['--port', String(port)]])),
+      }),
+      provides,
     }),
-    clients: ({ port }) => ({
-      flags: Object.fromEntries(CLIENTS.map((name) => [name, ['--port', String(port)]])),
-    }),
-    provides,
-  }));
+  );
 }

@@ -1,7 +1,7 @@
 import { isOnExistingServer } from '../existing/names.js';
 import type { Rows } from '../protocol/session.js';
 import type { Query } from './client.js';
-import { literal } from './sql-text.js';
+import { literal, quoted } from './sql-text.js';
 import type { Table } from './tables.js';
 import { recordsOf, type ServiceQuery } from './template.js';
 
@@ -87,23 +87,35 @@ export async function uncountedOwnDdl<A>(query: ServiceQuery, run: () => Promise
 
 /** Reads the counts of written rows. They leave out what a foreign key's action changed. */
 export async function writesIn(query: Query, database: string): Promise<Writes> {
+  const schema = `if(@@lower_case_table_names = 0, ${literal(database)}, ${literal(database.toLowerCase())})`;
   const [enabled, counts] = await query.all(
     query.isMariadb
       ? [
-          'SELECT @@userstat',
+          'SELECT @@userstat, @@lower_case_table_names',
           `SELECT table_name, rows_changed FROM information_schema.table_statistics
            WHERE table_schema = ${literal(database)} AND rows_changed > 0`,
         ]
       : [
           `SELECT (SELECT count(*) FROM performance_schema.setup_instruments
                    WHERE name = 'wait/io/table/sql/handler' AND enabled = 'YES')
-              AND @@performance_schema_max_table_instances = -1 AND @@performance_schema_max_table_handles = -1`,
+              AND @@performance_schema_max_table_instances = -1 AND @@performance_schema_max_table_handles = -1,
+              @@lower_case_table_names`,
           `SELECT object_name, count_write FROM performance_schema.table_io_waits_summary_by_table
-           WHERE object_type = 'TABLE' AND object_schema = ${literal(database)} AND count_write > 0`,
+           WHERE object_type = 'TABLE' AND object_schema = ${schema} AND count_write > 0`,
         ],
   );
-  if (enabled!.rows[0]![0] !== '1') return undefined;
-  return new Map(counts!.rows.map(([name, count]) => [name!, Number(count)]));
+  const [isEnabled, folding] = enabled!.rows[0]!;
+  if (isEnabled !== '1') return undefined;
+  // Where a server folds the case of names, as on macOS, its statistics spell a table in lower case.
+  const mayDiffer = folding === '2' && counts!.rows.length > 0;
+  const tables = mayDiffer ? await query(`SHOW TABLES FROM ${quoted(database)}`) : [];
+  const spelling = new Map(tables.map(([name]) => [name!.toLowerCase(), name!]));
+  return new Map(
+    counts!.rows.map(([name, count]) => [
+      spelling.get(name!.toLowerCase()) ?? name!,
+      Number(count),
+    ]),
+  );
 }
 
 /**

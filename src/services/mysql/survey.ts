@@ -123,7 +123,9 @@ export async function survey(
   // The loop also visits the tables that it adds to the set. A foreign key's action cannot change an empty table.
   for (const parent of suspects) {
     for (const { name, follows } of schema.tables) {
-      if (follows.includes(parent) && !saved.get(name)!.empty) suspects.add(name);
+      // A server that folds the case of names may spell the parent another way.
+      const isChild = follows.some((each) => each.toLowerCase() === parent.toLowerCase());
+      if (isChild && !saved.get(name)!.empty) suspects.add(name);
     }
   }
   for (const name of suspects) appended.delete(name);

@@ -60,7 +60,8 @@ async function stopWriters(source: PostgresClient, database: string): Promise<bo
 
 /** The server runs this in its data folder. Each tablespace has a folder for each database. */
 const copyFiles = ([from, to]: (string | null)[]): string =>
-  `for space in base pg_tblspc/*/PG_*; do
+  `PATH=$PATH:/usr/bin:/bin
+   for space in base pg_tblspc/*/PG_*; do
      rm -rf "$space/${to}" || exit
      if [ -d "$space/${from}" ]; then cp -R "$space/${from}" "$space/${to}" || exit; fi
    done`;

@@ -1,14 +1,40 @@
-import type { HookContext } from '../../index.js';
+import { randomBytes } from 'node:crypto';
+import { mkdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { PLACE, type Placed } from '../../algebra/place.js';
+import type { Env, ExecResult, HookContext } from '../../index.js';
+import { currentOwnerInName } from '../../interpreters/system/processes/owner.js';
 import type { SqlValues } from '../factory/address.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
 import { clone, copyDescription } from './databases.js';
 
 const OF_ITS_OWN_FILES = ['dattablespace', 'datfrozenxid', 'datminmxid'];
 
-const dumpInto = (
+const DUMP = ['pg_dump', '-Fc', '-Z0', '--no-subscriptions', '--lock-wait-timeout=10000'];
+
+/** This machine may have no shell for a pipe, so there the dump goes through a file. */
+async function dumpInto(
   target: string,
-): string => `pg_dump -Fc -Z0 --no-subscriptions --lock-wait-timeout=10000 |
-  pg_restore -e -d ${target}`;
+  context: HookContext<unknown> & Placed,
+  env: Env,
+): Promise<ExecResult> {
+  const options = { env, signal: context.signal };
+  const restore = ['pg_restore', '-e', '-d', target];
+  if (context[PLACE] !== 'localServer')
+    return context.exec(['sh', '-c', `${DUMP.join(' ')} | ${restore.join(' ')}`], options);
+  // A later run removes a folder of such a name, if this process is killed.
+  const name = `servicebox-${randomBytes(4).toString('hex')}-${currentOwnerInName()}`;
+  const folder = join(tmpdir(), name);
+  await mkdir(folder, { mode: 0o700 });
+  try {
+    const file = join(folder, 'dump');
+    const dumped = await context.exec([...DUMP, '-f', file], options);
+    return dumped.exitCode === 0 ? await context.exec([...restore, file], options) : dumped;
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
 
 /**
  * Clones what is committed in a database that has a transaction open. Its files
@@ -24,7 +50,7 @@ export async function cloneByDump(
   await client.query(copyDescription(database, target, OF_ITS_OWN_FILES));
   const PGPORT = (await client.query('SHOW port'))[0]![0]!;
   const env = { PGUSER: user, PGPASSWORD: password, PGDATABASE: database, PGPORT };
-  const { exitCode, stderr } = await context.exec(['sh', '-c', dumpInto(target)], { env, signal });
+  const { exitCode, stderr } = await dumpInto(target, context, env);
   if (exitCode !== 0) {
     throw new Error(
       `a transaction in "${database}" is still open, and pg_dump could not copy the committed ` +

@@ -1,6 +1,8 @@
+import { PLACE, type Placed } from '../../algebra/place.js';
 import type { HookContext } from '../../index.js';
 import { takeTemplate } from '../copies/template.js';
 import { isOnExistingServer } from '../existing/names.js';
+import { THIS_PLATFORM } from '../local/platform.js';
 import type { SqlValues } from '../factory/address.js';
 import { hasCode, session } from '../protocol/session.js';
 import { cloneBusyDatabase } from './busy-clone.js';
@@ -50,12 +52,13 @@ async function cloneInContainer(
 /** Clones a database on a server of our own, with its properties, whoever is connected to it. */
 export async function cloneOwnDatabase(
   client: PostgresClient,
-  context: HookContext<unknown> & SqlValues,
+  context: HookContext<unknown> & SqlValues & Placed,
   target: string,
 ): Promise<void> {
+  const hasShell = THIS_PLATFORM.isPosix || context[PLACE] !== 'localServer';
   const cloned =
     (await cloneIfIdle(client, context.database, target)) ||
-    (await cloneBusyDatabase(client, context, target, context.signal));
+    (hasShell && (await cloneBusyDatabase(client, context, target, context.signal)));
   if (!cloned) await cloneByDump(client, context, target);
   await client.query(copyProperties(context.database, target));
 }

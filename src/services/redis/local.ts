@@ -1,7 +1,11 @@
 import type { OnLocal, ServerProgram } from '../../algebra/local-server.js';
 import { addressOf, type MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
+import { THIS_PLATFORM } from '../local/platform.js';
 import { writeAllToFiles } from './flush.js';
+
+/** conda-forge has neither for Windows. */
+const conda = (name: string): string[] => (THIS_PLATFORM.isPosix ? [name] : []);
 
 /** The program of each server. */
 export const PROGRAMS: Record<'redis' | 'valkey', ServerProgram> = {
@@ -9,13 +13,18 @@ export const PROGRAMS: Record<'redis' | 'valkey', ServerProgram> = {
     name: 'redis',
     files: ['redis-server'],
     version: /^Redis server v=(\d[\d.]*)/,
-    packages: { apt: 'redis-server', dnf: 'redis', brew: 'redis', conda: ['redis-server'] },
+    packages: { apt: 'redis-server', dnf: 'redis', brew: 'redis', conda: conda('redis-server') },
   },
   valkey: {
     name: 'valkey',
     files: ['valkey-server'],
     version: /erver v=(\d[\d.]*)/,
-    packages: { apt: 'valkey-server', dnf: 'valkey', brew: 'valkey', conda: ['valkey-server'] },
+    packages: {
+      apt: 'valkey-server',
+      dnf: 'valkey',
+      brew: 'valkey',
+      conda: conda('valkey-server'),
+    },
   },
 };
 
@@ -43,6 +52,7 @@ export const localRedis = (
   localForm(
     {
       usualImage,
+      images: /(^|\/)(redis|valkey)$/,
       programs: /^(redis|valkey)-server$/,
       variables: /^$/,
       ownFiles: [CONFIG],

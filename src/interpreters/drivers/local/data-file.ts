@@ -34,11 +34,12 @@ export const dataFile = (run: Run, entry: Entry): string => filePath(run, entry,
 
 /** Local programs as a place of the cache. */
 export async function localCache(run: Run, node: Node): Promise<CachePlace> {
-  const { path, version } = await findProgram(localServerOf(node)!, node.name);
+  const server = localServerOf(node)!;
+  const { path, version } = await findProgram(server, node.name);
   return {
     name: 'local',
     // Two builds of one version may differ in their extensions and collations.
-    facts: [path, version, process.platform, process.arch],
+    facts: [path, version, process.platform, process.arch, server.recipe ?? null],
     has: async (entry) => existsSync(dataFile(run, entry)),
     holdings: async () => [],
   };

@@ -10,6 +10,7 @@ import { processUnit } from '../host/program.js';
 import { newFolderPath, removeAbandoned, removeFolder, STOP_TIMEOUT } from './folder.js';
 import { keptLocalDriver } from './kept/driver.js';
 import { keepAfterFailure, removeFailures } from './kept/failed.js';
+import { notingIn } from './process-note.js';
 import { startNew } from './start.js';
 import { localUnit, type LocalUnit } from './unit.js';
 
@@ -50,7 +51,7 @@ export function localDriver(run: ContainerRun, node: Node): Driver {
       return startNew(run, node, folder, hostPorts, (site) => {
         startedAt = site;
         return (unit = localUnit(run, node, site, (next) =>
-          processUnit(run, node, next, STOP_TIMEOUT),
+          processUnit({ ...run, guard: notingIn(folder, run.guard) }, node, next, STOP_TIMEOUT),
         ));
       });
     },

@@ -2,23 +2,27 @@
 import {
   chownSync,
   closeSync,
+  existsSync,
   fchownSync,
   ftruncateSync,
   openSync,
   mkdirSync,
   readdirSync,
   readFileSync,
+  realpathSync,
   statfsSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { lstat, rm } from 'node:fs/promises';
 import { randomBytes } from 'node:crypto';
 import { freemem, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { scaled, wallTime } from '../../system/clock.js';
 import { currentOwnerInName, isDeadInName } from '../../system/processes/owner.js';
 import type { Account } from '../../system/processes/spawn.js';
 import { attempt } from '../../system/processes/table.js';
+import { endNotedServer } from './process-note.js';
 
 /** Servers refuse to run as root, and a database's superuser can run any program. */
 export const serverAccount = (): Account | undefined =>
@@ -36,6 +40,8 @@ const ROOM = 2 ** 31;
 /** Data goes on a tmpfs, as in a container, where there is a roomy one on which scripts may run. */
 function hasRoomInMemory(): boolean {
   if (process.platform !== 'linux' || process.env.TMPDIR) return false;
+  // Ubuntu's profile lets MySQL write below /tmp, but not there.
+  if (existsSync('/etc/apparmor.d/usr.sbin.mysqld')) return false;
   const mounts = attempt(() => readFileSync('/proc/mounts', 'utf8')) ?? '';
   const room = attempt(() => statfsSync(MEMORY));
   return (
@@ -46,9 +52,21 @@ function hasRoomInMemory(): boolean {
   );
 }
 
-/** A socket's path has room for about 100 bytes. */
-const onDisk = (): string =>
-  process.platform === 'win32' || tmpdir().length < 30 ? tmpdir() : '/tmp';
+/** Whether the servers' user may pass through a folder and all above it. */
+function isOpenTo(account: Account, folder: string): boolean {
+  const { uid, mode } = statSync(folder);
+  const mayEnter = (mode & (uid === account.uid ? 0o100 : 0o001)) !== 0;
+  return mayEnter && (dirname(folder) === folder || isOpenTo(account, dirname(folder)));
+}
+
+/** A socket's path has room for about 100 bytes, and MariaDB's installer splits a path at a space. */
+function onDisk(): string {
+  const own = tmpdir();
+  if (process.platform === 'win32') return own;
+  const account = serverAccount();
+  const isClosed = account && attempt(() => isOpenTo(account, realpathSync(own))) === false;
+  return own.length >= 30 || /\s/.test(own) || isClosed ? '/tmp' : own;
+}
 
 /** A path for a new folder. Its name says which process owns it. */
 export const newFolderPath = (): string =>
@@ -96,7 +114,7 @@ async function isBeingMade(folder: string): Promise<boolean> {
   return mark !== undefined && wallTime() - mark.mtimeMs < scaled(2 * STOP_TIMEOUT);
 }
 
-/** Removes the folders and files of this user's processes that died together with their watchdogs. */
+/** Removes the servers, folders and files of this user's processes that died together with their watchdogs. */
 export async function removeAbandoned(): Promise<void> {
   const uid = serverAccount()?.uid ?? process.getuid?.();
   const paths = [...new Set([onDisk(), tmpdir(), MEMORY])].flatMap((parent) =>
@@ -110,7 +128,8 @@ export async function removeAbandoned(): Promise<void> {
     if (
       info &&
       !info.isSymbolicLink() &&
-      (uid === undefined || [uid, process.getuid!()].includes(info.uid))
+      (uid === undefined || [uid, process.getuid!()].includes(info.uid)) &&
+      (await endNotedServer(path, scaled(STOP_TIMEOUT)))
     )
       await removeFolder(path).catch(() => {});
   }

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { failure } from '../../../algebra/errors.js';
-import type { LocalServer, ServerProgram } from '../../../algebra/local-server.js';
+import type { Extra, LocalServer, ServerProgram } from '../../../algebra/local-server.js';
 import { userCache } from '../../system/files.js';
 import { remembered } from '../../system/lazy.js';
 import { noGuard } from '../../system/processes/guard.js';
@@ -89,22 +89,50 @@ export async function installedPrograms(program: ServerProgram): Promise<Found[]
   return found.flat().sort((a, b) => b.version.localeCompare(a.version, 'en', { numeric: true }));
 }
 
-function howToInstall({ packages: { apt, dnf, brew } }: ServerProgram): string {
+/** A system's own package is of one version, so it is named only where none is installed. */
+function howToInstall({ name, packages }: ServerProgram, hasAnother: boolean): string {
+  const { apt, dnf, brew, conda } = packages;
   const own = [
     process.platform === 'darwin' && `brew install ${brew}`,
     apt && existsSync('/usr/bin/apt-get') && `sudo apt-get install ${apt}`,
     dnf && existsSync('/usr/bin/dnf') && `sudo dnf install ${dnf}`,
   ].find(Boolean);
-  return `${own ? `"${own}", or ` : ''}"servicebox install"`;
+  const ways = [];
+  if (own && !hasAnother) ways.push(`"${own}"`);
+  if (conda.length > 0) ways.push('"servicebox install"');
+  return ways.length > 0
+    ? `Get it with ${ways.join(', or ')}`
+    : `Get it from the makers of ${name}, or use a container engine`;
 }
 
-/** The newest program of the major version that a service asks for. Throws if there is none. */
-export async function findProgram(
-  { program, major, oldest }: LocalServer,
+async function firstLack(extras: readonly Extra[], found: Found): Promise<Extra | undefined> {
+  for (const extra of extras) if (!(await extra.isIn(found))) return extra;
+  return undefined;
+}
+
+/** The first of some programs that has all that a service's image has. */
+async function withExtras(
+  candidates: readonly Found[],
+  { program, extras = [] }: LocalServer,
   service: string,
 ): Promise<Found> {
+  const lacks = await Promise.all(candidates.map((each) => firstLack(extras, each)));
+  const whole = candidates[lacks.indexOf(undefined)];
+  if (whole) return whole;
+  const { what, conda, advice } = lacks[0]!;
+  throw failure(
+    'ENGINE_UNAVAILABLE',
+    `Service "${service}": its image has ${what}, which ${program.name} ${candidates[0]!.version} on this machine lacks.`,
+    { service, hint: conda ? `Get it with "servicebox install". ${advice}` : advice },
+  );
+}
+
+/** The newest program that has the major version and the extras that a service asks for. Throws if there is none. */
+export async function findProgram(server: LocalServer, service: string): Promise<Found> {
+  const { program, major, oldest } = server;
   const all = await installedPrograms(program);
-  const found = all.find(({ version }) => major === undefined || parseInt(version) === major);
+  const fitting = all.filter(({ version }) => major === undefined || parseInt(version) === major);
+  const found = fitting.length > 0 && (await withExtras(fitting, server, service));
   if (found && oldest && parseInt(found.version) < oldest.major)
     throw failure(
       'ENGINE_UNAVAILABLE',
@@ -121,6 +149,6 @@ export async function findProgram(
       : `${program.files[0]} is not on this machine`;
   throw failure('ENGINE_UNAVAILABLE', `Service "${service}": ${reason}.`, {
     service,
-    hint: `Get it with ${howToInstall(program)}. If it is there, name its folder in ${variableOf(program)}.`,
+    hint: `${howToInstall(program, all.length > 0)}. If it is there, name its folder in ${variableOf(program)}.`,
   });
 }

@@ -22,14 +22,23 @@ import {
 function programOf(
   server: LocalServer,
   { folder }: Site,
-  { command, files = {}, input, mustFinish }: Invocation,
+  { command, files = {}, input, mustFinish, shutdown }: Invocation,
 ): ReturnType<NextProgram> {
   for (const [name, content] of Object.entries(files)) {
     rmSync(join(folder, name), { force: true });
     writePrivate(join(folder, name), content);
   }
-  // A container's clock is in UTC.
-  const env = { ...withoutOwnSettings(), TZ: 'UTC', HOME: folder, TMPDIR: folder, ...server.env };
+  const env = {
+    ...withoutOwnSettings(),
+    // With no locale named, macOS looks one up on a second thread, which Postgres refuses.
+    LC_ALL: 'C',
+    LANG: 'C',
+    // A container's clock is in UTC.
+    TZ: 'UTC',
+    HOME: folder,
+    TMPDIR: folder,
+    ...server.env,
+  };
   return {
     command,
     env,
@@ -37,6 +46,7 @@ function programOf(
     workingDir: folder,
     account: serverAccount(),
     stopSignal: mustFinish ? 'SIGCONT' : server.stopSignal,
+    shutdown,
     losesMarker: true,
   };
 }
@@ -56,7 +66,7 @@ export async function createData(run: Run, node: Node, site: Site): Promise<void
   const mark = join(site.folder, CREATING);
   await removeFolder(data);
   writePrivate(mark, '');
-  for (const invocation of server.create?.(site) ?? []) {
+  for (const invocation of (await server.create?.(site)) ?? []) {
     let output = '';
     const program = { input: '', ...programOf(server, site, invocation), guard: run.guard };
     const group = await spawnGroup({ ...program, onText: (text) => (output += text) });

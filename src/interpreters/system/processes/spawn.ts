@@ -36,8 +36,9 @@ export interface Program {
    * find it, so it is held back until its pid has been noted.
    */
   readonly losesMarker?: boolean;
-  /** Default: SIGTERM. */
+  /** For a server, which ends its own children. Default: SIGTERM, to all of them. */
   readonly stopSignal?: NodeJS.Signals | undefined;
+  readonly shutdown?: Tree['shutdown'];
   /** An open file that takes its output in place of `onOutput`, so that it can outlive this process. */
   readonly outputFile?: number | undefined;
   readonly onOutput: (bytes: Buffer, stream: 'stdout' | 'stderr') => void;
@@ -87,6 +88,7 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
     pid,
     start: processTable().one(pid)?.start,
     signal: program.stopSignal,
+    shutdown: program.shutdown,
   };
   noteInstead(tree);
 

@@ -1,4 +1,5 @@
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
+import { promisify } from 'node:util';
 import { now, sleep } from '../clock.js';
 import { attempt, exists, type ProcessInfo, processTable } from './table.js';
 
@@ -10,8 +11,10 @@ export interface Tree {
   readonly pid?: number | undefined;
   /** The leader's start, where the system tells it. */
   readonly start?: number | undefined;
-  /** What asks it to end. Default: SIGTERM. */
+  /** What asks a server to end, which then ends its own children. Default: SIGTERM, to all. */
   readonly signal?: NodeJS.Signals | undefined;
+  /** On Windows, the command that does so. */
+  readonly shutdown?: readonly string[] | undefined;
   /** The descendants that have been seen outside the group. */
   readonly strays?: readonly (readonly [pid: number, start: number])[];
 }
@@ -73,11 +76,17 @@ export function signalAll(targets: readonly number[], signal: NodeJS.Signals): v
   for (const target of targets) attempt(() => process.kill(target, signal));
 }
 
+/** A server's children may take its signal for another order, as Postgres 18's checkpointer does. */
+function firstToAsk({ pid, signal }: Tree, all: readonly number[]): readonly number[] {
+  if (signal === undefined || pid === undefined || !all.includes(-pid)) return all;
+  return exists(pid) && !processTable().one(pid)?.zombie ? [pid] : all;
+}
+
 /** Sends SIGTERM, and SIGKILL after the grace period. Resolves with whether all have ended. */
 export async function endTree(tree: Tree, grace: number, targets = follow(tree)): Promise<boolean> {
-  if (process.platform === 'win32') return endOnWindows(tree);
+  if (process.platform === 'win32') return endOnWindows(tree, grace);
   let left = targets();
-  signalAll(left, tree.signal ?? 'SIGTERM');
+  signalAll(firstToAsk(tree, left), tree.signal ?? 'SIGTERM');
   // A paused process cannot handle a signal until it is resumed.
   signalAll(left, 'SIGCONT');
   const killAt = now() + grace;
@@ -94,7 +103,20 @@ export async function endTree(tree: Tree, grace: number, targets = follow(tree))
   return true;
 }
 
-function endOnWindows({ pid }: Tree): boolean {
+/** Runs a server's own shutdown command, and waits for the server if that was accepted. */
+async function shutDown(
+  { pid, shutdown: [file, ...words] = [] }: Tree,
+  grace: number,
+): Promise<void> {
+  if (file === undefined || grace === 0) return;
+  const deadline = now() + grace;
+  await promisify(execFile)(file, words, { windowsHide: true, timeout: Math.ceil(grace) });
+  while (pid !== undefined && exists(pid) && now() < deadline) await sleep(20);
+}
+
+async function endOnWindows(tree: Tree, grace: number): Promise<boolean> {
+  const { pid } = tree;
+  await shutDown(tree, grace).catch(() => {});
   if (pid === undefined || !exists(pid)) return true;
   const options = { stdio: 'ignore', windowsHide: true, timeout: 30_000 } as const;
   return (
