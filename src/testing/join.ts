@@ -1,3 +1,4 @@
+import { secretValuesIn } from '../algebra/secret-names.js';
 import { folderWithConfig } from '../config/names.js';
 import { type Contact, JOIN } from './keeper/protocol.js';
 import { startKeeper, whenUp } from './keeper/start.js';
@@ -47,7 +48,8 @@ export async function joinRun(): Promise<RunWorker> {
       await worker.checkWrites();
       await worker.enterTest(test, []).finally(() => worker.leave(test));
     },
-    explain: async () => (await worker.ask({ explain: true })).explanation ?? '',
+    explain: async () =>
+      (await worker.ask({ explain: true, secrets: secretValuesIn(process.env) })).explanation ?? '',
     async leave() {
       worker.end();
       await own?.stop();

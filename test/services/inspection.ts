@@ -35,6 +35,8 @@ const SHOP = [
   `INSERT INTO stock VALUES (7, 2, '{"a": [1]}', 'plum'), (8, 5, NULL, NULL)`,
   'CREATE TABLE log (line text)',
   `INSERT INTO log VALUES ('same'), ('same')`,
+  'CREATE TABLE tickets (id serial PRIMARY KEY, n int)',
+  'INSERT INTO tickets (n) VALUES (0)',
 ];
 
 function sqlTests(engine: Engine, make, open, run, isolate) {
@@ -44,6 +46,7 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
       make({
         name: 'db',
         isolate,
+        sequences: 'continue',
         init: {
           run: async ({ url }) => {
             for (const sql of SHOP) await run(url, sql);
@@ -53,8 +56,11 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
     );
 
   test('changes lists what a function changed, and not what came before it', async () => {
-    const { url, changes, nextTest } = await (await lending())();
+    const { url, changes, nextTest, moveTo } = await (await lending())();
     const app = await open(url);
+    const jsonNull = await changes(() => app.query(`UPDATE stock SET facts = 'null' WHERE id = 8`));
+    expect(jsonNull.stock.updated).toHaveLength(1);
+    await nextTest();
     await app.query(`UPDATE stock SET amount = 3 WHERE id = 7`);
     await app.query(`INSERT INTO log VALUES ('early')`);
     const seven = { id: 7, facts: { a: [1] }, password_hash: 'plum' };
@@ -106,6 +112,37 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
     );
     await nextTest();
     expect(await run(url, 'SELECT line FROM log')).toEqual([['same'], ['same']]);
+
+    // With sequences: 'continue', no id comes twice.
+    const restart = make === services.postgres ? 'RESTART IDENTITY' : '';
+    const ids: number[] = [];
+    const steps = [
+      '',
+      '',
+      `TRUNCATE tickets ${restart}`,
+      'DROP TABLE tickets',
+      'ALTER TABLE tickets ADD m int',
+      '',
+    ];
+    for (const [index, sql] of steps.entries()) {
+      if (index === 1) await moveTo({ scopes: [1, 2], afterSetUp: true });
+      if (/^(TRUNCATE|DROP)/.test(sql)) await app.query(sql).then(nextTest);
+      await app.query('INSERT INTO tickets (n) VALUES (1)');
+      const rows = await run(url, 'SELECT id FROM tickets ORDER BY id');
+      expect(rows).toHaveLength(2);
+      ids.push(Number(rows[1][0]));
+      if (sql.startsWith('ALTER')) await app.query(sql);
+      await nextTest();
+    }
+    expect(ids).toEqual([2, 3, 4, 5, 6, 7]);
+    if (make === services.mysql) return;
+    await app.query('CREATE SEQUENCE numbers');
+    await moveTo({ scopes: [1, 3], afterSetUp: true });
+    const next =
+      make === services.postgres ? `SELECT nextval('numbers')` : 'SELECT nextval(numbers)';
+    await run(url, next);
+    await moveTo({ scopes: [1, 3], afterSetUp: true });
+    expect(String(await run(url, next))).toBe('2');
   });
 
   test("queries lists a copy's own statements, also while another worker asks", async () => {
@@ -114,22 +151,25 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
     const [app, theirs] = [await open(mine.url), await open(other.url)];
     await app.query('SELECT 0');
     const found = await mine.queries(async () => {
-      await app.query('SELECT 1\n\tFROM log');
+      await app.query('SELECT 1\r\n\tFROM log');
       expect(await other.queries(() => theirs.query('SELECT 2'))).toEqual(['SELECT 2']);
       await other.nextTest();
       await mine.changes(() => run(mine.url, `SELECT 'new client'`));
     });
-    expect(found).toEqual(['SELECT 1\n\tFROM log', `SELECT 'new client'`]);
+    expect(found).toEqual(['SELECT 1\r\n\tFROM log', `SELECT 'new client'`]);
     expect(await mine.queries(() => {})).toEqual([]);
+    const long = `SELECT${'\n'.repeat(5000)}1`;
+    expect(await mine.queries(() => app.query(long))).toEqual([long]);
     const isOn =
       make === services.postgres ? `current_setting('log_statement') <> 'none'` : '@@general_log';
     expect(await run(mine.url, `SELECT 1 FROM log WHERE ${isOn}`)).toEqual([]);
   });
 
   test("a failure's report is short, hides secrets, and tells of the test before it", async () => {
-    const { url, explain, nextTest } = await (await lending())();
+    const { url, explain, nextTest, moveTo } = await (await lending())();
     expect(await explain()).toBe('');
     await run(url, `INSERT INTO log VALUES ('earlier')`);
+    await run(url, 'INSERT INTO tickets (n) VALUES (1)');
     await nextTest();
     await run(
       url,
@@ -143,7 +183,14 @@ function sqlTests(engine: Engine, make, open, run, isolate) {
       '    … and 2 more inserted',
       '  stock',
       '    ~ id: 7, facts: {"a":[1]} → {"token":"***"}, password_hash: *** → ***',
-      `A reset undid the changes of earlier tests in this file (log). If this one relies on them, set reset: 'file'.`,
+      `A reset undid the changes of earlier tests in this file (tickets). If this one relies on them, set reset: 'file'.`,
+    ]);
+    await moveTo({ scopes: [], afterSetUp: false, followsTest: true, endsFile: 'file' });
+    const secret = 'long_'.repeat(20);
+    await run(url, `UPDATE stock SET facts = '["Bearer ${secret}"]' WHERE id = 8`);
+    expect((await explain([secret])).split('\n').slice(1)).toEqual([
+      '  stock',
+      '    ~ id: 8, facts: null → ["Bearer ***"]',
     ]);
   });
 }
@@ -164,8 +211,12 @@ export function postgresInspectionTests(engine: Engine, image?: string) {
         CREATE TABLE p0 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 0);
         CREATE TABLE p1 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 1)`,
       );
-    const lend = await lenderFor(engine, make({ name: 'db', image, init: { run } }));
-    const [{ url, changes, nextTest, explain, moveTo }, other] = [await lend(), await lend()];
+    const args = ['-c', 'wal_level=logical'];
+    const lend = await lenderFor(engine, make({ name: 'db', image, args, init: { run } }));
+    const [{ url, changes, queries, nextTest, explain, moveTo }, other] = [
+      await lend(),
+      await lend(),
+    ];
     // After a switch the log cannot tell what was written.
     for (const first of ['', 'SELECT pg_switch_wal();']) {
       const sql = `${first} DELETE FROM "my app".big WHERE id = 1; INSERT INTO parts VALUES (10), (3), (2), (1); DELETE FROM loose`;
@@ -185,6 +236,28 @@ export function postgresInspectionTests(engine: Engine, image?: string) {
       '  | ERROR: relation "mine" does not exist at character 13',
       `  | STATEMENT: INSERT INTO mine VALUES ('…')`,
     ]);
+
+    const app = await connected(url);
+    const large = 'x'.repeat(9e6);
+    expect(await queries(() => app.query('SELECT length($1)', [large]))).toHaveLength(1);
+    const all = await queries(() => app.query(`SELECT length('${large}')`)).catch(String);
+    expect(all.length === 1 || all.includes('more than can be read back')).toBe(true);
+
+    // A consumer of logical replication gets a test's changes, and none of a reset's.
+    await app.query('INSERT INTO parts VALUES (1)');
+    await app.query(`SELECT pg_create_logical_replication_slot('feed', 'test_decoding')`);
+    await moveTo({ scopes: [2, 3], afterSetUp: true });
+    await app.query(
+      `UPDATE parts SET id = 2; DELETE FROM "my app".big WHERE id < 3; INSERT INTO parts VALUES (9)`,
+    );
+    const feed = `SELECT data FROM pg_logical_slot_get_changes('feed', NULL, NULL, 'skip-empty-xacts', '1')`;
+    expect((await postgresRows(url, feed)).length).toBeGreaterThan(4);
+    await moveTo({ scopes: [2, 3], afterSetUp: true });
+    await app.query('INSERT INTO parts VALUES (1000)');
+    expect(
+      (await postgresRows(url, feed)).flat().filter((line) => line.startsWith('table')),
+    ).toEqual([expect.stringContaining('INSERT: id[integer]:1000')]);
+    expect(await postgresRows(url, 'TABLE parts ORDER BY 1')).toEqual([[1], [1000]]);
   });
 }
 

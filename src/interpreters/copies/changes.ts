@@ -14,7 +14,12 @@ export interface TableChanges {
 /** A table's changes, with what is needed to show them. */
 export interface ChangedTable extends TableChanges, Pick<Difference, 'key' | 'definition'> {}
 
-const digitsOf = (number: string): string => number.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '');
+function digitsOf(number: string): string {
+  const digits = number.replace(/e.*|\D/gi, '').replace(/^0+/, '');
+  let end = digits.length;
+  while (digits[end - 1] === '0') end--;
+  return digits.slice(0, end);
+}
 
 function isExact(literal: string): boolean {
   const number = Number(literal);
@@ -22,15 +27,27 @@ function isExact(literal: string): boolean {
   return Math.abs(number) <= Number.MAX_SAFE_INTEGER || /e/i.test(literal);
 }
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gis;
+/** The place after the string that starts here. A pattern for that would run out of stack. */
+function endOfString(text: string, start: number): number {
+  let at = start + 1;
+  while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
+  return at + 1;
+}
 
 /** Parses JSON, and gives a number as a string where JavaScript cannot hold it exactly. */
-export const parseExactly = (text: string): Row =>
-  JSON.parse(
-    text.replace(STRING_OR_NUMBER, (token) =>
-      token[0] === '"' || isExact(token) ? token : `"${token}"`,
-    ),
-  ) as Row;
+export function parseExactly(text: string): Row {
+  const token = /"|-?\d[\d.e+-]*/gi;
+  let quoted = '';
+  let copied = 0;
+  for (let found = token.exec(text); found; found = token.exec(text)) {
+    if (found[0] === '"') token.lastIndex = endOfString(text, found.index);
+    else if (!isExact(found[0])) {
+      quoted += `${text.slice(copied, found.index)}"${found[0]}"`;
+      copied = token.lastIndex;
+    }
+  }
+  return JSON.parse(quoted + text.slice(copied)) as Row;
+}
 
 const isNumeric = (value: unknown): boolean => /^-?\d+$/.test(String(value));
 

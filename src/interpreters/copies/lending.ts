@@ -25,8 +25,8 @@ export interface Loan {
   readonly canStray: boolean;
   /** Throws if something has been written past the copies. */
   checkWrites(): Promise<void>;
-  /** What to show with a test that has just failed. */
-  explain(): Promise<string>;
+  /** What to show with a test that has just failed. `secrets` are values to hide. */
+  explain(secrets?: readonly string[]): Promise<string>;
   /** `reset` is how the last file was reset. */
   giveBack(reset?: 'test' | 'file'): void;
 }
@@ -129,8 +129,8 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
         },
         canStray: strays.isNeeded,
         checkWrites: strays.check,
-        explain: async () =>
-          [await reporter?.explain(), await keep?.([...lent.keys()])]
+        explain: async (secrets = []) =>
+          [await reporter?.explain(secrets), await keep?.([...lent.keys()])]
             .flatMap((lines) => lines ?? [])
             .join('\n'),
         giveBack(reset) {

@@ -1,5 +1,6 @@
 // What goes with a failed test in its runner's report.
 import { hidePasswords, messageOf } from '../../algebra/errors.js';
+import { type Hide, hiding, secretValuesIn } from '../../algebra/secret-names.js';
 import type { Instance } from '../run/instance.js';
 import { now, sleep } from '../system/clock.js';
 import { changesBetween } from './changes.js';
@@ -20,8 +21,8 @@ const PATIENCE = 5_000;
 export interface Reporter {
   /** To be called after each move. */
   mark(position: Position): void;
-  /** What has happened since. */
-  explain(): Promise<string[]>;
+  /** What has happened since, without these values or those of this process's secret variables. */
+  explain(secrets: readonly string[]): Promise<string[]>;
   close(): void;
 }
 
@@ -34,25 +35,45 @@ const section = (title: string, lines: readonly string[], margin = '  | '): stri
 const lastOf = (text: string): string[] =>
   text.trim() === '' ? [] : text.trimEnd().split(/\r?\n/).slice(-MOST_LINES);
 
-async function aboutCopy(copy: PrivateCopy, ago: () => number): Promise<string[]> {
+/** What a copy tells of a test. */
+interface Findings {
+  readonly lines: string[];
+  /** The tables that a reset put back, and whose earlier changes this test may have needed. */
+  readonly missed: string[];
+}
+
+async function aboutCopy(copy: PrivateCopy, ago: () => number, hide: Hide): Promise<Findings> {
   const { service } = copy;
-  const failed = (error: unknown): string[] => [cut(hidePasswords(messageOf(error)))];
+  const failed = (error: unknown): string[] => [cut(hide(hidePasswords(messageOf(error))))];
   const errors = await copy
     .inspect(
       'read its errors',
       async (own, asking) => (await own.errors?.(ago, asking)) ?? [],
       PATIENCE,
     )
-    .then((lines) => section(`Errors that "${service}" logged:`, lines.slice(-MOST_LINES)), failed);
-  const rows = await copy
-    .inspect('read its changes', (own, asking) => own.differences(asking), PATIENCE)
-    .then((found) => linesOf(changesBetween([], found)))
-    .then((lines) => section(`Rows that changed in "${service}":`, lines, '  '), failed);
-  return [...rows, ...errors];
+    .then((lines) => lines.slice(-MOST_LINES).map(hide))
+    .then((lines) => section(`Errors that "${service}" logged:`, lines), failed);
+  try {
+    const found = await copy.inspect(
+      'read its changes',
+      (own, asking) => own.differences(asking),
+      PATIENCE,
+    );
+    const tables = changesBetween([], found);
+    return {
+      lines: [
+        ...section(`Rows that changed in "${service}":`, linesOf(tables, hide), '  '),
+        ...errors,
+      ],
+      // A test that makes its own rows would only be hindered by those of others.
+      missed: [...copy.undone].filter((name) => !tables.get(name)?.inserted.length),
+    };
+  } catch (error) {
+    return { lines: [...failed(error), ...errors], missed: [] };
+  }
 }
 
-function aboutReset(copies: readonly PrivateCopy[]): string[] {
-  const names = copies.flatMap((copy) => [...copy.undone]);
+function aboutReset(names: readonly string[]): string[] {
   if (names.length === 0) return [];
   const some = names.slice(0, MOST_NAMES).join(', ') + (names.length > MOST_NAMES ? ', …' : '');
   return [
@@ -76,27 +97,33 @@ export function reporterOf(
   }));
   let marked = now();
   let unfinished: string | undefined;
+  const forgetResets = (): void => copies.forEach(({ undone }) => undone.clear());
+  // Under reset: 'file', the only resets are those for a new worker and after a file.
+  forgetResets();
   return {
     mark(position) {
-      if (!position.followsTest) copies.forEach(({ undone }) => undone.clear());
+      if (!position.followsTest || position.endsFile) forgetResets();
       unfinished = position.unfinished;
       marked = now();
       outputs.forEach((each) => each.mark());
     },
-    async explain() {
+    async explain(secrets) {
+      const hide = hiding([...secrets, ...secretValuesIn(process.env)]);
       const [inCopies] = await Promise.all([
         Promise.all(
-          copies.flatMap((copy) => (copy.canInspect ? aboutCopy(copy, () => now() - marked) : [])),
+          copies.flatMap((copy) =>
+            copy.canInspect ? aboutCopy(copy, () => now() - marked, hide) : [],
+          ),
         ),
         outputs.length > 0 && sleep(OUTPUT_DELAY),
       ]);
       return [
-        ...inCopies.flat(),
+        ...inCopies.flatMap(({ lines }) => lines),
         ...outputs.flatMap(({ name, text }) =>
-          section(`Output of "${name}" during this test:`, lastOf(text())),
+          section(`Output of "${name}" during this test:`, lastOf(hide(text()))),
         ),
         ...(unfinished === undefined ? [] : [aboutUnfinished(unfinished)]),
-        ...aboutReset(copies),
+        ...aboutReset(inCopies.flatMap(({ missed }) => missed)),
       ];
     },
     close: () => life.abort(),

@@ -1,42 +1,34 @@
 // Shows changed rows in a few lines.
+import { type Hide, isSecret } from '../../algebra/secret-names.js';
 import type { ChangedTable, Row } from './changes.js';
 
 const MOST_TABLES = 8;
 const MOST_ROWS = 5;
 const LONGEST_VALUE = 60;
 
-const SECRET =
-  /pass(word|wd|phrase|code)|secret|token|credential|(api|private|access|signing|encryption)key|sessionid|cardnumber/;
-const SECRET_WORD = /^(pass|pwd|pin|otp|salt|hash|digest|jwt|cvv|cvc|ssn)$/;
-
-/** True for a name such as `passwordHash` or `api_key`. */
-export function isSecret(name: string): boolean {
-  const words = name
-    .replace(/([a-z])([A-Z])/g, '$1 $2')
-    .toLowerCase()
-    .split(/[^a-z]+/);
-  return SECRET.test(words.join('')) || words.some((word) => SECRET_WORD.test(word));
-}
-
-function valueText(column: string, value: unknown): string {
+function valueText(column: string, value: unknown, hide: Hide): string {
   if (isSecret(column) && value !== null) return '***';
-  const text = JSON.stringify(value ?? null, (name, inner: unknown) =>
-    isSecret(name) ? '***' : inner,
+  const text = hide(
+    JSON.stringify(value ?? null, (name, inner: unknown) => (isSecret(name) ? '***' : inner)),
   );
   return text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text;
 }
 
-const rowText = (row: Row, columns = Object.keys(row)): string =>
-  columns.map((column) => `${column}: ${valueText(column, row[column])}`).join(', ');
+const rowText = (row: Row, hide: Hide, columns = Object.keys(row)): string =>
+  columns.map((column) => `${column}: ${valueText(column, row[column], hide)}`).join(', ');
 
 function updateText(
   { before, after }: ChangedTable['updated'][number],
   key: readonly string[],
+  hide: Hide,
 ): string {
   const steps = Object.keys({ ...before, ...after })
     .filter((column) => JSON.stringify(before[column]) !== JSON.stringify(after[column]))
-    .map((each) => `${each}: ${valueText(each, before[each])} → ${valueText(each, after[each])}`);
-  return [rowText(after, [...key]), ...steps].join(', ');
+    .map(
+      (each) =>
+        `${each}: ${valueText(each, before[each], hide)} → ${valueText(each, after[each], hide)}`,
+    );
+  return [rowText(after, hide, [...key]), ...steps].join(', ');
 }
 
 function some<A>(
@@ -51,19 +43,27 @@ function some<A>(
 
 const DEFINITION = { new: 'was created', changed: 'was altered', gone: 'was dropped' };
 
-function tableLines([name, table]: [string, ChangedTable]): string[] {
+function tableLines([name, table]: [string, ChangedTable], hide: Hide): string[] {
   const { inserted, updated, deleted, key, definition } = table;
   const title = definition ? `${name} ${DEFINITION[definition]}` : name;
   if (definition === 'changed' || definition === 'gone') return [title];
   const more = (what: string) => (count: number) => `  … and ${count} more ${what}`;
   return [
     title,
-    ...some(inserted, MOST_ROWS, (row) => [`  + ${rowText(row)}`], more('inserted')),
-    ...some(updated, MOST_ROWS, (pair) => [`  ~ ${updateText(pair, key)}`], more('updated')),
-    ...some(deleted, MOST_ROWS, (row) => [`  - ${rowText(row)}`], more('deleted')),
+    ...some(inserted, MOST_ROWS, (row) => [`  + ${rowText(row, hide)}`], more('inserted')),
+    ...some(updated, MOST_ROWS, (pair) => [`  ~ ${updateText(pair, key, hide)}`], more('updated')),
+    ...some(deleted, MOST_ROWS, (row) => [`  - ${rowText(row, hide)}`], more('deleted')),
   ];
 }
 
 /** The lines for these tables. Long values are cut, and those of secret columns are hidden. */
-export const linesOf = (tables: ReadonlyMap<string, ChangedTable>): string[] =>
-  some([...tables], MOST_TABLES, tableLines, (count) => `… and ${count} more tables`);
+export const linesOf = (
+  tables: ReadonlyMap<string, ChangedTable>,
+  hide: Hide = (text) => text,
+): string[] =>
+  some(
+    [...tables],
+    MOST_TABLES,
+    (table) => tableLines(table, hide),
+    (count) => `… and ${count} more tables`,
+  );

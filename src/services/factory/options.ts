@@ -1,6 +1,7 @@
 import type { ContainerSpec, HookContext, Init, Deps, Spec, TakesOptions } from '../../index.js';
 import type { Migrations } from '../migrations/migrations.js';
 import type { Replacing } from './replaces.js';
+import { must } from './option-rules.js';
 
 type PortSpec = NonNullable<ContainerSpec['ports']>[string];
 
@@ -97,4 +98,15 @@ export interface SqlOptions extends Flags, Durable, Replacing {
   readonly database?: string;
   /** One step, or several in order. They run before `init`. */
   readonly migrations?: Migrations | readonly Migrations[];
+  /** With `'continue'`, a reset takes no sequence or counter back, so ids never repeat. Default: `'reset'`. */
+  readonly sequences?: 'reset' | 'continue';
 }
+
+/** What a reset does with sequences and counters. */
+export type Sequences = NonNullable<SqlOptions['sequences']>;
+
+/** The rule for that option. */
+export const sequencesRule = must(
+  "'reset' or 'continue'",
+  (value) => value === 'reset' || value === 'continue',
+);

@@ -7,6 +7,7 @@ import {
 } from '../factory/container-settings.js';
 import { unusable, variable, withoutCopies } from '../factory/container-settings.js';
 import type { InContainer, ServerDefinition } from '../factory/definition.js';
+import type { Sequences } from '../factory/options.js';
 import { logInOnce } from './client.js';
 import { existingMysql } from './existing.js';
 import { mysqlIsolation } from './isolation.js';
@@ -25,6 +26,7 @@ interface Settings {
   /** Absent where root cannot log in. */
   readonly root: { readonly password: string | undefined } | undefined;
   readonly database: string;
+  readonly sequences?: Sequences | undefined;
 }
 
 const PROTOCOL_VERSION = 10;
@@ -94,16 +96,16 @@ const define = (kind: Kind, query: string, clients: readonly string[]): MysqlDef
   },
   provided: existingMysql(query),
   readContainer: (container) => readContainer(kind, container),
-  offer: ({ user, password, localPassword, root, database }) => ({
+  offer: ({ user, password, localPassword, root, database, sequences }) => ({
     state: 'files',
     ready: <Port extends string>(name: Port) =>
       kind === 'mysql' ? [sendsGreeting(name), hasLoggedIn<Port>()] : [sendsGreeting(name)],
     provides: (endpoint, secret) =>
       sqlValues('mysql', endpoint, { user, password: password ?? secret }, database, query),
     isolate: root
-      ? mysqlIsolation(root.password, database)
+      ? mysqlIsolation(root.password, database, sequences)
       : withoutCopies(`Copies are made by root, which cannot log in. ${rootHint(kind)}`),
-    whole: root && wholeMysql(root.password),
+    whole: root && wholeMysql(root.password, sequences),
     tuning: TUNING,
     local: (_, usualImage) =>
       localMysql(kind, { user, password: localPassword, database }, query, usualImage),

@@ -7,6 +7,9 @@ import { type Baseline, survey } from './survey.js';
 import type { Table } from './tables.js';
 import type { ServiceQuery } from './template.js';
 
+/** The space tells it from JSON's null. */
+const SQL_NULL = ' null';
+
 /** A SQL expression for a column of the table `a`, as the text of a JSON value. */
 function asJson(table: Table, name: string, type: string): string {
   const column = `a.${quoted(name)}`;
@@ -42,7 +45,8 @@ export async function differencesIn(
     const values = columns.map(([column, type]) => asJson(table, column!, type!));
     const rows = async (from: string, condition = 'true'): Promise<string[]> =>
       (await query(`SELECT ${values.join()} FROM ${from} a WHERE ${condition}`)).map(
-        (row) => `{${row.map((value, n) => `${JSON.stringify(columns[n]![0])}:${value}`).join()}}`,
+        (row) =>
+          `{${row.map((value, n) => `${JSON.stringify(columns[n]![0])}:${value ?? SQL_NULL}`).join()}}`,
       );
     const [own, saved, before] = [quoted(name), since.saved.get(name), earlier.get(name)];
     // Another index or default leaves the rows comparable.

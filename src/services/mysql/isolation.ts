@@ -1,15 +1,18 @@
 import { PLACE, type Placed } from '../../algebra/place.js';
 import { isolatorOf, type StatelessIsolator } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
+import { remembered } from '../../interpreters/system/lazy.js';
 import { changedMarks } from '../copies/marks.js';
 import { takeTemplate } from '../copies/template.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type Login, type SqlValues } from '../factory/address.js';
+import type { Sequences } from '../factory/options.js';
 import { hasCode, type ServerConnection, session, poolOf } from '../protocol/session.js';
 import { ownDdl, enableStatistics, writeCounts } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
 import { endClients, endTransactions } from './clients.js';
+import type { Reached } from './counters.js';
 import { differencesIn } from './differences.js';
 import { LEAVE, mysqlInspector } from './inspection.js';
 import { type Checkpoint, Resetter, storeOf } from './resetter.js';
@@ -44,12 +47,13 @@ export const asAdmin = (
 export function mysqlIsolation(
   rootPassword: string | undefined,
   named: string,
+  sequences?: Sequences,
 ): Isolation<HookContext<unknown> & SqlValues, SqlValues> {
   return {
     ahead: true,
     prepare: (context) =>
       takeTemplate(asAdmin(context, rootPassword), context.signal, writeTemplate),
-    open: (context, warn) => isolatorOf(hooksOf(context, rootPassword, named, warn)),
+    open: (context, warn) => isolatorOf(hooksOf(context, rootPassword, named, warn, sequences)),
   };
 }
 
@@ -58,6 +62,7 @@ function hooksOf(
   rootPassword: string | undefined,
   named: string,
   warn: (message: string) => void,
+  sequences: Sequences | undefined,
 ): StatelessIsolator<SqlValues, Checkpoint> {
   const nameOf = (id: string): string => copyName(values, id, named);
   const connect = (): ServerConnection<ServiceQuery> => asAdmin(values, rootPassword);
@@ -66,6 +71,7 @@ function hooksOf(
   // A baseline holds only for the connection that took it: another may reach a restarted server.
   const baselines = new WeakMap<Query, Map<string, Baseline>>();
   let latestBaselines: Map<string, Baseline> | undefined;
+  const reached = sequences === 'continue' ? new Map<string, Reached>() : undefined;
   const changed = changedMarks();
   const inspectionOf = mysqlInspector(values, adminLogin(values, rootPassword), resetting, connect);
   let template: Template | undefined;
@@ -105,7 +111,11 @@ function hooksOf(
         if (!hasCode(error, NO_SUCH_DATABASE)) throw error;
         await query.all([`CREATE DATABASE ${quoted(name)}`, `USE ${quoted(name)}`]);
       });
-      const resetter = new Resetter(query, name);
+      const resetter = new Resetter(
+        query,
+        name,
+        reached && remembered(reached, id, () => new Map()),
+      );
       known.set(id, await step(resetter, saved.at(-1) ?? base, known.get(id), query));
       await query(LEAVE);
       return [...resetter.undone];
@@ -148,6 +158,7 @@ function hooksOf(
     drop: (id) =>
       dropping.use(async (query) => {
         latestBaselines?.delete(id);
+        reached?.delete(id);
         await endClients(query, nameOf(id), warn);
         await dropDatabase(query, nameOf(id));
       }),

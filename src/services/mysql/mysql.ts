@@ -2,7 +2,7 @@ import { THE_SECRET } from '../../algebra/secret.js';
 import type { SqlValues } from '../factory/address.js';
 import { serverFrom } from '../factory/definition.js';
 import * as is from '../factory/option-rules.js';
-import type { SqlOptions } from '../factory/options.js';
+import { sequencesRule, type SqlOptions } from '../factory/options.js';
 import { readyMade, type Recipe } from '../factory/ready-made.js';
 import { migrationsRule } from '../migrations/migrations.js';
 import { mariadbServer, type MysqlDefinition, mysqlServer } from './definition.js';
@@ -45,6 +45,7 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
       ),
       args: is.args,
       migrations: migrationsRule,
+      sequences: sequencesRule,
       durable: is.flag,
     },
     variables: {
@@ -53,10 +54,18 @@ function recipe<Name extends 'mysql' | 'mariadb'>(
       [`${prefix}_ROOT_PASSWORD`]: 'password',
       [`${prefix}_DATABASE`]: 'database',
     },
-    server: ({ user = 'test', password, database = 'test', args = [], durable, migrations }) => ({
+    server: ({
+      user = 'test',
+      password,
+      database = 'test',
+      args = [],
+      durable,
+      migrations,
+      sequences,
+    }) => ({
       ...serverFrom(
         definition,
-        { user, password, localPassword: password, root: { password }, database },
+        { user, password, localPassword: password, root: { password }, database, sequences },
         'mysql',
         migrations,
       ),

@@ -7,6 +7,7 @@ import {
   setCounter,
   type Snapshot,
 } from './build.js';
+import { isAdvancedSequence, raiseCounter, type Reached } from './counters.js';
 import {
   copyRows,
   isAppended,
@@ -33,8 +34,11 @@ export class Resetter {
   readonly #query: ServiceQuery;
   readonly #database: string;
   readonly #store: string;
+  readonly #reached: Reached | undefined;
 
-  constructor(query: ServiceQuery, database: string, store = storeOf(database)) {
+  /** With `reached`, counters and sequences go on from where they are. */
+  constructor(query: ServiceQuery, database: string, reached?: Reached, store = storeOf(database)) {
+    this.#reached = reached;
     this.#store = store;
     this.#query = query;
     this.#database = database;
@@ -66,7 +70,10 @@ export class Resetter {
         target.saved.get(name) !== since.saved.get(name) ||
         counter !== counterSince.get(name),
     );
-    const changed = await this.#differing(candidates, target, written);
+    const changed = await this.#withoutContinued(
+      await this.#differing(candidates, target, written),
+      target,
+    );
     const dropped = present?.tables.filter(({ name }) => !target.saved.has(name)) ?? [];
     for (const { name } of [...changed, ...dropped]) this.undone.add(name);
     const hasOnlyMore = (name: string): boolean =>
@@ -74,7 +81,12 @@ export class Resetter {
     const ownWrites = await this.#restoreRows(changed, target, hasOnlyMore);
 
     const counters = await this.#counters(candidates, tables);
-    const moved = tables.filter(({ name, counter }) => (counters.get(name) ?? counter) !== counter);
+    const moved = target.schema.tables.flatMap((table) => {
+      const actual = remade.has(table.name) ? table.counter : counters.get(table.name);
+      if (actual === undefined) return [];
+      const counter = this.#wantedCounter(table, actual, present?.tables);
+      return counter === actual ? [] : { ...table, counter };
+    });
     await ownDdl(query, moved.length, () => query.all(moved.map(setCounter)));
 
     const events = present ? await eventsIn(query, this.#database, target.schema) : now.events;
@@ -132,6 +144,28 @@ export class Resetter {
       counters.has(table.name) ? { ...table, counter: counters.get(table.name) } : table,
     );
     return [{ schema: { ...schema, tables }, saved, made }, now];
+  }
+
+  /** `replaced` are the tables from before any was made anew. */
+  #wantedCounter(
+    { name, counter }: Table,
+    actual: string,
+    replaced: readonly Table[] = [],
+  ): string {
+    const reached = this.#reached;
+    if (reached === undefined) return counter!;
+    raiseCounter(reached, name, actual);
+    raiseCounter(reached, name, replaced.find((each) => each.name === name)?.counter ?? actual);
+    return raiseCounter(reached, name, counter!);
+  }
+
+  async #withoutContinued(tables: Table[], { saved }: Snapshot): Promise<Table[]> {
+    if (this.#reached === undefined) return tables;
+    const others: Table[] = [];
+    for (const table of tables)
+      if (!(await isAdvancedSequence(this.#query, table, saved.get(table.name)!)))
+        others.push(table);
+    return others;
   }
 
   async #differing(

@@ -2,15 +2,18 @@
 import type { Difference } from '../../contracts/servers.js';
 import type { HookContext } from '../../index.js';
 import { hashOf } from '../../interpreters/system/files.js';
+import { remembered } from '../../interpreters/system/lazy.js';
 import { takeTemplate } from '../copies/template.js';
 import { nameIn, namedIn, wholeServerIsolator } from '../copies/whole-server.js';
 import type { SqlValues } from '../factory/address.js';
 import type { WholeServer } from '../factory/isolation.js';
+import type { Sequences } from '../factory/options.js';
 import { type Accounts, restoreAccounts, saveAccounts } from './accounts.js';
 import { enableStatistics, ownDdl, usersDatabases } from './activity.js';
 import type { Snapshot } from './build.js';
 import { logInOnce } from './client.js';
 import { endTransactions } from './clients.js';
+import type { Reached } from './counters.js';
 import { differencesIn } from './differences.js';
 import { LEAVE, mysqlInspector } from './inspection.js';
 import { adminLogin, asAdmin } from './isolation.js';
@@ -51,10 +54,15 @@ const emptyDatabase = (database: string): Snapshot => ({
 });
 
 /** Makes a database the current one, once no transaction is open in it. */
-async function enter(query: ServiceQuery, name: string, warn: Warn): Promise<Resetter> {
+async function enter(
+  query: ServiceQuery,
+  name: string,
+  warn: Warn,
+  reached?: Reached,
+): Promise<Resetter> {
   await endTransactions(query, name, warn);
   await query(`USE ${quoted(name)}`);
-  return new Resetter(query, name, `servicebox_saved_${hashOf(name)}`);
+  return new Resetter(query, name, reached, `servicebox_saved_${hashOf(name)}`);
 }
 
 /** `baselines` has the statistics of each database, from when it equalled `newest`. */
@@ -87,6 +95,7 @@ async function restore(
   dropped: ServerState | undefined,
   baselines: Map<string, Baseline>,
   warn: Warn,
+  reached: Map<string, Reached> | undefined,
 ): Promise<string[]> {
   const undone: string[] = [];
   const present = await usersDatabases(query);
@@ -97,7 +106,8 @@ async function restore(
   for (const [name, snapshot] of target.databases) {
     if (!present.includes(name)) await query(`CREATE DATABASE ${quoted(name)}`);
     const since = dropped?.databases.get(name) ?? snapshot;
-    const resetter = await enter(query, name, warn);
+    const counters = reached && remembered(reached, name, (): Reached => new Map());
+    const resetter = await enter(query, name, warn, counters);
     baselines.set(name, await resetter.restore(snapshot, since, baselines.get(name)));
     undone.push(...[...resetter.undone].map((table) => nameIn(name, query.database, table)));
   }
@@ -131,7 +141,10 @@ async function differences(
 }
 
 /** A copy starts from the shared server's files, which hold the saved rows. */
-export const wholeMysql = (rootPassword: string | undefined): WholeServer<Context, SqlValues> => ({
+export const wholeMysql = (
+  rootPassword: string | undefined,
+  sequences?: Sequences,
+): WholeServer<Context, SqlValues> => ({
   prepare: (context) =>
     takeTemplate(asAdmin(context, rootPassword), context.signal, async (query) => {
       await enableStatistics(query);
@@ -144,6 +157,7 @@ export const wholeMysql = (rootPassword: string | undefined): WholeServer<Contex
     }),
   open(context, warn) {
     const admin = asAdmin(context, rootPassword);
+    const reached = sequences === 'continue' ? new Map<string, Reached>() : undefined;
     // Statistics hold only for the connection that read them: another may reach a restarted server.
     const baselines = new WeakMap<ServiceQuery, Map<string, Baseline>>();
     const use = <A>(
@@ -178,7 +192,7 @@ export const wholeMysql = (rootPassword: string | undefined): WholeServer<Contex
         use(signal, async (query, known) => {
           // Accounts come first, as a view cannot be made without its definer.
           if (await restoreAccounts(query, target.accounts)) await logInOnce(context, signal);
-          return restore(query, target, dropped, known, warn);
+          return restore(query, target, dropped, known, warn, reached);
         }),
       inspect: (newest) =>
         inspectionOf(undefined, ({ signal }) =>

@@ -2,6 +2,7 @@ import { type Check, ready } from '../../index.js';
 import { type SqlValues, sqlValues } from '../factory/address.js';
 import { checkedDatabase, numberIn, variable } from '../factory/container-settings.js';
 import type { ServerDefinition } from '../factory/definition.js';
+import type { Sequences } from '../factory/options.js';
 import { authorityOf } from './certificates.js';
 import { PROBE_NAME, startupMessage } from './client.js';
 import { existingPostgres } from './existing.js';
@@ -17,6 +18,7 @@ interface Settings {
   readonly password: string | undefined;
   readonly database: string;
   readonly tls?: boolean | undefined;
+  readonly sequences?: Sequences | undefined;
   /** For a container that may listen on another port than the usual one. */
   readonly port?: number;
 }
@@ -77,15 +79,15 @@ export const postgresServer: ServerDefinition<Settings, PostgresValues> = {
     return { settings: { user, password, database, port }, port };
   },
 
-  offer: ({ user, password, database, tls, port }) => ({
+  offer: ({ user, password, database, tls, port, sequences }) => ({
     state: 'files',
     ready: (name) => [takesLogins(name, user, database)],
     provides: (endpoint, secret) => ({
       ...sqlValues('postgres', endpoint, { user, password: password ?? secret }, database),
       ...(tls && { ca: authorityOf(tlsSeed(secret, password)) }),
     }),
-    isolate: postgresIsolation(database),
-    whole: wholePostgres,
+    isolate: postgresIsolation(database, sequences),
+    whole: wholePostgres(sequences),
     tuning: TUNING,
     local: (_, usualImage) =>
       localPostgres({ user, password: password || undefined, database }, usualImage, tls),

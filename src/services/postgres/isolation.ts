@@ -3,6 +3,7 @@ import type { HookContext, Isolation } from '../../index.js';
 import { remembered } from '../../interpreters/system/lazy.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
+import type { Sequences } from '../factory/options.js';
 import { poolOf } from '../protocol/session.js';
 import { connect } from './client.js';
 import { templateName } from './databases.js';
@@ -18,7 +19,10 @@ import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
 type Context = HookContext<unknown> & SqlValues;
 
 /** Copies are clones of a template that nobody can connect to, so nobody can block a clone. */
-export const postgresIsolation = (named: string): Isolation<Context, SqlValues> => ({
+export const postgresIsolation = (
+  named: string,
+  sequences?: Sequences,
+): Isolation<Context, SqlValues> => ({
   ahead: true,
   prepare: makeTemplate,
   open(values, warn) {
@@ -39,7 +43,7 @@ export const postgresIsolation = (named: string): Isolation<Context, SqlValues> 
     const clonedAt = new Map<string, string>();
     const resetterFor = (id: string): Resetter =>
       remembered(resetters, id, () =>
-        resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn),
+        resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn, sequences),
       );
     const hook =
       (action: Action) =>

@@ -1,7 +1,7 @@
 import { THE_SECRET } from '../../algebra/secret.js';
 import { serverFrom } from '../factory/definition.js';
 import * as is from '../factory/option-rules.js';
-import type { SqlOptions } from '../factory/options.js';
+import { sequencesRule, type SqlOptions } from '../factory/options.js';
 import { readyMade } from '../factory/ready-made.js';
 import { migrationsRule } from '../migrations/migrations.js';
 import { serverIdentityOf } from './certificates.js';
@@ -57,6 +57,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, PostgresValues
     database: is.all(is.databaseName, is.never(/^(template[01]$|servicebox_)/, 'is reserved')),
     args: is.args,
     migrations: migrationsRule,
+    sequences: sequencesRule,
     tls: is.flag,
     durable: is.flag,
   },
@@ -76,9 +77,15 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, PostgresValues
     args = [],
     durable,
     migrations,
+    sequences,
     tls,
   }) => ({
-    ...serverFrom(postgresServer, { user, password, database, tls }, 'postgres', migrations),
+    ...serverFrom(
+      postgresServer,
+      { user, password, database, tls, sequences },
+      'postgres',
+      migrations,
+    ),
     command: [...(tls ? TLS_COMMAND : ['postgres']), ...(durable ? [] : FAST_FLAGS), ...args],
     files: tls
       ? ({ alias, published }, secret) => {

@@ -2,14 +2,14 @@
 import { randomBytes } from 'node:crypto';
 import type { Asking } from '../../contracts/servers.js';
 import { sleep } from '../../interpreters/system/clock.js';
+import { LOG_LIMIT } from '../../interpreters/system/text.js';
 import type { SqlValues } from '../factory/address.js';
 import { inDatabaseOnce, type PostgresClient } from './client.js';
 
 /** The default, with each session's database and application. */
 export const LOG_PREFIX = '%m [%p] %q%d/%a ';
 
-const ENTRY =
-  /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}) \S+ \[\d+\] (.*?)\/(.*?) ([A-Z]+): {2}(.*(?:\n\t.*)*)/gm;
+const HEAD = /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}) \S+ \[\d+\] (.*?)\/(.*?) ([A-Z]+): {2}/;
 
 interface Entry {
   readonly time: string;
@@ -21,13 +21,12 @@ interface Entry {
 
 /** The entries of a log. A line that starts with a tab belongs to the one before it. */
 export const entriesIn = (log: string): Entry[] =>
-  [...log.matchAll(ENTRY)].map(([, time, database, application, level, text]) => ({
-    time: time!,
-    database: database!,
-    application: application!,
-    level: level!,
-    text: text!.replaceAll('\n\t', '\n'),
-  }));
+  log.split(/\n(?!\t)/).flatMap((entry) => {
+    const [head, time, database, application, level] = HEAD.exec(entry) ?? [];
+    if (head === undefined) return [];
+    const text = entry.slice(head.length).replaceAll('\n\t', '\n');
+    return { time: time!, database: database!, application: application!, level: level!, text };
+  });
 
 /** A server, and which of its databases make up the copy. */
 export interface Scope {
@@ -55,20 +54,25 @@ async function mark(client: PostgresClient): Promise<string> {
   return text;
 }
 
-/** Reads the log up to a mark, and from the last entry that is early enough. An engine passes lines on after a moment. */
+/**
+ * Reads the log up to a mark, and from the last entry that is early enough. `isWhole` says that there is
+ * such an entry. An engine passes lines on after a moment.
+ */
 async function readUpTo(
   end: string,
   isEarly: (entry: Entry) => boolean,
   { readLog, signal }: Asking,
-): Promise<Entry[]> {
-  for (let [lines, known] = [200, 0]; ;) {
-    const entries = entriesIn(await readLog!(lines));
+): Promise<{ entries: Entry[]; isWhole: boolean }> {
+  let knownLength = 0;
+  for (let lines = 200; ; lines = Math.min(4 * lines, 1e6)) {
+    const log = await readLog!(lines);
+    const entries = entriesIn(log);
     const last = entries.findIndex(({ text }) => text === end);
     const first = entries.slice(0, last).map(isEarly).lastIndexOf(true);
-    if (last >= 0 && (first >= 0 || entries.length === known))
-      return entries.slice(first + 1, last);
+    if (last >= 0 && (first >= 0 || log.length <= knownLength))
+      return { entries: entries.slice(first + 1, last), isWhole: first >= 0 };
     if (last < 0) await sleep(5, signal);
-    [lines, known] = [Math.min(4 * lines, 1e6), entries.length];
+    knownLength = log.length;
   }
 }
 
@@ -83,7 +87,7 @@ export async function loggedErrors(
     if ((await client.query(IS_READABLE)).length === 0) return [];
     const [since] = await client.query(`SELECT to_char((now() - interval '${ago().toFixed(3)} ms')
       AT TIME ZONE current_setting('log_timezone'), 'YYYY-MM-DD HH24:MI:SS.MS')`);
-    const entries = await readUpTo(await mark(client), ({ time }) => time < since![0]!, asking);
+    const { entries } = await readUpTo(await mark(client), ({ time }) => time < since![0]!, asking);
     return entries
       .filter((each) => isOfCopy(scope, each) && /^(ERROR|FATAL|STATEMENT)$/.test(each.level))
       .map(({ level, text }) => `${level}: ${withoutValues(level, text).replace(/\s+/g, ' ')}`);
@@ -94,17 +98,23 @@ export async function loggedErrors(
 const withoutValues = (level: string, text: string): string =>
   level === 'STATEMENT' ? text.replace(/'[^']*(?:''[^']*)*'/g, "'…'") : text;
 
+/** What a recording sets. The values of parameters would only fill the log. */
+const RECORDING = { log_statement: 'all', log_parameter_max_length: '0' };
+
 /** How many recordings each server has, by its address. The setting holds for all its sessions. */
 const recordings = new Map<string, { count: number; change: Promise<unknown> }>();
 
 function countRecording(scope: Scope, step: 1 | -1, asking: Asking): Promise<unknown> {
   const address = `${scope.values.host}:${scope.values.port}`;
   const { count, change } = recordings.get(address) ?? { count: 0, change: Promise.resolve() };
-  const setting = step > 0 ? `SET log_statement = 'all'` : 'RESET log_statement';
   const apply = (): Promise<unknown> =>
-    once(scope, asking, (client) =>
-      client.query(`ALTER SYSTEM ${setting}`).then(() => client.query('SELECT pg_reload_conf()')),
-    );
+    once(scope, asking, async (client) => {
+      for (const [name, value] of Object.entries(RECORDING))
+        await client.query(
+          `ALTER SYSTEM ${step > 0 ? `SET ${name} = '${value}'` : `RESET ${name}`}`,
+        );
+      await client.query('SELECT pg_reload_conf()');
+    });
   const next = Math.min(count, count + step) === 0 ? change.then(apply, apply) : change;
   recordings.set(address, { count: count + step, change: next });
   return next;
@@ -139,7 +149,11 @@ export async function recordStatements(
   }
   return async (ending) => {
     const end = await once(scope, ending, mark).finally(() => countRecording(scope, -1, ending));
-    const entries = await readUpTo(end, ({ text }) => text === start, ending);
+    const { entries, isWhole } = await readUpTo(end, ({ text }) => text === start, ending);
+    if (!isWhole)
+      throw new Error(
+        `The server logged more than can be read back, which is at most ${LOG_LIMIT >> 20} MB. Record less at a time.`,
+      );
     return entries
       .filter((each) => each.level === 'LOG' && isOfCopy(scope, each))
       .flatMap(

@@ -40,7 +40,7 @@ export type Request =
   | { readonly checkWrites: true }
   /** Asks for each value that a variable has had in any process of the run. */
   | { readonly valuesOf: string }
-  | { readonly explain: true }
+  | { readonly explain: true; readonly secrets: readonly string[] }
   | { readonly watch: Watched; readonly service: string }
   | { readonly endWatch: number }
   | { readonly stop: Question }

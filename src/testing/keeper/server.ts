@@ -95,7 +95,7 @@ export function serveWorkers(
       if ('valuesOf' in request) return { values: (await services()).valuesOf(request.valuesOf) };
       if ('explain' in request) {
         hasFailure = true;
-        return { explanation: (await lease?.explain()) ?? '' };
+        return { explanation: (await lease?.explain(request.secrets)) ?? '' };
       }
       if ('watch' in request)
         return {

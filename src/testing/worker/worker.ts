@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { secretValuesIn } from '../../algebra/secret-names.js';
 import { enterFence } from '../../fence/fence.js';
 import { setVariables } from '../../fence/pin.js';
 import type { Contact, Granted, Terms } from '../keeper/protocol.js';
@@ -97,7 +98,7 @@ export async function joinKeeper(
       granted.canStray ? connection.ask({ checkWrites: true }).then(() => {}) : undefined,
     imported,
     explain: (error) =>
-      connection.ask({ explain: true }).then(
+      connection.ask({ explain: true, secrets: secretValuesIn(process.env) }).then(
         ({ explanation }) => addToError(error, explanation),
         () => {},
       ),

@@ -17,6 +17,7 @@ DECLARE
   one ${RELATIONS};
   rel_pages bigint[];
   found_rows record;
+  nulls text;
 BEGIN
   IF files IS NULL OR written && '{pg_class, pg_attribute}'::regclass[]::oid[] THEN
     SELECT jsonb_agg(pg_temp.to_load(r, NULL)) INTO needed FROM ${RELATIONS} r
@@ -52,11 +53,16 @@ BEGIN
     IF definition IS NULL AND one.file = pg_relation_filenode(target) THEN
       SELECT *, false AS whole INTO found_rows FROM pg_temp.compare_pages(target, pg_temp.source(target, 'table', NULL), rel_pages);
     END IF;
+    -- SQL's null and JSON's are written alike, so white space after the row tells them apart.
+    SELECT string_agg(format(' || chr(CASE num_nulls(t.%I) WHEN 1 THEN 9 ELSE 32 END)', attname), '' ORDER BY attnum)
+      INTO nulls FROM pg_attribute JOIN pg_type y ON y.oid = atttypid
+      WHERE attrelid = target AND typoutput IN ('json_out'::regproc, 'jsonb_out'::regproc);
     PERFORM set_config('search_path', 'pg_catalog, ' || current_setting('servicebox.app_path'), true);
-    EXECUTE format('SELECT to_json(ARRAY(SELECT row_to_json(t.*)::text FROM ONLY %s t WHERE %s)),
-        to_json(ARRAY(SELECT row_to_json(data::%s)::text FROM ${ROWS} WHERE id = ANY ($2) ORDER BY id))',
+    EXECUTE format('SELECT to_json(ARRAY(SELECT row_to_json(t.*)::text %4$s FROM ONLY %1$s t WHERE %2$s)),
+        to_json(ARRAY(SELECT row_to_json(t.*)::text %4$s FROM ${ROWS} r, unnest(ARRAY[r.data::%3$s]) t
+          WHERE r.id = ANY ($2) ORDER BY r.id))',
       target::regclass, CASE WHEN found_rows.whole THEN 'true' ELSE 't.ctid = ANY ($1)' END,
-      (SELECT reltype::regtype FROM pg_class WHERE oid = target))
+      (SELECT reltype::regtype FROM pg_class WHERE oid = target), nulls)
     INTO added, removed USING found_rows.extra, found_rows.missing;
     PERFORM set_config('search_path', 'pg_catalog', true);
     RETURN NEXT;

@@ -35,6 +35,7 @@ export const CREATE_LEDGER = `
       pages bigint, loaded_pages bigint[] NOT NULL DEFAULT '{}',
       origin jsonb, -- Its original files, where they can be copied.
       redefined int, -- The first checkpoint to which those files do not fit.
+      reached bigint, -- The furthest value of a sequence that continues.
       born int NOT NULL DEFAULT 0);
     CREATE INDEX ON ${RELATIONS} (rel) WHERE unlogged;
     CREATE INDEX ON ${RELATIONS} (born) WHERE born > 0;

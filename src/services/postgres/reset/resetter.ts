@@ -1,5 +1,6 @@
 import type { Difference } from '../../../contracts/servers.js';
 import type { SqlValues } from '../../factory/address.js';
+import type { Sequences } from '../../factory/options.js';
 import { hasCode, session } from '../../protocol/session.js';
 import { literal, logIn, type PostgresClient, requireSuperuser } from '../client.js';
 import { type Baseline, runOwnDdl } from './baseline.js';
@@ -65,12 +66,14 @@ export function resetterOf(
   clonedAt: string | undefined,
   baseline: Baseline,
   warn: (message: string) => void,
+  sequences: Sequences = 'reset',
 ): Resetter {
   let firstPosition = clonedAt;
   const own = session<CopyConnection>(values, async (wire) => {
     const client = await logIn(wire, values, database);
     if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
     await requireSuperuser(client, 'A reset');
+    await client.query(`SET servicebox.sequences = ${literal(sequences)}`);
     const parts = [
       CREATE_LEDGER,
       DESCRIBE,

@@ -47,21 +47,29 @@ CREATE FUNCTION pg_temp.expected(target oid) RETURNS bigint SET enable_sort = of
     ORDER BY place LIMIT ${SMALL + 1}) counted);
 END $$;
 
+-- Whether someone may be reading this database's changes through logical decoding.
+CREATE FUNCTION pg_temp.is_decoded() RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT current_setting('wal_level') = 'logical'
+    AND EXISTS (SELECT FROM pg_replication_slots WHERE database = current_database())
+$$;
+
 -- Makes a relation a plain table without triggers, rules or checks, until rearm is called.
+-- Logical decoding passes over the rows of a table that is marked as a rewrite's.
 CREATE FUNCTION pg_temp.disarm(target oid) RETURNS pg_class LANGUAGE plpgsql AS $$
 DECLARE
   was pg_class;
 BEGIN
   SELECT * INTO STRICT was FROM pg_class WHERE oid = target;
   UPDATE pg_class SET relkind = 'r', relhastriggers = false, relhasrules = false, relchecks = 0,
-    relispopulated = true, relreplident = 'f' WHERE oid = target;
+    relispopulated = true, relreplident = 'f', relrewrite = CASE WHEN pg_temp.is_decoded() THEN oid ELSE 0 END
+    WHERE oid = target;
   RETURN was;
 END $$;
 
 CREATE FUNCTION pg_temp.rearm(was pg_class) RETURNS void LANGUAGE sql AS $$
   UPDATE pg_class SET relkind = was.relkind, relhastriggers = was.relhastriggers,
     relhasrules = was.relhasrules, relchecks = was.relchecks, relispopulated = was.relispopulated,
-    relreplident = was.relreplident WHERE oid = was.oid
+    relreplident = was.relreplident, relrewrite = was.relrewrite WHERE oid = was.oid
 $$;
 
 -- Inserts the saved rows, these or all, and says whether they came to lie in their order.
@@ -108,6 +116,7 @@ END $$;
 
 -- Dead rows leave gaps, in which a later test's rows would lie out of order. So a small table gets new
 -- files once it is worn, or at any change if its wear is unknown. Says whether the table had changed.
+-- Logical decoding would show that as a TRUNCATE, so there a table keeps its files.
 CREATE FUNCTION pg_temp.restore_table(target oid, pages bigint[], worn boolean) RETURNS boolean
 ${BY_INDEX} AS $$
 DECLARE
@@ -118,8 +127,9 @@ DECLARE
   was pg_class;
   in_order boolean := true;
   deleted bigint;
+  keeps_files boolean := pg_temp.is_decoded();
 BEGIN
-  IF worn AND expected <= ${SMALL} THEN
+  IF worn AND NOT keeps_files AND expected <= ${SMALL} THEN
     PERFORM pg_temp.rebuild_table(target);
     RETURN true;
   END IF;
@@ -128,12 +138,13 @@ BEGIN
       pg_temp.source(target, 'table', NULL), CASE WHEN expected > ${SMALL} THEN pages END);
     IF extra IS NULL AND missing IS NULL THEN RETURN false; END IF;
     whole := missing IS NOT NULL AND expected <= ${SMALL};
-    IF worn IS NULL AND expected <= ${SMALL} OR whole AND (expected > ${FEW} OR pg_relation_size(target) > 8192) THEN
+    IF NOT keeps_files AND (worn IS NULL AND expected <= ${SMALL}
+      OR whole AND (expected > ${FEW} OR pg_relation_size(target) > 8192)) THEN
       PERFORM pg_temp.rebuild_table(target);
       RETURN true;
     END IF;
   END IF;
-  IF EXISTS (SELECT FROM pg_class c WHERE oid = target AND (relhasrules
+  IF keeps_files OR EXISTS (SELECT FROM pg_class c WHERE oid = target AND (relhasrules
     OR relchecks > 0 AND missing IS NOT NULL OR EXISTS (SELECT FROM pg_publication)
     OR relhastriggers AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgenabled IN ('A', 'R'))))
   THEN
@@ -146,14 +157,34 @@ BEGIN
     in_order := pg_temp.put_back(target, CASE WHEN NOT whole THEN missing END);
   END IF;
   IF was.oid IS NOT NULL THEN PERFORM pg_temp.rearm(was); END IF;
-  IF whole AND NOT in_order THEN PERFORM pg_temp.rebuild_table(target); END IF;
+  IF whole AND NOT in_order AND NOT keeps_files THEN PERFORM pg_temp.rebuild_table(target); END IF;
   RETURN deleted > 0 OR missing IS NOT NULL;
 END $$;
 
--- Puts a sequence back. After setval, the server logs the next use of the sequence.
+-- Notes the furthest value that a sequence has given, and returns that if it is beyond the saved one.
+CREATE FUNCTION pg_temp.note_reached(target oid) RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+  bounds pg_sequence := (SELECT s FROM pg_sequence s WHERE seqrelid = target);
+  saved bigint := (SELECT (data::text[])[1]::bigint FROM ${ROWS} WHERE rel = target AND died IS NULL);
+  present bigint;
+  furthest bigint;
+BEGIN
+  BEGIN
+    present := pg_sequence_last_value(target);
+  EXCEPTION WHEN undefined_file OR data_corrupted THEN NULL; -- It had been dropped.
+  END;
+  SELECT CASE WHEN bounds.seqincrement > 0 THEN max(n) FILTER (WHERE n >= saved) ELSE min(n) FILTER (WHERE n <= saved) END
+    INTO furthest FROM ${RELATIONS}, unnest(ARRAY[reached, present]) n
+    WHERE rel = target AND n BETWEEN bounds.seqmin AND bounds.seqmax;
+  UPDATE ${RELATIONS} SET reached = furthest WHERE rel = target;
+  RETURN furthest;
+END $$;
+
+-- Puts a sequence back, or has it go on. After setval, the server logs the next use of the sequence.
 CREATE FUNCTION pg_temp.restore_sequence(target oid, rebuild boolean) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   scrap oid;
+  furthest bigint := CASE WHEN current_setting('servicebox.sequences') = 'continue' THEN pg_temp.note_reached(target) END;
 BEGIN
   -- A new file also makes every session forget the numbers that it has cached.
   IF rebuild OR (SELECT seqcache > 1 FROM pg_sequence WHERE seqrelid = target) THEN
@@ -167,7 +198,7 @@ BEGIN
     UPDATE ${RELATIONS} SET file = pg_relation_filenode(rel),
       unlogged = (SELECT relpersistence = 'u' FROM pg_class WHERE oid = target) WHERE rel = target;
   END IF;
-  PERFORM setval(target, (data::text[])[1]::bigint, (data::text[])[2]::boolean)
+  PERFORM setval(target, coalesce(furthest, (data::text[])[1]::bigint), furthest IS NOT NULL OR (data::text[])[2]::boolean)
     FROM ${ROWS} WHERE rel = target AND died IS NULL;
 END $$;
 

@@ -115,7 +115,8 @@ BEGIN
     ELSIF one.origin IS NOT NULL AND pg_temp.wants_files(one, rel_pages) THEN
       PERFORM pg_temp.restore_files(one);
     -- Dead rows would pile up faster than autovacuum comes by.
-    ELSIF one.rel = ANY (reshaped) OR rel_pages IS NULL AND pg_relation_size(one.rel) > 2 * one.bytes + 65536 THEN
+    ELSIF one.rel = ANY (reshaped) OR rel_pages IS NULL AND pg_relation_size(one.rel) > 2 * one.bytes + 65536
+      AND NOT pg_temp.is_decoded() THEN
       PERFORM pg_temp.rebuild_table(one.rel);
     ELSIF NOT pg_temp.restore_table(one.rel, rel_pages, CASE WHEN NOT one.unlogged THEN one.file = ANY (worn) END) THEN
       CONTINUE;

@@ -10,6 +10,7 @@ import {
 } from '../../copies/whole-server.js';
 import type { SqlValues } from '../../factory/address.js';
 import type { WholeServer } from '../../factory/isolation.js';
+import type { Sequences } from '../../factory/options.js';
 import { connect, inDatabaseOnce, type PostgresClient } from '../client.js';
 import { clone, copyProperties, oidOf } from '../databases.js';
 import { postgresInspection } from '../inspection.js';
@@ -28,7 +29,11 @@ const WATCH_INTERVAL = 250;
 const WANTS_DATABASE = `SELECT FROM pg_stat_activity WHERE state = 'active' AND application_name <> 'servicebox'
   AND query ~* '(create|drop|alter)\\s+database' AND query_start < now() - interval '100 ms' AND backend_type = 'client backend'`;
 
-function statesOf(context: Context, warn: (message: string) => void): ServerStates<ServerState> {
+function statesOf(
+  context: Context,
+  warn: (message: string) => void,
+  sequences?: Sequences,
+): ServerStates<ServerState> {
   let admin = connect(context);
   const isPristine = pristineTest(context);
   /** The databases that come from a baseline, by their ids. `since` is where the log stood at their making. */
@@ -56,7 +61,7 @@ function statesOf(context: Context, warn: (message: string) => void): ServerStat
     const own = live.get(oid)!;
     if (own.resetter === undefined) {
       const baseline = baselineOf(context, own.baseline);
-      const resetter = resetterOf(context, name, own.since, baseline, warn);
+      const resetter = resetterOf(context, name, own.since, baseline, warn, sequences);
       own.resetter = { ...resetter, close: () => (resetter.close(), baseline.close()) };
     }
     return own.resetter;
@@ -203,8 +208,8 @@ function statesOf(context: Context, warn: (message: string) => void): ServerStat
 }
 
 /** A copy starts from the shared server's files, which hold the baselines. */
-export const wholePostgres: WholeServer<Context, SqlValues> = {
+export const wholePostgres = (sequences?: Sequences): WholeServer<Context, SqlValues> => ({
   isPreferred: true,
   prepare,
-  open: (context, warn) => wholeServerIsolator(statesOf(context, warn)),
-};
+  open: (context, warn) => wholeServerIsolator(statesOf(context, warn, sequences)),
+});
