@@ -6,6 +6,8 @@ import type { HookContext, Isolation, Isolator } from './hooks.js';
 export interface ServerCopies<Context = HookContext, Provided = object, State = unknown> {
   /** False where only the plugins take a server, and only if they can. */
   readonly isRequired: boolean;
+  /** True where there are no databases to fall back on. A service that cannot run twice is then shared. */
+  readonly isOnlyKind?: boolean;
   /**
    * Reads the state after `init` from the shared server, for a server whose copies start empty. Without
    * this they start from its files. `undefined`: the state was not stored, so each copy runs `init`.

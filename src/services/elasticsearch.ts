@@ -1,4 +1,6 @@
 import { ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { searchContents } from './contents/search.js';
 import { type Address, type MaybeLogin, addressOf, loginOf } from './factory/address.js';
 import type { Durable } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
@@ -49,6 +51,7 @@ export const elasticsearch = readyMade<
       },
       data: ['/usr/share/elasticsearch/data'],
       state: durable ? 'files' : 'memory',
+      contents: copiedByContents(searchContents),
       ready: [
         ready.http('http', {
           path: '/_cluster/health?wait_for_status=yellow&timeout=1s',

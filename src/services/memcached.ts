@@ -1,4 +1,6 @@
 import { ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { memcachedContents } from './contents/memcached.js';
 import { type Address, addressOf, hostAndPort } from './factory/address.js';
 import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
@@ -24,6 +26,7 @@ export const memcached = readyMade<'memcached', { memcached: 11211 }, Values, Fl
   server: ({ args }) => ({
     command: args,
     state: 'memory',
+    contents: copiedByContents(memcachedContents),
     ready: [ready.tcp('memcached', { send: 'version\r\n', expect: /^VERSION / })],
     provides: (ports) => ({
       ...addressOf('memcached', ports.memcached),

@@ -1,4 +1,6 @@
 import { ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { mockserverContents } from './contents/mockserver.js';
 import { type Address, addressOf } from './factory/address.js';
 import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
@@ -42,6 +44,7 @@ export const mockserver = readyMade<'mockserver', { http: 1080 }, Values, Mockse
     },
     files: expectations && [{ to: EXPECTATIONS, content: JSON.stringify(expectations) }],
     state: 'memory',
+    contents: copiedByContents(mockserverContents),
     ready: [
       ready.http('http', { method: 'PUT', path: '/mockserver/status', status: 200 }),
       // 503 until the expectations are loaded. Version 5 lacks this path.

@@ -1,5 +1,7 @@
 import { createHash, pbkdf2Sync } from 'node:crypto';
 import { ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { mosquittoContents } from './contents/mosquitto.js';
 import {
   type Address,
   type Login,
@@ -65,6 +67,7 @@ export const mosquitto = readyMade<'mosquitto', { mqtt: 1883 }, Values, Mosquitt
       ],
       data: ['/mosquitto/data', '/mosquitto/log'],
       state: durable ? 'files' : 'memory',
+      contents: copiedByContents(mosquittoContents),
       ready: [
         ready.tcp('mqtt', {
           send: connectPacket(account),

@@ -1,4 +1,6 @@
 import { ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { natsContents } from './contents/nats.js';
 import { type Address, type MaybeLogin, addressOf, loginOf } from './factory/address.js';
 import type { Durable, Flags, OptionalLogin } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
@@ -53,6 +55,7 @@ export const nats = readyMade<'nats', Ports, Values, NatsOptions>({
       files: open ? [] : [{ to: CONFIG, content: config }],
       data: ['/data'],
       state: durable ? 'files' : 'memory',
+      contents: copiedByContents(natsContents),
       ready: [ready.tcp('nats', { expect: /^INFO \{/ })],
       provides: (ports) => ({
         ...addressOf('nats', ports.nats, login),

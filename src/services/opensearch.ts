@@ -1,4 +1,6 @@
 import { ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { searchContents } from './contents/search.js';
 import { type Address, addressOf } from './factory/address.js';
 import * as is from './factory/option-rules.js';
 import type { Durable } from './factory/options.js';
@@ -36,6 +38,7 @@ export const opensearch = readyMade<'opensearch', { http: 9200 }, Address, Durab
     },
     data: [MEMORY_FOLDER, '/usr/share/opensearch/data'],
     state: durable ? 'files' : 'memory',
+    contents: copiedByContents(searchContents),
     ready: [
       ready.http('http', {
         path: '/_cluster/health?wait_for_status=yellow&timeout=1s',

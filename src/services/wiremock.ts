@@ -1,4 +1,6 @@
 import { type Path, ready } from '../index.js';
+import { copiedByContents } from './contents/contents.js';
+import { wiremockContents } from './contents/wiremock.js';
 import { type Address, addressOf } from './factory/address.js';
 import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
@@ -46,6 +48,7 @@ export const wiremock = readyMade<'wiremock', { http: 8080 }, Values, WiremockOp
           ]),
     ],
     state: 'memory',
+    contents: copiedByContents(wiremockContents),
     ready: [ready.http('http', { path: '/__admin/health', status: 200 })],
     provides: ({ http }) => ({
       ...addressOf('http', http),

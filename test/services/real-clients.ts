@@ -1,13 +1,11 @@
 import { promisify } from 'node:util';
-import { connect as connectNats } from '@nats-io/transport-node';
 import amqplib from 'amqplib';
-import memjs from 'memjs';
-import mqtt from 'mqtt';
 import zookeeperClient from 'node-zookeeper-client';
 import { createClient } from 'redis';
 import type { Spec } from 'servicebox';
 import { expect } from 'vitest';
 import * as services from '../../src/services/index.js';
+import { contentTests } from './contents.js';
 import { AWKWARD, mysqlRows, postgresRows, serves, textAt } from './support.js';
 
 const fixture = (name: string) => new URL(`fixtures/${name}`, import.meta.url);
@@ -63,36 +61,7 @@ export function realClientTests() {
     await connection.close();
   });
 
-  serves('nats', services.nats(login), async ({ host, port, user, password, monitorUrl }) => {
-    const servers = `${host}:${port}`;
-    const client = await connectNats({ servers, user, pass: password });
-    await client.request('$JS.API.STREAM.CREATE.orders', '{"name":"orders"}', { timeout: 30_000 });
-    const receipt = await client.request('orders', 'one', { timeout: 30_000 });
-    expect(receipt.json()).toMatchObject({ stream: 'orders', seq: 1 });
-    await client.close();
-    expect(await textAt(`${monitorUrl}/healthz`)).toContain('ok');
-    await expect(connectNats({ servers })).rejects.toThrow(/authorization/i);
-  });
-
-  serves('mosquitto', services.mosquitto(login), async ({ url, host, port }) => {
-    const client = await mqtt.connectAsync(url, { reconnectPeriod: 0 });
-    const received = new Promise((resolve) =>
-      client.on('message', (_, body) => resolve(`${body}`)),
-    );
-    await client.subscribeAsync('orders');
-    await client.publishAsync('orders', 'one');
-    expect(await received).toBe('one');
-    await client.endAsync();
-    const stranger = mqtt.connectAsync(`mqtt://${host}:${port}`, { reconnectPeriod: 0 });
-    await expect(stranger).rejects.toThrow(/not authorized/i);
-  });
-
-  serves('memcached', services.memcached({ args: ['-m', 32] }), async ({ address }) => {
-    const client = memjs.Client.create(address, { retries: 1, timeout: 30, conntimeout: 30 });
-    await client.set('greeting', 'hello', {});
-    expect(`${(await client.get('greeting')).value}`).toBe('hello');
-    client.close();
-  });
+  contentTests(login);
 
   serves('zookeeper', services.zookeeper(), async ({ address }) => {
     const client = zookeeperClient.createClient(address);
@@ -109,20 +78,5 @@ export function realClientTests() {
   });
   serves('nginx', proxy, async ({ url }) => {
     expect(await textAt(`${url}/hello.txt`)).toBe('hello from a file\n');
-  });
-
-  const stubs = [{ request: { url: '/hello' }, response: { body: 'hello' } }];
-  const stubbed = services.wiremock({ stubs, root: fixture('wiremock') });
-  serves('wiremock', stubbed, async ({ url, adminUrl }) => {
-    expect(await textAt(`${url}/hello`)).toBe('hello');
-    expect(await textAt(`${url}/file`)).toBe('body from a file\n');
-    expect(JSON.parse(await textAt(`${adminUrl}/requests`)).requests).toHaveLength(2);
-  });
-
-  const expectations = [{ httpRequest: { path: '/hello' }, httpResponse: { body: 'hello' } }];
-  serves('mockserver', services.mockserver({ expectations }), async ({ url, adminUrl }) => {
-    expect(await textAt(`${url}/hello`)).toBe('hello');
-    const requests = await textAt(`${adminUrl}/retrieve?type=REQUESTS`, { method: 'PUT' });
-    expect(JSON.parse(requests)).toMatchObject([{ path: '/hello' }]);
   });
 }

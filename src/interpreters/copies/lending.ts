@@ -80,7 +80,9 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
     async renewTemplates(all) {
       const { roles, shelves, strays } = await planned();
       await Promise.all(shelves.map((shelf) => shelf.clear()));
-      const copied = instances.filter(({ node }) => node.definition.isolate);
+      const copied = instances.filter(
+        ({ node }) => roles.has(node.name) && roles.get(node.name) !== 'follower',
+      );
       await allSettled(copied.map((each) => renew(each, roles, all)));
       strays.begin();
     },

@@ -51,6 +51,10 @@ const nodesOf = ({ instances }: Originals): Node[] =>
 export function takesServer(originals: Originals, node: Node, byPlugin: boolean): boolean {
   const { name: service, definition } = node;
   const copies = definition.isolate?.servers;
+  if (copies?.isOnlyKind && !byPlugin) {
+    const hint = "Give it isolate: 'server', or use forEach for a fresh service in every test.";
+    throw failure('INVALID_SPEC', `Service "${service}" cannot be isolated.`, { service, hint });
+  }
   if (copies === undefined || !(copies.isRequired || byPlugin)) return false;
   const obstacle = obstacleToSecond(nodesOf(originals), originals.engine, node, 'server');
   if (obstacle === undefined) return copies.isRequired || originals.engine.kind !== 'memory';
@@ -58,11 +62,19 @@ export function takesServer(originals: Originals, node: Node, byPlugin: boolean)
     const reason = `Service "${service}": isolate: 'server' cannot be given, as ${obstacle}.`;
     throw failure('INVALID_SPEC', reason, { service });
   }
+  if (copies.isOnlyKind) return false;
   originals.log.warn(
     { service },
     `Each worker gets a database and not a server, as ${obstacle}. isolate: 'database' says so on purpose.`,
   );
   return false;
+}
+
+/** The kind of copy that a worker gets of a service, if any. */
+function ownRole(originals: Originals, node: Node): Role | undefined {
+  const { isolate } = node.definition;
+  if (takesServer(originals, node, true)) return 'server';
+  return isolate && !isolate.servers?.isOnlyKind ? 'database' : undefined;
 }
 
 /** These values are the same for every database of a server. */
@@ -123,7 +135,7 @@ export async function groupsOf(originals: Originals): Promise<Group[]> {
     const { name: service, definition } = node;
     if (definition.kind === 'job') continue;
     const warn = (message: string): void => originals.log.warn({ service }, message);
-    const own = definition.isolate && (takesServer(originals, node, true) ? 'server' : 'database');
+    const own = ownRole(originals, node);
     const copied =
       own === 'database' ? [] : usedBy(originals, node).filter((name) => roles.has(name));
     const keepsNames =

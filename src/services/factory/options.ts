@@ -44,7 +44,8 @@ export interface ServiceOptions<Name, Dependency extends Spec, Added, Own, Provi
   readonly readyTimeout?: number;
   /**
    * What a private copy is: a `database` on the shared server, or a `server` of its own. `false` makes
-   * none. Default: a database where the service has them. The plugins take a server for Redis, Valkey and MongoDB.
+   * none. Default: a database where the service has them. The plugins take a server for most services that
+   * can be reset as a whole.
    */
   readonly isolate?: boolean | 'database' | 'server';
 }
