@@ -97,7 +97,9 @@ function natsTest(login) {
       const client = await connectNats({ servers: `${host}:${port}`, user, pass: password });
       async function ask(subject: string, body: unknown = '') {
         const text = typeof body === 'string' ? body : JSON.stringify(body);
-        const answer = (await client.request(subject, text, { timeout: 30_000 })).json<any>();
+        const answer = (await client.request(subject, text, { timeout: 30_000 })).json<{
+          error?: object;
+        }>();
         expect(answer.error).toBeUndefined();
         return answer;
       }

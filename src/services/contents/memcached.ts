@@ -25,7 +25,7 @@ const LONGEST_RELATIVE_TIME = 30 * 24 * 60 * 60;
 /** The binary protocol allows any bytes in a key. Base64 would make a long plain key too long. */
 function decodeKey(escaped: string): Key {
   const raw = escaped.replace(/%(..)/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
-  if (/^[^\0-\x20]+$/.test(raw)) return { text: raw, flag: '' }; // eslint-disable-line no-control-regex
+  if (/^[^\0-\x20]+$/.test(raw)) return { text: raw, flag: '' };
   return { text: Buffer.from(raw, 'latin1').toString('base64'), flag: ' b' };
 }
 

@@ -65,7 +65,7 @@ export async function describeIndices(api: HttpApi): Promise<Map<string, Index>>
 function sourcesIn(page: string): string[] {
   const field = '"_source":';
   const sources: string[] = [];
-  let at = 0;
+  let at: number;
   for (let found = page.indexOf(field); found >= 0; found = page.indexOf(field, at)) {
     const start = page.indexOf('{', found);
     let depth = 1;
