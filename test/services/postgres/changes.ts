@@ -42,6 +42,7 @@ export const SCHEMA = `
   CREATE POLICY few ON secret USING (n > 1);
   CREATE TABLE of_extension (n int); ALTER EXTENSION hstore ADD TABLE of_extension; INSERT INTO of_extension VALUES (1);
   CREATE UNLOGGED TABLE loose (n int); INSERT INTO loose VALUES (1);
+  CREATE TABLE vacant (id serial PRIMARY KEY); SELECT setval('vacant_id_seq', 5);
   CREATE TABLE bare (); INSERT INTO bare DEFAULT VALUES;
   CREATE TABLE large (id int PRIMARY KEY, n int); INSERT INTO large SELECT n, n FROM generate_series(1, 2000) n;
   CREATE STATISTICS both_columns ON id, n FROM large;
@@ -95,6 +96,8 @@ export const WRITES = [
 
 export const DDL = [
   `TRUNCATE hens RESTART IDENTITY CASCADE`,
+  `INSERT INTO vacant VALUES (DEFAULT); TRUNCATE vacant RESTART IDENTITY`,
+  `TRUNCATE vacant; INSERT INTO vacant VALUES (DEFAULT)`,
   `TRUNCATE watched, parts, loose, large`,
   `REFRESH MATERIALIZED VIEW stale`,
   `REFRESH MATERIALIZED VIEW stale WITH NO DATA`,

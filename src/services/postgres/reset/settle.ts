@@ -1,4 +1,5 @@
 import { LAST_ID, RELATIONS, ROWS } from './ledger.js';
+import { BY_INDEX } from './rows.js';
 import { AT_WORK, LAST_ENDED } from './steps.js';
 
 /** The ledger's entries for the relations in the array `dirty`. A sequence comes after the rows that it numbers. */
@@ -18,6 +19,19 @@ export const NEEDS_ROWS = 'SB001';
 
 /** The function that does a reset's work, in one transaction. */
 export const SETTLE = `
+-- Of these relations, which have new files and their old definitions, lists those whose files will do:
+-- sequences, and tables that are empty and should be. That is what a suite's own TRUNCATE leaves.
+CREATE FUNCTION pg_temp.adopt_files(targets oid[]) RETURNS oid[] ${BY_INDEX} AS $$
+DECLARE
+  adopted oid[];
+BEGIN
+  WITH noted AS (UPDATE ${RELATIONS} r SET file = pg_relation_filenode(rel), bytes = pg_relation_size(rel)
+    WHERE rel = ANY (targets) AND loaded AND (kind = 'sequence' OR kind = 'table' AND pg_relation_size(rel) = 0
+      AND NOT EXISTS (SELECT FROM ${ROWS} WHERE rel = r.rel AND died IS NULL OFFSET 0)) RETURNING rel)
+  SELECT ARRAY(TABLE noted) INTO adopted;
+  RETURN adopted;
+END $$;
+
 -- Makes the copy and the ledger agree: with a depth by saving that checkpoint, or else by restoring the copy.
 -- The first three arrays list what the log shows as written to. Without them, everything is compared,
 -- with writers locked out. If original rows are needed first, it only lists them, and is called again.
@@ -31,6 +45,8 @@ DECLARE
   dirty oid[];
   hidden oid[];
   reshaped oid[] := '{}';
+  altered oid[] := '{}';
+  adopted oid[] := '{}';
   changes ${ROWS}[];
   touched ${RELATIONS}[];
   one ${RELATIONS};
@@ -65,7 +81,8 @@ BEGIN
     END IF;
   END LOOP;
   IF needed IS NULL AND changes IS NOT NULL THEN
-    reshaped := reshaped || pg_temp.reshaped(changes);
+    altered := pg_temp.reshaped(changes);
+    reshaped := reshaped || altered;
     dirty := dirty || reshaped;
     SELECT array_agg(pg_temp.to_load(r, NULL)) INTO needed FROM ${RELATIONS} r
       WHERE rel = ANY (reshaped) AND NOT loaded AND r.pages IS NULL;
@@ -98,11 +115,14 @@ BEGIN
     RETURN;
   END IF;
 
+  IF NOT saving AND reshaped <> '{}' THEN
+    adopted := pg_temp.adopt_files(ARRAY(SELECT unnest(reshaped) EXCEPT SELECT unnest(altered)));
+  END IF;
   IF files IS NULL OR 'pg_database'::regclass = ANY (forgotten) OR 1664 = ANY (spaces) THEN
     PERFORM pg_temp.settle_properties(depth);
   END IF;
   FOREACH one IN ARRAY touched LOOP
-    CONTINUE WHEN one.kind = 'catalog';
+    CONTINUE WHEN one.kind = 'catalog' OR one.kind = 'table' AND one.rel = ANY (adopted);
     ${FIND_PAGES};
     IF saving THEN
       PERFORM pg_temp.save_rows(one.rel, one.kind, rel_pages, one.rel = ANY (reshaped), depth);
@@ -110,7 +130,7 @@ BEGIN
     ELSIF pg_relation_filenode(one.rel) IS NULL THEN
       CONTINUE;
     ELSIF one.kind = 'sequence' THEN
-      PERFORM pg_temp.restore_sequence(one.rel, one.rel = ANY (reshaped));
+      PERFORM pg_temp.restore_sequence(one.rel, one.rel = ANY (reshaped) AND one.rel <> ALL (adopted));
       CONTINUE;
     ELSIF one.origin IS NOT NULL AND pg_temp.wants_files(one, rel_pages) THEN
       PERFORM pg_temp.restore_files(one);
