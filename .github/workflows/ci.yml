@@ -64,11 +64,12 @@ jobs:
           test/algebra test/registry test/conformance test/interpreters/lifecycle
           test/interpreters/ready-checks/poll test/interpreters/engines/kubernetes
           test/interpreters/runner/app-env test/interpreters/runner/runner
-          test/services/specs test/services/mysql/sql-text test/testing/hooks test/testing/polling
+          test/services/local-platforms test/services/specs test/services/mysql/sql-text test/testing/hooks test/testing/polling
       # The runner's image has Postgres on Windows, and Homebrew has it on macOS.
       - if: runner.os == 'macOS'
         run: brew install postgresql@17
-      - run: node scripts/build.js --no-types && npx vitest run --project local servers -t "postgres starts from saved data"
+      - run: node scripts/build.js --no-types && npx vitest run --project local local/servers -t "postgres starts from saved data"
+      - run: npx vitest run --project local test/testing/resets
       # These need a POSIX shell, signals or paths.
       - if: runner.os == 'macOS'
         run: >-

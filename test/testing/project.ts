@@ -71,6 +71,7 @@ export function project(files: Record<string, string>) {
 
   const log = (within = '.') => fs.readFileSync(join(folder, within, 'events.log'), 'utf8');
   return {
+    folder,
     write,
     start,
     log,

@@ -139,6 +139,8 @@ export function localMysql(
     ...(platform.isPosix ? [] : ['--console', ...(isMariadb ? [] : ['--loose-no-monitor'])]),
     ...args,
   ];
+  // MariaDB's image gives its clients a locale with UTF-8, and MySQL's does not.
+  const clientCharset = isMariadb ? ['--default-character-set=utf8mb4'] : [];
   const images = /(^|\/)(mysql(-server)?|mariadb)$/;
   return localForm({ usualImage, images, programs: /^(mysqld|mariadbd)$/, variables }, (args) => ({
     program: PROGRAMS[kind],
@@ -178,7 +180,7 @@ export function localMysql(
       flags: Object.fromEntries(
         [...CLIENTS, ...MARIADB_CLIENTS].map((name) => [
           name,
-          ['--no-defaults', `--port=${site.port}`, '--host=127.0.0.1'],
+          ['--no-defaults', `--port=${site.port}`, '--host=127.0.0.1', ...clientCharset],
         ]),
       ),
     }),
