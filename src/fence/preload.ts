@@ -2,6 +2,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { isEnvFile, valuesIn } from './env-files.js';
 import { raiseFence, readHandover } from './fence.js';
+import { readInstance } from './frameworks/instance.js';
+import { separateNext } from './frameworks/next.js';
+import { separateSvelteKitEnv, separateViteCache } from './frameworks/vite.js';
 import { type Pinned, setVariables } from './pin.js';
 
 function orNothing<A>(read: () => A[]): A[] {
@@ -33,4 +36,11 @@ const handover = readHandover();
 if (handover) {
   undoEarlierLoads(handover);
   raiseFence(handover);
+}
+
+const instance = readInstance();
+if (instance) {
+  separateNext(instance);
+  separateViteCache(instance);
+  separateSvelteKitEnv();
 }

@@ -1,9 +1,11 @@
 import type { Wiring } from '../../../algebra/container.js';
 import type { Definition } from '../../../algebra/definition.js';
 import { asFailure } from '../../../algebra/errors.js';
+import type { OwnPlace } from '../../../algebra/kinds.js';
 import { allDependencies, type Node } from '../../../algebra/node.js';
 import { launchOf, type View } from '../../../algebra/wiring.js';
 import { fencedEnv } from '../../../fence/fence.js';
+import { instanceVariables } from '../../../fence/frameworks/instance.js';
 import { orAbort, scaled } from '../../system/clock.js';
 import { pathOf } from '../../system/files.js';
 import { lastLines, textTail } from '../../system/text.js';
@@ -20,13 +22,18 @@ export function programUnit(
   run: Run,
   node: Node,
   definition: Extract<Definition, { kind: 'hostProcess' }>,
-  wiring: Wiring,
+  wiring: Wiring & OwnPlace,
   deps: readonly View[],
 ): Unit {
   const launch = launchOf(node, definition, wiring, deps);
   const below = allDependencies(node, (name) => run.graph.nodes.get(name)!);
   const reachable = below.flatMap((name) => run.instances.get(name) ?? []);
-  const env = fencedEnv(run.fence.aroundHostProcess(reachable, launch.env));
+  const instance = { name: `${node.name}-${wiring.worker}`, tmpDir: wiring.tmpDir };
+  const env = {
+    // Under `up` it is the developer's one app, with its own folders and caches.
+    ...(run.checkout === undefined && instanceVariables(instance)),
+    ...fencedEnv(run.fence.aroundHostProcess(reachable, launch.env)),
+  };
   const workingDir =
     definition.workingDir === undefined ? undefined : pathOf(definition.workingDir);
   const program = { command: launch.command!, env, workingDir };
