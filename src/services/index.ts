@@ -1,8 +1,10 @@
 export { azurite } from './azurite.js';
 export { cassandra } from './cassandra.js';
 export { elasticsearch, type ElasticsearchOptions } from './elasticsearch.js';
+export { httpStub, type HttpStubOptions } from './http-stub/http-stub.js';
 export { kafka } from './kafka.js';
 export { localstack, type LocalstackOptions } from './localstack.js';
+export { mailpit } from './mailpit/mailpit.js';
 export { memcached } from './memcached.js';
 export { mockserver, type MockserverOptions } from './mockserver.js';
 export { mongo, type MongoOptions } from './mongo/mongo.js';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { isServiceboxError, messageOf } from '../../algebra/errors.js';
-import type { Position, Watched } from '../../contracts/lending.js';
+import type { Call, Position, Watched } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
@@ -43,6 +43,7 @@ export type Request =
   | { readonly explain: true; readonly secrets: readonly string[] }
   | { readonly watch: Watched; readonly service: string }
   | { readonly endWatch: number }
+  | { readonly call: Call }
   | { readonly stop: Question }
   | { readonly moveTo: Position }
   | { readonly resetOf: string }
@@ -79,6 +80,8 @@ export interface Reply {
   /** The id of a watch that has begun, and the result of one that has ended. */
   readonly watch?: number;
   readonly watched?: unknown;
+  /** The result of a `call`. */
+  readonly answer?: unknown;
   /** For the shared services, not for a copy. */
   readonly fence?: Fence;
   readonly failure?: Failure;

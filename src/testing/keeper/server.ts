@@ -1,6 +1,6 @@
 // The keeper's side of each worker's connection.
 import { createServer, type Socket } from 'node:net';
-import { watch } from '../../contracts/lending.js';
+import { callCopy, watch } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 import { scaled, within } from '../../interpreters/system/clock.js';
 import { failureOf, receive, send } from './protocol.js';
@@ -106,6 +106,7 @@ export function serveWorkers(
         delete watches[request.endWatch];
         return { watched: await end() };
       }
+      if ('call' in request) return { answer: await callCopy(mine().copies, request.call) };
       if ('preview' in request) {
         const seated = await seatedFor(request.preview);
         seats.set(request.preview.seat, seated);

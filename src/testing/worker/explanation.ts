@@ -15,4 +15,7 @@ export function addToError(error: unknown, text: string | undefined): void {
     );
   }
   Reflect.set(error as Error, 'message', longer);
+  // Jest would leave out a message that node:assert has made.
+  if ('generatedMessage' in (error as Error))
+    Reflect.set(error as Error, 'generatedMessage', false);
 }

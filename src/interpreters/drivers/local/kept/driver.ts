@@ -73,6 +73,15 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
     path = ownPath;
   }
 
+  /** Keeps a server's addresses, where nothing speaks against that. */
+  function takeEarlierPorts(kept: KeptServer, isListening: boolean): void {
+    for (const { name, fixed } of node.ports) {
+      const earlier = name === declared.name ? kept.port : kept.morePorts?.[name];
+      if (earlier && (isListening || (!hasLostPort && fixed === undefined)))
+        hostPorts.set(name, earlier);
+    }
+  }
+
   async function goOn(
     found: LocalFindings,
     fields: Fingerprint,
@@ -90,13 +99,7 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
     }
     if (run.checkout !== undefined && path !== ownPath) takeOver(kept);
     const isListening = found.server === 'running' && !restarts;
-    if (isListening || (!hasLostPort && declared.fixed === undefined))
-      hostPorts.set(declared.name, kept.port);
-    for (const { name, fixed } of node.ports) {
-      const earlier = kept.morePorts?.[name];
-      if (earlier && (isListening || (!hasLostPort && fixed === undefined)))
-        hostPorts.set(name, earlier);
-    }
+    takeEarlierPorts(kept, isListening);
     await takePorts(run, node.ports, hostPorts, () => LOOPBACK);
     const site = { ...kept, ...sitePorts(node, hostPorts), isNew: false };
     if (restarts || found.server === 'stopped') {
@@ -186,9 +189,7 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
         return goOn(found, fields, { restarts, migrates: decision.migrates });
       }
       if (decision.action === 'replace') await removeKept(found.path);
-      const port = found.kept?.port;
-      if (port && !hasLostPort && declared.fixed === undefined && !run.portRange)
-        hostPorts.set(declared.name, port);
+      if (found.kept && !run.portRange) takeEarlierPorts(found.kept, false);
       return create(fields);
     },
     retry: async (failure) =>
