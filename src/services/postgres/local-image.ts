@@ -43,7 +43,7 @@ export interface Likeness {
   /** Alpine's images sort by code point, and Debian's as `en_US` does. */
   readonly collation: 'code point' | 'en_US';
   readonly extras: readonly Extra[];
-  /** To be run in the new database. */
+  /** To be run in the new database. A second run does nothing. */
   readonly statements: readonly string[];
   localeFlags(): Promise<readonly string[]>;
 }

@@ -55,14 +55,17 @@ async function initdb(
 
 /** Makes the database, and what the image puts in it, on a server that takes no connections. */
 function makeDatabase({ program }: Site, database: string, { statements }: Likeness): Invocation[] {
-  const alone = (name: string, lines: readonly string[]): Invocation => ({
-    command: [program, '--single', '-D', 'data', '-F', '-c', 'exit_on_error=on', name],
+  const alone = (name: string, lines: readonly string[], isStrict = true): Invocation => ({
+    command: [program, '--single', '-D', 'data', '-F', '-c', `exit_on_error=${isStrict}`, name],
     input: `${lines.join('\n')}\n`,
     mustFinish: true,
   });
   return [
     ...(database === 'postgres' ? [] : [alone('postgres', [`CREATE DATABASE "${database}"`])]),
-    ...(statements.length === 0 ? [] : [alone(database, statements)]),
+    // A strict server ends even on an error that a script catches, so it only repeats them, as the check.
+    ...(statements.length === 0
+      ? []
+      : [alone(database, statements, false), alone(database, statements)]),
   ];
 }
 

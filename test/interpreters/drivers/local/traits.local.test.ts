@@ -83,8 +83,9 @@ test("Windows' way through pg_ctl serves until its shutdown command, and then en
   const [node, flag, script, ...words] = started.command;
   const exit = once(spawn(node!, [flag!, become + script, ...words], { cwd: folder }), 'exit');
   try {
-    const values: any = server.provides({ host: '127.0.0.1', port } as never, '');
-    const check = () => (server.ready as any).run({ ...values, signal: AbortSignal.timeout(5000) });
+    const values = server.provides({ host: '127.0.0.1', port } as never, '') as { url: string };
+    const { run: probe } = server.ready as { run(context: object): unknown };
+    const check = () => probe({ ...values, signal: AbortSignal.timeout(5000) });
     await vi.waitFor(check, soon);
     await check();
     const sql = `SELECT current_database(), current_setting('cluster_name')`;
