@@ -58,7 +58,9 @@ export const failureTests = (engine: string, cases: Case[]) =>
         );
 
       const output = await app.run(RUNNERS[name], 1, env);
-      expect(output).toMatch(/the reason[^]*Rows that changed in "db":\s+t\s+\+ n: 2\s+A reset/);
+      expect(output).toMatch(/the reason[^]*Rows that changed in "db":\s+t\s+\+ n: 2\s/);
+      // The test adds its own rows, so those of the one before would not help it.
+      expect(output).not.toContain('A reset undid');
       expect(output).toMatch(/Open it with: (psql|mariadb) /);
       expect(output).not.toMatch(/\+ n: [13]/);
       expect(await keptRows(output)).toEqual([[2]]);
