@@ -69,6 +69,10 @@ export const PROTOCOLS: Readonly<Record<ServerProtocol, ProtocolFacts>> = {
 };
 /* eslint-enable no-control-regex */
 
+/** Each protocol under its own name, as the rules of a fence name the servers that they refuse. */
+export const everyProtocol = (): Record<string, string> =>
+  Object.fromEntries(Object.keys(PROTOCOLS).map((name) => [name, name]));
+
 /** So many first bytes decide every `opening`. */
 export const OPENING_LENGTH = 64;
 

@@ -7,6 +7,7 @@ import { addressFor, show, type Target } from './addresses.js';
 import { PROTOCOLS, type ServerProtocol } from './protocols.js';
 import type { Rules } from './rules.js';
 import { type Naming, type Source, sourcesIn, variableNaming } from './substitutes.js';
+import { recordForTrial } from './trial.js';
 
 /** Holds the stack of a call, which is written out only if it is read. */
 export interface CallSite {
@@ -30,6 +31,8 @@ export interface Refusal {
   readonly address: string;
   /** The variable that names the address, and the env file that gives it. */
   readonly source?: Naming | undefined;
+  /** The project's file and line that connected. */
+  readonly caller?: string | undefined;
   readonly message: string;
 }
 
@@ -120,7 +123,7 @@ export function describeAttempt(
   lines.push(
     `  If tests are meant to change that server, add to the runner:  allow: ['${address}']`,
   );
-  return { protocol, address, source, message: lines.join('\n') };
+  return { protocol, address, source, caller, message: lines.join('\n') };
 }
 
 /** By the run's file and the address. A driver may try again many times. */
@@ -134,6 +137,7 @@ export function refuse(rules: Rules, attempt: Attempt): Error {
     refusal = describeAttempt(rules, attempt, sourcesIn(rules.folder, process.env));
     refused.set(key, refusal);
     try {
+      recordForTrial({ refusal });
       append(rules.refusals, jsonLine(refusal), { mode: 0o600 });
     } catch {
       console.error(refusal.message);

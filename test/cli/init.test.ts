@@ -1,6 +1,6 @@
 // What `init` writes. Here servicebox is not installed in the project, so nothing is started.
 import { spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { init as initCommand } from '../../src/cli/commands/init.js';
@@ -114,7 +114,7 @@ describe('the config', () => {
     [
       'Knex',
       'pg knex',
-      { 'db/migrations/1.js': '' },
+      { 'db/migrations/1.js': '', 'knexfile.js': '' },
       `from: 'db/migrations', command: ['npx', 'knex', 'migrate:latest']`,
     ],
     [
@@ -224,10 +224,39 @@ describe('the config', () => {
     expect(JSON.parse(after['package.json']).scripts).toEqual({
       ...scripts,
       pretest: 'NODE_ENV=test servicebox run -- knex seed:run',
-      test: `npm run lint && ${mocha} unit; servicebox run -- npm run db:prepare && ${mocha} db 2>&1 && npm run test:api`,
+      test: `npm run lint && mocha unit; servicebox run -- npm run db:prepare && ${mocha} db 2>&1 && npm run test:api`,
       'test:api': `${mocha} api -g "a && b"`,
     });
     expect(after.said).toContain('"npm run db:prepare" might reach a server of your own');
+  });
+
+  test.each([
+    [{ 'a.js': 'process.env.PGHOST', '.env.example': '' }, 'PGPASSWORD: db.password'],
+    [{ 'env.js': 'z.object({ PG_URL: z.url() })', '.env.example': '' }, 'PG_URL: db.url'],
+    [{ 'a.js': 'const { DB_URL, X } = process.env', '.env.example': '' }, 'DB_URL: db.url'],
+    [{ 'compose.yaml': 'services: { db: { image: "postgres:12" } }' }, `postgres({ name: 'db' })`],
+    [{ 'package.json': manifest('pg knex'), 'migrations/1.js': '' }, `postgres({ name: 'db' })`],
+    [
+      { 'package.json': manifest('pg node-pg-migrate'), 'migrations/1.js': '', 'yarn.lock': '' },
+      `['yarn', 'run', 'node-pg-migrate', 'up']`,
+    ],
+  ])('follows from %j', async (files, expected) =>
+    expect((await init(files)).config).toContain(expected),
+  );
+
+  test("takes the variables of a workspace's root, and a sibling's migrations", async () => {
+    const root = folderWith({
+      'pnpm-workspace.yaml': '',
+      '.env.example': 'DATABASE_URL=postgres://localhost/shop',
+      'apps/web/package.json': manifest('@shop/db'),
+      'packages/db/package.json': manifest('pg', { migrate: 'node up.js' }, { name: '@shop/db' }),
+      'packages/db/migrations/1.js': '',
+    });
+    const said = (await runHere(join(root, 'apps/web'))).replace(/\s+(\+\s+)?/g, ' ');
+    expect(said).toContain('DATABASE_URL: db.url');
+    expect(said).toContain(
+      `from: '../../packages/db/migrations', command: ['pnpm', '--dir', '../../packages/db', 'run', 'migrate']`,
+    );
   });
 
   test('stays out of a build that takes every TypeScript file', async () => {
@@ -235,20 +264,16 @@ describe('the config', () => {
   });
 
   test.each([
-    [{ '.env.example': '' }, /No variable leads the app to postgres. Have it read DATABASE_URL/],
+    [{ '.env.example': '' }, /No variable leads the app to postgres.* read DATABASE_URL/],
     [
       { 'package.json': '{}', '.env.example': '', 'apps/api/package.json': manifest('pg') },
       /in the package that has the tests: apps\/api/,
     ],
     [{ 'package.json': '{' }, /Could not read package.json/],
-    [
-      { 'package.json': manifest('pg', { seed: 'node seed.js' }), 'migrations/1.sql': '' },
-      /need the rows of "seed"/,
-    ],
     [{ 'migrations/1.js': '' }, /Which command applies migrations\?[^]*command: \[/],
     [{ 'package.json': manifest('pg', { test: 'ava' }) }, /servicebox run -- COMMAND/],
     [
-      { 'vitest.config.ts': 'export default make(other)' },
+      { 'vitest.config.ts': 'export { default } from "./shared"' },
       /Add these to vitest.config.ts[^]*plugins: \[servicebox\(\)\]/,
     ],
     [
@@ -261,6 +286,7 @@ describe('the config', () => {
 });
 
 const VITEST = `import { servicebox } from 'servicebox/vitest/config'`;
+const AROUND = `import { withServicebox } from 'servicebox/vitest/config'`;
 const JEST = `const { withServicebox } = require('servicebox/jest/config');`;
 
 test.each([
@@ -277,7 +303,27 @@ test.each([
   [
     'vitest.config.ts',
     `const all = { plugins: [] }\nexport default { test: { projects: [{ ...all, test: {} }, { test: { environment: 'jsdom' } }] } }`,
-    `${VITEST}\n\nconst all = { plugins: [] }\nexport default { test: { projects: [{ ...all, test: {}, plugins: [...all.plugins, servicebox()] }, { test: { environment: 'jsdom' } }] } }`,
+    `${AROUND}\n\nconst all = { plugins: [] }\nexport default { test: { projects: [withServicebox({ ...all, test: {} }), { test: { environment: 'jsdom' } }] } }`,
+  ],
+  [
+    'vitest.config.js',
+    `import pkg from './package.json' with { type: 'json' } // Why.\nexport default defineConfig(shared())`,
+    `import pkg from './package.json' with { type: 'json' } // Why.\n${AROUND}\nexport default withServicebox(defineConfig(shared()))`,
+  ],
+  [
+    'vite.config.mjs',
+    `\ufeffexport default { plugins: process.env.VITEST ? undefined : [app()] }`,
+    `\ufeff${AROUND}\n\nexport default withServicebox({ plugins: process.env.VITEST ? undefined : [app()] })`,
+  ],
+  [
+    'jest.config.js',
+    `const roots = require('fs')\n  .readdirSync('.');\nmodule.exports = { roots };`,
+    `${JEST}\n\nconst roots = require('fs')\n  .readdirSync('.');\nmodule.exports = withServicebox({ roots });`,
+  ],
+  [
+    'jest.config.cts',
+    `import type { Config } from 'jest';\nmodule.exports = {} as Record<string, Config>;`,
+    `import type { Config } from 'jest';\n${JEST}\nmodule.exports = withServicebox({} as Record<string, Config>);`,
   ],
   [
     'jest.config.js',
@@ -301,6 +347,7 @@ test.each([
   ['node --import tsx --test', 'node --require servicebox/node-test/register --import tsx --test'],
   ['glob -c "tsx --test" "a"', 'glob -c "tsx --require servicebox/node-test/register --test" "a"'],
   ['bun test a', 'bun test --preload servicebox/bun/register a'],
+  ['ava --serial', 'servicebox run -- ava --serial'],
   ['jest -i', 'jest --config jest.servicebox.cjs -i'],
   ['jest --config ./test/e2e.json', 'jest --config test/e2e.servicebox.cjs'],
 ])('the script %j becomes %j', async (before, after) => {
@@ -309,6 +356,24 @@ test.each([
   expect(files['package.json']).toBe(withScript(after));
   if (before.includes('e2e'))
     expect(files['test/e2e.servicebox.cjs']).toContain(`withServicebox(require('./e2e.json'))`);
+});
+
+test.each([
+  ['does not parse', Buffer.from('export default {')],
+  ['is not UTF-8', Buffer.from('// caf\xe9\nexport default {}', 'latin1')],
+])('a config that %s is left as it is, with the lines to add', async (_, bytes) => {
+  const folder = folderWith(PLAIN);
+  writeFileSync(join(folder, 'vitest.config.js'), bytes);
+  expect(await runHere(folder)).toContain('To do: Add these to vitest.config.js');
+  expect(readFileSync(join(folder, 'vitest.config.js'))).toEqual(bytes);
+});
+
+test('unit tests with a config of their own are left as they are', async () => {
+  const scripts = { test: 'vitest', 'test:e2e': 'vitest -c e2e.config.js' };
+  const configs = { 'vitest.config.js': 'export default {}', 'e2e.config.js': 'export default {}' };
+  const after = await init({ 'package.json': manifest('pg', scripts), ...configs });
+  expect(after['vitest.config.js']).toBe('export default {}');
+  expect(after['e2e.config.js']).toContain('servicebox()');
 });
 
 test("each of Jest's projects is wrapped, and not the config that lists them", async () => {

@@ -14,7 +14,7 @@ const withoutOurs = (text: string) =>
 test.each([
   ['express-drizzle', 'servicebox.config.ts', ['vitest.config.ts'], /Tests +5 passed/],
   ['fastify-knex', 'servicebox.config.js', ['jest.config.js'], /Tests: +5 passed/],
-  ['bun', 'servicebox.config.js', ['package.json'], /5 pass/],
+  ['bun', 'servicebox.config.js', ['package.json'], /6 pass/],
   [
     'playwright-login',
     'servicebox.config.js',
@@ -36,7 +36,7 @@ test.each([
       expect(text).not.toMatch(/servicebox[(/]/i);
       writeFileSync(path, text);
     }
-    expect(await project.passes('servicebox init --yes')).toMatch(/The services start. Now run/);
+    expect(await project.passes('servicebox init --yes')).toMatch(/passed, isolated on the run's own servers/);
     const variables = { DATABASE_URL: 'none', CHROMIUM: '/usr/bin/chromium' };
     expect(await project.passes('npm test', variables)).toMatch(summary);
     if (name !== 'express-drizzle') return;

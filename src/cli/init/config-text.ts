@@ -29,7 +29,7 @@ function listed([open, close]: string, items: readonly string[], used: number): 
 }
 
 /** One step of `migrations`, as code. */
-export const stepText = ({ from, command, cache }: Step): string =>
+const stepText = ({ from, command, cache }: Step): string =>
   listed(
     '{}',
     [
@@ -41,13 +41,15 @@ export const stepText = ({ from, command, cache }: Step): string =>
   );
 
 function specText(
-  { kind, name, image, needsPassword, needsOwnServer }: Server,
+  { kind, name, image, replaces, needsPassword, needsOwnServer }: Server,
   steps: readonly Step[],
 ): string {
   const own = name === 'db' ? steps.map(stepText) : [];
   const options = [
     name !== kind && `name: ${quoted(name)}`,
     image && `image: ${quoted(image)}`,
+    replaces.length > 0 &&
+      `replaces: ${replaces.length === 1 ? quoted(replaces[0]!) : words(replaces)}`,
     needsPassword && `password: 'test'`,
     needsOwnServer && `isolate: 'server'`,
     own.length > 0 && `migrations: ${own.length === 1 ? own[0] : listed('[]', own, 18)}`,
@@ -60,15 +62,20 @@ const variablesOf = (servers: readonly Server[], prefix = ''): string[] =>
     [...variables].map(([variable, field]) => `${variable}: ${prefix}${name}.${field}`),
   );
 
+/** What a config says. */
+export interface Contents {
+  readonly app: string;
+  readonly servers: readonly Server[];
+  readonly steps: readonly Step[];
+  readonly web: WebApp | undefined;
+  readonly resetsEachFile: boolean;
+}
+
 /** The text of a config. */
-export function configText(
-  app: string,
-  servers: readonly Server[],
-  steps: readonly Step[],
-  web?: WebApp,
-): string {
+export function configText({ app, servers, steps, web, resetsEachFile }: Contents): string {
   const specs = servers.map((each) => specText(each, steps));
-  const names = [...servers.map(({ name }) => name), ...(web ? ['web'] : [])];
+  const named = servers.filter(({ variables }) => variables.size > 0);
+  const names = [...named.map(({ name }) => name), ...(web ? ['web'] : [])];
   const constants = servers.map(({ kind, name }) => (name === kind ? `${name}Server` : name));
   const variables = [
     ...variablesOf(servers),
@@ -88,7 +95,8 @@ export function configText(
   const fields = [
     `app: ${quoted(app)}`,
     `services: ${listed('[]', web ? ['web'] : specs, 13)}`,
-    `${head}${listed('{}', variables, head.length + 4)})`,
+    ...(variables.length > 0 ? [`${head}${listed('{}', variables, head.length + 4)})`] : []),
+    ...(resetsEachFile ? [`reset: 'file'`] : []),
     'cache: true',
   ];
   return [

@@ -1,14 +1,18 @@
 import { existsSync } from 'node:fs';
+import type { Node } from '@babel/types';
 import type { WebApp } from './config-text.js';
-import { codeFile, type Folder, isCode } from './folder.js';
+import { isCode, type Project } from './folder.js';
+import { oneWorkerEdits } from './one-worker.js';
+import { commandsOf } from './package-manager.js';
 import type { Plan } from './plan.js';
-import { Source } from './source.js';
+import { type Edit, insert, moduleLoadedBy, replace, Source } from './source.js';
 
 const FROM = 'servicebox/playwright';
-const IMPORT = /^(import|const) \{([^}]*)\} (from |= require\()(['"])@playwright\/test\4\)?;?/m;
+const THEIRS = '@playwright/test';
+const ADVICE = `For Playwright, add the app to the config as a hostProcess that listens on the port it is given, and its address to "env" as BASE_URL. Then take "webServer" out, and in the tests:\n  import { expect, test } from '${FROM}';`;
 
 /** A shell's line as a program with its variables. */
-function appOf(line: string): WebApp {
+function appOf(project: Project, line: string): WebApp {
   const [, assignments, rest] = /^((?:\w+=[\w.:/-]*\s+)*)(.*)$/s.exec(
     line.replace(/^cross-env\s+/, ''),
   )!;
@@ -16,75 +20,82 @@ function appOf(line: string): WebApp {
     assignments!.split(/\s+/).flatMap((each) => (each ? [each.split('=')] : [])),
   ) as WebApp['env'];
   if (/[&|;<>$"'`*]/.test(rest!)) return { env, command: ['sh', '-c', rest!] };
-  const command = rest!.trim().split(/\s+/);
-  return {
-    env,
-    command: existsSync(`node_modules/.bin/${command[0]}`) ? ['npx', ...command] : command,
-  };
+  const words = rest!.trim().split(/\s+/);
+  const isOfPackage = existsSync(`node_modules/.bin/${words[0]}`);
+  return { env, command: isOfPackage ? commandsOf(project).launched(...words) : words };
 }
 
-/** Has each file take `test` from us. What else it imports from Playwright stays. */
-function redirectImports({ files, read }: Folder, plan: Plan): void {
-  for (const path of files.filter(isCode)) {
-    const text = read(path);
-    const found = IMPORT.exec(text);
-    const names = found?.[2]!.split(',').flatMap((each) => each.trim() || []) ?? [];
-    const ours = names.filter((name) => /^(test|expect)\b/.test(name));
-    if (!found || !ours.some((name) => name.startsWith('test'))) continue;
-    const naming = (list: string[]): string =>
-      found[0].replace(found[2]!, () => ` ${list.join(', ')} `);
-    const others = names.filter((name) => !ours.includes(name));
-    const lines = others.length === 0 ? [found[0]] : [naming(ours), naming(others)];
-    const changed = lines
-      .join(text.includes('\r\n') ? '\r\n' : '\n')
-      .replace('@playwright/test', FROM);
-    plan.edit(path, { start: found.index, end: found.index + found[0].length, text: changed });
+/** The names that a statement takes out of a module. */
+function namesIn(statement: Node): Node[] {
+  if (statement.type === 'ImportDeclaration') return statement.specifiers;
+  const pattern = statement.type === 'VariableDeclaration' && statement.declarations[0]?.id;
+  return pattern && pattern.type === 'ObjectPattern' ? pattern.properties : [];
+}
+
+/** Has a statement take `test` and `expect` from us. What else it takes from Playwright stays. */
+function redirect(source: Source, statement: Node): Edit[] {
+  const module = moduleLoadedBy(statement);
+  if (module?.type !== 'StringLiteral' || module.value !== THEIRS) return [];
+  const names = namesIn(statement);
+  const isOurs = (name: Node): boolean =>
+    name.type !== 'ImportDefaultSpecifier' && /^(test|expect)\b/.test(source.textOf(name));
+  const ours = names.filter(isOurs).map((each) => source.textOf(each));
+  if (!ours.some((name) => name.startsWith('test'))) return [];
+  const ourModule = source.textOf(module).replace(THEIRS, FROM);
+  if (names.every(isOurs)) return [replace(module, ourModule)];
+  const list = `{ ${ours.join(', ')} }`;
+  const line =
+    statement.type === 'ImportDeclaration'
+      ? `import ${list} from ${ourModule}`
+      : `const ${list} = require(${ourModule})`;
+  const end = source.textOf(statement).endsWith(';') ? ';' : '';
+  return [
+    insert(statement.start!, line + end + source.lineEnd),
+    ...names.filter(isOurs).map((each) => source.remove(each)),
+  ];
+}
+
+function redirectImports({ files, read }: Project, plan: Plan): void {
+  for (const path of files.filter((each) => isCode(each) && read(each).includes(THEIRS))) {
+    const source = new Source(path, read(path));
+    const advice = `In ${path}, take test and expect from '${FROM}'.`;
+    if (!source.parses) plan.leaveToUser(advice);
+    const edits = source.statements.flatMap((each) => redirect(source, each));
+    plan.edit(path, edits, advice);
   }
 }
 
 /** Sets Playwright up, and returns the app that each worker is to get. */
 export function setUpPlaywright(
-  folder: Folder,
+  project: Project,
   plan: Plan,
-  named: string | undefined,
-  writesConfig: boolean,
+  path: string | undefined,
+  { writesConfig, isParallel }: { readonly writesConfig: boolean; readonly isParallel: boolean },
 ): WebApp | undefined {
-  const path = named ?? codeFile('playwright.config');
-  const source = new Source(path ? folder.read(path) : '');
-  const webServer = source.property(source.configObject('webServer'), 'webServer');
-  const start = folder.scripts.start
-    ? 'npm start'
-    : existsSync('server.js')
-      ? 'node server.js'
-      : undefined;
-  const line = webServer ? source.literal(webServer.value.start, 'command') : start;
+  const { scripts, files, read } = project;
+  const source = new Source(path ?? '', path ? read(path) : '');
+  const webServer = source.property(source.configObject(), 'webServer');
+  const usual = existsSync('server.js') ? 'node server.js' : undefined;
+  const start = scripts.start ? commandsOf(project).script('start').join(' ') : usual;
+  const line = webServer ? source.literal(webServer.value, 'command') : start;
   const readsPort =
-    folder.uses('next', 'nuxt') ||
-    folder.files.some(
-      (each) => isCode(each) && each !== path && /\bPORT\b/.test(folder.read(each)),
-    );
-  if (!writesConfig && !webServer) return void redirectImports(folder, plan);
-  if (
-    !writesConfig ||
-    line === undefined ||
-    !readsPort ||
-    source.property(webServer?.value.start, 'env')
-  ) {
-    plan.note(
-      `For Playwright, add the app to the config as a hostProcess that listens on the port it is given, and its address to "env" as BASE_URL. Then take "webServer" out, and in the tests:\n  import { expect, test } from '${FROM}';`,
-    );
-    return undefined;
-  }
-  redirectImports(folder, plan);
+    project.uses('next', 'nuxt') ||
+    files.some((each) => isCode(each) && each !== path && /\bPORT\b/.test(read(each)));
+  if (!writesConfig && !webServer) return void redirectImports(project, plan);
+  // One that was not found would start the app outside the fence.
+  const isHidden = !webServer && /\bwebServer\s*[:,]/.test(source.text);
+  const hasOwnEnv = source.property(webServer?.value, 'env') !== undefined;
+  if (!writesConfig || line === undefined || !readsPort || hasOwnEnv || isHidden)
+    return void plan.leaveToUser(ADVICE);
+  redirectImports(project, plan);
+  const edits = isParallel ? oneWorkerEdits(source) : [];
   if (webServer) {
     // Left in, it would start one more app, on the developer's own database.
-    const end = webServer.end + (/^\s*,/.exec(source.code.slice(webServer.end))?.[0].length ?? 0);
-    const old = source.textOf({ start: webServer.start, end }).replaceAll('*/', '* /');
-    plan.edit(path!, {
-      start: webServer.start,
-      end,
-      text: `/* servicebox starts the app for each worker. ${old} */`,
-    });
+    const { end } = source.remove(webServer);
+    const old = source.text.slice(webServer.start!, end).replaceAll('*/', '* /');
+    const text = `/* servicebox starts the app for each worker. ${old} */`;
+    edits.push({ start: webServer.start!, end, text });
   }
-  return appOf(line);
+  if (path) plan.edit(path, edits, ADVICE);
+  return appOf(project, line);
 }

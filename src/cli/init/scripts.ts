@@ -7,6 +7,13 @@ export const mapSteps = (script: string, change: (step: string) => string): stri
     return step === '' ? part : part.replace(step, () => change(step));
   });
 
+/** The steps of a script. */
+export function stepsOf(script: string): string[] {
+  const steps: string[] = [];
+  mapSteps(script, (each) => String(steps.push(each)));
+  return steps;
+}
+
 /** The script of the same package that a step runs, if it runs one. */
 export function scriptRunBy(step: string, scripts: Record<string, string>): string | undefined {
   const name = /^(?:\w+=\S* +)*(?:npm|yarn|pnpm|bun)(?: run)?(?: -s| --silent)? (\S+)/.exec(
@@ -22,9 +29,9 @@ const LAUNCHER = /^[(\s]*(?:(?:\w+=\S*|cross-env|npx|yarn|bunx|pnpm(?: exec)?) +
 const HARMLESS = new RegExp(
   `^(${[
     'servicebox|docker(-compose)?|podman',
-    'cd|echo|printf|exit|true|export|set|sleep|cat|tee|grep|rm|cp|mv|mkdir|touch|open|rimraf|del|shx',
+    'cd|echo|printf|exit|true|export|set|sleep|cat|tee|grep|rm|cp|mv|mkdir|chmod|touch|open|rimraf|del|shx',
     'tsc|tsgo|vue-tsc|svelte-check|svelte-kit|tsd|tstyche|babel|swc|esbuild|tsup|tsdown|rollup|webpack',
-    'eslint|oxlint|biome|prettier|standard|xo|stylelint|knip|publint|attw|codecov|coveralls|tap-\\w+',
+    'eslint|oxlint|biome|prettier|standard|xo|stylelint|knip|depcheck|publint|attw|codecov|coveralls|tap-\\w+',
     '(vite|nest) build|prisma generate|(nyc|c8) (report|check-coverage)|playwright (install|show-report)',
   ].join('|')})(\\s|\\)|$)`,
 );
@@ -39,9 +46,7 @@ export function isHarmless(
   const name = scriptRunBy(step, scripts);
   if (name === undefined) return false;
   const { [name]: script, ...others } = scripts;
-  const steps: string[] = [];
-  mapSteps(script!, (each) => String(steps.push(each)));
-  return steps.every((each) => isHarmless(each, others, isFenced));
+  return stepsOf(script!).every((each) => isHarmless(each, others, isFenced));
 }
 
 /** A step that runs inside a fence, on servers that end with it. */

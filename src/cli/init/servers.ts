@@ -1,7 +1,9 @@
 // Works out which servers a project needs, and by which variables its app finds them.
 import { parse } from 'yaml';
 import { SERVERS } from '../../services/servers.js';
-import { type Folder, isCode } from './folder.js';
+import type { Choices } from './choices.js';
+import { allCodeOf, type Project } from './folder.js';
+import { partsOf, variablesOf } from './variables.js';
 
 /** The name of a ready-made service's function. */
 export type Kind = 'postgres' | 'mysql' | 'mariadb' | 'mongo' | 'redis' | 'rabbitmq';
@@ -12,6 +14,8 @@ export interface Server {
   readonly name: string;
   /** The image of the project's Compose file, if that says more than our default. */
   readonly image: string | undefined;
+  /** The URLs of the addresses that it stands for. */
+  readonly replaces: readonly string[];
   readonly needsPassword: boolean;
   /** True if the tests make what lies outside a database. */
   readonly needsOwnServer: boolean;
@@ -56,48 +60,28 @@ const kindOf = (word = ''): Kind | undefined => ALL.find((kind) => KINDS[kind].w
 /** True for a server that takes migrations. */
 export const isDatabase = (kind: Kind): boolean => kind !== 'redis' && kind !== 'rabbitmq';
 
-const FIELDS: [RegExp, string][] = [
-  [/_(URL|URI|DSN|CONNECTION_STRING)$/, 'url'],
-  [/_HOST(NAME)?$/, 'host'],
-  [/_PORT$/, 'port'],
-  [/_USER(_?NAME)?$/, 'user'],
-  [/_(PASS(WORD)?|PWD)$/, 'password'],
-  [/_(DBNAME|NAME|DATABASE|DB)$/, 'database'],
-];
 const ANY_DATABASE = /^(DB|DATABASE|TYPEORM|MIKRO|ORM|SQL)$/;
-const READS = /(?:\benv\w*(?:\.|\[['"]|\(['"])|\bget\w*(?:<\w+>)?\(\s*['"])([A-Z][A-Z\d_]+)/g;
 
-/** The variables that the project names. Of a value, only a URL's scheme is kept, or that there is one. */
-function variablesOf({ files, read }: Folder): Map<string, string> {
-  const found = new Map<string, string>();
-  for (const path of files.filter((each) => isCode(each) || each.endsWith('.prisma')))
-    for (const [, name] of read(path).matchAll(READS)) found.set(name!, '');
-  for (const path of files.filter((each) =>
-    /^\.env(\.(example|sample|template|dist|defaults?|test|local|development))*$/.test(each),
-  ))
-    for (const [, name, value] of read(path).matchAll(
-      /^(?:export +)?([A-Z][A-Z\d_]+) *= *["']?([^\s"'#]*)/gm,
-    ))
-      found.set(
-        name!,
-        /^(\w+)(\+srv)?:\/\//.exec(value!)?.[1] ?? (found.get(name!) || (value && 'set')) ?? '',
-      );
-  return found;
-}
+/** What Postgres's clients read by themselves. */
+const LIBPQ = {
+  PGHOST: 'host',
+  PGPORT: 'port',
+  PGUSER: 'user',
+  PGPASSWORD: 'password',
+  PGDATABASE: 'database',
+};
 
 type Services = Record<string, { image?: unknown } | null> | undefined;
 
 /** The images of the project's Compose files, by the server that each is. */
-function imagesOf({ files, read }: Folder): Map<Kind, string> {
+function imagesOf({ files, rootFiles, read }: Project): Map<Kind, string> {
   const images = new Map<Kind, string>();
-  for (const path of files.filter((each) =>
-    /^([^/]+\/)?(docker-)?compose[\w.-]*\.ya?ml$/.test(each),
-  )) {
+  const isCompose = /^([^/]+\/|(\.\.\/)+)?(docker-)?compose[\w.-]*\.ya?ml$/;
+  for (const path of [...files, ...rootFiles].filter((each) => isCompose.test(each))) {
     let services: Services;
     try {
-      services = (
-        parse(read(path), { logLevel: 'error', merge: true }) as { services?: Services } | null
-      )?.services;
+      const file = parse(read(path), { logLevel: 'error', merge: true }) as unknown;
+      services = (file as { services?: Services } | null)?.services;
     } catch {
       continue;
     }
@@ -109,94 +93,119 @@ function imagesOf({ files, read }: Folder): Map<Kind, string> {
   return images;
 }
 
+/** Whether an image says more than our default, and can be run and reset. */
+const isWorthKeeping = (image: string): boolean =>
+  /^[^$]*(:\D{0,2}\d|\/)[^$]*$/.test(image) && !/bitnami|postgres:(9|1[0-2])\b/.test(image);
+
 /** The server that an ORM's own config names. */
-function dialectOf({ files, read }: Folder): Kind | undefined {
-  const configs = files.filter((each) =>
+function dialectOf(project: Project): Kind | undefined {
+  const configs = allCodeOf(project).filter((each) =>
     /\.prisma$|(drizzle\.config|knexfile|ormconfig|data-?source)[^/]*$/i.test(each),
   );
   const named = configs.flatMap((path) => [
-    ...read(path).matchAll(/\b(?:provider|dialect|client|type)"?\s*[:=]\s*['"](\w+)/g),
+    ...project.read(path).matchAll(/\b(?:provider|dialect|client|type)"?\s*[:=]\s*['"](\w+)/g),
   ]);
   return named.map(([, word]) => kindOf(word)).find(Boolean);
 }
 
-/** The servers that the project needs. `note` is told of each guess. */
-export function serversOf(folder: Folder, note: (text: string) => void): Server[] {
-  const [variables, images, dialect] = [variablesOf(folder), imagesOf(folder), dialectOf(folder)];
-  // MariaDB takes MySQL's drivers and URLs.
-  const isMariadb =
-    (images.has('mariadb') || folder.uses(...KINDS.mariadb.packages)) && !images.has('mysql');
-  const settled = (kind?: Kind): Kind | undefined =>
-    kind === 'mysql' || kind === 'mariadb' ? (isMariadb ? 'mariadb' : 'mysql') : kind;
-  const used = [dialect, ...ALL.filter((kind) => folder.uses(...KINDS[kind].packages))].flatMap(
-    (x) => settled(x) ?? [],
+/** The server that a variable leads to, and which of its values it takes. `main` is the project's database. */
+function meaningOf(
+  name: string,
+  value: string,
+  main: Kind | undefined,
+  seen: Choices['variables'],
+): { kind: Kind; field: string } | undefined {
+  const { field, words } = partsOf(name);
+  const isBeside = (other: string): boolean =>
+    other === name || (field !== undefined && String(partsOf(other).words) === String(words));
+  const observed = Object.keys(seen).find(isBeside);
+  if (observed) return { kind: seen[observed]!, field: kindOf(value) ? 'url' : (field ?? 'url') };
+
+  const isGeneral = words.some((word) => ANY_DATABASE.test(word));
+  const kind =
+    kindOf(value) ??
+    words.map((word) => kindOf(word)).find(Boolean) ??
+    (isGeneral ? main : undefined);
+  const isForeign =
+    /(^|_)(SHADOW|PROD(UCTION)?|STAGING|ROOT|DOCKER|SENTINEL)_/.test(name) ||
+    /^https?$/.test(value);
+  if (!kind || isForeign) return undefined;
+  if (kindOf(value)) return { kind, field: 'url' };
+  // A further word may name a server that is optional, such as a replica.
+  const isPlain = words.every((word) => kindOf(word) ?? ANY_DATABASE.test(word));
+  if (!field || !(isPlain || value)) return undefined;
+  if (field === 'database' && !isDatabase(kind) && !/_(DB|DATABASE)$/.test(name)) return undefined;
+  return { kind, field };
+}
+
+/** Of the variables that name a server, those to set. `named` has the project's own values. */
+function variablesToSet(
+  kind: Kind,
+  found: ReadonlyMap<string, string>,
+  named: ReadonlyMap<string, string>,
+): Map<string, string> {
+  const all = [...found].sort();
+  // An app that takes either a URL or its parts may refuse both at once.
+  const takesUrl = all.some(([each, field]) => field === 'url' && named.get(each));
+  const own = new Map(
+    all.filter(([each, field]) => !takesUrl || field === 'url' || named.get(each)),
   );
+  // Postgres's drivers fall back on these for what an app leaves out.
+  if (kind === 'postgres' && [...own.values()].includes('host')) own.set('PGPORT', 'port');
+  if (own.has('PGHOST')) for (const [name, field] of Object.entries(LIBPQ)) own.set(name, field);
+  return own;
+}
+
+/** The servers that the project needs. `note` is told of each guess. */
+export function serversOf(
+  project: Project,
+  choices: Choices,
+  note: (text: string) => void,
+): Server[] {
+  const named = variablesOf(project);
+  for (const name of Object.keys(choices.variables)) named.set(name, named.get(name) || 'set');
+  const images = imagesOf(project);
+  const hasClient = (kind: Kind): boolean =>
+    [project, ...project.siblings].some(({ uses }) => uses(...KINDS[kind].packages));
+  // MariaDB takes MySQL's drivers and URLs.
+  const isMariadb = (images.has('mariadb') || hasClient('mariadb')) && !images.has('mysql');
+  const settled = (kind: Kind): Kind =>
+    kind === 'mysql' || kind === 'mariadb' ? (isMariadb ? 'mariadb' : 'mysql') : kind;
+  const used = [dialectOf(project) ?? [], ALL.filter(hasClient)].flat().map(settled);
   const main = [...used, ...images.keys()].find(isDatabase);
 
-  const found = new Map<Kind, Map<string, string>>();
-  for (const [name, value] of variables) {
-    const plain = `_${name.replace(/^PG(?=[A-Z])/, 'PG_')}`.replace(
-      /_(TEST(S|ING)?|E2E)(?=_|$)/g,
-      '',
-    );
-    const [pattern, field] = FIELDS.find(([each]) => each.test(plain)) ?? [];
-    const words = plain
-      .replace(pattern ?? '', '')
-      .split('_')
-      .slice(1);
-    const isGeneral = words.some((word) => ANY_DATABASE.test(word));
-    const kind = settled(
-      kindOf(value) ??
-        words.map((word) => kindOf(word)).find(Boolean) ??
-        (isGeneral ? main : undefined),
-    );
-    // A further word may name a server that is optional, such as a replica.
-    const isPlain = words.every((word) => kindOf(word) ?? ANY_DATABASE.test(word));
-    const isForeign =
-      /(^|_)(SHADOW|PROD(UCTION)?|STAGING|ROOT|DOCKER|SENTINEL)_/.test(name) ||
-      /^https?$/.test(value);
-    if (!kind || isForeign || !(kindOf(value) || (field && (isPlain || value)))) continue;
-    if (field === 'database' && !isDatabase(kind) && !/_(DB|DATABASE)$/.test(name)) continue;
-    found.set(
-      kind,
-      (found.get(kind) ?? new Map<string, string>()).set(name, kindOf(value) ? 'url' : field!),
-    );
+  const found = new Map(ALL.map((kind) => [kind, new Map<string, string>()]));
+  for (const [name, value] of named) {
+    const meaning = meaningOf(name, value, main, choices.variables);
+    if (meaning) found.get(settled(meaning.kind))!.set(name, meaning.field);
   }
   const hasAddress = (kind: Kind): boolean =>
-    [...(found.get(kind)?.values() ?? [])].some((field) => /url|host|port/.test(field));
-  for (const kind of used.filter((each) => !hasAddress(each))) {
+    [...found.get(kind)!.values()].some((field) => /url|host|port/.test(field));
+  const reached = choices.servers.map(settled);
+  const known = ALL.filter((kind) => hasAddress(kind) || reached.includes(kind));
+  // With no variable to go by, a trial shows which address the tests try.
+  const kinds = known.length > 0 ? known : used.slice(0, 1);
+  for (const kind of new Set(used.filter((each) => !known.includes(each))))
     note(
-      `No variable leads the app to ${kind}. Have it read ${KINDS[kind].usual}, and add that to "env".`,
+      `No variable leads the app to ${kind}. Unless a trial finds its address, have it read ${KINDS[kind].usual}, and add that to "env".`,
     );
-  }
-  const kinds = [...new Set([...used, ...found.keys()])]
-    .filter(hasAddress)
-    .sort((a, b) => ALL.indexOf(a) - ALL.indexOf(b));
+
   return kinds.map((kind) => {
-    const all = [...found.get(kind)!].sort();
-    // An app that takes either a URL or its parts may refuse both at once.
-    const takesUrl = all.some(([each, field]) => field === 'url' && variables.get(each));
-    const own = new Map(
-      all.filter(([each, field]) => !takesUrl || field === 'url' || variables.get(each)),
-    );
-    const [image, fields] = [images.get(kind), [...own.values()]];
-    // Postgres's drivers fall back on this where an app leaves the port out.
-    if (kind === 'postgres' && fields.includes('host')) own.set('PGPORT', 'port');
-    const name = kind === (kinds.includes(main!) ? main : kinds.find(isDatabase)) ? 'db' : kind;
-    const needsPassword =
-      /redis|mongo/.test(kind) &&
-      [...own].some(([each, field]) => field === 'password' && variables.get(each));
+    const variables = variablesToSet(kind, found.get(kind)!, named);
+    const image = choices.ignoresComposeImages ? undefined : images.get(kind);
+    const replaces = choices.replaces.filter((each) => settled(each.kind) === kind);
     return {
       kind,
-      name,
-      variables: own,
-      needsPassword,
+      name: kind === (kinds.includes(main!) ? main : kinds.find(isDatabase)) ? 'db' : kind,
+      variables,
+      replaces: replaces.map(({ url }) => url),
+      needsPassword:
+        /redis|mongo/.test(kind) &&
+        replaces.length === 0 &&
+        [...variables].some(([each, field]) => field === 'password' && named.get(each)),
       needsOwnServer:
-        /postgres|mysql|mariadb/.test(kind) && folder.testsHave(/\bcreate (database|role) /i),
-      image:
-        image && /^[^$]*(:\D{0,2}\d|\/)[^$]*$/.test(image) && !/bitnami/.test(image)
-          ? image
-          : undefined,
+        /postgres|mysql|mariadb/.test(kind) && project.testsHave(/\bcreate (database|role) /i),
+      image: image && isWorthKeeping(image) ? image : undefined,
     };
   });
 }

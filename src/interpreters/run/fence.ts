@@ -11,9 +11,10 @@ import type { View } from '../../algebra/wiring.js';
 import { type HostAndPort, loginIn, parseServerUrl, show } from '../../fence/addresses.js';
 import { admit } from '../../fence/connections.js';
 import { type Fence, fenceProcess } from '../../fence/fence.js';
-import { findProtocol, type ServerProtocol } from '../../fence/protocols.js';
+import { everyProtocol, findProtocol, type ServerProtocol } from '../../fence/protocols.js';
 import { takeRefusals } from '../../fence/refusals.js';
 import type { Redirect } from '../../fence/rules.js';
+import { isTrial } from '../../fence/trial.js';
 import { lazy } from '../system/lazy.js';
 import { currentOwnerInName } from '../system/processes/owner.js';
 
@@ -94,7 +95,11 @@ export function runFence(
     }
     for (const [name, value] of Object.entries(env)) variables[name] = value ?? null;
     const own = reachable.flatMap(({ view }) => view.address.endpoints.map(show));
-    return { variables, rules: { servers, own, users, redirects, allow, folder, refusals } };
+    const refused = isTrial ? { ...everyProtocol(), ...servers } : servers;
+    return {
+      variables,
+      rules: { servers: refused, own, users, redirects, allow, folder, refusals },
+    };
   };
 
   return {

@@ -41,6 +41,32 @@ export function servicebox(options: PluginOptions = {}): Plugin[] {
   return [plugin, envModulesPlugin(options)];
 }
 
+/**
+ * Adds the plugin to a config whose `plugins` are out of sight: an object, a promise or a function.
+ *
+ * @example
+ * ```ts
+ * import { withServicebox } from 'servicebox/vitest/config';
+ * import { defineConfig } from 'vitest/config';
+ *
+ * const shared = () => ({ test: { globals: true } });
+ * export default withServicebox(defineConfig(shared()));
+ * ```
+ */
+export function withServicebox<Config extends object>(
+  config: Config,
+  options: PluginOptions = {},
+): Config {
+  if (typeof config === 'function') {
+    const make = config as (environment: unknown) => object;
+    return ((environment: unknown) => withServicebox(make(environment), options)) as Config;
+  }
+  if (config instanceof Promise)
+    return config.then((own) => withServicebox(own, options)) as Config;
+  const { plugins = [] } = config as { plugins?: unknown[] };
+  return { ...config, plugins: [...plugins, servicebox(options)] };
+}
+
 // Vite takes the function itself for a plugin, which would do nothing.
 Object.assign(servicebox, {
   config(): never {

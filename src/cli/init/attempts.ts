@@ -1,0 +1,133 @@
+// Tries a proposal on the project, mends it, and tries again.
+import { print, say } from '../output.js';
+import type { Choices } from './choices.js';
+import { isCode, type Project } from './folder.js';
+import { isBetter, isSuccess, mendsFor, type Round } from './mends.js';
+import { type Proposal, propose } from './proposal.js';
+import { hasPassed, throughShell, tryCommand } from './trial.js';
+
+const MOST_MENDS = 6;
+
+/** Starts the services, and has them reset. */
+const START_AND_RESET = [
+  ...[process.execPath, process.argv[1]!, 'run', '--', process.execPath, '-e'],
+  `const url = process.env.SERVICEBOX_RESET_URL;
+  url && fetch(url, { method: 'POST' }).then(async (answer) => {
+    if (!answer.ok) throw new Error(await answer.text());
+  });`,
+];
+
+/** A proposal that has been applied, and what it showed. */
+export interface Attempt {
+  readonly proposal: Proposal;
+  readonly round: Round;
+}
+
+/** What all attempts on a project share. */
+export interface Setting {
+  readonly project: Project;
+  readonly signal: AbortSignal;
+}
+
+const hasTests = ({ files, root }: Project): boolean =>
+  root !== '.' ||
+  files.some((each) => isCode(each) && /test|spec|e2e/i.test(each.replace(/.*\.config\..*/, '')));
+
+/** Runs the services and the tests as they are set up now. `earlier` saves runs that cannot have changed. */
+async function play(
+  { project, signal }: Setting,
+  { commands, plan }: Proposal,
+  { earlier, isSample = true }: { earlier?: Round; isSample?: boolean } = {},
+): Promise<Round> {
+  const usual = { root: project.root, signal, isSample: false, isWithoutServers: false };
+  say('Starting the services…');
+  const start = await tryCommand(START_AND_RESET, usual);
+  const canRun = hasPassed(start) && plan.obstacles.size === 0 && hasTests(project);
+  const runs: Round['runs'][number][] = [];
+  for (const command of canRun ? commands : []) {
+    const isWithoutServers = command.through === 'nothing';
+    const known = isWithoutServers && earlier?.runs.find((x) => x.command.line === command.line);
+    if (!known) say(`Trying "${command.script}"${isWithoutServers ? ' with no server' : ''}…`);
+    const conditions = { ...usual, isWithoutServers, isSample: isSample && !isWithoutServers };
+    const outcome = known
+      ? known.outcome
+      : await tryCommand(throughShell(command.line), conditions);
+    runs.push({ command, outcome });
+  }
+  return { start, runs };
+}
+
+/** The proposal for other choices. It is made from the files as they were, and leaves them as they are. */
+function proposeInstead({ project }: Setting, { plan }: Proposal, choices: Choices): Proposal {
+  plan.undo();
+  try {
+    return propose(project, choices);
+  } finally {
+    plan.apply();
+  }
+}
+
+/** Tries another proposal in the place of the current one, and keeps it if the round is good enough. */
+async function tryInstead(
+  setting: Setting,
+  current: Attempt,
+  proposal: Proposal,
+  { isSample, keeps }: { isSample: boolean; keeps(round: Round): boolean },
+): Promise<Attempt> {
+  current.proposal.plan.undo();
+  proposal.plan.apply();
+  let result = current;
+  try {
+    const round = await play(setting, proposal, { earlier: current.round, isSample });
+    if (keeps(round)) result = { proposal, round };
+  } finally {
+    if (result === current && proposal.plan.isIntact()) {
+      proposal.plan.undo();
+      current.proposal.plan.apply();
+    }
+  }
+  const change =
+    result === current ? 'That is undone.' : proposal.plan.describe(current.proposal.plan);
+  print(`${change}\n`);
+  return result;
+}
+
+/** Tries a proposal that has been applied, and mends it until its tests pass or no mend is left. */
+export async function tryAndMend(setting: Setting, first: Proposal): Promise<Attempt> {
+  let current: Attempt = { proposal: first, round: await play(setting, first) };
+  const guessed = new Set<string>();
+  for (let count = 0; count < MOST_MENDS && !isSuccess(current.round); count++) {
+    const { proposal, round } = current;
+    const mend = mendsFor(setting.project, proposal, round).find(({ why }) => !guessed.has(why));
+    // Someone else has changed one of the files, and that must not be lost.
+    if (mend === undefined || !proposal.plan.isIntact()) break;
+    if (!mend.isCertain) guessed.add(mend.why);
+    print(`Trying again, as ${mend.why}.`);
+    current = await tryInstead(setting, current, proposeInstead(setting, proposal, mend.choices), {
+      isSample: true,
+      keeps: (next) => mend.isCertain || isBetter(next, round),
+    });
+  }
+  return current;
+}
+
+/** Offers to take out what holds the tests to one worker. It stays out only if all of them then pass. */
+export async function tryInParallel(
+  setting: Setting,
+  current: Attempt,
+  isWanted: (question: string) => Promise<boolean>,
+): Promise<Attempt> {
+  const { proposal: serial, round } = current;
+  const hasSeveralFiles = round.runs.some(
+    ({ outcome: { files, status } }) => files.length > 1 || status === undefined,
+  );
+  if (!isSuccess(round) || !hasSeveralFiles || !serial.plan.isIntact()) return current;
+  const parallel = proposeInstead(setting, serial, { ...serial.choices, isParallel: true });
+  if (parallel.plan.describe(serial.plan) === '') return current;
+  print('The tests are held to one worker, though each worker now has servers of its own.');
+  if (!(await isWanted('Run them all in parallel, and keep that if they pass?'))) return current;
+  return tryInstead(setting, current, parallel, {
+    isSample: false,
+    keeps: (next) => isSuccess(next) && next.runs.every(({ outcome }) => outcome.status === 0),
+  });
+}

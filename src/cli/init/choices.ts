@@ -1,0 +1,31 @@
+import type { Kind } from './servers.js';
+
+/** What trials have shown about a project, beyond what its files say. A plan follows from both. */
+export interface Choices {
+  /** Servers that the tests tried to reach. */
+  readonly servers: readonly Kind[];
+  /** Variables by which they did so. */
+  readonly variables: Readonly<Record<string, Kind>>;
+  /** Addresses that are fixed in the source, as URLs. */
+  readonly replaces: readonly { readonly kind: Kind; readonly url: string }[];
+  /** Scripts that the config is to run after the migrations. */
+  readonly preparations: readonly string[];
+  /** Scripts that look like unit tests, and need the servers all the same. */
+  readonly notUnit: readonly string[];
+  readonly resetsEachFile: boolean;
+  readonly ignoresComposeImages: boolean;
+  /** Whether the settings that hold the tests to one worker are taken out. */
+  readonly isParallel: boolean;
+}
+
+/** The choices before any trial. */
+export const FIRST_CHOICES: Choices = {
+  servers: [],
+  variables: {},
+  replaces: [],
+  preparations: [],
+  notUnit: [],
+  resetsEachFile: false,
+  ignoresComposeImages: false,
+  isParallel: false,
+};

@@ -1,0 +1,100 @@
+// Decides, from what a trial showed, what to try next.
+import type { ServerProtocol } from '../../fence/protocols.js';
+import type { Refusal } from '../../fence/refusals.js';
+import type { Choices } from './choices.js';
+import { fixedUrlFor } from './fixed-addresses.js';
+import type { Project } from './folder.js';
+import type { Proposal } from './proposal.js';
+import type { Kind } from './servers.js';
+import type { TestCommand } from './test-runners.js';
+import { hasPassed, type Outcome } from './trial.js';
+
+/** What one try of a proposal showed. */
+export interface Round {
+  /** The services started, migrated and were reset. */
+  readonly start: Outcome;
+  readonly runs: readonly { readonly command: TestCommand; readonly outcome: Outcome }[];
+}
+
+/** Other choices to try. */
+export interface Mend {
+  /** Tells it from the others, and is shown to the user. */
+  readonly why: string;
+  readonly choices: Choices;
+  /** False for a guess, which stays only if the tests do better. */
+  readonly isCertain: boolean;
+}
+
+/** Whether the services started, and each command passed. */
+export const isSuccess = ({ start, runs }: Round): boolean =>
+  hasPassed(start) && runs.every(({ outcome }) => hasPassed(outcome));
+
+function tally({ runs }: Round): { tests: number; passed: number; isWhole: boolean } {
+  const files = runs.flatMap(({ outcome }) => outcome.files);
+  const sum = (numbers: number[]): number => numbers.reduce((a, b) => a + b, 0);
+  return {
+    tests: sum(files.map(({ tests }) => tests)),
+    passed: sum(files.map(({ tests, causes }) => Math.max(0, tests - causes.length))),
+    isWhole: runs.every(({ outcome }) => outcome.status !== undefined),
+  };
+}
+
+/** Whether a round did better than another. Samples differ in length, so only their shares compare. */
+export function isBetter(round: Round, than: Round): boolean {
+  if (!hasPassed(round.start)) return false;
+  if (isSuccess(round) || !hasPassed(than.start)) return true;
+  const [now, before] = [tally(round), tally(than)];
+  if (now.isWhole && before.isWhole) return now.passed > before.passed;
+  return now.passed / (now.tests || 1) > before.passed / (before.tests || 1) + 0.1;
+}
+
+const kindFor = (protocol: ServerProtocol): Kind => (protocol === 'amqp' ? 'rabbitmq' : protocol);
+
+/** This machine, or a name in a Compose file. What to do about any other host is for the user to say. */
+const isNearby = (address: string): boolean => /^[\w-]+:\d+$/.test(address);
+
+/** The choices that lead a refused connection to one of the run's servers. */
+function afterRefusal(project: Project, choices: Choices, refusal: Refusal): Choices {
+  const kind = kindFor(refusal.protocol);
+  const servers = [...new Set([...choices.servers, kind])];
+  const { variable, isReplaced } = refusal.source ?? {};
+  if (variable && !isReplaced && !(variable in choices.variables))
+    return { ...choices, servers, variables: { ...choices.variables, [variable]: kind } };
+  if (!isNearby(refusal.address)) return choices;
+  const url = fixedUrlFor(project, refusal);
+  if (choices.replaces.some((each) => each.url === url)) return choices;
+  return { ...choices, servers, replaces: [...choices.replaces, { kind, url }] };
+}
+
+/** What may mend a round that failed, the surest first. */
+export function mendsFor(project: Project, proposal: Proposal, { start, runs }: Round): Mend[] {
+  const { choices, servers, unusedScripts } = proposal;
+  const failed = runs.filter(({ outcome }) => !hasPassed(outcome));
+  const mends: Mend[] = [];
+  const add = (why: string, changes: Partial<Choices>, isCertain = false): void =>
+    void mends.push({ why, choices: { ...choices, ...changes }, isCertain });
+
+  for (const { command } of failed.filter((each) => each.command.through === 'nothing')) {
+    const notUnit = [...choices.notUnit, command.script];
+    add(`"${command.script}" does not pass without servers`, { notUnit }, true);
+  }
+  // A config of the user's own is never changed.
+  if (servers.length === 0) return mends;
+
+  const refusals = [start, ...failed.map(({ outcome }) => outcome)].flatMap((x) => x.refusals);
+  const led = refusals.reduce((all, each) => afterRefusal(project, all, each), choices);
+  const addresses = new Set(refusals.map(({ address }) => address));
+  if (led !== choices) add(`the project tried to reach ${[...addresses].join(', ')}`, led, true);
+  if (!hasPassed(start)) {
+    if (servers.some(({ image }) => image))
+      add("the Compose file's image may not run here", { ignoresComposeImages: true });
+    return mends;
+  }
+  if (refusals.length > 0) return mends;
+  for (const script of unusedScripts)
+    add(`the tests may need "${script}"`, { preparations: [...choices.preparations, script] });
+  const hasSeveral = failed.some(({ outcome }) => outcome.files.some(({ tests }) => tests > 1));
+  if (hasSeveral && !choices.resetsEachFile)
+    add("a file's tests may build on each other", { resetsEachFile: true });
+  return mends;
+}
