@@ -9,6 +9,7 @@ import { addToError } from './explanation.js';
 import { severClients, watchClients } from './leftovers.js';
 import { followRequests } from './settling.js';
 import { type TestRun, testRunOf } from './test-run.js';
+import { reportingToTrial } from './trial.js';
 
 /** A process or a test file that has copies, with their variables set. */
 export interface Worker extends TestRun {
@@ -70,7 +71,7 @@ export async function joinKeeper(
     },
     granted.scopes,
   );
-  return {
+  return reportingToTrial({
     ...run,
     nextFile() {
       pin.refuseAll(true);
@@ -103,5 +104,5 @@ export async function joinKeeper(
         () => {},
       ),
     end,
-  };
+  });
 }
