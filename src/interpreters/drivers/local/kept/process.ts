@@ -12,7 +12,7 @@ import {
 import { join } from 'node:path';
 import { failure } from '../../../../algebra/errors.js';
 import type { LogRequest } from '../../../engines/engine.js';
-import { after, orAbort, scaled, sleep } from '../../../system/clock.js';
+import { after, orAbort, scaled } from '../../../system/clock.js';
 import type { Guard } from '../../../system/processes/guard.js';
 import { judge, ownerOf } from '../../../system/processes/owner.js';
 import { type Spawned, spawnProgram } from '../../../system/processes/spawn.js';
