@@ -5,7 +5,8 @@ import * as services from '../../src/services/index.js';
 import { addressOf } from '../../src/services/factory/address.js';
 
 const { kafka, mongo, mosquitto, mysql, nats, postgres, redis, schemaRegistry } = services;
-const everyService = Object.entries(services) as [string, (options?: object) => Spec][];
+const { httpStub: _withoutImage, ...inImages } = services;
+const everyService = Object.entries(inImages) as [string, (options?: object) => Spec][];
 
 /** Runs a spec on the memory engine, and returns its values from both viewpoints. */
 async function resolve(spec: Spec) {
@@ -25,7 +26,7 @@ const containerOf = (spec: Spec) =>
 const envOf = (spec: Spec, wiring: object) =>
   (containerOf(spec).env as (w: object) => object)(wiring);
 
-test('there are twenty-five services', () => expect(everyService).toHaveLength(25));
+test('there are twenty-six services in images', () => expect(everyService).toHaveLength(26));
 
 describe.each(everyService)('%s', (name, make) => {
   test('has its own name and a pinned image, and plans beside a second version', () => {
@@ -34,7 +35,7 @@ describe.each(everyService)('%s', (name, make) => {
     const plan = runner({ app: 'test/specs', services: [make(), other] }).plan();
     const imageOf = (name: string) =>
       plan.services.find((s) => s.name === name)?.containers[0]?.image;
-    expect(imageOf(name)).toMatch(/:\d+\.\d+/);
+    expect(imageOf(name)).toMatch(/:v?\d+\.\d+/);
     expect(imageOf('other')).toBe('other:1');
   });
 
