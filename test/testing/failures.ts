@@ -61,6 +61,7 @@ export const failureTests = (engine: string, cases: Case[]) =>
       expect(output).toMatch(/the reason[^]*Rows that changed in "db":\s+t\s+\+ n: 2\s/);
       // The test adds its own rows, so those of the one before would not help it.
       expect(output).not.toContain('A reset undid');
+      expect(output).not.toContain('not kept');
       expect(output).toMatch(/Open it with: (psql|mariadb) /);
       expect(output).not.toMatch(/\+ n: [13]/);
       expect(await keptRows(output)).toEqual([[2]]);

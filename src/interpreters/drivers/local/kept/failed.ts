@@ -48,7 +48,11 @@ export async function keepAfterFailure(run: Run, node: Node, stopped: Site): Pro
   const change = (changes: Partial<KeptServer>): void =>
     writeRecord(path, (record = { ...record, ...changes }));
   const holder = { read: () => record, change, guard: { ...run.guard, process: () => () => {} } };
-  const unit = localUnit(run, node, site, (next) => keptProcess(holder, next));
+  // A ready check finds the unit by the service's own name, which is not the record's.
+  const unit = localUnit(run, node, site, (next) => ({
+    ...keptProcess(holder, next),
+    alias: node.name,
+  }));
   change({});
   await unit.start();
   await awaitReady(localInstance(run, node, site, unit, true));
