@@ -49,7 +49,8 @@ test('sixteen workers get a server and an app each, and a kill of everything lea
     readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('keeper.js'),
   );
   const started = childrenOf(keeper);
-  expect(started.length).toBeGreaterThan(2 * 17);
+  // Beside those is the watchdog. The shared pair is idle.
+  expect(started.length).toBeGreaterThan(2 * 16);
   for (const pid of [Number(keeper), run.pid]) process.kill(pid, 'SIGKILL');
   await expect
     .poll(() => [...started.filter(parentOf), ...foldersOf(Number(keeper))], soon)
