@@ -1,6 +1,6 @@
 // The examples run the other test runners, and real workers.
 import { configure, memoryEngine, runner } from 'servicebox';
-import { afterAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, describe, expect, test } from 'vitest';
 import { globalSetup, globalTeardown } from '../../src/testing/index.js';
 import { forAll, forEach } from '../../src/testing/vitest.js';
 import { thrown } from '../support/harness.js';

@@ -1,3 +1,4 @@
+/* global Bun */
 import { beforeAll, describe, expect, test } from 'bun:test';
 import { visit } from '../visits.js';
 

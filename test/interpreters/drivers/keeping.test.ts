@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { memoryEngine, runner, service } from 'servicebox';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { connected, recordingLogger, rejection } from '../../support/harness.js';
 import { web } from '../../support/specs.js';
 
