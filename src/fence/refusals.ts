@@ -5,8 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { jsonLine, parseJsonLines } from '../json-lines.js';
 import { addressFor, show, type Target } from './addresses.js';
 import { PROTOCOLS, type ServerProtocol } from './protocols.js';
-import type { Rules } from './rules.js';
-import { type Naming, type Source, sourcesIn, variableNaming } from './substitutes.js';
+import type { Refusal, Rules } from './rules.js';
+import { type Source, sourcesIn, variableNaming } from './substitutes.js';
 import { recordForTrial } from './trial.js';
 
 /** Holds the stack of a call, which is written out only if it is read. */
@@ -23,17 +23,6 @@ export interface Attempt {
   readonly replacedBy?: string | undefined;
   /** On a provided server: the user who was to log in, in place of the run's own. */
   readonly user?: string;
-}
-
-/** What is recorded of an attempt. It holds no login. */
-export interface Refusal {
-  readonly protocol: ServerProtocol;
-  readonly address: string;
-  /** The variable that names the address, and the env file that gives it. */
-  readonly source?: Naming | undefined;
-  /** The project's file and line that connected. */
-  readonly caller?: string | undefined;
-  readonly message: string;
 }
 
 /** The `code` of a refusal's error, in the app and in the run. */

@@ -26,6 +26,25 @@ export interface Rules {
   readonly refusals: string;
 }
 
+/** A variable that names an address. */
+export interface Naming {
+  readonly variable: string;
+  readonly file: string | undefined;
+  /** True if the process has another address in it, so that the app cannot have read it there. */
+  readonly isReplaced: boolean;
+}
+
+/** What is recorded of an attempt. It holds no login. */
+export interface Refusal {
+  readonly protocol: ServerProtocol;
+  readonly address: string;
+  /** The variable that names the address, and the env file that gives it. */
+  readonly source?: Naming | undefined;
+  /** The project's file and line that connected. */
+  readonly caller?: string | undefined;
+  readonly message: string;
+}
+
 /** What happens to a connection. A foreign one is refused if it speaks to a kind of server that the run has. */
 export type Verdict =
   | { readonly is: 'allowed' }

@@ -6,7 +6,7 @@ import { type HostAndPort, hideHost, parseServerUrl, revealHost } from './addres
 import { show, type Target } from './addresses.js';
 import { isEnvFile, parseEnvFile } from './env-files.js';
 import { findProtocol, PROTOCOLS, type ServerProtocol } from './protocols.js';
-import { decide, type Rules } from './rules.js';
+import { decide, type Naming, type Rules } from './rules.js';
 
 type Values = Readonly<Record<string, string | null | undefined>>;
 
@@ -99,14 +99,6 @@ function serverNamedBy(name: string, values: Values): Named | undefined {
     addresses: [{ host, port: port || PROTOCOLS[protocol].usualPort }],
     at: (to) => ({ [name]: to.host, ...(!revealHost(to.host) && { [portName]: String(to.port) }) }),
   };
-}
-
-/** A variable that names an address. */
-export interface Naming {
-  readonly variable: string;
-  readonly file: string | undefined;
-  /** True if the process has another address in it, so that the app cannot have read it there. */
-  readonly isReplaced: boolean;
 }
 
 /** The variable that names an address, if one does. An env file says more than the process's own copy. */

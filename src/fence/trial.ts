@@ -1,7 +1,7 @@
 // What the processes of a run tell `servicebox init`, while that tries a project's tests.
 import { appendFileSync } from 'node:fs';
 import { jsonLine } from '../json-lines.js';
-import type { Refusal } from './refusals.js';
+import type { Refusal } from './rules.js';
 
 /** The variable that names the file of a trial's events. */
 export const TRIAL = 'SERVICEBOX_TRIAL';

@@ -232,6 +232,7 @@ describe('the config', () => {
 
   test.each([
     [{ 'a.js': 'process.env.PGHOST', '.env.example': '' }, 'PGPASSWORD: db.password'],
+    [{ 'a.js': 'process.env.PGDATABASE' }, 'PGHOST: db.host'],
     [{ 'env.js': 'z.object({ PG_URL: z.url() })', '.env.example': '' }, 'PG_URL: db.url'],
     [{ 'a.js': 'const { DB_URL, X } = process.env', '.env.example': '' }, 'DB_URL: db.url'],
     [{ 'compose.yaml': 'services: { db: { image: "postgres:12" } }' }, `postgres({ name: 'db' })`],
@@ -269,6 +270,7 @@ describe('the config', () => {
       { 'package.json': '{}', '.env.example': '', 'apps/api/package.json': manifest('pg') },
       /in the package that has the tests: apps\/api/,
     ],
+    [{ 'package.json': manifest('pg', {}), 'a.test.js': '' }, /To do: Add a "test" script/],
     [{ 'package.json': '{' }, /Could not read package.json/],
     [{ 'migrations/1.js': '' }, /Which command applies migrations\?[^]*command: \[/],
     [{ 'package.json': manifest('pg', { test: 'ava' }) }, /servicebox run -- COMMAND/],
@@ -351,7 +353,7 @@ test.each([
   ['jest -i', 'jest --config jest.servicebox.cjs -i'],
   ['jest --config ./test/e2e.json', 'jest --config test/e2e.servicebox.cjs'],
 ])('the script %j becomes %j', async (before, after) => {
-  const withScript = (test: string) => manifest('pg', { lint: 'mocha', test }, { jest: {} });
+  const withScript = (test: string) => manifest('pg', { lint: 'eslint mocha', test }, { jest: {} });
   const files = await init({ 'package.json': withScript(before), 'test/e2e.json': '{}' });
   expect(files['package.json']).toBe(withScript(after));
   if (before.includes('e2e'))
@@ -366,6 +368,13 @@ test.each([
   writeFileSync(join(folder, 'vitest.config.js'), bytes);
   expect(await runHere(folder)).toContain('To do: Add these to vitest.config.js');
   expect(readFileSync(join(folder, 'vitest.config.js'))).toEqual(bytes);
+});
+
+test('a runner is set up whatever its script is called', async () => {
+  const scripts = { test: 'npm run check', check: 'c8 node --test', lint: 'eslint jest' };
+  const after = await init({ 'package.json': manifest('pg', scripts) });
+  const check = 'c8 node --require servicebox/node-test/register --test';
+  expect(JSON.parse(after['package.json']).scripts).toEqual({ ...scripts, check });
 });
 
 test('unit tests with a config of their own are left as they are', async () => {

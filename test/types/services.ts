@@ -47,6 +47,6 @@ const extended = configure(postgres({ name: 'db' }), {
   args: ['-c', 'wal_level=logical'],
 });
 export const again: Spec<'db'> = configure(extended, { isolate: 'server', tls: true });
-// @ts-expect-error Redis has no migrations.
+// @ts-expect-error 'migrations' does not exist
 configure(redis(), { migrations: { from: 'migrations' } });
 export const options: PostgresOptions = { database: 'shop' };

@@ -1,7 +1,7 @@
 // Tries a proposal on the project, mends it, and tries again.
 import { print, say } from '../output.js';
 import type { Choices } from './choices.js';
-import { isCode, type Project } from './folder.js';
+import { hasTestFiles, type Project } from './folder.js';
 import { isBetter, isSuccess, mendsFor, type Round } from './mends.js';
 import { type Proposal, propose } from './proposal.js';
 import { hasPassed, throughShell, tryCommand } from './trial.js';
@@ -29,9 +29,8 @@ export interface Setting {
   readonly signal: AbortSignal;
 }
 
-const hasTests = ({ files, root }: Project): boolean =>
-  root !== '.' ||
-  files.some((each) => isCode(each) && /test|spec|e2e/i.test(each.replace(/.*\.config\..*/, '')));
+/** In a workspace, a package's tests may lie outside it. */
+const mayHaveTests = (project: Project): boolean => project.root !== '.' || hasTestFiles(project);
 
 /** Runs the services and the tests as they are set up now. `earlier` saves runs that cannot have changed. */
 async function play(
@@ -42,7 +41,7 @@ async function play(
   const usual = { root: project.root, signal, isSample: false, isWithoutServers: false };
   say('Starting the services…');
   const start = await tryCommand(START_AND_RESET, usual);
-  const canRun = hasPassed(start) && plan.obstacles.size === 0 && hasTests(project);
+  const canRun = hasPassed(start) && plan.obstacles.size === 0 && mayHaveTests(project);
   const runs: Round['runs'][number][] = [];
   for (const command of canRun ? commands : []) {
     const isWithoutServers = command.through === 'nothing';

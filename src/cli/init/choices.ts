@@ -1,4 +1,5 @@
-import type { Kind } from './servers.js';
+/** The name of a ready-made service's function. */
+export type Kind = 'postgres' | 'mysql' | 'mariadb' | 'mongo' | 'redis' | 'rabbitmq';
 
 /** What trials have shown about a project, beyond what its files say. A plan follows from both. */
 export interface Choices {

@@ -1,7 +1,7 @@
 // Finds, in a project's code, the login that goes with an address that the fence has refused.
 import { parseServerUrl, show } from '../../fence/addresses.js';
 import { PROTOCOLS } from '../../fence/protocols.js';
-import type { Refusal } from '../../fence/refusals.js';
+import type { Refusal } from '../../fence/rules.js';
 import { allCodeOf, type Project } from './folder.js';
 import { nodesIn, Source } from './source.js';
 

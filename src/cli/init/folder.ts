@@ -150,6 +150,13 @@ export const allCodeOf = (project: Project): string[] =>
       .map((each) => posix.join(path, each)),
   );
 
+/** Whether a package has files that are named like tests. */
+export const hasTestFiles = ({ files }: Folder): boolean =>
+  files.some(
+    (each) =>
+      isCode(each) && /\b(tests?|specs?|e2e)\b|__tests__/i.test(each) && !/\.config\./.test(each),
+  );
+
 /** The file of JavaScript or TypeScript that has this name before its extension. */
 export const codeFile = (...names: string[]): string | undefined =>
   names

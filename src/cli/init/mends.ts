@@ -1,11 +1,10 @@
 // Decides, from what a trial showed, what to try next.
 import type { ServerProtocol } from '../../fence/protocols.js';
-import type { Refusal } from '../../fence/refusals.js';
-import type { Choices } from './choices.js';
+import type { Refusal } from '../../fence/rules.js';
+import type { Choices, Kind } from './choices.js';
 import { fixedUrlFor } from './fixed-addresses.js';
 import type { Project } from './folder.js';
 import type { Proposal } from './proposal.js';
-import type { Kind } from './servers.js';
 import type { TestCommand } from './test-runners.js';
 import { hasPassed, type Outcome } from './trial.js';
 

@@ -1,12 +1,9 @@
 // Works out which servers a project needs, and by which variables its app finds them.
 import { parse } from 'yaml';
 import { SERVERS } from '../../services/servers.js';
-import type { Choices } from './choices.js';
+import type { Choices, Kind } from './choices.js';
 import { allCodeOf, type Project } from './folder.js';
 import { partsOf, variablesOf } from './variables.js';
-
-/** The name of a ready-made service's function. */
-export type Kind = 'postgres' | 'mysql' | 'mariadb' | 'mongo' | 'redis' | 'rabbitmq';
 
 /** A server that the project needs. */
 export interface Server {
@@ -152,7 +149,8 @@ function variablesToSet(
   );
   // Postgres's drivers fall back on these for what an app leaves out.
   if (kind === 'postgres' && [...own.values()].includes('host')) own.set('PGPORT', 'port');
-  if (own.has('PGHOST')) for (const [name, field] of Object.entries(LIBPQ)) own.set(name, field);
+  if (Object.keys(LIBPQ).some((name) => found.has(name)))
+    for (const [name, field] of Object.entries(LIBPQ)) own.set(name, field);
   return own;
 }
 

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import { codeFile, type Folder } from './folder.js';
 import { usualJestConfig } from './jest.js';
-import { stepsOf } from './scripts.js';
+import { isHarmless, stepsOf } from './scripts.js';
 
 /** The start of each runner's command. */
 export const RUNNERS = {
@@ -37,17 +37,23 @@ export const isForServers = (script: string, step: string): boolean =>
     `${script} ${step.replace(/--(exclude|\w*[iI]gnore\w*)[= ]\S+/g, '')}`,
   );
 
-/** The scripts that run tests, or that come before or after those. */
+/** A linter's or a container's arguments may name a runner too. */
+function runnerIn(step: string): RunnerName | undefined {
+  if (isHarmless(step, {}, () => false)) return undefined;
+  return (Object.keys(RUNNERS) as RunnerName[]).find((each) => RUNNERS[each].test(step));
+}
+
+/** The scripts that are named for tests, and those that start a runner, whatever their name. */
 export const testScriptsOf = ({ scripts }: Folder): [name: string, script: string][] =>
   Object.entries(scripts).filter(
-    ([name]) =>
-      /^(pre|post)?(tests?|e2e|coverage)([:-]|$)/.test(name) &&
+    ([name, script]) =>
+      (/^(pre|post)?(tests?|e2e|coverage)([:-]|$)/.test(name) || stepsOf(script).some(runnerIn)) &&
       !/:(ui|storybook|prod)\b/.test(name),
   );
 
 /** The suite that a step starts, if it starts one. */
 export function suiteIn(folder: Folder, script: string, step: string): Suite | undefined {
-  const runner = (Object.keys(RUNNERS) as RunnerName[]).find((each) => RUNNERS[each].test(step));
+  const runner = runnerIn(step);
   if (runner === undefined) return undefined;
   const { index, 0: name } = RUNNERS[runner].exec(step)!;
   const argumentsAt = index + name.length;
@@ -72,7 +78,7 @@ export const suitesOf = (folder: Folder): Suite[] =>
 export function looksLikeUnitTests(suite: Suite, all: readonly Suite[]): boolean {
   const alike = all.filter(({ key }) => key === suite.key);
   if (alike.some(({ script, step }) => isForServers(script, step))) return false;
-  const isNamedSo = alike.every(({ script }) => /[:-]unit\b/.test(script));
+  const isNamedSo = alike.every(({ script }) => /\bunit\b/.test(script));
   return all.some(
     ({ key, runner, script, step }) =>
       key !== suite.key && (isNamedSo || (runner === suite.runner && isForServers(script, step))),

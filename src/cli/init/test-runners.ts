@@ -5,7 +5,7 @@ import { messageOf } from '../../algebra/errors.js';
 import { refuseOld, versionOf } from '../../testing/plugins/versions.js';
 import type { Choices } from './choices.js';
 import type { WebApp } from './config-text.js';
-import { isCode, type Project } from './folder.js';
+import { hasTestFiles, isCode, type Project } from './folder.js';
 import { setUpJest } from './jest.js';
 import { scriptFor, staysHere } from './migrations.js';
 import { withoutOneWorkerFlags } from './one-worker.js';
@@ -92,9 +92,8 @@ export function setUpTestRunners(
     if (!startsElsewhere && (!other || rank(command) < rank(other))) tried.set(key, command);
   }
 
-  /** Another script that starts tests is set up in its own right. */
+  /** Another script for tests is set up in its own right. */
   const isFenced = (step: string): boolean =>
-    suiteIn(project, '', step) !== undefined ||
     scripts.some(([name]) => name === scriptRunBy(step, project.scripts));
 
   function fenceStep(script: string, step: string): string {
@@ -170,6 +169,8 @@ export function setUpTestRunners(
     plan.note(
       `No "test" script starts ${Object.keys(RUNNERS).join(', ')}. Any other command gets the services from "servicebox run -- COMMAND". For a clean database in each test, as in AVA or Japa, add where the tests start:\n  import { joinRun } from 'servicebox/testing';\n  const worker = await joinRun();\n  // before each test: await worker.reset();  at the end: await worker.leave();`,
     );
+  if (tried.size === 0 && hasTestFiles(project))
+    plan.leaveToUser('Add a "test" script that runs the tests on this machine.');
   noteOwnContainers(project, plan);
   needs.commands.push(...tried.values());
   return needs;

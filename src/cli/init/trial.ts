@@ -6,7 +6,7 @@ import { delimiter, join, relative, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { fencedEnv } from '../../fence/fence.js';
 import { everyProtocol } from '../../fence/protocols.js';
-import type { Refusal } from '../../fence/refusals.js';
+import type { Refusal } from '../../fence/rules.js';
 import { TRIAL, type TrialEvent } from '../../fence/trial.js';
 import { now, scaled, sleep } from '../../interpreters/system/clock.js';
 import { noGuard } from '../../interpreters/system/processes/guard.js';

@@ -1,9 +1,15 @@
 import { messageOf } from '../../algebra/errors.js';
 import { isTrial, recordForTrial } from '../../fence/trial.js';
-import type { Worker } from './worker.js';
+import type { TestRun } from './test-run.js';
+
+/** The calls of a worker that a trial hears of. */
+interface Heard extends TestRun {
+  explain(error: unknown): Promise<void>;
+  end(): void;
+}
 
 /** A worker that tells `servicebox init` of its files, tests and failures, if that is trying them. */
-export function reportingToTrial(worker: Worker): Worker {
+export function reportingToTrial<Worker extends Heard>(worker: Worker): Worker {
   if (!isTrial) return worker;
   let file = '';
   return {

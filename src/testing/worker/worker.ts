@@ -71,7 +71,7 @@ export async function joinKeeper(
     },
     granted.scopes,
   );
-  return reportingToTrial({
+  return reportingToTrial<Worker>({
     ...run,
     nextFile() {
       pin.refuseAll(true);

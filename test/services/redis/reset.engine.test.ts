@@ -95,7 +95,7 @@ test('a password and a number of databases in args are respected', async () => {
   const copy = await box.isolate(flagged);
   expect(await (await connect(copy.url)).run('ACL WHOAMI')).toBe('default');
   await expect(box.isolate(flagged)).rejects.toThrow('All 1 copies');
-  await expect(box.isolate(small)).rejects.toThrow('--databases in args');
+  await expect(box.isolate(small)).rejects.toThrow('Add --databases 274');
 });
 
 test('a reset after FLUSHALL fails, and a template of the first format gives copies', async () => {
