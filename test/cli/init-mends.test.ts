@@ -82,6 +82,17 @@ test('after a failure, the seed is tried, and then one reset for each file', () 
     expect.stringContaining(`reset: 'file'`),
   ]));
 
+test("after those, the code's own login is tried, and then no migrations", () => {
+  const files = {
+    'migrations/1.sql': '',
+    'test/config.json': '{ "user": "a", "password": "b", "database": "c" }',
+  };
+  expect(mendsAfter(files, fileWith(1, 1)).slice(2)).toEqual([
+    expect.stringContaining(`replaces: 'postgres://a:b@localhost:5432/c'`),
+    expect.stringContaining(`+   services: [postgres({ name: 'db' })],`),
+  ]);
+});
+
 test('a guess stays only if more passes, or in a sample a larger share', () => {
   expect(isBetter(roundOf(fileWith(3, 1), 1), roundOf(fileWith(2, 2), 1))).toBe(true);
   expect(isBetter(roundOf(fileWith(2, 2), 1), roundOf(fileWith(2, 2), 1))).toBe(false);

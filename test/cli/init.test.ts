@@ -371,7 +371,11 @@ test.each([
 });
 
 test('a runner is set up whatever its script is called', async () => {
-  const scripts = { test: 'npm run check', check: 'c8 node --test', lint: 'eslint jest' };
+  const scripts = {
+    test: 'cross-env A=1 npm run check',
+    check: 'c8 node --test',
+    lint: 'eslint jest',
+  };
   const after = await init({ 'package.json': manifest('pg', scripts) });
   const check = 'c8 node --require servicebox/node-test/register --test';
   expect(JSON.parse(after['package.json']).scripts).toEqual({ ...scripts, check });

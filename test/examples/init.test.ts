@@ -36,7 +36,9 @@ test.each([
       expect(text).not.toMatch(/servicebox[(/]/i);
       writeFileSync(path, text);
     }
-    expect(await project.passes('servicebox init --yes')).toMatch(/passed, isolated on the run's own servers/);
+    expect(await project.passes('servicebox init --yes')).toMatch(
+      /passed, isolated on the run's own servers/,
+    );
     const variables = { DATABASE_URL: 'none', CHROMIUM: '/usr/bin/chromium' };
     expect(await project.passes('npm test', variables)).toMatch(summary);
     if (name !== 'express-drizzle') return;

@@ -94,6 +94,7 @@ async function tryInstead(
 /** Tries a proposal that has been applied, and mends it until its tests pass or no mend is left. */
 export async function tryAndMend(setting: Setting, first: Proposal): Promise<Attempt> {
   let current: Attempt = { proposal: first, round: await play(setting, first) };
+  let migrating = current;
   const guessed = new Set<string>();
   for (let count = 0; count < MOST_MENDS && !isSuccess(current.round); count++) {
     const { proposal, round } = current;
@@ -106,8 +107,15 @@ export async function tryAndMend(setting: Setting, first: Proposal): Promise<Att
       isSample: true,
       keeps: (next) => mend.isCertain || isBetter(next, round),
     });
+    if (!current.proposal.choices.ignoresMigrations) migrating = current;
   }
-  return current;
+  // Only tests that pass show that they need no migrations.
+  const isProved = isSuccess(current.round) && current.round.runs.length > 0;
+  if (isProved || current === migrating || !current.proposal.plan.isIntact()) return current;
+  current.proposal.plan.undo();
+  migrating.proposal.plan.apply();
+  print('That was not enough, so the config has its migrations again.\n');
+  return migrating;
 }
 
 /** Offers to take out what holds the tests to one worker. It stays out only if all of them then pass. */

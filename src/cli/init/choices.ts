@@ -15,6 +15,8 @@ export interface Choices {
   readonly notUnit: readonly string[];
   readonly resetsEachFile: boolean;
   readonly ignoresComposeImages: boolean;
+  /** True where the tests make their own tables. */
+  readonly ignoresMigrations: boolean;
   /** Whether the settings that hold the tests to one worker are taken out. */
   readonly isParallel: boolean;
 }
@@ -28,5 +30,6 @@ export const FIRST_CHOICES: Choices = {
   notUnit: [],
   resetsEachFile: false,
   ignoresComposeImages: false,
+  ignoresMigrations: false,
   isParallel: false,
 };

@@ -2,7 +2,7 @@
 import type { ServerProtocol } from '../../fence/protocols.js';
 import type { Refusal } from '../../fence/rules.js';
 import type { Choices, Kind } from './choices.js';
-import { fixedUrlFor } from './fixed-addresses.js';
+import { fixedUrlFor, usualUrlIn } from './fixed-addresses.js';
 import type { Project } from './folder.js';
 import type { Proposal } from './proposal.js';
 import type { TestCommand } from './test-runners.js';
@@ -23,6 +23,8 @@ export interface Mend {
   /** False for a guess, which stays only if the tests do better. */
   readonly isCertain: boolean;
 }
+
+type Guess = [why: string, changes: Partial<Choices>];
 
 /** Whether the services started, and each command passed. */
 export const isSuccess = ({ start, runs }: Round): boolean =>
@@ -49,6 +51,11 @@ export function isBetter(round: Round, than: Round): boolean {
 
 const kindFor = (protocol: ServerProtocol): Kind => (protocol === 'amqp' ? 'rabbitmq' : protocol);
 
+function protocolFor(kind: Kind): ServerProtocol {
+  if (kind === 'rabbitmq') return 'amqp';
+  return kind === 'mariadb' ? 'mysql' : kind;
+}
+
 /** This machine, or a name in a Compose file. What to do about any other host is for the user to say. */
 const isNearby = (address: string): boolean => /^[\w-]+:\d+$/.test(address);
 
@@ -65,35 +72,67 @@ function afterRefusal(project: Project, choices: Choices, refusal: Refusal): Cho
   return { ...choices, servers, replaces: [...choices.replaces, { kind, url }] };
 }
 
+/** What may help services that did not start. */
+function guessesForStart({ servers, migrates }: Proposal): Guess[] {
+  const withoutImages = { ignoresComposeImages: true };
+  const bare = { ...withoutImages, ignoresMigrations: true };
+  const guesses: Guess[] = [];
+  if (servers.some(({ image }) => image))
+    guesses.push(["the Compose file's image may not run here", withoutImages]);
+  if (migrates) guesses.push(['the tests may make their own tables', bare]);
+  return guesses;
+}
+
+/** What may help tests that fail. */
+function guessesForTests(
+  project: Project,
+  proposal: Proposal,
+  failed: readonly Outcome[],
+): Guess[] {
+  const { choices, servers, migrates, unusedScripts } = proposal;
+  const guesses = unusedScripts.map((script): Guess => {
+    const preparations = [...choices.preparations, script];
+    return [`the tests may need "${script}"`, { preparations }];
+  });
+  const hasSeveral = failed.some(({ files }) => files.some(({ tests }) => tests > 1));
+  if (hasSeveral && !choices.resetsEachFile)
+    guesses.push(["a file's tests may build on each other", { resetsEachFile: true }]);
+  // An app may take the address from a variable, and keep the rest.
+  const { kind, replaces } = servers[0]!;
+  const url = replaces.length === 0 ? usualUrlIn(project, protocolFor(kind)) : undefined;
+  if (url) {
+    const login = { replaces: [...choices.replaces, { kind, url }] };
+    guesses.push(['the tests may have a login of their own', login]);
+  }
+  if (migrates) guesses.push(['the tests may make their own tables', { ignoresMigrations: true }]);
+  return guesses;
+}
+
 /** What may mend a round that failed, the surest first. */
 export function mendsFor(project: Project, proposal: Proposal, { start, runs }: Round): Mend[] {
-  const { choices, servers, unusedScripts } = proposal;
+  const { choices } = proposal;
   const failed = runs.filter(({ outcome }) => !hasPassed(outcome));
-  const mends: Mend[] = [];
-  const add = (why: string, changes: Partial<Choices>, isCertain = false): void =>
-    void mends.push({ why, choices: { ...choices, ...changes }, isCertain });
-
-  for (const { command } of failed.filter((each) => each.command.through === 'nothing')) {
-    const notUnit = [...choices.notUnit, command.script];
-    add(`"${command.script}" does not pass without servers`, { notUnit }, true);
-  }
+  const mends = failed
+    .filter(({ command }) => command.through === 'nothing')
+    .map(({ command: { script } }) => ({
+      why: `"${script}" does not pass without servers`,
+      choices: { ...choices, notUnit: [...choices.notUnit, script] } as Choices,
+      isCertain: true,
+    }));
   // A config of the user's own is never changed.
-  if (servers.length === 0) return mends;
+  if (proposal.servers.length === 0) return mends;
 
-  const refusals = [start, ...failed.map(({ outcome }) => outcome)].flatMap((x) => x.refusals);
+  const outcomes = failed.map(({ outcome }) => outcome);
+  const refusals = [start, ...outcomes].flatMap((each) => each.refusals);
   const led = refusals.reduce((all, each) => afterRefusal(project, all, each), choices);
-  const addresses = new Set(refusals.map(({ address }) => address));
-  if (led !== choices) add(`the project tried to reach ${[...addresses].join(', ')}`, led, true);
-  if (!hasPassed(start)) {
-    if (servers.some(({ image }) => image))
-      add("the Compose file's image may not run here", { ignoresComposeImages: true });
-    return mends;
-  }
-  if (refusals.length > 0) return mends;
-  for (const script of unusedScripts)
-    add(`the tests may need "${script}"`, { preparations: [...choices.preparations, script] });
-  const hasSeveral = failed.some(({ outcome }) => outcome.files.some(({ tests }) => tests > 1));
-  if (hasSeveral && !choices.resetsEachFile)
-    add("a file's tests may build on each other", { resetsEachFile: true });
+  const addresses = [...new Set(refusals.map(({ address }) => address))].join(', ');
+  if (led !== choices)
+    mends.push({ why: `the project tried to reach ${addresses}`, choices: led, isCertain: true });
+  if (refusals.length > 0 && hasPassed(start)) return mends;
+  const guesses = hasPassed(start)
+    ? guessesForTests(project, proposal, outcomes)
+    : guessesForStart(proposal);
+  for (const [why, changes] of guesses)
+    mends.push({ why, choices: { ...choices, ...changes }, isCertain: false });
   return mends;
 }

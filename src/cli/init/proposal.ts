@@ -17,6 +17,7 @@ export interface Proposal {
   readonly commands: readonly TestCommand[];
   /** Those of a config that the plan makes. None where the project has its own. */
   readonly servers: readonly Server[];
+  readonly migrates: boolean;
   /** Scripts that the config does not run, and that may give the tests their tables or rows. */
   readonly unusedScripts: readonly string[];
 }
@@ -43,13 +44,14 @@ export function propose(project: Project, choices: Choices): Proposal {
   const note = (text: string): void => plan.note(text);
   if (configIn('.')) {
     const { commands } = setUpTestRunners(project, plan, choices);
-    return { choices, plan, commands, servers: [], unusedScripts: [] };
+    return { choices, plan, commands, servers: [], migrates: false, unusedScripts: [] };
   }
   const servers = serversOf(project, choices, note);
   if (servers.length === 0) throw noServers(project);
   const hasDatabase = servers.some(({ name }) => name === 'db');
-  const schema = hasDatabase ? schemaStep(project, note) : undefined;
-  const needs = setUpTestRunners(project, plan, choices, { migrates: schema !== undefined });
+  const schema = hasDatabase && !choices.ignoresMigrations ? schemaStep(project, note) : undefined;
+  const migrates = schema !== undefined;
+  const needs = setUpTestRunners(project, plan, choices, { migrates });
   const scripts = [...new Set([...choices.preparations, needs.seed ?? []].flat())];
   const steps = [schema ?? [], scripts.map((each) => scriptStep(project, each))].flat();
   const app = String(project.manifest.name || basename(process.cwd())).replace(/^@/, '');
@@ -58,5 +60,5 @@ export function propose(project: Project, choices: Choices): Proposal {
   plan.create(configName(project), text);
   const candidates = hasDatabase ? [scriptFor('seed', project) ?? [], ...needs.earlierScripts] : [];
   const unusedScripts = candidates.flat().filter((each) => !scripts.includes(each));
-  return { choices, plan, commands: needs.commands, servers, unusedScripts };
+  return { choices, plan, commands: needs.commands, servers, migrates, unusedScripts };
 }

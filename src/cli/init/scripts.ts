@@ -16,9 +16,10 @@ export function stepsOf(script: string): string[] {
 
 /** The script of the same package that a step runs, if it runs one. */
 export function scriptRunBy(step: string, scripts: Record<string, string>): string | undefined {
-  const name = /^(?:\w+=\S* +)*(?:npm|yarn|pnpm|bun)(?: run)?(?: -s| --silent)? (\S+)/.exec(
-    step,
-  )?.[1];
+  const name =
+    /^(?:(?:\w+=\S*|cross-env) +)*(?:npm|yarn|pnpm|bun)(?: run)?(?: -s| --silent)? (\S+)/.exec(
+      step,
+    )?.[1];
   return name !== undefined && Object.hasOwn(scripts, name) ? name : undefined;
 }
 
