@@ -1,6 +1,7 @@
 // The first set-up file of each test file.
 import * as vitest from 'vitest';
 import type { RunnerTask as Task, RunnerTestSuite as Suite } from 'vitest';
+import { recordForTrial } from '../../fence/trial.js';
 import { type Contact, errorOf, type Reset } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 import { updateDefines } from './vite-env.js';
@@ -112,6 +113,8 @@ async function leaveSuite(suite: Task): Promise<void> {
   if (suite !== running) worker.leave(suite);
   if (!isFile(suite)) return;
   await fixtures.endFile();
+  // Most workers are killed, and never end.
+  recordForTrial({ endOf: suite.file.filepath });
   if (!keepsItsProcess()) return;
   worker.end();
   shared.state = undefined;

@@ -14,6 +14,10 @@ export function reportingToTrial<Worker extends Heard>(worker: Worker): Worker {
   let file = '';
   return {
     ...worker,
+    nextFile() {
+      recordForTrial({ endOf: file });
+      return worker.nextFile();
+    },
     enterFile(path, sharesImport) {
       if (path !== file) recordForTrial({ endOf: file });
       file = path;
