@@ -23,7 +23,7 @@ const concreteEngine = {
 const LAYERS = [
   ['runner'],
   ['lifecycle', 'copies'],
-  ['drivers'],
+  ['places'],
   ['state'],
   ['ready-checks', 'crash-cleanup'],
   ['run'],

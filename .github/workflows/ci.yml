@@ -74,5 +74,5 @@ jobs:
       - if: runner.os == 'macOS'
         run: >-
           npx vitest run --project unit
-          test/compose test/interpreters/drivers test/interpreters/crash-cleanup/hooks
+          test/compose test/interpreters/places test/interpreters/crash-cleanup/hooks
           test/interpreters/engines/docker/archives

@@ -1,11 +1,11 @@
 // What the command line knows of the interpreters beside kept state: a runner's start, and its engine.
-export { runHooks } from '../interpreters/drivers/container/hooks.js';
-export { imageRequestOf } from '../interpreters/drivers/container/images.js';
+export { runHooks } from '../interpreters/places/container/hooks.js';
+export { imageRequestOf } from '../interpreters/places/container/images.js';
 export {
   findProgram,
   installedPrograms,
   programsFolder,
-} from '../interpreters/drivers/local/programs.js';
+} from '../interpreters/places/local/programs.js';
 export { defaultEngine } from '../interpreters/engines/choose.js';
 export { searchEngine } from '../interpreters/engines/docker/index.js';
 export type {

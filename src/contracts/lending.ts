@@ -5,6 +5,6 @@ export type { Loan } from '../interpreters/copies/lending.js';
 export type { Position } from '../interpreters/copies/position.js';
 export { aboutUnfinished } from '../interpreters/copies/report.js';
 export { type Call, callCopy, watch, type Watched } from '../interpreters/copies/watching.js';
-export { newFolderPath, removeAbandoned } from '../interpreters/drivers/local/folder.js';
+export { newFolderPath, removeAbandoned } from '../interpreters/places/local/folder.js';
 export { appEnvOf } from '../interpreters/runner/app-env.js';
 export { internalsOf } from '../interpreters/runner/internals.js';

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { isVolumeRecord } from '../../src/interpreters/drivers/container/kept/note.js';
-import { readRecord } from '../../src/interpreters/drivers/local/kept/records.js';
+import { isVolumeRecord } from '../../src/interpreters/places/container/kept/note.js';
+import { readRecord } from '../../src/interpreters/places/local/kept/records.js';
 import { keptSuffix } from '../../src/interpreters/engines/labels.js';
 
 const fixture = (name: string) => fileURLToPath(new URL(`fixtures/${name}.json`, import.meta.url));

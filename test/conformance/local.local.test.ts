@@ -3,7 +3,7 @@ import { hostProcess, localEngine, runner } from 'servicebox';
 import { expect, test } from 'vitest';
 import { postgres, redis } from '../../src/services/index.js';
 import { globalSetup } from '../../src/testing/index.js';
-import { foldersOf } from '../interpreters/drivers/local/leftovers.js';
+import { foldersOf } from '../interpreters/places/local/leftovers.js';
 import { postgresRows } from '../services/support.js';
 import { rejection, testRunner } from '../support/harness.js';
 

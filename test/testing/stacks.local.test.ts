@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { foldersOf } from '../interpreters/drivers/local/leftovers.js';
+import { foldersOf } from '../interpreters/places/local/leftovers.js';
 import { project, soon } from './project.js';
 
 const stack = (workers: number) => ({

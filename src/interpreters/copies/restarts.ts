@@ -1,4 +1,4 @@
-import { losesStateOnRestart } from '../drivers/container/blueprint.js';
+import { losesStateOnRestart } from '../places/container/blueprint.js';
 import type { Instance } from '../run/instance.js';
 
 /** Finds the restarts of a service that another process made. */

@@ -2,12 +2,12 @@ import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.j
 import type { Resource } from '../engines/engine.js';
 import { FOR_TESTS, isKept, LABEL } from '../engines/labels.js';
 import { listAll, removeAll } from '../crash-cleanup/sweep.js';
-import { recordsOf } from '../drivers/local/kept/records.js';
-import { removeKept } from '../drivers/local/kept/process.js';
+import { recordsOf } from '../places/local/kept/records.js';
+import { removeKept } from '../places/local/kept/process.js';
 import { mayFallBack } from '../engines/no-containers.js';
 import type { Settings } from '../run/run.js';
 import { isInherited } from '../state/kept/scope.js';
-import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
+import { type ContainerRun, unlock } from '../places/container/container-run.js';
 
 /** Undoes a run, and returns what failed. It tries everything. `keep` leaves what is on the engine. */
 export async function down(run: ContainerRun, { keep }: { keep: boolean }): Promise<string[]> {

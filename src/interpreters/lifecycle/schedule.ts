@@ -1,7 +1,7 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { ServiceboxError } from '../../algebra/errors.js';
 import { orAbort } from '../system/clock.js';
-import type { ContainerRun } from '../drivers/container/container-run.js';
+import type { ContainerRun } from '../places/container/container-run.js';
 import { mayFallBack } from '../engines/no-containers.js';
 import { bringUp } from './service.js';
 

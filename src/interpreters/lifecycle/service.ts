@@ -2,13 +2,13 @@ import { pipe } from 'fp-ts/lib/function.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
-import { driverOf } from '../drivers/choose.js';
+import { driverOf } from '../places/choose.js';
 import { sharedOf } from '../state/identity/shared.js';
 import { identify } from '../state/identity/identify.js';
 import { awaitReady, watchExits } from '../ready-checks/await.js';
 import { hasInit, initialise } from '../run/init.js';
 import type { Instance } from '../run/instance.js';
-import type { ContainerRun } from '../drivers/container/container-run.js';
+import type { ContainerRun } from '../places/container/container-run.js';
 
 /** A step of the lifecycle. */
 export type Step<A> = TE.TaskEither<ServiceboxError, A>;

@@ -2,7 +2,7 @@ import { pipe } from 'fp-ts/lib/function.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import { type Entry, entryOfView, type Registry, registryOf } from '../../registry/registry.js';
-import { type ContainerRun, unlock } from '../drivers/container/container-run.js';
+import { type ContainerRun, unlock } from '../places/container/container-run.js';
 import { startAll } from './schedule.js';
 import type { Step } from './service.js';
 

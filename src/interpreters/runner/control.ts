@@ -5,7 +5,7 @@ import { memberNamed, memberNames, type Node } from '../../algebra/node.js';
 import { suggestion } from '../../algebra/suggestion.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import type { Control } from './api.js';
-import { losesStateOnRestart } from '../drivers/container/blueprint.js';
+import { losesStateOnRestart } from '../places/container/blueprint.js';
 import { pathOf } from '../system/files.js';
 import { LOG_LIMIT, textTail } from '../system/text.js';
 import { initialise } from '../run/init.js';

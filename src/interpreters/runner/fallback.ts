@@ -2,7 +2,7 @@
 import { failure, messageOf } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
 import { localServerOf } from '../../algebra/local-node.js';
-import { findProgram } from '../drivers/local/programs.js';
+import { findProgram } from '../places/local/programs.js';
 import { localEngine, mayFallBack } from '../engines/no-containers.js';
 import type { Variation } from '../run/run.js';
 import { onAbort } from '../system/clock.js';

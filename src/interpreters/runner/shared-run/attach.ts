@@ -4,7 +4,7 @@ import { STAND_IN_SECRET, withSecret } from '../../../algebra/secret.js';
 import { registryFromJSON } from '../../../registry/json.js';
 import { entriesOf, type Entry, registryOf, viewOfEntry } from '../../../registry/registry.js';
 import { withServersFor } from '../../copies/plan.js';
-import { containerUnit } from '../../drivers/container/unit.js';
+import { containerUnit } from '../../places/container/unit.js';
 import type { Connection } from '../../engines/engine.js';
 import { execOnHost } from '../../system/processes/programs.js';
 import type { Instance, RunningServices, Unit } from '../../run/instance.js';

@@ -5,7 +5,7 @@ import type { Graph } from '../../../algebra/graph.js';
 import type { Member, Node } from '../../../algebra/node.js';
 import { type Identity, identityOf } from '../../state/identity/fingerprint.js';
 import { imageSpecOf, isSameCode, sharedOf } from '../../state/identity/shared.js';
-import { imageRequestOf } from '../../drivers/container/images.js';
+import { imageRequestOf } from '../../places/container/images.js';
 import type { Connection } from '../../engines/engine.js';
 import type { Shared } from '../../run/instance.js';
 import type { Settings } from '../../run/run.js';

@@ -1,7 +1,7 @@
 import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { clientCommandOf, clientsOf } from '../../../../src/interpreters/drivers/local/clients.js';
+import { clientCommandOf, clientsOf } from '../../../../src/interpreters/places/local/clients.js';
 import { tempFolder } from '../../../support/harness.js';
 
 function clientsWith(env: Record<string, string> = {}) {

@@ -11,8 +11,8 @@ import type { LocalServer } from '../../../../src/algebra/local-server.js';
 import {
   removeAbandoned,
   serverAccount,
-} from '../../../../src/interpreters/drivers/local/folder.js';
-import { findProgram } from '../../../../src/interpreters/drivers/local/programs.js';
+} from '../../../../src/interpreters/places/local/folder.js';
+import { findProgram } from '../../../../src/interpreters/places/local/programs.js';
 import { processTable } from '../../../../src/interpreters/system/processes/table.js';
 import { mariadb, postgres } from '../../../../src/services/index.js';
 import { PLATFORMS } from '../../../../src/services/local/platform.js';

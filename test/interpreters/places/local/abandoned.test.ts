@@ -5,7 +5,7 @@ import {
   CREATING,
   newFolderPath,
   removeAbandoned,
-} from '../../../../src/interpreters/drivers/local/folder.js';
+} from '../../../../src/interpreters/places/local/folder.js';
 
 test("a dead run's folder is removed, unless a program may still be making its data", async () => {
   const [live, making] = [newFolderPath(), newFolderPath()];
