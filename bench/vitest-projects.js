@@ -18,8 +18,8 @@ for (let n = 0; n < ${TESTS_PER_FILE}; n++)
     for (const table of [0, 1 + ${file}, 40 + n]) expect(await add(table)).toBe(1);
   });`;
 
-const config = (test, head = '', more = '') =>
-  `${head}\nexport default { ${more} test: { maxWorkers: ${WORKERS}, hookTimeout: 60000, ${test} } };`;
+const config = (test, head = '', more = '', workers = WORKERS) =>
+  `${head}\nexport default { ${more} test: { maxWorkers: ${workers}, hookTimeout: 60000, ${test} } };`;
 const byHand = config(`globalSetup: './global.js', setupFiles: './setup.js'`);
 const workerUrl = `import { beforeEach, inject } from 'vitest';
 const worker = process.env.VITEST_POOL_ID - 1;
@@ -30,7 +30,9 @@ export function schemaOf({ tables, rows }) {
   const names = Array.from({ length: tables }, (_, n) => `table_${n}`);
   const seed =
     rows > 0
-      ? [`INSERT INTO table_99 (name) SELECT md5(n::text) FROM generate_series(1, ${rows}) n`]
+      ? [
+          `INSERT INTO ${names.at(-1)} (name) SELECT md5(n::text) FROM generate_series(1, ${rows}) n`,
+        ]
       : [];
   const creates = names.map(
     (name) => `CREATE TABLE ${name} (id serial PRIMARY KEY, name text NOT NULL UNIQUE)`,
@@ -38,17 +40,28 @@ export function schemaOf({ tables, rows }) {
   return {
     migrations: [...creates, ...seed],
     names,
-    deleteAll: [...names.map((name) => `DELETE FROM ${name}`), ...seed].join(';'),
+    habits: {
+      DELETE: [...names.map((name) => `DELETE FROM ${name}`), ...seed].join(';'),
+      TRUNCATE: [`TRUNCATE ${names.join()} RESTART IDENTITY CASCADE`, ...seed].join(';'),
+      sequences: [
+        ...names.map((name) => `DELETE FROM ${name}; ALTER SEQUENCE ${name}_id_seq RESTART`),
+        ...seed,
+      ].join(';'),
+      sync: ['DROP SCHEMA public CASCADE', 'CREATE SCHEMA public', ...creates, ...seed].join(';'),
+    },
   };
 }
 
-function contendersFor({ migrations, names, deleteAll }) {
+function contendersFor({ migrations, names, habits }, habit) {
+  const deleteAll = habits.DELETE;
+  const cleaning = `beforeEach(() => pool.query(${JSON.stringify(habits[habit ?? 'DELETE'])}));`;
   const ours = (options) => ({
     'vitest.config.js': config(
-      '',
+      habit ? `setupFiles: './setup.js'` : '',
       `import { servicebox } from 'servicebox/vitest/config';`,
       'plugins: [servicebox()],',
     ),
+    'setup.js': `import { beforeEach } from 'vitest'; import { pool } from './app.js'; ${cleaning}`,
     'servicebox.config.ts': `import { localEngine, runner } from 'servicebox';
       import { postgres } from 'servicebox/services';
       export default runner({
@@ -60,8 +73,8 @@ function contendersFor({ migrations, names, deleteAll }) {
     ...Object.fromEntries(migrations.map((sql, n) => [`migrations/${n}.sql`, `${sql};`])),
   });
   // The benchmark starts this server before the clock does, with a migrated database for each worker.
-  const alreadyUp = (hooks) => ({
-    'vitest.config.js': config(`setupFiles: './setup.js'`),
+  const alreadyUp = (hooks, workers = WORKERS) => ({
+    'vitest.config.js': config(`setupFiles: './setup.js'`, '', '', workers),
     'setup.js': `import { afterEach, beforeEach } from 'vitest';
       process.env.DATABASE_URL = JSON.parse(process.env.ALREADY_UP)[process.env.VITEST_POOL_ID - 1];
       const { pool } = await import('./app.js'); ${hooks}`,
@@ -73,7 +86,9 @@ function contendersFor({ migrations, names, deleteAll }) {
     docker: ours(''),
     local: ours('engine: localEngine()'),
     reuse: ours('reuse: true'),
-    'up, DELETE': alreadyUp(`beforeEach(() => pool.query('${deleteAll}'));`),
+    up: alreadyUp(cleaning),
+    // What most suites do, since their files share one database.
+    'up, one worker': alreadyUp(cleaning, 1),
     'up, ROLLBACK': alreadyUp(
       `beforeEach(() => pool.query('BEGIN')); afterEach(() => pool.query('ROLLBACK'));`,
     ),
@@ -142,9 +157,9 @@ function contendersFor({ migrations, names, deleteAll }) {
 }
 
 /** The files of each contender's project, by path. */
-export const projectsOf = (schema, files) =>
+export const projectsOf = (schema, files, habit) =>
   Object.fromEntries(
-    Object.entries(contendersFor(schema)).map(([name, own]) => [
+    Object.entries(contendersFor(schema, habit)).map(([name, own]) => [
       name,
       {
         'package.json': '{ "type": "module" }',

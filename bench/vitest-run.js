@@ -1,6 +1,9 @@
 // Times a whole Vitest run, from its start to its exit. Each file has 25 tests with three inserts.
 //
-//   npm run bench:vitest -- [--rounds 5] [--files 20] [--tables 120] [--rows 0] [--no-isolate] [CONTENDER…]
+//   npm run bench:vitest -- [--rounds 5] [--files 20] [--tables 120] [--rows 0] [--no-isolate]
+//                           [--keep DELETE|TRUNCATE|sequences|sync] [CONTENDER…]
+//
+// On the server that is up, a suite cleans with DELETE. With --keep it cleans in that way, and goes on doing so under servicebox.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -16,16 +19,22 @@ const number = (value) => ({ type: 'string', default: value });
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    ...{ rounds: number('5'), files: number('20'), tables: number('120'), rows: number('0') },
+    rounds: number('5'),
+    files: number('20'),
+    tables: number('120'),
+    rows: number('0'),
+    keep: { type: 'string' },
     'no-isolate': { type: 'boolean' },
   },
 });
 const schema = schemaOf(values);
-const projects = projectsOf(schema, values.files);
+const projects = projectsOf(schema, values.files, values.keep);
 const names = positionals.length > 0 ? positionals : Object.keys(projects);
-if (!names.every((name) => name in projects) || !(values.rounds > 0 && values.tables >= 100)) {
+const isKnown =
+  names.every((name) => name in projects) && (values.keep ?? 'DELETE') in schema.habits;
+if (!isKnown || !(values.rounds > 0 && values.tables >= 70)) {
   console.error(
-    `Give --rounds a number and --tables at least 100, and choose from: ${Object.keys(projects).join('; ')}`,
+    `Give --rounds a number and --tables at least 70, and choose from: ${Object.keys(projects).join('; ')}`,
   );
   process.exit(2);
 }
@@ -87,7 +96,7 @@ if (names.includes('reuse'))
     cwd: join(folder, 'reuse'),
   });
 
-const peer = samples['up, DELETE'] && summary(samples['up, DELETE']).median;
+const peer = samples.up && summary(samples.up).median;
 const rowOf = (name, own = summary(samples[name])) => [
   name,
   cell(own),
@@ -95,7 +104,7 @@ const rowOf = (name, own = summary(samples[name])) => [
 ];
 console.log(
   table(
-    ['Contender', 'Milliseconds', 'Against "up, DELETE"'],
+    ['Contender', 'Milliseconds', 'Against "up"'],
     names.map((name) => rowOf(name)),
   ),
 );

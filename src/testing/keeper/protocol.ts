@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { isServiceboxError, messageOf } from '../../algebra/errors.js';
 import type { Call, Position, Watched } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
+import type { Lap } from './own-cleaning.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
 // test file costs one connection, and loads neither the config nor an engine's client.
@@ -45,7 +46,8 @@ export type Request =
   | { readonly endWatch: number }
   | { readonly call: Call }
   | { readonly stop: Question }
-  | { readonly moveTo: Position }
+  /** `lap` is the time of the test before. */
+  | { readonly moveTo: Position; readonly lap?: Lap | undefined }
   | { readonly resetOf: string }
   /** Asks for the fence of the shared services, with or without those that only workers run. */
   | { readonly shared: 'all' | 'running' };

@@ -87,6 +87,7 @@ export function serveWorkers(
     }
 
     async function answer(request: Request): Promise<Reply> {
+      if ('lap' in request && request.lap) lease?.addLap(request.lap);
       if ('moveTo' in request) await lease?.moveTo(request.moveTo);
       if ('checkWrites' in request) await lease?.checkWrites();
       if ('lease' in request) return { granted: await take(request.lease) };

@@ -7,12 +7,14 @@ import type { Fence } from '../../fence/fence.js';
 import type { Runner } from '../../index.js';
 import { defaultLogger } from '../../interpreters/system/log.js';
 import { entriesOf } from '../../registry/registry.js';
+import { aboutOwnCleaning, type Lap } from './own-cleaning.js';
 import type { Granted, Reset, Terms } from './protocol.js';
 import type { Expected } from './start.js';
 
 /** One worker's copies. */
 export interface Lease extends Loan {
   readonly granted: Granted;
+  addLap(lap: Lap): void;
 }
 
 /** The running services of a config. */
@@ -90,6 +92,12 @@ export async function startLending(
     await lender.renewTemplates(true);
   }
 
+  const laps = { total: 0, cleaning: 0 };
+  function addLap({ total, cleaning }: Lap): void {
+    laps.total += total;
+    laps.cleaning += cleaning;
+  }
+
   async function lease({ reset: ofPlugin, round = 0 }: Terms): Promise<Lease> {
     const choice = ofPlugin ?? options.reset ?? 'test';
     const reset = typeof choice === 'function' ? undefined : choice;
@@ -111,7 +119,7 @@ export async function startLending(
         warnOnce(undefined, position.unfinished && aboutUnfinished(position.unfinished));
         return loan.moveTo(position);
       };
-      return { ...loan, granted, moveTo };
+      return { ...loan, granted, moveTo, addLap };
     } catch (error) {
       loan.giveBack();
       throw error;
@@ -133,7 +141,11 @@ export async function startLending(
     resetOf,
     startShared: async () => fenceWith(await (late ??= lender.startShared())),
     valuesOf: (name) => [...(given.get(name) ?? [])],
-    end: lender.end,
+    end() {
+      const advice = aboutOwnCleaning(laps);
+      if (advice) log.info({}, advice);
+      return lender.end();
+    },
   };
 }
 

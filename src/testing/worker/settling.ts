@@ -38,7 +38,10 @@ export interface Settling {
 }
 
 /** Only databases are followed, since a broker answers few of its messages. */
-export function followRequests(ports: readonly number[]): Settling {
+export function followRequests(
+  ports: readonly number[],
+  onRequest: (socket: Socket, text: string) => void,
+): Settling {
   const watch = watchSockets();
   /** How much each socket had read when it last asked for something. */
   const asked = new Map<Socket, number>();
@@ -58,6 +61,7 @@ export function followRequests(ports: readonly number[]): Settling {
   const onWrite = (socket: Socket, chunk: unknown): void => {
     if (!asked.has(socket)) return;
     const text = textOf(chunk);
+    onRequest(socket, text);
     if (WAITS_FOR_NEWS.test(text) || NO_ANSWER.test(text)) asked.set(socket, -1);
     else note(socket);
   };

@@ -3,6 +3,7 @@ import { secretValuesIn } from '../../algebra/secret-names.js';
 import { enterFence } from '../../fence/fence.js';
 import { setVariables } from '../../fence/pin.js';
 import type { Contact, Granted, Terms } from '../keeper/protocol.js';
+import { timeCleaning } from './cleaning.js';
 import { connectTo } from './connection.js';
 import { type Ask, setCurrentWorker } from './current.js';
 import { addToError } from './explanation.js';
@@ -52,7 +53,8 @@ export async function joinKeeper(
     throw error;
   });
   const { fence, reset: resetOfAll } = (granted = reply.granted!);
-  const settling = followRequests(granted.databasePorts);
+  const timer = timeCleaning();
+  const settling = followRequests(granted.databasePorts, timer.onRequest);
   watchers.push(settling.stop);
   watchClients();
   const pin = enterFence(fence);
@@ -65,7 +67,15 @@ export async function joinKeeper(
   let followsTest = false;
   const run = testRunOf(
     {
-      moveTo: (position) => connection.ask({ moveTo: { ...position, followsTest } }),
+      moveTo(position) {
+        const lap = timer.lap();
+        // Where tests build on each other, no test has a move, and their cleaning is needed.
+        const isOfTest = position.startsTest && followsTest;
+        return connection.ask({
+          moveTo: { ...position, followsTest },
+          lap: isOfTest ? lap : undefined,
+        });
+      },
       resetOf: async (file) => resetOfAll ?? (await connection.ask({ resetOf: file })).reset!,
       settle: settling.settle,
     },
