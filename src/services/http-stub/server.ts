@@ -1,6 +1,8 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type * as Http from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { load } from '../../installation.js';
 import { matches, type Route, type StubRequest, type StubResponse } from './routes.js';
 
 /** What one instance of a stub holds. Of the routes that match, the last one answers. */
@@ -57,6 +59,8 @@ export async function serveStub(
   state: StubState,
   { host, port }: { readonly host: string; readonly port: number },
 ): Promise<() => Promise<void>> {
+  // An import of this module loads Node's `fetch` too, which every config would pay for.
+  const { createServer } = load<typeof Http>('node:http');
   const server = createServer((incoming, outgoing) => {
     answer(state, incoming)
       .then((response) => send(outgoing, response))
