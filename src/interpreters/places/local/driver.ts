@@ -37,7 +37,10 @@ export function localDriver(run: ContainerRun, node: Node): Driver {
     await unit!.stop();
     await keepAfterFailure(run, node, startedAt);
   }
-  run.undoLog.add({ service, what: `stop "${service}" and remove ${folder}`, undo: clear, keep });
+  // The watchdog removes a folder that is still noted at the end, and a test runner need not wait for that.
+  const stop = async (): Promise<void> => void (await unit?.stop());
+  const undo = run.lends && run.shutdownHooks ? stop : clear;
+  run.undoLog.add({ service, what: `stop "${service}" and remove ${folder}`, undo, keep });
 
   return {
     prepare: () =>
