@@ -81,6 +81,16 @@ export function wholePostgresTests(engine: Engine, image?: string) {
     await client.end();
   });
 
+  test('postgres: a copy starts with its ledger, and its first reset sees a write to template1', async () => {
+    const { copy } = await twoCopies();
+    const listed = `SELECT kind FROM information_schema.pg_servicebox_relations WHERE rel = 't'::regclass`;
+    expect(await postgresRows(copy.url, listed)).toEqual([['table']]);
+    const template = inDatabase(copy.url, 'template1');
+    await postgresRows(template, 'CREATE TABLE stray ()');
+    await copy.reset();
+    expect(await postgresRows(template, `SELECT to_regclass('stray')`)).toEqual([[null]]);
+  });
+
   test('postgres: a test may clone, drop and rename databases, and checkpoints hold new ones', async () => {
     const { copy } = await twoCopies();
     const [fresh, admin, odd] = [

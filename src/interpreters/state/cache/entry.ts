@@ -3,7 +3,7 @@ import type { Json } from '../../../algebra/data.js';
 import { hashOf } from '../../system/files.js';
 
 /** The version of what an entry holds. It is part of the key, so an entry of another format is a miss. */
-export const CACHE_FORMAT = 3;
+export const CACHE_FORMAT = 4;
 
 /** One cached state of a service. It counts once it has a record, and never changes after that. */
 export interface Entry {

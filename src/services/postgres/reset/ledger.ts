@@ -2,6 +2,9 @@
 // information_schema, which tools leave alone. Helpers that clean a database by its catalogs pass
 // over names that start with "pg_", but take every sequence, and so there is none. The functions are all temporary.
 
+/** The first version of Postgres that can be reset. */
+export const OLDEST_VERSION = 13;
+
 /** The tables, sequences and catalogs that a reset looks after. */
 export const RELATIONS = 'information_schema.pg_servicebox_relations';
 
@@ -51,6 +54,9 @@ export const CREATE_LEDGER = `
     CREATE INDEX ON ${ROWS} (born) WHERE born > 0;
     CREATE INDEX ON ${ROWS} (died) WHERE died IS NOT NULL;
   END IF`;
+
+/** Takes the ledger out of a database. */
+export const DROP_LEDGER = `DROP TABLE IF EXISTS ${ROWS}, ${RELATIONS}`;
 
 /** Makes values read back as they were written, and keeps the app's triggers and policies out. */
 export const SETTINGS = `

@@ -8,7 +8,7 @@ import { RESTORE_CATALOGS } from './catalogs.js';
 import { DESCRIBE } from './describe.js';
 import { DIFFERENCES, readDifferences } from './differences.js';
 import { LARGE_TABLES } from './large-tables.js';
-import { CREATE_LEDGER, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
+import { CREATE_LEDGER, OLDEST_VERSION, RELATIONS, ROWS, THIS_DATABASE } from './ledger.js';
 import { RESTORE_ROWS } from './rows.js';
 import { NEEDS_ROWS, SETTLE } from './settle.js';
 import { PROPERTIES_ROW, STEPS } from './steps.js';
@@ -71,7 +71,8 @@ export function resetterOf(
   let firstPosition = clonedAt;
   const own = session<CopyConnection>(values, async (wire) => {
     const client = await logIn(wire, values, database);
-    if (client.version < 13) throw new Error('A reset needs Postgres 13 or later.');
+    if (client.version < OLDEST_VERSION)
+      throw new Error(`A reset needs Postgres ${OLDEST_VERSION} or later.`);
     await requireSuperuser(client, 'A reset');
     await client.query(`SET servicebox.sequences = ${literal(sequences)}`);
     const parts = [

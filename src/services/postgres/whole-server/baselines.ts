@@ -3,6 +3,8 @@ import { takeTemplate } from '../../copies/template.js';
 import type { SqlValues } from '../../factory/address.js';
 import { connect, inDatabaseOnce, type PostgresClient } from '../client.js';
 import { dropWithObstacles } from '../release.js';
+import { baselineOf, runOwnDdl } from '../reset/baseline.js';
+import { CREATE_LEDGER, DROP_LEDGER, OLDEST_VERSION } from '../reset/ledger.js';
 import { replaceDefaults } from '../server-settings.js';
 import { cloneOwnDatabase } from '../template.js';
 import { IS_PRISTINE, type SharedState, survey, type Survey, writeFile } from './shared-state.js';
@@ -30,11 +32,15 @@ const BASELINE = 'servicebox_base_';
 /** A database as it is now. */
 export type Found = Survey['databases'][number];
 
-/** Gives the function that says whether a database is one of `initdb`, with nothing added. */
+/**
+ * Gives the function that says whether a database is one of `initdb`, with nothing added. `known` is
+ * `template1` at a time when it was.
+ */
 export function pristineTest(
   values: SqlValues,
+  known?: Found,
 ): (found: Found, now: Survey, signal: AbortSignal) => Promise<boolean> {
-  let pristineAt: string | undefined;
+  let pristineAt = known && `${known.oid} ${known.activity}`;
   return async ({ name, oid, activity }, now, signal) => {
     if (name === 'postgres') return name !== values.database && now.isPristine;
     if (name !== 'template1') return false;
@@ -47,33 +53,45 @@ export function pristineTest(
   };
 }
 
-/** Clones a database as it is now. */
+/** Clones a database as it is now, without the ledger of an earlier baseline. */
 export async function withBaseline(
   client: PostgresClient,
   context: Context,
-  { name, oid }: Found,
+  { name, oid, isOpen }: Found,
 ): Promise<Database> {
   const baseline = BASELINE + oid;
   await dropWithObstacles(client, context, baseline);
+  if (isOpen)
+    await inDatabaseOnce(context, name, context.signal, (own) => runOwnDdl(own, DROP_LEDGER));
   await cloneOwnDatabase(client, { ...context, database: name }, baseline);
   return { name, baseline };
 }
 
-/** Gives the shared server its baselines, and stores its state. */
+/** Fills the ledger of a database that equals its baseline, which saves each worker's first reset that work. */
+async function writeLedger(context: Context, { name, baseline }: Database): Promise<void> {
+  const source = baselineOf(context, baseline);
+  await inDatabaseOnce(context, name, context.signal, async (client) => {
+    await runOwnDdl(client, CREATE_LEDGER);
+    await source.seed(client, context.signal);
+  }).finally(source.close);
+}
+
+/** Gives the shared server its baselines and ledgers, and stores its state. */
 export const prepare = (context: Context): Promise<void> =>
   takeTemplate(connect(context), context.signal, async (client) => {
     await replaceDefaults(client).catch(() => {});
-    const [now, isPristine, databases] = [
-      await survey(client),
-      pristineTest(context),
-      [] as Database[],
-    ];
-    for (const found of now.databases)
-      databases.push(
-        (await isPristine(found, now, context.signal))
-          ? { name: found.name }
-          : await withBaseline(client, context, found),
-      );
+    const now = await survey(client);
+    const isPristine = pristineTest(context);
+    const databases: Database[] = [];
+    for (const found of now.databases) {
+      if (await isPristine(found, now, context.signal)) {
+        databases.push({ name: found.name });
+        continue;
+      }
+      const database = await withBaseline(client, context, found);
+      databases.push(database);
+      if (found.isOpen && client.version >= OLDEST_VERSION) await writeLedger(context, database);
+    }
     await writeFile(
       client,
       FIRST_STATE,

@@ -35,7 +35,7 @@ function statesOf(
   sequences?: Sequences,
 ): ServerStates<ServerState> {
   let admin = connect(context);
-  const isPristine = pristineTest(context);
+  let isPristine = pristineTest(context);
   /** The databases that come from a baseline, by their ids. `since` is where the log stood at their making. */
   const live = new Map<number, { baseline: string; since?: string; resetter?: Resetter }>();
   let stopWatching = (): void => {};
@@ -147,9 +147,11 @@ function statesOf(
       busy(signal, async (client) => {
         const first = await readFirstState(client);
         const now = await survey(client);
-        for (const { name, oid } of now.databases) {
-          const { baseline } = first.databases.find((each) => each.name === name) ?? {};
-          if (baseline) live.set(oid, { baseline, since: now.position });
+        for (const found of now.databases) {
+          const stored = first.databases.find(({ name }) => name === found.name);
+          if (stored?.baseline)
+            live.set(found.oid, { baseline: stored.baseline, since: now.position });
+          else if (stored?.name === 'template1') isPristine = pristineTest(context, found);
         }
         watch();
         return first;
