@@ -8,7 +8,7 @@ import type { LocalServer, OnLocal } from './local-server.js';
 import type { HostPortSpec, PortNumbers } from './ports.js';
 import type { IsolationWithServers } from './server-copies.js';
 import type { Spec } from './spec.js';
-import type { Tuning } from './tuning.js';
+import type { CloseLoopback, Tuning } from './tuning.js';
 
 /** A container as interpreters read it. */
 export type ContainerDefinition = ContainerSpec<Readonly<Record<string, unknown>>>;
@@ -44,6 +44,7 @@ export interface ReadyMadeFields {
   readonly readyMade?: number;
   readonly speaks?: Speaks | undefined;
   readonly tuning?: Tuning | undefined;
+  readonly closeLoopback?: CloseLoopback | undefined;
   readonly onLocal?: OnLocal | undefined;
   /** Gives the server at a URL, or the URL's problems. */
   readonly onServer?: ((url: string) => ExistingServer | readonly string[]) | undefined;

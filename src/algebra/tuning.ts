@@ -4,6 +4,11 @@
 /** Flags by the name of their setting. A command that has the name keeps its own value. */
 export type Tuning = Readonly<Record<string, readonly string[]>>;
 
+/** Gives a container's variables with those that make its server ask for a password on its own loopback too. */
+export type CloseLoopback = (
+  env: Readonly<Record<string, string>>,
+) => Readonly<Record<string, string>>;
+
 /** The command of a service's first container, with its flags. */
 export function tuned<Word>(
   command: readonly Word[] | undefined,

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { configure, isServiceboxError, memoryEngine, runner, service, type Spec } from 'servicebox';
 import { describe, expect, test } from 'vitest';
+import { definitionOf } from '../../src/algebra/definition.js';
 import * as services from '../../src/services/index.js';
 import { addressOf } from '../../src/services/factory/address.js';
 
@@ -137,4 +138,15 @@ test.each<[(options: never) => unknown, unknown, string]>([
   expect(isServiceboxError(error) && error.code).toBe('INVALID_SPEC');
   expect(error.message).toContain(expected);
   expect(error.message).not.toMatch(/hunter2|20252026/);
+});
+
+test.each([
+  [{}, '--auth-host=scram-sha-256'],
+  [{ POSTGRES_INITDB_ARGS: '--no-sync' }, '--no-sync --auth-host=scram-sha-256'],
+  [{ POSTGRES_INITDB_ARGS: '--auth-local=peer' }, '--auth-local=peer --auth-host=scram-sha-256'],
+  [{ POSTGRES_INITDB_ARGS: '--auth-host=md5' }, '--auth-host=md5'],
+  [{ POSTGRES_INITDB_ARGS: '-A trust' }, '-A trust'],
+  [{ POSTGRES_HOST_AUTH_METHOD: 'trust' }, undefined],
+])('behind a forwarder, Postgres with %o gets the arguments %s', (env, expected) => {
+  expect(definitionOf(postgres()).closeLoopback!(env).POSTGRES_INITDB_ARGS).toBe(expected);
 });

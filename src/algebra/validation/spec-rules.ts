@@ -83,6 +83,7 @@ const kinds: Record<Kind, is.Rule> = {
     containers: is.required(is.list(container, { min: 1 })),
     state: is.oneOf('files', 'memory'),
     tuning: is.anything,
+    closeLoopback: is.callback,
     onLocal: is.callback,
     onServer: is.callback,
     withOptions: is.callback,

@@ -47,6 +47,8 @@ export interface EngineInfo {
   readonly sharesFiles: boolean;
   /** True when this process forwards the published ports, so that they close with the connection. */
   readonly forwardsPorts?: boolean;
+  /** True when a server may see a client of its published port come from its own loopback. */
+  readonly entersByLoopback?: boolean;
   /** What the watchdog needs to reach the same engine. The memory engine has none. */
   readonly handle: Json | undefined;
   /** The same object for all connections to one memory engine, to which the cache ties its records. */

@@ -2,7 +2,7 @@ import { type OnDisk, READY_MADE_FORMAT, type ReadyMadeFields } from '../../alge
 import { failure } from '../../algebra/errors.js';
 import type { OnLocal } from '../../algebra/local-server.js';
 import { STAND_IN_SECRET } from '../../algebra/secret.js';
-import type { Tuning } from '../../algebra/tuning.js';
+import type { CloseLoopback, Tuning } from '../../algebra/tuning.js';
 import type { ServerProtocol } from '../../fence/protocols.js';
 import { ready, service } from '../../index.js';
 import type { Check, Command, Endpoint, Env, FileSpec, HookContext } from '../../index.js';
@@ -41,6 +41,7 @@ export interface Server<Ports, Provided> extends Copyable<HookContext<Ports> & P
   /** Makes the spec's `init` from the user's, for a server with work of its own to do first. */
   readonly init?: (given: ServerInit<Ports, Provided>) => ServerInit<Ports, Provided>;
   readonly tuning?: Tuning | undefined;
+  readonly closeLoopback?: CloseLoopback;
   /** For a service that can run on a program of this machine. It gets the image of a spec that names none. */
   readonly local?: (usualImage: string) => OnLocal;
   /** For a service that can use a server that is already there. */
@@ -166,6 +167,7 @@ function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
   const privateFields: ReadyMadeFields = {
     readyMade: READY_MADE_FORMAT,
     tuning: options.container?.entrypoint ? undefined : server.tuning,
+    closeLoopback: server.closeLoopback,
     onLocal: server.local?.(options.image === undefined ? recipe.image : ''),
     withOptions: (changes) => specOf(recipe, changedOptions(given, changes)),
     onServer: server.existing && ((url: string) => serverAt(url, server, options)),

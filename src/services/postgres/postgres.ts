@@ -1,4 +1,5 @@
 import { THE_SECRET } from '../../algebra/secret.js';
+import type { CloseLoopback } from '../../algebra/tuning.js';
 import { serverFrom } from '../factory/definition.js';
 import * as is from '../factory/option-rules.js';
 import { sequencesRule, type SqlOptions } from '../factory/options.js';
@@ -23,6 +24,13 @@ const FAST_ENV = {
   PGDATA: `${HOME}/servicebox`,
   // Small log segments make a smaller data folder.
   POSTGRES_INITDB_ARGS: '--no-sync --wal-segsize=1',
+};
+
+/** The image trusts its own loopback. A spec that chooses how clients log in keeps its choice. */
+const closeLoopback: CloseLoopback = (env) => {
+  const { POSTGRES_INITDB_ARGS: args = '', POSTGRES_HOST_AUTH_METHOD: method } = env;
+  if (method || /(^|\s)(-A|--auth[=\s]|--auth-host)/.test(args)) return env;
+  return { ...env, POSTGRES_INITDB_ARGS: `${args} --auth-host=scram-sha-256`.trim() };
 };
 
 // Clients and server each normalise a SCRAM password in their own way.
@@ -102,6 +110,7 @@ export const postgres = readyMade<'postgres', { postgres: 5432 }, PostgresValues
       ...(!durable && FAST_ENV),
     },
     layout: FAST_ENV,
+    closeLoopback,
     existing: { kind: postgresServer.provided, refused: tls ? ['tls'] : [] },
   }),
 });

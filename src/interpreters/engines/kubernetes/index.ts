@@ -185,6 +185,7 @@ async function connect(target: Target, { signal, log, run }: ConnectContext): Pr
       sharesPorts: !direct,
       sharesFiles: false,
       forwardsPorts: !direct,
+      entersByLoopback: true,
       handle: JSON.parse(JSON.stringify(handle)) as Json,
     };
     return connectionTo(context, info, () =>

@@ -87,13 +87,12 @@ export function launch(
     if (blueprint.settings.restart && !connection.can.restart)
       run.log.info({ service }, 'this engine does not start it again if it exits');
     const hasSecret = node.secret !== STAND_IN_SECRET;
+    const closeLoopback = info.entersByLoopback ? node.definition.closeLoopback : undefined;
+    const env = closeLoopback?.(blueprint.env) ?? blueprint.env;
     const request = await adjust(
       {
         ...blueprint,
-        env:
-          run.reuse && hasSecret
-            ? { ...blueprint.env, [SECRET_VARIABLE]: node.secret }
-            : blueprint.env,
+        env: run.reuse && hasSecret ? { ...env, [SECRET_VARIABLE]: node.secret } : env,
         command:
           member === node.members[0]
             ? tuned(blueprint.command, node.definition.tuning)

@@ -164,7 +164,7 @@ test('a container that was kept in format 1 is listed, started and removed', asy
   expect(await objectsIn(name)).toBe('');
 });
 
-test('Postgres has copies, and a copy is reset', async () => {
+test('Postgres has copies, resets one, and refuses a wrong password', async () => {
   const db = postgres({
     init: {
       async run({ url }) {
@@ -182,4 +182,8 @@ test('Postgres has copies, and a copy is reset', async () => {
   await pool.query('INSERT INTO t VALUES (2)');
   await copy.reset();
   expect((await pool.query('SELECT n FROM t')).rows).toEqual([{ n: 1 }]);
+
+  const { host, port, user, database } = copy;
+  const stranger = new pg.Client({ host, port, user, database, password: 'test' });
+  await expect(stranger.connect()).rejects.toThrow('password authentication failed');
 });
