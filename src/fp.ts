@@ -1,5 +1,5 @@
-import * as E from 'fp-ts/lib/Either.js';
-import * as TE from 'fp-ts/lib/TaskEither.js';
+import type * as E from 'fp-ts/lib/Either.js';
+import type * as TE from 'fp-ts/lib/TaskEither.js';
 import type { ResolvedShape, ShapesOf } from './algebra/spec.js';
 import * as promises from './index.js';
 import type {
@@ -13,6 +13,7 @@ import type {
   Spec,
 } from './index.js';
 import type { SetUpOptions, TearDownOptions } from './interpreters/runner/api.js';
+import { internalsOf } from './interpreters/runner/internals.js';
 import type { ServiceKey, ShapeFor } from './registry/registry.js';
 
 type Result<A> = TE.TaskEither<ServiceboxError, A>;
@@ -48,9 +49,6 @@ export interface Runner<All extends Shape = Shape> {
   readonly promises: promises.Runner<All>;
 }
 
-const ours = (error: unknown): ServiceboxError => error as ServiceboxError;
-const task = <A>(work: () => Promise<A>): Result<A> => TE.tryCatch(async () => work(), ours);
-
 /**
  * Makes a runner of some services. It does no I/O.
  *
@@ -67,47 +65,5 @@ export function runner<Service extends Spec>(
   options: RunnerOptions<Service>,
 ): Runner<ShapesOf<Service>> {
   const box = promises.runner(options);
-  return {
-    promises: box,
-    setUp: (given) => task(() => box.setUp(given)),
-    tearDown: (given) => task(() => box.tearDown(given)),
-    plan: () => E.tryCatch(box.plan, ours),
-    isolate: (service) => task(() => box.isolate(service)),
-    proxy: (target: ServiceKey<ShapesOf<Service>>) => task(() => box.proxy(target)),
-    use: (body, given) => useWithTask(box, body, given),
-    control(service, container) {
-      const control = (): promises.Control => box.control(service, container);
-      return {
-        exec: (...args) => task(() => control().exec(...args)),
-        id: () => task(() => control().id()),
-        logs: (...args) => task(() => control().logs(...args)),
-        followLogs: (...args) => task(() => control().followLogs(...args)),
-        copyIn: (file) => task(() => control().copyIn(file)),
-        copyOut: (paths) => task(() => control().copyOut(paths)),
-        pause: () => task(() => control().pause()),
-        resume: () => task(() => control().resume()),
-        stop: () => task(() => control().stop()),
-        start: () => task(() => control().start()),
-        restart: () => task(() => control().restart()),
-        disconnect: () => task(() => control().disconnect()),
-        reconnect: () => task(() => control().reconnect()),
-      };
-    },
-  };
-}
-
-function useWithTask<All extends Shape, Failure, A>(
-  box: promises.Runner<All>,
-  body: (registry: Registry<All>) => TE.TaskEither<Failure, A>,
-  options: SetUpOptions | undefined,
-): TE.TaskEither<ServiceboxError | Failure, A> {
-  const runBody = async (registry: Registry<All>): Promise<E.Either<Failure, A>> =>
-    body(registry)();
-  return async () => {
-    let outcome: Promise<E.Either<Failure, A>> | undefined;
-    const whole = await task(() => box.use((registry) => (outcome = runBody(registry)), options))();
-    // A body that rejects is a defect, and so rejects here too.
-    const own = await outcome;
-    return own !== undefined && E.isLeft(own) ? own : E.flattenW(whole);
-  };
+  return { ...internalsOf(box).tasks, promises: box } as unknown as Runner<ShapesOf<Service>>;
 }

@@ -103,6 +103,11 @@ export function asFailure(error: unknown, code: ErrorCode, service?: string): Se
 }
 
 /** Keeps the first failure, with its code, and adds what went wrong while cleaning up after it. */
+export function withCleanupFailure(
+  first: ServiceboxError,
+  cleanup: ServiceboxError,
+): ServiceboxError;
+export function withCleanupFailure(first: unknown, cleanup: ServiceboxError): unknown;
 export function withCleanupFailure(first: unknown, cleanup: ServiceboxError): unknown {
   const addition = `\nCleaning up failed too. ${cleanup.message}`;
   if (!isServiceboxError(first)) {

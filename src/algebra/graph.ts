@@ -1,8 +1,9 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { Definition } from './definition.js';
-import { invalid, type ServiceboxError } from './errors.js';
+import { invalid } from './errors.js';
 import { assignNetworks, type Memberships, networkSpecsOf } from './networks.js';
 import { type Node, nodeOf } from './node.js';
+import { type Result, tryResult } from './result.js';
 import { isSpec } from './spec.js';
 import { relationProblems } from './validation/relations.js';
 import { list } from './validation/rules.js';
@@ -23,13 +24,13 @@ export interface Graph {
 /**
  * Validates specs and all that they depend on, and reports every problem at once.
  * `moreProblems` lets a caller add what a pure function cannot see, such as a missing file.
- * `place` may change where each valid service runs.
+ * `place` may change where each valid service runs, and throws where it cannot.
  */
 export function graphOf(
   services: unknown,
   moreProblems: (nodes: readonly Node[]) => readonly string[] = () => [],
   place: (node: Node) => Node = (node) => node,
-): E.Either<ServiceboxError, Graph> {
+): Result<Graph> {
   const { reached, ordered, problems } = walk(
     Array.isArray(services) ? services.filter(isSpec) : [],
   );
@@ -43,11 +44,13 @@ export function graphOf(
     ...moreProblems(nodes),
   ]);
   if (all.size > 0) return E.left(invalid([...all]));
-  const byName = new Map(nodes.map((node) => [node.name, place(node)]));
-  return E.right({
-    nodes: byName,
-    networks: assignNetworks(byName),
-    networkSpecs: networkSpecsOf(byName),
+  return tryResult('INVALID_SPEC', () => {
+    const byName = new Map(nodes.map((node) => [node.name, place(node)]));
+    return {
+      nodes: byName,
+      networks: assignNetworks(byName),
+      networkSpecs: networkSpecsOf(byName),
+    };
   });
 }
 

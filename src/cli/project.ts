@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import * as E from 'fp-ts/lib/Either.js';
 import { failure } from '../algebra/errors.js';
 import { graphOf } from '../algebra/graph.js';
+import { orThrow } from '../algebra/result.js';
 import type { Node } from '../algebra/node.js';
 import { suggestion } from '../algebra/suggestion.js';
 import { USUAL_NAMES } from '../compose/load/names.js';
@@ -76,9 +76,7 @@ export const projectOf = async (given: Arguments): Promise<Runner> =>
 
 /** A runner's services by name, dependencies first. */
 export function nodesOf(box: Runner): ReadonlyMap<string, Node> {
-  const graph = graphOf(internalsOf(box).options.services);
-  if (E.isLeft(graph)) throw graph.left;
-  return graph.right.nodes;
+  return orThrow(graphOf(internalsOf(box).options.services)).nodes;
 }
 
 /** The service of this name. Throws if the project has none, with `advice` at the message's end. */

@@ -2,6 +2,7 @@ import type { NetworkSpec } from '../algebra/container.js';
 import { mapValues, own } from '../algebra/data.js';
 import { failure } from '../algebra/errors.js';
 import { graphOf } from '../algebra/graph.js';
+import { orThrow } from '../algebra/result.js';
 import type { Graph } from '../algebra/graph.js';
 import type { DeclaredPort, Node } from '../algebra/node.js';
 import * as is from '../algebra/validation/rules.js';
@@ -39,10 +40,9 @@ const optionRules = is.fields({
 export function toCompose(specs: readonly Spec[], options: ToComposeOptions = {}): string {
   const problems = optionRules(options, 'options');
   if (problems.length > 0) throw failure('INVALID_SPEC', 'Cannot call toCompose:', { problems });
-  const graph = graphOf(specs);
-  if (graph._tag === 'Left') throw graph.left;
+  const graph = orThrow(graphOf(specs));
   const notes: string[] = [];
-  const yaml = toYaml(documentOf(graph.right, notes), notes);
+  const yaml = toYaml(documentOf(graph, notes), notes);
   const logger = options.logger ? withoutPasswords(options.logger) : defaultLogger();
   for (const note of notes) logger.warn({}, note);
   return yaml;

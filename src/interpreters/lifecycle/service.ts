@@ -2,6 +2,7 @@ import { pipe } from 'fp-ts/lib/function.js';
 import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
+import type { Task } from '../../algebra/result.js';
 import { driverOf } from '../places/choose.js';
 import { sharedOf } from '../state/identity/shared.js';
 import { identify } from '../state/identity/identify.js';
@@ -9,9 +10,6 @@ import { awaitReady, watchExits } from '../ready-checks/await.js';
 import { hasInit, initialise } from '../run/init.js';
 import type { Instance } from '../run/instance.js';
 import type { ContainerRun } from '../places/container/container-run.js';
-
-/** A step of the lifecycle. */
-export type Step<A> = TE.TaskEither<ServiceboxError, A>;
 
 /** How one service keeps in step with the others. */
 export interface Gates {
@@ -26,23 +24,26 @@ export interface Gates {
 const PORT_ATTEMPTS = 5;
 
 /** Takes one service from its spec to being ready and initialised. */
-export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Instance> {
+export function bringUp(run: ContainerRun, node: Node, gates: Gates): Task<Instance> {
   const driver = driverOf(run, node);
   const progress = run.progress(node.name);
-  const step = <A>(work: () => Promise<A>): Step<A> =>
+  const step = <A>(work: () => Promise<A>): Task<A> =>
     TE.tryCatch(
-      async () => (run.signal.throwIfAborted(), work()),
+      async () => {
+        run.signal.throwIfAborted();
+        return work();
+      },
       (error) =>
         asFailure(error, 'ENGINE_ERROR', error === run.signal.reason ? undefined : node.name),
     );
 
-  const announce = (instance: Instance): Step<void> =>
+  const announce = (instance: Instance): Task<void> =>
     step(async () => {
       run.instances.set(node.name, instance);
       gates.started?.();
     });
 
-  const becomeReady = (instance: Instance): Step<void> =>
+  const becomeReady = (instance: Instance): Task<void> =>
     step(async () => {
       if (instance.isUnstarted) return;
       const doing = node.definition.kind === 'job' ? 'running' : 'waiting until it is ready';
@@ -54,7 +55,7 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
   let excused = false;
   const excuse = ({ message }: ServiceboxError): void =>
     run.log.warn({ service: node.name }, `going on without it, as it is optional. ${message}`);
-  const excuseIfOptional = (error: ServiceboxError): Step<void> => {
+  const excuseIfOptional = (error: ServiceboxError): Task<void> => {
     excused =
       node.definition.optional === true &&
       !run.signal.aborted &&
@@ -62,7 +63,7 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
     return excused ? TE.right(excuse(error)) : TE.left(error);
   };
 
-  const launch = (start: () => Promise<Instance>, attempt = 1): Step<Instance> =>
+  const launch = (start: () => Promise<Instance>, attempt = 1): Task<Instance> =>
     pipe(
       step(start),
       TE.tap(announce),
@@ -78,7 +79,7 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
       }),
     );
 
-  const init = (instance: Instance): Step<void> =>
+  const init = (instance: Instance): Task<void> =>
     step(async () => {
       if (excused || (instance.isUnstarted && run.idle.has(node.name))) return;
       const watch = (signal: AbortSignal): void =>
@@ -107,7 +108,7 @@ export function bringUp(run: ContainerRun, node: Node, gates: Gates): Step<Insta
       else watch(run.signal);
     });
 
-  const describeForOthers = (instance: Instance): Step<void> =>
+  const describeForOthers = (instance: Instance): Task<void> =>
     step(async () => {
       if (run.branch) {
         instance.original = run.branch.shared.get(node.name)!;

@@ -2,6 +2,7 @@ import type { Env } from '../../algebra/container.js';
 import { frozenCopy, mapValues } from '../../algebra/data.js';
 import { failure, invalid, isServiceboxError, messageOf } from '../../algebra/errors.js';
 import { graphOf } from '../../algebra/graph.js';
+import { orThrow } from '../../algebra/result.js';
 import type { Node } from '../../algebra/node.js';
 import { withSecret } from '../../algebra/secret.js';
 import { suggestion } from '../../algebra/suggestion.js';
@@ -47,9 +48,8 @@ export function earlyEnvOf(
   standIn: (node: Node) => View = unstartedView,
 ): Record<string, string | undefined> {
   if (source.env === undefined) return {};
-  const graph = graphOf(source.services);
-  if (graph._tag === 'Left') throw graph.left;
-  const unstarted = [...graph.right.nodes.values()].map(
+  const graph = orThrow(graphOf(source.services));
+  const unstarted = [...graph.nodes.values()].map(
     (node) => [node.name, standIn(node).resolved] as const,
   );
   return appEnvOf(source, { ...Object.fromEntries(unstarted), ...started });

@@ -56,7 +56,10 @@ export function branchesOf(
     closers.add(close);
     const result = await outcome.finally(unlink);
     starting.abort(E.isLeft(result) ? result.left : failure('ABORTED', 'The set-up is over.'));
-    if (E.isLeft(result)) throw (await close(), result.left);
+    if (E.isLeft(result)) {
+      await close();
+      throw result.left;
+    }
     if (settings.shares)
       await serveUnits(
         [...branch.starts.keys()].map((name) => run.instances.get(name)!),

@@ -2,6 +2,7 @@ import { failure } from '../../algebra/errors.js';
 import type { Shape } from '../../algebra/spec.js';
 import { describe } from '../../algebra/validation/rules.js';
 import type { Runner, RunnerOptions } from './api.js';
+import type { RunnerTasks } from './tasks.js';
 import type { Fence } from '../../fence/fence.js';
 import type { InPlace } from '../copies/in-place.js';
 import type { Lender } from '../copies/lending.js';
@@ -14,6 +15,8 @@ export const INTERNALS = Symbol.for('servicebox.internals.v2');
 /** What the test-runner hooks and the CLI need from a runner, beyond its public calls. */
 export interface Internals<All extends Shape = Shape> {
   readonly options: RunnerOptions;
+  /** The runner's calls as tasks, for `servicebox/fp`. */
+  readonly tasks: RunnerTasks;
   /** A new runner of the same services, with some options changed. */
   derive(changes: Partial<RunnerOptions>, variation?: Variation): Runner<All>;
   /** The variables by which child processes attach to the running services, or to a worker's own. */

@@ -7,6 +7,7 @@ import { type Graph, graphOf } from '../../algebra/graph.js';
 import { onLocalProgram } from '../../algebra/local-node.js';
 import type { Node } from '../../algebra/node.js';
 import { asKeptByUp } from '../../algebra/on-disk.js';
+import { type Result, tryResult, withoutProblems } from '../../algebra/result.js';
 import { argumentProblems } from '../../algebra/validation/arguments.js';
 import { subject } from '../../algebra/validation/spec-rules.js';
 import type { RunnerOptions } from './api.js';
@@ -18,10 +19,14 @@ import type { Settings, Variation } from '../run/run.js';
 import { pathOf } from '../system/files.js';
 import { defaultLogger, withoutPasswords } from '../system/log.js';
 
-/** Fills in the defaults. Throws when an option or a variable is invalid. */
-export function settingsOf(options: RunnerOptions, variation: Variation): Settings {
-  const problems = argumentProblems.runner(options);
-  if (problems.length > 0) throw invalid(problems);
+/** Validates a runner's options and our variables, and fills in the defaults. */
+export const checkedSettings = (options: RunnerOptions, variation: Variation): Result<Settings> =>
+  E.flatMap(withoutProblems(argumentProblems.runner(options)), () =>
+    tryResult('INVALID_SPEC', () => withDefaults(options, variation)),
+  );
+
+function withDefaults(options: RunnerOptions, variation: Variation): Settings {
+  // This throws if the time factor is invalid.
   scaled(0);
   const { cache, logger } = options;
   const dir =
@@ -51,12 +56,12 @@ export function settingsOf(options: RunnerOptions, variation: Variation): Settin
   };
 }
 
-/** Validates a runner's options and specs, or throws. With `onDisk`, it also looks for their files. */
-export function checkedGraph(options: RunnerOptions, onDisk: boolean, isUp = false): Graph {
+/** Validates a runner's options and specs. With `onDisk`, it also looks for their files. */
+export function checkedGraph(options: RunnerOptions, onDisk: boolean, isUp = false): Result<Graph> {
   const problems = argumentProblems.runner(options);
-  if (typeof options !== 'object' || options === null) throw invalid(problems);
+  if (typeof options !== 'object' || options === null) return E.left(invalid(problems));
   const isLocal = (options.engine?.kind ?? process.env.SERVICEBOX_ENGINE) === 'local';
-  const graph = graphOf(
+  return graphOf(
     options.services,
     (nodes) => [...problems, ...(onDisk ? nodes.flatMap(missingPaths) : [])],
     (node) => {
@@ -65,8 +70,6 @@ export function checkedGraph(options: RunnerOptions, onDisk: boolean, isUp = fal
       return isLocal ? onLocalProgram(kept) : kept;
     },
   );
-  if (E.isLeft(graph)) throw graph.left;
-  return graph.right;
 }
 
 function missingPaths({ name, definition, members }: Node): string[] {

@@ -1,19 +1,20 @@
-import { failure, type ServiceboxError, withCleanupFailure } from '../../algebra/errors.js';
-import { planOf } from '../../algebra/plan.js';
+// The runner's edge: here its tasks become promises, and their failures are thrown.
+import * as E from 'fp-ts/lib/Either.js';
+import * as TE from 'fp-ts/lib/TaskEither.js';
+import { mapValues } from '../../algebra/data.js';
+import { failure, withCleanupFailure } from '../../algebra/errors.js';
+import { orThrow, type Task, toPromise } from '../../algebra/result.js';
 import type { ShapesOf, Spec } from '../../algebra/spec.js';
-import { knownName, type Registry } from '../../registry/registry.js';
-import type { Runner, RunnerOptions, SetUpOptions } from './api.js';
-import { controlOf } from './control.js';
+import type { Control, Runner, RunnerOptions } from './api.js';
 import { ASYNC_DISPOSE } from '../system/disposal.js';
 import { handoffOf } from './shared-run/handoff.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { Session } from './session.js';
-import { checkedGraph, settingsOf } from './options.js';
+import { checkedGraph, checkedSettings } from './options.js';
 import { attach } from './shared-run/attach.js';
-import { type States, statesOf } from './states.js';
+import { createStates, type States } from './states.js';
+import { createTasks, type Lookup, type RunnerTasks } from './tasks.js';
 import type { Variation } from '../run/run.js';
-import { lazy, remembered } from '../system/lazy.js';
-import { privateCopyOf, publicCopyOf } from '../copies/copy.js';
 
 /**
  * Makes a runner of some services. It does no I/O: `plan` and `setUp` report any mistake.
@@ -30,58 +31,23 @@ import { privateCopyOf, publicCopyOf } from '../copies/copy.js';
 export function runner<Service extends Spec>(
   options: RunnerOptions<Service>,
 ): Runner<ShapesOf<Service>> {
-  return runnerOf(options, {}) as unknown as Runner<ShapesOf<Service>>;
+  return createRunner(options, {}) as unknown as Runner<ShapesOf<Service>>;
 }
 
 const statesBehind = new WeakMap<object, States>();
 
-function runnerOf(options: RunnerOptions, variation: Variation): Runner {
-  const states = statesOf(options, variation);
-  const graph = lazy(() => checkedGraph(options, false));
-  const registries = new WeakMap<Session, Registry & AsyncDisposable>();
+function createRunner(options: RunnerOptions, variation: Variation): Runner {
+  const states = createStates(options, variation);
   let redirected: States | undefined;
-  let users = 0;
-
-  const session = (service?: string): Session => {
-    const live = redirected?.session() ?? states.session();
-    if (live !== undefined) return live;
-    const subject = service === undefined ? 'The services are' : `Service "${service}" is`;
-    throw failure('NOT_READY', `${subject} not up. Write "await box.setUp()" first.`, { service });
-  };
-  const nameOf = (service: unknown): string => knownName(service, graph().nodes);
-  const { tearDown } = states;
-  const dispose = (): Promise<void> => tearDown();
-
-  async function setUp(given?: SetUpOptions): Promise<Registry & AsyncDisposable> {
-    const live = await states.setUp(given);
-    return remembered(registries, live, () =>
-      Object.freeze({ ...live.registry, [ASYNC_DISPOSE]: dispose }),
-    );
-  }
-
-  const use: Runner['use'] = async (body, given) => {
-    // Calls that overlap share the services, and the last one to leave tears them down.
-    const leave = async (failed: boolean): Promise<void> =>
-      --users === 0 ? tearDown({ failed }) : undefined;
-    users++;
-    const registry = await setUp(given).catch((error: unknown) => (users--, Promise.reject(error)));
-    let result;
-    try {
-      result = await body(registry);
-    } catch (error) {
-      throw await leave(true).then(
-        () => error,
-        (cleanup: ServiceboxError) => withCleanupFailure(error, cleanup),
-      );
-    }
-    await leave(false);
-    return result;
-  };
+  const currentSession = (): Session | undefined => redirected?.session() ?? states.session();
+  const { tasks, lookup } = createTasks(options, states, currentSession);
+  const session = (): Session => orThrow(lookup.session());
 
   const internals: Internals = {
     options,
+    tasks,
     derive: (changes, more) =>
-      runnerOf(
+      createRunner(
         { ...options, ...changes },
         { ...(changes.services && { whole: options }), ...variation, ...more },
       ),
@@ -89,68 +55,82 @@ function runnerOf(options: RunnerOptions, variation: Variation): Runner {
     fenceFor: (env, own = []) =>
       session().fence.around([...session().instances.values(), ...own], env),
     withoutServices() {
-      const { fence, envFor } = settingsOf(options, variation);
+      const { fence, envFor } = orThrow(checkedSettings(options, variation));
       return { fence: fence.around([], envFor({})), takeFailure: fence.takeFailure };
     },
     inPlace: () => session().inPlace(),
     async matchesSharedRun() {
-      const settings = settingsOf(options, variation);
+      const settings = orThrow(checkedSettings(options, variation));
       const quiet = { ...settings, log: { ...settings.log, info() {} } };
-      const attached = await attach(
-        quiet,
-        checkedGraph(options, true),
-        new AbortController().signal,
-      );
+      const graph = orThrow(checkedGraph(options, true));
+      const attached = await attach(quiet, graph, new AbortController().signal);
       await attached?.letGo();
       return attached !== undefined;
     },
     lender: () => session().lender(),
     redirect(to) {
-      const target = (redirected = statesBehind.get(to));
-      return () => void (redirected === target && (redirected = undefined));
+      const target = statesBehind.get(to);
+      redirected = target;
+      return () => {
+        if (redirected === target) redirected = undefined;
+      };
     },
   };
 
-  const box: Runner = {
-    setUp: (given) =>
-      withAwaitReminder(setUp(given), ['get', 'locationFor', 'envFor', 'timings'], 'box.setUp()'),
-    tearDown,
-    use,
-    plan: () => planOf(options.app, graph()),
-    control(service, container) {
-      const name = nameOf(service);
-      return controlOf(graph().nodes.get(name)!, container, () => session(name));
-    },
-    isolate(service) {
-      let fields: string[] = [];
-      const take = async (): Promise<never> => {
-        const name = nameOf(service);
-        fields = [...Object.keys(session(name).registry.get(name)), 'release'];
-        return publicCopyOf(await session(name).isolate(name)) as never;
-      };
-      // An undefined `url` would send a driver to its default server.
-      return withAwaitReminder(take(), fields, 'box.isolate(…)');
-    },
-    proxy(target: unknown) {
-      const open = async (): Promise<never> => {
-        const copy = privateCopyOf(target);
-        const name = copy?.service ?? nameOf(target);
-        return (await session(name).proxy(name, copy)) as never;
-      };
-      return withAwaitReminder(open(), ['url', 'host', 'port', 'ports'], 'box.proxy(…)');
-    },
-    [ASYNC_DISPOSE]: dispose,
-  };
+  const box = withPromises(tasks, lookup);
   statesBehind.set(box, states);
   return Object.defineProperty(box, INTERNALS, { value: internals });
 }
 
-/** Makes a promise explain itself when it is used as if it were its result. */
-function withAwaitReminder<A>(
-  promise: Promise<A>,
-  fields: readonly string[],
-  call: string,
-): Promise<A> {
+const REGISTRY_FIELDS = ['get', 'locationFor', 'envFor', 'timings'];
+const LINK_FIELDS = ['url', 'host', 'port', 'ports'];
+
+function withPromises(tasks: RunnerTasks, lookup: Lookup): Runner {
+  /** The fields of a service's copies. An undefined `url` would send a driver to its default server. */
+  function copyFields(service: unknown): string[] {
+    const target = lookup.target(service);
+    const session = lookup.session();
+    if (E.isLeft(target) || E.isLeft(session)) return [];
+    const values = session.right.instances.get(target.right.node.name)?.view.resolved;
+    return [...Object.keys(values ?? {}), 'release'];
+  }
+
+  return {
+    setUp: (given) => withAwaitReminder(tasks.setUp(given), REGISTRY_FIELDS, 'box.setUp()'),
+    tearDown: (given) => toPromise(tasks.tearDown(given)),
+    use(body, given) {
+      const bodyAsTask = TE.tryCatchK(
+        async (registry: Parameters<typeof body>[0]) => body(registry),
+        (error) => error,
+      );
+      return toPromise(tasks.use(bodyAsTask, given, withCleanupFailure));
+    },
+    plan: () => orThrow(tasks.plan()),
+    control(service, container) {
+      // A wrong name throws here, and not at the first call.
+      orThrow(lookup.target(service, container));
+      return promiseCalls(tasks.control(service, container)) as unknown as Control;
+    },
+    isolate: (service) =>
+      withAwaitReminder(tasks.isolate(service), copyFields(service), 'box.isolate(…)'),
+    proxy: (target: unknown) => withAwaitReminder(tasks.proxy(target), LINK_FIELDS, 'box.proxy(…)'),
+    [ASYNC_DISPOSE]: () => toPromise(tasks.tearDown()),
+  } as Runner;
+}
+
+type TaskCall = (...args: never[]) => Task<unknown>;
+
+const promiseCalls = (calls: Readonly<Record<string, TaskCall>>): object =>
+  mapValues(
+    calls,
+    (call) =>
+      (...args: never[]) =>
+        toPromise(call(...args)),
+  );
+
+/** Runs a task. The promise explains itself when it is used as if it were its result. */
+function withAwaitReminder<A>(task: Task<A>, fields: readonly string[], call: string): Promise<A> {
+  const promise = toPromise(task);
   const get = (): never => {
     // The mistake is reported here, and needs no unhandled rejection to follow it.
     promise.catch(() => {});

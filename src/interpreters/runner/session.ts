@@ -1,4 +1,5 @@
-import * as E from 'fp-ts/lib/Either.js';
+import { pipe } from 'fp-ts/lib/function.js';
+import * as TE from 'fp-ts/lib/TaskEither.js';
 import {
   failure,
   messageOf,
@@ -6,9 +7,12 @@ import {
   withCleanupFailure,
 } from '../../algebra/errors.js';
 import type { Graph } from '../../algebra/graph.js';
+import { type Task, tryTask } from '../../algebra/result.js';
+import type { Registry } from '../../registry/registry.js';
 import { down, teardownFailure } from '../lifecycle/down.js';
 import { openRun } from '../lifecycle/open.js';
 import { up } from '../lifecycle/up.js';
+import type { ContainerRun } from '../places/container/container-run.js';
 import { admitService } from '../run/fence.js';
 import type { Instance, RunningServices } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
@@ -60,50 +64,63 @@ const started = (instances: RunningServices['instances']): Instance[] =>
   [...instances.values()].filter(({ isUnstarted }) => !isUnstarted);
 
 /** Attaches to an inherited run, or starts one. After a failure nothing is left. */
-export async function openSession(
-  given: Settings,
-  specified: Graph,
-  owner: Owner,
-): Promise<Session> {
-  const { starting } = owner;
-  given.fence.enter([]);
-  const attached = await attach(given, specified, starting.signal);
-  if (attached) {
-    const base = { settings: given, graph: attached.graph, owner };
-    return sessionOf(attached, base, true, () => attached.letGo().then(() => []));
-  }
-  const { graph, idle } = given.lends
-    ? planForWorkers(specified, given)
-    : { ...given, graph: specified };
-  const settings = { ...given, idle };
-  const base = { settings, graph, owner };
+export function openSession(settings: Settings, graph: Graph, owner: Owner): Task<Session> {
+  const attachToInherited = tryTask('INVALID_SPEC', async () => {
+    settings.fence.enter([]);
+    const attached = await attach(settings, graph, owner.starting.signal);
+    if (attached === undefined) return undefined;
+    const base = { settings, graph: attached.graph, owner };
+    return createSession(attached, base, true, () => attached.letGo().then(() => []));
+  });
+  const open = tryTask('INVALID_SPEC', async () => {
+    const plan = settings.lends ? planForWorkers(graph, settings) : { graph, idle: settings.idle };
+    const planned = { ...settings, idle: plan.idle };
+    const run = openRun(planned, plan.graph, owner.starting.signal, owner.tearDown);
+    return { run, settings: planned };
+  });
+  const startOwn = TE.flatMap(open, (opened) => startRun(opened.run, opened.settings, owner));
+  return TE.flatMap(attachToInherited, (session) => (session ? TE.right(session) : startOwn));
+}
 
-  const run = openRun(settings, graph, starting.signal, owner.tearDown);
-  const takeDown = async (failed: boolean): Promise<string[]> => {
+/** Brings a run up for a session of its own, or rolls it back. */
+function startRun(run: ContainerRun, settings: Settings, owner: Owner): Task<Session> {
+  const { starting } = owner;
+
+  async function takeDown(failed: boolean): Promise<string[]> {
     const failures = await down(run, { keep: failed && settings.keepOnFailure });
     if (failures.length > 0 && run.connection.peek()) owner.leftBehind.add(run.id);
     return failures;
-  };
-  const outcome = await up(run, (error) => starting.abort(error))();
-  if (E.isLeft(outcome)) {
-    starting.abort(outcome.left);
-    run.background.cancel(outcome.left);
-    const failures = await takeDown(outcome.left.code !== 'ABORTED');
-    const error = settings.fence.takeFailure(outcome.left) ?? outcome.left;
-    if (failures.length === 0) throw error;
-    throw withCleanupFailure(error, teardownFailure(settings.app, failures)) as ServiceboxError;
   }
-  // The abort ends the set-up's watch for containers that exit.
-  starting.abort(failure('ABORTED', 'The set-up is over.'));
-  run.background.schedule();
-  const running = { registry: outcome.right, instances: run.instances };
-  const session = sessionOf(running, base, settings.reuse, takeDown);
-  if (settings.shares) await serveUnits(started(run.instances), session.signal);
-  return session;
+
+  async function rollBack(cause: ServiceboxError): Promise<ServiceboxError> {
+    starting.abort(cause);
+    run.background.cancel(cause);
+    const failures = await takeDown(cause.code !== 'ABORTED');
+    const error = settings.fence.takeFailure(cause) ?? cause;
+    if (failures.length === 0) return error;
+    return withCleanupFailure(error, teardownFailure(settings.app, failures));
+  }
+
+  async function serve(registry: Registry): Promise<Session> {
+    // The abort ends the set-up's watch for containers that exit.
+    starting.abort(failure('ABORTED', 'The set-up is over.'));
+    run.background.schedule();
+    const running = { registry, instances: run.instances };
+    const base = { settings, graph: run.graph, owner };
+    const session = createSession(running, base, settings.reuse, takeDown);
+    if (settings.shares) await serveUnits(started(run.instances), session.signal);
+    return session;
+  }
+
+  return pipe(
+    up(run, (error) => starting.abort(error)),
+    TE.orElse((cause) => TE.leftTask<ServiceboxError, Registry>(() => rollBack(cause))),
+    TE.flatMap((registry) => tryTask('ENGINE_ERROR', () => serve(registry))),
+  );
 }
 
 /** `livesOn` says that the services outlast the session, so that its private copies must be dropped. */
-function sessionOf(
+function createSession(
   { registry, instances }: RunningServices,
   { settings, graph, owner }: { settings: Settings; graph: Graph; owner: Owner },
   livesOn: boolean,
@@ -148,7 +165,10 @@ function sessionOf(
         settings,
       );
       const unlink = onAbort(life.signal, () => void link.close());
-      const close = (): Promise<void> => (unlink(), link.close());
+      const close = (): Promise<void> => {
+        unlink();
+        return link.close();
+      };
       return Object.freeze({ ...link, close, [ASYNC_DISPOSE]: close });
     },
     async close(failed) {

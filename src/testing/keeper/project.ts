@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { failure } from '../../algebra/errors.js';
 import { graphOf } from '../../algebra/graph.js';
+import { orThrow } from '../../algebra/result.js';
 import { configIn, loadConfig } from '../../config/load.js';
 import { internalsOf } from '../../contracts/lending.js';
 import { load } from '../../installation.js';
@@ -48,11 +49,8 @@ export async function loadProject(given: string | undefined, expected: Expected)
   const config = await loadConfig(path);
   const text = readFileSync(path, 'utf8');
   const { options, derive, matchesSharedRun, withoutServices } = internalsOf(config);
-  const graph = graphOf(options.services);
-  if (graph._tag === 'Left') throw graph.left;
-  const keys = [...graph.right.nodes.values()].flatMap(
-    ({ definition }) => definition.init?.key ?? [],
-  );
+  const graph = orThrow(graphOf(options.services));
+  const keys = [...graph.nodes.values()].flatMap(({ definition }) => definition.init?.key ?? []);
   const outside = lazy(withoutServices);
   const { lateWrites } = expected;
   const box = derive({}, { shares: true, lends: true, fenced: 'all', lateWrites });

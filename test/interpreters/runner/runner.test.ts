@@ -118,6 +118,23 @@ describe('servicebox/fp', () => {
     });
   });
 
+  test('a Left from the body is a failure for keepOnFailure', async () => {
+    const engine = memoryEngine();
+    const box = fp.runner({ app: 'fp', engine, services: [site('a')], keepOnFailure: true });
+    expect(await box.use(() => TE.right('fine'))()).toEqual(E.right('fine'));
+    expect(engine.resources()).toEqual([]);
+    expect(await box.use(() => TE.left('mine'))()).toEqual(E.left('mine'));
+    expect(engine.resources()).toContainEqual(expect.objectContaining({ type: 'container' }));
+  });
+
+  test("control gives a wrong name or a service that is down as each call's Left", async () => {
+    const box = boxOn(memoryEngine());
+    const unknown = { left: { code: 'UNKNOWN_ENDPOINT' } };
+    expect(await box.control('b' as never).stop()()).toMatchObject(unknown);
+    expect(await box.control('a', 'none').restart()()).toMatchObject(unknown);
+    expect(await box.control('a').id()()).toMatchObject({ left: { code: 'NOT_READY' } });
+  });
+
   test("use tears down when the body rejects, and keeps the body's Left", async () => {
     const engine = memoryEngine({ faults: [{ step: 'remove', times: 1 }] });
     const box = boxOn(engine);
