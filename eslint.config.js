@@ -12,7 +12,7 @@ const outward = (names) => ({
   regex: `^(\\.\\./)+(${names})(/|\\.js$)`,
   message: 'Imports point inward.',
 });
-const outer = 'contracts|services|testing|compose|config|cli|fp|index';
+const outer = 'contracts|services|testing|compose|config|cli|fp|index|kinds';
 
 const concreteEngine = {
   regex: '/engines/(docker|kubernetes|memory)/',

@@ -15,7 +15,6 @@ export type {
 export { isServiceboxError } from './algebra/errors.js';
 export type { ErrorCode, ServiceboxError } from './algebra/errors.js';
 export type { ExecResult, HookContext, Init, Isolation, Isolator } from './algebra/hooks.js';
-export { hostProcess, inProcess, job, service } from './algebra/kinds.js';
 export type { Plan } from './algebra/plan.js';
 export type { Endpoint } from './algebra/ports.js';
 export type { Deps, Resolved, Shape, Spec } from './algebra/spec.js';
@@ -26,5 +25,6 @@ export { localEngine } from './interpreters/engines/no-containers.js';
 export { memoryEngine } from './interpreters/engines/memory/index.js';
 export type { MemoryEngine, MemoryScript } from './interpreters/engines/memory/script.js';
 export { runner } from './interpreters/runner/runner.js';
+export { hostProcess, inProcess, job, service } from './kinds.js';
 export { registryFromJSON } from './registry/json.js';
 export type { Registry } from './registry/registry.js';

@@ -1,9 +1,8 @@
 import type { CheckDefinition } from './checks.js';
 import type { Command, ContainerSpec, Env, Path, Wired, Wiring } from './container.js';
 import type { ExistingServer } from './server-access.js';
-import type { HookContext, ProvidesContext } from './hooks.js';
+import type { HookContext, ProvidesContext, Stop } from './hooks.js';
 import type { InitWithParts } from './init-parts.js';
-import type { Stop } from './kinds.js';
 import type { LocalServer, OnLocal } from './local-server.js';
 import type { HostPortSpec, PortNumbers } from './ports.js';
 import type { IsolationWithServers } from './server-copies.js';

@@ -16,6 +16,17 @@ export type Ready<Ports, Provided> =
   | Check<keyof Ports & string, HookContext<Ports> & Provided, Ports>
   | ((context: HookContext<Ports> & Provided) => unknown);
 
+/** What tells one instance of a host process from the others. */
+export interface OwnPlace {
+  /** 0 for the instance that all share, and from 1 for those of workers. It stays when a worker is restarted. */
+  readonly worker: number;
+  /** An empty folder that goes with the instance. */
+  readonly tmpDir: string;
+}
+
+/** What `start` of an in-process service may return: the function that stops it. */
+export type Stop = (() => unknown) | void;
+
 /** Work that is done once, after the service is ready and before any dependant starts. */
 export interface Init<Context = HookContext> {
   readonly run: (context: Context) => unknown;

@@ -1,5 +1,4 @@
 import { frozenCopy, isPlainObject } from './data.js';
-import { noteOrigin } from './origin.js';
 import type { Endpoints, PortNumbers } from './ports.js';
 import { ANY_SERVER } from './server-copies.js';
 
@@ -58,12 +57,7 @@ export function isSpec(value: unknown): value is Spec {
 
 /** Tags and freezes a copy of the fields. Checking them is left to `plan` and `setUp`. */
 export function makeSpec(kind: Kind, fields: object): never {
-  const { init, start, isolate } = (fields ?? {}) as {
-    init?: { run?: unknown; key?: unknown };
-    start?: unknown;
-    isolate?: unknown;
-  };
-  noteOrigin(init && !init.key ? init.run : start);
+  const { isolate } = (fields ?? {}) as { isolate?: unknown };
   const spelt =
     isolate === 'server'
       ? { isolate: ANY_SERVER }

@@ -2,7 +2,7 @@ import type { Command, Env, FileSpec, Wired, Wiring } from './container.js';
 import { frozenCopy, isPlainObject, type JsonObject, mapValues } from './data.js';
 import { failure, invalid, isServiceboxError, messageOf } from './errors.js';
 import { existingServerOf } from './existing-server.js';
-import type { OwnPlace } from './kinds.js';
+import type { OwnPlace } from './hooks.js';
 import { localServerOf } from './local-node.js';
 import type { Node } from './node.js';
 import type { Endpoints, PortNumbers, Viewpoint } from './ports.js';

@@ -12,7 +12,6 @@ import type { Attachment, Connection, Exit, LogRequest } from '../engines/engine
 import { execOnHost } from '../system/processes/programs.js';
 import { type Guard, noGuard } from '../system/processes/guard.js';
 import type { Fingerprint } from '../../algebra/diff.js';
-import type { Origin } from '../../algebra/origin.js';
 import { admitService } from './fence.js';
 import type { Logger } from '../system/log.js';
 
@@ -51,6 +50,14 @@ export interface Shared {
   readonly images: readonly { readonly id: string; readonly spec: string }[];
   readonly host: string;
   readonly code: CodeOrigin | undefined;
+}
+
+/** Where a function of a spec comes from. */
+export interface Origin {
+  /** The user's file that first put it into a spec, where the stack shows one. */
+  readonly file: string | undefined;
+  /** Tells it from the other functions that this copy of the library has met. */
+  readonly serial: number;
 }
 
 /** Where the code comes from that no key describes. Serials count only within one `library`. */

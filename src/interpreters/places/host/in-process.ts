@@ -1,7 +1,7 @@
 import type { Wiring } from '../../../algebra/container.js';
 import type { Definition } from '../../../algebra/definition.js';
 import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.js';
-import type { Stop } from '../../../algebra/kinds.js';
+import type { Stop } from '../../../algebra/hooks.js';
 import { callStrictly } from '../../../algebra/strict.js';
 import { describe } from '../../../algebra/validation/rules.js';
 import { scaled, formatDuration, within } from '../../system/clock.js';

@@ -1,7 +1,7 @@
 import type { Wiring } from '../../../algebra/container.js';
 import type { Definition } from '../../../algebra/definition.js';
 import { asFailure } from '../../../algebra/errors.js';
-import type { OwnPlace } from '../../../algebra/kinds.js';
+import type { OwnPlace } from '../../../algebra/hooks.js';
 import { allDependencies, type Node } from '../../../algebra/node.js';
 import { launchOf, type View } from '../../../algebra/wiring.js';
 import { fencedEnv } from '../../../fence/fence.js';

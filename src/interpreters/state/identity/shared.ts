@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { Member, Node } from '../../../algebra/node.js';
-import { originOf } from '../../../algebra/origin.js';
 import type { CodeOrigin, Shared } from '../../run/instance.js';
 import { hashOf } from '../../system/files.js';
 import { type Identity, providedField } from './fingerprint.js';
+import { originOf } from './origin.js';
 
 /** What a shared run says of a service. Those who attach get its provided values, so they count. */
 export const sharedOf = (

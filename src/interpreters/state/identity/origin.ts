@@ -1,13 +1,6 @@
 // Two functions cannot be compared by what they do, and test runners rewrite their text. What can be
 // told is the file in which each was put into a spec, and within one process whether they are one.
-
-/** Where a function of a spec comes from. */
-export interface Origin {
-  /** The user's file that first put it into a spec, where the stack shows one. */
-  readonly file: string | undefined;
-  /** Tells it from the other functions that this copy of the library has met. */
-  readonly serial: number;
-}
+import type { Origin } from '../../run/instance.js';
 
 const origins = new WeakMap<object, Origin>();
 let serials = 0;

@@ -1,20 +1,22 @@
-import type { Command, ContainerSpec, Env, Path, Wiring } from './container.js';
-import type { AsJson } from './data.js';
-import type { HookContext, Init, Isolation, ProvidesContext, Ready } from './hooks.js';
-import type { HostNumbersOf, HostPortSpec, NumbersOf } from './ports.js';
-import { type Deps, makeSpec, type ShapesOf, type Spec } from './spec.js';
+// The four functions that define a service.
+import type { Command, ContainerSpec, Env, Path, Wiring } from './algebra/container.js';
+import type { AsJson } from './algebra/data.js';
+import type {
+  HookContext,
+  Init,
+  Isolation,
+  OwnPlace,
+  ProvidesContext,
+  Ready,
+  Stop,
+} from './algebra/hooks.js';
+import type { HostNumbersOf, HostPortSpec, NumbersOf } from './algebra/ports.js';
+import { type Deps, type Kind, makeSpec, type ShapesOf, type Spec } from './algebra/spec.js';
+import { noteOrigin } from './interpreters/state/identity/origin.js';
 
 /** Stands for the provided values until the compiler has seen `provides`, which it reads in order. */
 export interface ProvidesMustBeWrittenAboveThis {
   readonly '~provides'?: never;
-}
-
-/** What tells one instance of a host process from the others. */
-export interface OwnPlace {
-  /** 0 for the instance that all share, and from 1 for those of workers. It stays when a worker is restarted. */
-  readonly worker: number;
-  /** An empty folder that goes with the instance. */
-  readonly tmpDir: string;
 }
 
 /** A value, or a function that gives it for one instance of a host process. */
@@ -111,7 +113,7 @@ export function service<
       readonly replicas?: number;
     },
 ): Spec<Name, PortsOfAll<Containers>, Provided, ShapesOf<Dependency>> {
-  return makeSpec('service', fields);
+  return define('service', fields);
 }
 
 // Mapped first, since `unknown` for a container without ports would swallow the union.
@@ -145,7 +147,7 @@ export function job<const Name extends string, Dependency extends Spec = never>(
     readonly timeout?: number;
   },
 ): Spec<Name, NumbersOf<never>, unknown, ShapesOf<Dependency>> {
-  return makeSpec('job', fields);
+  return define('job', fields);
 }
 
 /**
@@ -192,11 +194,8 @@ export function hostProcess<
       readonly stopTimeout?: number;
     },
 ): Spec<Name, HostNumbersOf<Ports>, Provided, ShapesOf<Dependency>> {
-  return makeSpec('hostProcess', fields);
+  return define('hostProcess', fields);
 }
-
-/** What `start` of an in-process service may return: the function that stops it. */
-export type Stop = (() => unknown) | void;
 
 /**
  * Defines a service that runs inside this process, such as a fake HTTP server.
@@ -238,5 +237,12 @@ export function inProcess<
       readonly timeout?: number;
     },
 ): Spec<Name, HostNumbersOf<Ports>, Provided, ShapesOf<Dependency>> {
-  return makeSpec('inProcess', fields);
+  return define('inProcess', fields);
+}
+
+/** Makes a spec, and notes which file gave it the code that no key describes. */
+function define(kind: Kind, fields: object): never {
+  const { init, start } = (fields ?? {}) as { init?: Partial<Init>; start?: unknown };
+  noteOrigin(init && !init.key ? init.run : start);
+  return makeSpec(kind, fields);
 }
