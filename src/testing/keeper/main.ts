@@ -2,7 +2,8 @@
 import { rmSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { loadProject } from './project.js';
-import { failureOf, lineOf, type Question, type Report } from './protocol.js';
+import { jsonLine } from '../../json-lines.js';
+import { failureOf, type Question, type Report } from './protocol.js';
 import { serveWorkers } from './server.js';
 import type { Launch } from './start.js';
 
@@ -21,7 +22,7 @@ function stop(question: Question = 'stop', asker?: Socket): Promise<void> {
     const failed = question === 'stop after failure' || server.hasFailure();
     const loaded = await project.catch(() => undefined);
     const failure = await loaded?.stop(failed).then(() => undefined, failureOf);
-    if (failure && asker) await new Promise<void>((sent) => asker.end(lineOf({ failure }), sent));
+    if (failure && asker) await new Promise<void>((sent) => asker.end(jsonLine({ failure }), sent));
     else if (failure && !process.connected) console.error(`servicebox: ${failure.message}`);
     await report(failure ? { failure } : {});
     process.exit(0);

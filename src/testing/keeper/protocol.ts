@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { isServiceboxError, messageOf } from '../../algebra/errors.js';
 import type { Call, Position, Watched } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
+import { jsonLine, jsonLineReader } from '../../json-lines.js';
 import type { Lap } from './own-cleaning.js';
 
 // The keeper is one process for each config file. It runs the services and owns their copies, so a
@@ -122,21 +123,16 @@ export function errorOf({ message, code }: Failure): Error {
   return Object.assign(error, { stack: `ServiceboxError: ${message}` });
 }
 
-/** A message as it is sent. */
-export const lineOf = (message: Request | Reply): string => `${JSON.stringify(message)}\n`;
-
 /** Writes a message. */
 export const send = (socket: Socket, message: Request | Reply): void =>
-  void socket.write(lineOf(message));
+  void socket.write(jsonLine(message));
 
 /** Calls a function with each message. A line that is not JSON ends the connection. */
 export function receive<Message>(socket: Socket, handle: (message: Message) => void): void {
-  let rest = '';
+  const read = jsonLineReader(handle);
   socket.setEncoding('utf8').on('data', (text: string) => {
-    const lines = (rest + text).split('\n');
-    rest = lines.pop()!;
     try {
-      for (const line of lines) handle(JSON.parse(line) as Message);
+      read(text);
     } catch (error) {
       socket.destroy(error as Error);
     }
