@@ -1,3 +1,6 @@
+// dockerode's requests go through this, and not through its modem. That uses `node:http`, which nock
+// and msw patch and fake timers stall, so it would need a thread. There it costs each start about
+// 220 ms of CPU, and still 95 ms with gRPC and ssh2 left out, before the first request is sent.
 import { failure, messageOf } from '../../../algebra/errors.js';
 import { after, onAbort, scaled, formatDuration } from '../../system/clock.js';
 import type { Channel } from '../../system/sockets/channel.js';

@@ -1,4 +1,5 @@
 // tar-stream, which dockerode brings, waits on `process.nextTick`, and Jest's fake timers stop that.
+// It would be safe in a thread, whose price `docker/transport.ts` gives.
 import { failure } from '../../../algebra/errors.js';
 
 type Chunks = AsyncIterable<Buffer>;
