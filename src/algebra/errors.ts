@@ -43,6 +43,9 @@ export interface FailureDetails {
   readonly circumstance?: Circumstance | undefined;
 }
 
+/** The evidence of each error, kept apart from it since no password in it is hidden. */
+const quotations = new WeakMap<Error, string>();
+
 /** Makes an error whose message gives the reason, then the evidence, then what to try. */
 export function failure(
   code: ErrorCode,
@@ -58,6 +61,7 @@ export function failure(
   const error = new Error(hidePasswords(lines.join('\n')), cause === undefined ? {} : { cause });
   Object.defineProperty(error, 'name', { value: 'ServiceboxError', writable: true });
   if (circumstance) Object.defineProperty(error, 'circumstance', { value: circumstance });
+  quotations.set(error, Object.values(evidence).join('\n'));
   return Object.assign(error as Error & { name: 'ServiceboxError' }, {
     code,
     ...(service !== undefined && { service }),
@@ -83,6 +87,10 @@ export function isServiceboxError(value: unknown): value is ServiceboxError {
 /** The circumstance that an error of this library was made with. */
 export const circumstanceOf = (error: unknown): Circumstance | undefined =>
   isServiceboxError(error) ? (error as FailureDetails).circumstance : undefined;
+
+/** What other programs said of a failure, without our own words: its evidence and its cause. */
+export const saidByOthers = (error: ServiceboxError): string =>
+  `${quotations.get(error) ?? ''}\n${error.cause === undefined ? '' : messageOf(error.cause)}`;
 
 /** An `INVALID_SPEC` error that lists all the problems. */
 export function invalid(problems: readonly string[], service?: string): ServiceboxError {

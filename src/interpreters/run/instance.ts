@@ -1,3 +1,4 @@
+import type { ServiceboxError } from '../../algebra/errors.js';
 import type { FileSpec } from '../../algebra/container.js';
 import { invalid } from '../../algebra/errors.js';
 import { existingServerOf, serverVariableOf } from '../../algebra/existing-server.js';
@@ -124,7 +125,7 @@ export interface Driver {
   prepare(): Promise<void>;
   start(): Promise<Instance>;
   /** Says whether a failure was a lost race for a port, and if so gets ready for another `start`. */
-  retry?(failure: Error): Promise<boolean>;
+  retry?(failure: ServiceboxError): Promise<boolean>;
 }
 
 /** The `exec` that users get for a unit. */

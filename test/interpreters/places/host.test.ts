@@ -88,3 +88,36 @@ test('a host service that loses the race for its port gets another', async () =>
   expect(new Set(ports).size).toBe(2);
   expect(registry.get(unlucky).ports.http.port).toBe(ports[1]);
 });
+
+test('a program that writes of its taken port gets another', async () => {
+  const ports: number[] = [];
+  const unlucky = hostProcess({
+    name: 'unlucky',
+    ports: ['http'],
+    ready: ready.log('listening'),
+    command({ published: { http } }) {
+      if (!ports.includes(http.port)) ports.push(http.port);
+      const fails = `console.error('Address already in use\\nIs another on port ${http.port}?'); process.exit(1)`;
+      const listens = `require('net').createServer().listen(${http.port}, () => console.log('listening'))`;
+      return [process.execPath, '-e', ports.length === 1 ? fails : listens];
+    },
+  });
+  const registry = await testRunner(memoryEngine(), [unlucky]).setUp();
+  expect(registry.get(unlucky).ports.http.port).toBe(ports[1]);
+});
+
+test('an address in use whose number only contains its port is no lost race', async () => {
+  let starts = 0;
+  const broken = inProcess({
+    name: 'broken',
+    ports: ['http'],
+    start({ published: { http } }) {
+      starts++;
+      throw new Error(`listen EADDRINUSE /tmp/9${http.port}9.sock`);
+    },
+  });
+  expect(await rejection(testRunner(memoryEngine(), [broken]).setUp())).toMatchObject({
+    code: 'EXITED',
+  });
+  expect(starts).toBe(1);
+});

@@ -1,4 +1,5 @@
 import { mkdirSync } from 'node:fs';
+import { saidByOthers, type ServiceboxError } from '../../../algebra/errors.js';
 import type { Node } from '../../../algebra/node.js';
 import { wiringOf } from '../../../algebra/wiring.js';
 import { dependencyViews, type HostPorts, hostView, takePorts } from '../../run/addresses.js';
@@ -71,14 +72,17 @@ export async function giveUpLostPorts(
   run: Run,
   node: Node,
   hostPorts: HostPorts,
-  failure: Error,
+  failure: ServiceboxError,
   stop: () => Promise<unknown>,
 ): Promise<boolean> {
+  // A program tells of a taken port only in its output.
+  const said = saidByOthers(failure);
+  if (!ADDRESS_IN_USE.test(said)) return false;
+  const numbers = (said.match(/\d+/g) ?? []).map(Number);
   const lost = node.ports.filter(
-    ({ fixed, name: port }) =>
-      fixed === undefined && failure.message.includes(String(hostPorts.get(port))),
+    ({ fixed, name }) => fixed === undefined && numbers.includes(hostPorts.get(name)!),
   );
-  if (lost.length === 0 || !ADDRESS_IN_USE.test(failure.message)) return false;
+  if (lost.length === 0) return false;
   await stop();
   for (const port of lost) {
     run.ports.refuse(hostPorts.get(port.name)!, port.protocol);

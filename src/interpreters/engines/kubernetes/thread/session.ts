@@ -50,17 +50,25 @@ export interface ClusterAccess {
 export const loadBesideClient = <Module>(name: string): Module =>
   createRequire(createRequire(import.meta.url).resolve(CLIENT))(name) as Module;
 
+function isClientInstalled(): boolean {
+  try {
+    createRequire(import.meta.url).resolve(CLIENT);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 async function loadClient(): Promise<new () => KubeConfig> {
   try {
     return ((await import(CLIENT)) as { KubeConfig: new () => KubeConfig }).KubeConfig;
   } catch (cause) {
-    const missing = messageOf(cause).includes(`'${CLIENT}'`);
     const version = parseInt(process.versions.node) < 22 ? '@1' : '';
     throw failure(
       'ENGINE_UNAVAILABLE',
-      missing
-        ? `The Kubernetes engine needs the package ${CLIENT}, which is not installed.`
-        : `${CLIENT} does not load on Node ${process.versions.node}: ${messageOf(cause)}`,
+      isClientInstalled()
+        ? `${CLIENT} does not load on Node ${process.versions.node}: ${messageOf(cause)}`
+        : `The Kubernetes engine needs the package ${CLIENT}, which is not installed.`,
       { hint: `Run: npm install --save-dev ${CLIENT}${version}` },
     );
   }
