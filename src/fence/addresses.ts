@@ -13,7 +13,7 @@ export type Target = HostAndPort | { readonly path: string };
 const THIS_MACHINE = /^(|(.*\.)?localhost\.?|(::ffff:)?127\.0\.0\.1|::1?|0\.0\.0\.0)$/;
 
 /** One spelling for each host. All names of this machine's loopback are `localhost`. */
-export function plainHost(host: string): string {
+function plainHost(host: string): string {
   const bare = host.toLowerCase().replace(/^\[(.*)\]$/, '$1');
   return THIS_MACHINE.test(bare) ? 'localhost' : bare;
 }

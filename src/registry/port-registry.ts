@@ -9,7 +9,7 @@ import { ticksAreFaked } from '../patches.js';
 export type PortRange = readonly [first: number, last: number];
 
 /** Wide, and below the ports that kernels pick for outgoing connections. */
-export const DEFAULT_PORT_RANGE: PortRange = [20000, 32767];
+const DEFAULT_PORT_RANGE: PortRange = [20000, 32767];
 
 /** A wish for a host port. */
 export interface PortRequest {
@@ -47,7 +47,10 @@ export function portRegistry(
   // Parallel processes start at different places, so they seldom want the same port.
   let cursor = randomInt(size);
 
-  const hold = (key: string): void => void (holders.set(key, held), held.add(key));
+  const hold = (key: string): void => {
+    holders.set(key, held);
+    held.add(key);
+  };
   const drop = (key: string): void => {
     if (holders.get(key) === held) holders.delete(key);
     held.delete(key);

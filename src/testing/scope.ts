@@ -43,7 +43,8 @@ function scopeOf<All extends Shape>(call: 'forAll' | 'forEach', use: Use<All>): 
 
   async function enter(holder?: unknown): Promise<void> {
     if (stay !== undefined) throw overlap();
-    const [up, left] = [gate(), gate()];
+    const up = gate();
+    const left = gate();
     const leaving = new AbortController();
     // `box.use` learns of a failure from its body's error.
     const testsFailed = new Error('A test failed.');

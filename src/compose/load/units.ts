@@ -4,7 +4,7 @@ const MILLISECONDS = { ns: 1e-6, us: 1e-3, µs: 1e-3, ms: 1, s: 1e3, m: 6e4, h: 
 const DURATION_PART = /(\d+(?:\.\d*)?|\.\d+)(ns|us|µs|ms|s|m|h|d)/gy;
 
 /** The milliseconds of a duration such as `1m30s`. */
-export function millisecondsOf(text: string): number | undefined {
+function millisecondsOf(text: string): number | undefined {
   if (text === '0') return 0;
   if (text === '' || text.replace(DURATION_PART, '') !== '') return undefined;
   return [...text.matchAll(DURATION_PART)].reduce(

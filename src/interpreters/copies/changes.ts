@@ -101,7 +101,8 @@ export function changesBetween(
     const [was, is] = [before, after].map((all) => all.find((each) => each.definition)?.definition);
     const definition = was === is ? undefined : (is ?? 'gone');
     const { key } = after[0] ?? before[0]!;
-    const [came, went] = [rowsOf(1), rowsOf(-1)];
+    const came = rowsOf(1);
+    const went = rowsOf(-1);
     if (definition || came.length + went.length > 0)
       changed.set(name, { ...paired(key, came, went), key, definition });
   }

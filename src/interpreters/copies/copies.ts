@@ -139,7 +139,8 @@ export function copiesOf(
       canInspect: first.inspect !== undefined,
       inspect: (what, ask, limit) =>
         inOrder(async () => {
-          const [own, readLog] = [inspectionOf(await open(), subject), logReaderOf(instance)];
+          const own = inspectionOf(await open(), subject);
+          const readLog = logReaderOf(instance);
           return withDeadline(
             'INIT_FAILED',
             what,
@@ -179,7 +180,10 @@ export function copiesOf(
         spares.push(tracked(create()));
       return copy;
     },
-    restarted: (survived) => (restarts.forget(), restarted(survived)),
+    restarted: (survived) => {
+      restarts.forget();
+      return restarted(survived);
+    },
     noticeRestart: restarts.check,
     async renewTemplate() {
       const { prepare } = isolate;

@@ -112,15 +112,19 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
       await allSettled([
         ...shelves.map(async (shelf) => lent.set(await shelf.take(), shelf)),
         strays.begun(),
-      ]).catch((error: unknown) => (giveBack(), Promise.reject(error)));
+      ]).catch((error: unknown) => {
+        giveBack();
+        throw error;
+      });
       const mine = [...lent.keys()];
       const copies = mine.flatMap((stack) => stack.copies);
       const followers = mine.flatMap((stack) => stack.followers);
       const reporter = source.explainFailures ? reporterOf(copies, followers) : undefined;
       const moveOne = (stack: WorkerStack, position: Position): Promise<void> =>
-        stack
-          .moveTo(position)
-          .catch((error: unknown) => (spoilt.add(stack), Promise.reject(error)));
+        stack.moveTo(position).catch((error: unknown) => {
+          spoilt.add(stack);
+          throw error;
+        });
       return {
         copies,
         followers,

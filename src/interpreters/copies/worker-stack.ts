@@ -49,7 +49,10 @@ async function isRunning({
   resume,
   start,
 }: Instance['units'][number]): Promise<boolean> {
-  if (container === undefined) return (await resume?.(), !(await start?.()));
+  if (container === undefined) {
+    await resume?.();
+    return !(await start?.());
+  }
   const state = await (await container.connection()).inspect(container.id);
   const isConnected = container.networks.every(({ network }) => state?.networks.includes(network));
   return state?.status === 'running' && isConnected;
@@ -81,8 +84,10 @@ export function stacksOf(source: StackSource): Stacks {
     const state = stateOf(instance);
     if (instance.seed) return instance.seed;
     if (instance.isUnstarted) return 'nothing';
-    if (!definition.init && definition.isolate!.servers!.read)
-      return (state.catch(() => {}), 'no init');
+    if (!definition.init && definition.isolate!.servers!.read) {
+      state.catch(() => {});
+      return 'no init';
+    }
     if ((await state) !== undefined) return 'no init';
     if (definition.init && !told.has(service))
       log.warn({ service }, 'Its state cannot be copied here, so its init runs for each copy.');
@@ -124,7 +129,8 @@ export function stacksOf(source: StackSource): Stacks {
       const databases = new Map<string, Instance>();
       for (const name of named('database')) {
         await source.copies(name).noticeRestart();
-        const [copy, original] = [await source.copies(name).take(), shared.get(name)!];
+        const copy = await source.copies(name).take();
+        const original = shared.get(name)!;
         closers.unshift(copy.release);
         copies.push(copy);
         databases.set(name, {

@@ -51,7 +51,10 @@ export function openRun(
     const opened = await engine.connect({ signal, log, run });
     log.debug({}, `using ${opened.info.description}`);
     const refusals = refusalsOf(opened, graph);
-    if (refusals.length > 0) throw (await opened.close(), invalid(refusals));
+    if (refusals.length > 0) {
+      await opened.close();
+      throw invalid(refusals);
+    }
     const cancelSweep = after(SWEEP_DELAY, () => void sweeping(), { unref: true });
     onAbort(signal, cancelSweep);
     return opened;

@@ -35,7 +35,10 @@ export async function converse(
     await channel.accepted();
     if (send !== undefined) void channel.write(send);
     if (expect === undefined)
-      cancelTimer = after(scaled(hold), () => ((held = true), channel.close()));
+      cancelTimer = after(scaled(hold), () => {
+        held = true;
+        channel.close();
+      });
     for (let chunk = await channel.read(); chunk; chunk = await channel.read()) {
       reply = Buffer.concat([reply, chunk]);
       if (expect === undefined) return;
@@ -63,7 +66,10 @@ export async function converse(
 export async function knock({ host, port }: Endpoint, signal: AbortSignal): Promise<void> {
   const channel = openChannel({ host, port });
   const unlink = onAbort(signal, () => channel.close(signal.reason));
-  await channel.accepted().finally(() => (unlink(), channel.close()));
+  await channel.accepted().finally(() => {
+    unlink();
+    channel.close();
+  });
 }
 
 const quietRounds = new WeakMap<Endpoint, number>();

@@ -34,7 +34,10 @@ export async function forwardPort(
       if (holder) {
         const unlink = onAbort(signal, () => holder.destroy());
         const takeOver = (): Promise<void> => forwardPort(forward, carry, signal).catch(() => {});
-        return void holder.resume().on('close', () => (unlink(), void takeOver()));
+        return void holder.resume().on('close', () => {
+          unlink();
+          void takeOver();
+        });
       }
       // The process that holds the port opens its beacon a moment later, so this is retried.
       if (attempt === 4) throw error;

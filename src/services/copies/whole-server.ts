@@ -31,7 +31,10 @@ export function wholeServerIsolator<Provided, State>(
 ): Isolator<Provided> {
   let first: State;
   return isolatorOf<Provided, State>({
-    create: async (_id, signal) => ((first = await states.first(signal)), {}),
+    async create(_id, signal) {
+      first = await states.first(signal);
+      return {};
+    },
     drop() {},
     reset: (_id, _copy, signal, saved) =>
       states.restore(saved.at(-1) ?? first, saved.length, signal),

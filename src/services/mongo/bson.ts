@@ -2,8 +2,16 @@ import { bytes, littleEndian } from '../protocol/bytes.js';
 
 // Just enough of BSON to send commands. A user's documents are passed on as bytes, and never decoded.
 
-export const [DOUBLE, STRING, DOCUMENT, ARRAY, BINARY, BOOLEAN] = [1, 2, 3, 4, 5, 8];
-const [REGEX, POINTER, INT32, INT64] = [0x0b, 0x0c, 0x10, 0x12];
+export const DOUBLE = 1;
+export const STRING = 2;
+export const DOCUMENT = 3;
+export const ARRAY = 4;
+export const BINARY = 5;
+export const BOOLEAN = 8;
+const REGEX = 0x0b;
+const POINTER = 0x0c;
+const INT32 = 0x10;
+const INT64 = 0x12;
 const FIXED_SIZES: Readonly<Record<number, number>> = {
   0x01: 8,
   0x06: 0,

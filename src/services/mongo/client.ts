@@ -15,7 +15,10 @@ export const UNAUTHORIZED = '13';
 
 /** A command on the wire. */
 export function message(database: string, command: object): Buffer {
-  const [requestId, responseTo, flags, bodySection] = [1, 0, 0, 0];
+  const requestId = 1;
+  const responseTo = 0;
+  const flags = 0;
+  const bodySection = 0;
   const header = [requestId, responseTo, OP_MSG, flags].map((field) => littleEndian(field, 4));
   return withSize(
     Buffer.concat([...header, Buffer.of(bodySection), encode({ ...command, $db: database }).data]),

@@ -15,7 +15,8 @@ export async function differencesIn(
   const documentsOf = (all: Snapshot, name: string): Collection['documents'] =>
     all.find((each) => each.name === name)?.documents ?? [];
   return [...new Set([...since, ...now].map(({ name }) => name))].flatMap((table) => {
-    const [before, after] = [documentsOf(since, table), documentsOf(now, table)];
+    const before = documentsOf(since, table);
+    const after = documentsOf(now, table);
     return before === after
       ? []
       : { table, key: ['_id'], added: after.map(jsonOf), removed: before.map(jsonOf) };

@@ -31,7 +31,8 @@ async function outlinesOf(run: Run, database: string): Promise<Outline[]> {
   const own = listed.filter((each) => !/^system\.(?!js$)/.test(each.get('name')!.text));
   return Promise.all(
     own.map(async (each) => {
-      const [name, type] = [each.get('name')!.text, each.get('type')!.text];
+      const name = each.get('name')!.text;
+      const type = each.get('type')!.text;
       const indexes = type === 'view' ? [] : await readAll(run, database, { listIndexes: name });
       const hash =
         type === 'view' ? 'view' : type === 'collection' ? (hashes.get(name)?.text ?? '') : '';

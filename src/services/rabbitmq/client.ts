@@ -24,8 +24,14 @@ export interface Channel {
 }
 
 export const PROTOCOL_HEADER = bytes('AMQP', [0, 0, 9, 1]);
-export const [CONNECTION, CHANNEL, EXCHANGE, QUEUE, BASIC] = [10, 20, 40, 50, 60];
-const [METHOD, HEADER, BODY] = [1, 2, 3];
+export const CONNECTION = 10;
+export const CHANNEL = 20;
+export const EXCHANGE = 40;
+export const QUEUE = 50;
+export const BASIC = 60;
+const METHOD = 1;
+const HEADER = 2;
+const BODY = 3;
 const GET_EMPTY = 72;
 /** The size of a body frame, which is within the least limit that a broker may set. */
 export const BODY_SIZE = 4000;
@@ -93,10 +99,8 @@ export async function logIn(wire: Wire, login: Login, vhost: string): Promise<Ch
     const pieces: Buffer[] = [];
     for (let left = header.readUIntBE(6, 6); left > 0; left -= pieces.at(-1)!.length)
       pieces.push(await receive());
-    const [properties, body] = [
-      header.toString('base64', 12),
-      Buffer.concat(pieces).toString('base64'),
-    ];
+    const properties = header.toString('base64', 12);
+    const body = Buffer.concat(pieces).toString('base64');
     return { exchange, key: shortAt(announcement, next)[0], properties, body };
   };
   const channel: Channel = {

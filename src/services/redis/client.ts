@@ -24,7 +24,8 @@ export const command = (...words: Words): Buffer => encoded(words, 'utf8');
 
 async function receive(wire: Wire, encoding: BufferEncoding): Promise<Reply> {
   const line = await wire.readLine();
-  const [type, rest] = [line[0], line.slice(1)];
+  const type = line[0];
+  const rest = line.slice(1);
   if (type === '-') return new Error(`Redis says: ${rest}`);
   if (type === '$')
     return rest === '-1'

@@ -1,7 +1,11 @@
 // The Lua scripts behind copies. A script runs alone on the server, so each is atomic across processes.
 
-/** What a script returns when the snapshot is gone, no database is free, or the copy is not ours. */
-export const [WIPED, FULL, LOST] = [-1, -2, -3];
+/** What a script returns when the snapshot is gone. */
+export const WIPED = -1;
+/** What it returns when no database is free. */
+export const FULL = -2;
+/** What it returns when the copy is not ours. */
+export const LOST = -3;
 
 /** The scripts behind one service's copies. Each takes the copy's id first. */
 export interface CopyScripts {

@@ -78,6 +78,12 @@ const test = intercept(api.test, (call, args) => {
     }),
   );
 });
-const beforeAll = intercept(api.beforeAll, (call, args) => (worker.fileHasSetUp(), call(...args)));
-const afterAll = intercept(api.afterAll, (call, args) => (call(...args), endFileLast(true)));
+const beforeAll = intercept(api.beforeAll, (call, args) => {
+  worker.fileHasSetUp();
+  return call(...args);
+});
+const afterAll = intercept(api.afterAll, (call, args) => {
+  call(...args);
+  return endFileLast(true);
+});
 api.mock.module('bun:test', () => ({ ...api, describe, test, it: test, beforeAll, afterAll }));

@@ -64,13 +64,19 @@ async function register(): Promise<void> {
     });
     return call(
       ...aroundBody(args, (body) => {
-        before(() => (started(), worker.enterSuite(suite, { concurrent })), NO_TIMEOUT);
+        before(() => {
+          started();
+          return worker.enterSuite(suite, { concurrent });
+        }, NO_TIMEOUT);
         after(() => worker.leave(suite));
         return body();
       }),
     );
   });
-  const noteSetUp = intercept(before, (call, args) => (worker.fileHasSetUp(), call(...args)));
+  const noteSetUp = intercept(before, (call, args) => {
+    worker.fileHasSetUp();
+    return call(...args);
+  });
   Object.assign(api, { describe, suite: describe, before: noteSetUp });
   syncBuiltinESMExports();
 }

@@ -24,7 +24,7 @@ function __serviceboxValue(name, fixed) {
 }`;
 
 /** A module of variables, changed so that it reads those of the run as it is loaded. */
-export const withCurrentValues = (code: string): string =>
+const withCurrentValues = (code: string): string =>
   code.replace(FIXED_VALUE, '$1__serviceboxValue("$2", $3)') + CURRENT_VALUE;
 
 /** The runner's variables with addresses that lead nowhere. A config that fails is the keeper's to report. */

@@ -64,11 +64,20 @@ function start({ value, returns }: Fixture, context: object): Early {
   let finished: Promise<unknown>;
   const given = new Promise((resolve, reject) => {
     const use = (result: unknown): Promise<void> =>
-      new Promise((done) => ((release = done), resolve(result)));
+      new Promise((done) => {
+        release = done;
+        resolve(result);
+      });
     finished = (async () => run(context, use))();
     finished.then(() => reject(new Error('A fixture returned without calling "use".')), reject);
   });
-  return { value: given, tearDown: () => (release(), finished) };
+  return {
+    value: given,
+    tearDown: () => {
+      release();
+      return finished;
+    },
+  };
 }
 
 /** What Vitest gets in place of a fixture's function. */

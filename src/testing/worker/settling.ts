@@ -99,6 +99,9 @@ export function followRequests(
       isRestless = quiet < QUIET_PAUSES;
       return isRestless && isNews ? current : undefined;
     },
-    stop: () => void (watch.connect.delete(onConnect), watch.write.delete(onWrite)),
+    stop: () => {
+      watch.connect.delete(onConnect);
+      watch.write.delete(onWrite);
+    },
   };
 }

@@ -93,7 +93,10 @@ export async function joinKeeper(
       file = path;
       run.enterFile(path, sharesImport);
     },
-    enterSuite: (...args) => (imported(), run.enterSuite(...args)),
+    enterSuite: (...args) => {
+      imported();
+      return run.enterSuite(...args);
+    },
     async enterTest(test, around) {
       imported();
       await run.enterTest(test, around);

@@ -10,7 +10,7 @@ import { type Api, ifStatus } from './api.js';
 import { asOwner, metadataOf, objectName, type Owner } from './objects.js';
 
 /** The seconds that a run outlives its last renewal. The rest of five minutes is for the removal. */
-export const LEASE_TERM = 210;
+const LEASE_TERM = 210;
 const RENEWAL_INTERVAL = 20_000;
 /** The seconds for which a failed run is kept for a look inside. */
 const INSPECTION_TERM = 3600;

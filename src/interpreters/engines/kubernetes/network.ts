@@ -94,7 +94,10 @@ async function mirrorForKubeDns({ api }: Context, service: string, labels: Label
     await api
       .create('endpoints', { metadata })
       .then(() => api.patch('endpoints', service, { subsets }))
-      .catch((error: unknown) => (ifStatus(403)(error), refused.add(api)));
+      .catch((error: unknown) => {
+        ifStatus(403)(error);
+        refused.add(api);
+      });
   }
 }
 

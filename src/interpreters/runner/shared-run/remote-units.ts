@@ -104,7 +104,10 @@ export function remoteUnit(
       }, gone);
       socket.setEncoding('utf8').on('data', read).on('error', gone).on('close', gone);
       send(socket, { ...call, token, service });
-    }).finally(() => (unlink(), socket.destroy()));
+    }).finally(() => {
+      unlink();
+      socket.destroy();
+    });
   }
   async function exec(
     command: readonly string[],

@@ -125,7 +125,10 @@ export async function spawnProgram(program: Program): Promise<Spawned> {
       const exit = { exitCode: code ?? 128 + signalNumber(signal), signal: signal ?? undefined };
       // The second timer lets pending output be read when the event loop was held up.
       let cancel = after(DRAIN, () => (cancel = after(1, () => resolve(exit))));
-      void closed.then(() => (cancel(), resolve(exit)));
+      void closed.then(() => {
+        cancel();
+        resolve(exit);
+      });
     });
   });
 

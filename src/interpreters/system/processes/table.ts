@@ -44,7 +44,7 @@ const procFile = (pid: number, name: string): string =>
   attempt(() => readFileSync(`/proc/${pid}/${name}`, 'latin1')) ?? '';
 
 /** Linux. */
-export const procTable: ProcessTable = {
+const procTable: ProcessTable = {
   one(pid) {
     const stat = procFile(pid, 'stat');
     // The name before these fields may hold spaces and brackets.

@@ -59,9 +59,10 @@ export async function relay(
 
   let listening = true;
   const listen = (): unknown => server.listen({ port, host: '127.0.0.1', exclusive: true });
-  await new Promise(
-    (resolve, reject) => (server.once('listening', resolve).once('error', reject), listen()),
-  );
+  await new Promise((resolve, reject) => {
+    server.once('listening', resolve).once('error', reject);
+    listen();
+  });
   server.on('error', onError);
   // A cut may come while the server is still opening its port after a heal.
   server.on('listening', () => listening || server.close());

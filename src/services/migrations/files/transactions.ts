@@ -13,12 +13,9 @@ const ONLY_INSIDE =
 const SETS_LOCALLY = /\bset_config\s*\([^;]*,\s*true\s*\)/i;
 
 /** Whether a statement cannot run in a transaction. A procedure may commit, and so counts. */
-export const refusesTransaction = (sql: string): boolean =>
+const refusesTransaction = (sql: string): boolean =>
   NEVER_INSIDE.test(headOf(sql)) ||
   (/^(do|create materialized view)\b/.test(headOf(sql)) && COMMITS_INSIDE.test(sql));
-
-/** Whether a statement begins or ends a transaction. */
-export const controlsTransaction = (sql: string): boolean => CONTROLS.test(headOf(sql));
 
 /** How a file for Postgres stands to a transaction around it. */
 export interface TransactionNeeds {

@@ -97,7 +97,13 @@ async function inSession(client: Client, secrets: Secrets, signal: AbortSignal):
   });
   const socket = streamOver(channel);
   server.emit('connection', socket);
-  return { query: { session }, close: () => (channel.close(), void socket.destroy()) };
+  return {
+    query: { session },
+    close: () => {
+      channel.close();
+      void socket.destroy();
+    },
+  };
 }
 
 /** A message, or the status of a failure. An id and a secret are each the first field of theirs. */

@@ -49,7 +49,7 @@ const PORT_TAKEN =
   /port is already allocated|address already in use|ports are not available|only one usage of each socket address|forbidden by its access permissions|proxy already running/i;
 
 /** The error for an engine's words, if they say that a host port is taken. */
-export function portFailure(said: string): Error | undefined {
+function portFailure(said: string): Error | undefined {
   if (!PORT_TAKEN.test(said)) return undefined;
   // The host's side comes first in every engine's wording.
   const port = /(?:\d+\.\d+\.\d+\.\d+|\]|::|\s):(\d{1,5})\b/.exec(said)?.[1];

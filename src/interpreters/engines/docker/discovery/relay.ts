@@ -82,7 +82,10 @@ export function udpRelay({ address, port, to, accepts }: RelayRequest): Promise<
   });
   const close = (): void => [outer, ...peers.values()].forEach((socket) => socket.close());
   return new Promise((resolve, reject) => {
-    const failed = (error: Error): void => (close(), reject(error));
+    const failed = (error: Error): void => {
+      close();
+      reject(error);
+    };
     outer.once('error', failed).bind({ address, port, exclusive: true }, () => {
       outer.off('error', failed).on('error', () => {});
       resolve({ port: outer.address().port, close });

@@ -72,7 +72,10 @@ class SshSocket extends Duplex {
     this.emit('started', child);
     return new Promise((resolve) => {
       const cancel = after(LONGEST_LOGIN, resolve, { unref: true });
-      const done = (): void => (cancel(), resolve());
+      const done = (): void => {
+        cancel();
+        resolve();
+      };
       child.stdout.once('data', done);
       this.once('close', done);
     });

@@ -65,7 +65,11 @@ function openTunnel(address: SshAddress, tunnel: Tunnel, onEnd: () => void): Pro
     });
     child.stdout.on('data', (chunk) => {
       // A complaint about a port was written earlier, but its pipe may be read later.
-      if ((output += String(chunk)).includes(OPEN)) after(1, () => ((open = true), resolve()));
+      if ((output += String(chunk)).includes(OPEN))
+        after(1, () => {
+          open = true;
+          resolve();
+        });
     });
     child.on('error', reject).on('close', () => {
       unlink();

@@ -22,7 +22,7 @@ const ENGINE_FILES =
   /^\/((dev|proc|sys|\.servicebox)(\/|$)|(etc\/(hosts|hostname|resolv\.conf|mtab)|\.dockerenv|run\/\.containerenv)$)/;
 
 /** True for a path that belongs to the container's own files. */
-export const isOwnFile = (path: string, mounts: readonly { to: string }[]): boolean =>
+const isOwnFile = (path: string, mounts: readonly { to: string }[]): boolean =>
   !ENGINE_FILES.test(path) && !mounts.some(({ to }) => isWithin(path, to));
 
 /** Asks what a stopped container has changed. */

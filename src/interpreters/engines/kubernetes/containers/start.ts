@@ -93,7 +93,10 @@ async function untilBegun(
   const waiting = new AbortController();
   const unlink = onAbort(transfer?.signal, () => waiting.abort(transfer?.signal.reason));
   let obstacle: Obstacle | undefined;
-  const giveUp = (found: Obstacle): void => ((obstacle ??= found), waiting.abort());
+  const giveUp = (found: Obstacle): void => {
+    obstacle ??= found;
+    waiting.abort();
+  };
   let cancelScheduling: (() => void) | undefined;
   let unschedulable: string | undefined;
 

@@ -64,8 +64,12 @@ export const operations = {
     socket.resume();
     const unlink = onAbort(signal, () => socket.terminate());
     let cancelPing = (): void => {};
-    const pingLater = (): void =>
-      void (cancelPing = after(PING_INTERVAL, () => (socket.ping(), pingLater())));
+    const pingLater = (): void => {
+      cancelPing = after(PING_INTERVAL, () => {
+        socket.ping();
+        pingLater();
+      });
+    };
     pingLater();
     const { input } = request;
     for (let at = 0; input && at < input.length; at += INPUT_PIECE)

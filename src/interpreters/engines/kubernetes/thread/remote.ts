@@ -95,7 +95,10 @@ export async function openRemote(choice: Choice, signal?: AbortSignal): Promise<
     closed.abort(failure('ABORTED', 'The connection to the cluster is closed.'));
     await ask({ session, name: 'close' }).catch(() => {});
     if (--sessions > 0) return;
-    const stop = (): void => void (thread?.terminate(), (thread = undefined));
+    const stop = (): void => {
+      void thread?.terminate();
+      thread = undefined;
+    };
     cancelStop = after(LINGER, stop, { unref: true });
   }
   const call = async (
