@@ -20,7 +20,7 @@ const whereaboutsOf = (given: Arguments): Whereabouts => ({
 });
 
 /** Two checkouts of one project must not share containers, unless they are given one name. */
-function appOf(given: Arguments, projectFolder: string): string {
+function findAppName(given: Arguments, projectFolder: string): string {
   if (given['project-name']) return `compose/${given['project-name']}`;
   const folder = realpathSync(projectFolder);
   const name = basename(folder)
@@ -36,7 +36,7 @@ export async function composeApp(given: Arguments): Promise<string> {
   const { sources } = await locate(pathsOf(given), options, documents);
   await documents.text(sources.files[0]!);
   documents.report.check();
-  return appOf(given, sources.folder);
+  return findAppName(given, sources.folder);
 }
 
 /** Imports all that the profiles enable, so that a service's spec is the same whichever are started. */
@@ -64,7 +64,7 @@ export async function composeProject(given: Arguments, loading: Loading): Promis
   const variable = project.lookupAt({ file: '' });
   const [remove, ignore] = ['REMOVE', 'IGNORE'].map((x) => isOn(variable(`COMPOSE_${x}_ORPHANS`)));
   return {
-    box: runner({ app: appOf(given, project.folder), services: [...specs.values()] }),
+    box: runner({ app: findAppName(given, project.folder), services: [...specs.values()] }),
     checkout: COMPOSE_CHECKOUT,
     declared: Object.keys(project.model.services ?? {}),
     model: { name: project.name, ...project.model, services: Object.fromEntries(project.services) },

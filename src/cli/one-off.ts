@@ -32,7 +32,7 @@ export interface OneOff {
 }
 
 /** Describes a one-off container of a service, as the flags of `run` change it. */
-export function oneOffOf(given: Arguments, node: Node): OneOff {
+export function newOneOff(given: Arguments, node: Node): OneOff {
   const member = node.members.find(({ alias }) => alias === node.name);
   if (member === undefined)
     throw new UsageError(`"${node.name}" runs on the host, so it has no container to run.`);

@@ -52,7 +52,7 @@ function configOf(given: Arguments): string | undefined {
 }
 
 /** A config file's checkout is its folder. */
-const checkoutOf = (config: string): string => realpathSync(dirname(resolve(config)));
+const resolveCheckout = (config: string): string => realpathSync(dirname(resolve(config)));
 
 /** A Compose project's app is named after its folder, or by `-p`, and so says whose it is by itself. */
 export const COMPOSE_CHECKOUT = 'compose';
@@ -63,7 +63,11 @@ export async function loadProject(given: Arguments, loading: Loading = {}): Prom
   const project: Project =
     config === undefined
       ? await (await compose(given)).composeProject(given, loading)
-      : { box: await fromConfig(resolve(config)), checkout: checkoutOf(config), orphans: 'ignore' };
+      : {
+          box: await fromConfig(resolve(config)),
+          checkout: resolveCheckout(config),
+          orphans: 'ignore',
+        };
   const { app } = given;
   return app === undefined
     ? project
@@ -71,7 +75,7 @@ export async function loadProject(given: Arguments, loading: Loading = {}): Prom
 }
 
 /** The runner of that project. */
-export const projectOf = async (given: Arguments): Promise<Runner> =>
+export const loadProjectRunner = async (given: Arguments): Promise<Runner> =>
   (await loadProject(given)).box;
 
 /** A runner's services by name, dependencies first. */
@@ -110,7 +114,7 @@ export function targetOfProject({ box, checkout }: Project): Target {
 export async function findTarget(given: Arguments): Promise<Target> {
   if (given.app !== undefined && !given.config) {
     const config = given.file ? undefined : configIn('.');
-    return { app: given.app, engine: defaultEngine(), checkout: config && checkoutOf(config) };
+    return { app: given.app, engine: defaultEngine(), checkout: config && resolveCheckout(config) };
   }
   if (configOf(given) !== undefined) return targetOfProject(await loadProject(given));
   const name = given['project-name'];

@@ -51,7 +51,7 @@ function runningFile(): string | undefined {
 }
 
 /** The innermost file of the project on the stack. A pool may connect with none there. */
-function callerOf({ stack }: CallSite, folder: string): string | undefined {
+function findCaller({ stack }: CallSite, folder: string): string | undefined {
   const frames = [...String(stack).matchAll(/(?:\(|at (?:async )?)([^()\n]+?):(\d+):\d+\)?$/gm)];
   for (const [, name, line] of frames) {
     const path = name!.startsWith('file:') ? fileURLToPath(name!) : name!;
@@ -82,7 +82,7 @@ export function describeAttempt(
   const database = protocol === 'redis' || protocol === 'amqp' ? '' : '/DATABASE';
   const url = `${schemes[0]}://${login}${show(addressFor(target))}${database}`;
 
-  const caller = callerOf(site, folder);
+  const caller = findCaller(site, folder);
   const whose = user === undefined ? 'which is' : `as "${user}", who is`;
   const lines = [`Refused a connection to the ${title} at ${address}, ${whose} not this run's.`];
   if (caller) lines.push(`  It came from ${caller}.`);

@@ -20,14 +20,14 @@ type Use<All extends Shape> = (
 /** The runner's own services, which overlapping scopes and `box.use` share. */
 export function sharedScope<All extends Shape>(box: Runner<All>): Scope<All> {
   internalsOf(box);
-  return scopeOf('forAll', (body, signal) => box.use(body, { signal }));
+  return createScope('forAll', (body, signal) => box.use(body, { signal }));
 }
 
 /** New services each time, which the runner's `control` and `isolate` then reach. */
 export function freshScope<All extends Shape>(box: Runner<All>): Scope<All> {
   const { derive, redirect } = internalsOf(box);
   const fresh = derive({ reuse: false }, { attach: false });
-  return scopeOf('forEach', (body, signal) =>
+  return createScope('forEach', (body, signal) =>
     fresh.use((registry) => body(registry).finally(redirect(fresh)), { signal }),
   );
 }
@@ -37,7 +37,7 @@ interface Stay {
   readonly end: (failed: boolean) => Promise<void>;
 }
 
-function scopeOf<All extends Shape>(call: 'forAll' | 'forEach', use: Use<All>): Scope<All> {
+function createScope<All extends Shape>(call: 'forAll' | 'forEach', use: Use<All>): Scope<All> {
   let stay: Stay | undefined;
   let state: Registry<All> | keyof typeof ABSENT = 'early';
 

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { failure } from '../../src/algebra/errors.js';
-import { progressOf } from '../../src/interpreters/run/progress.js';
+import { createProgress } from '../../src/interpreters/run/progress.js';
 import { withoutPasswords } from '../../src/interpreters/system/log.js';
 
 test.each([
@@ -18,7 +18,7 @@ test.each([
 
 test('progress holds no password, even where its line is cut', () => {
   const heard = vi.fn();
-  const progress = progressOf({ debug: heard, info: heard, warn: heard }, heard)('db');
+  const progress = createProgress({ debug: heard, info: heard, warn: heard }, heard)('db');
   progress.detail(`${'.'.repeat(140)}postgres://app:plum-4417@db/app`);
   expect(heard).toHaveBeenCalledTimes(2);
   expect(JSON.stringify(heard.mock.calls)).not.toContain('plum');

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { session, poolOf } from '../../src/services/protocol/session.js';
+import { session, poolConnections } from '../../src/services/protocol/session.js';
 
 /** A session to a server that echoes a byte at a time, and knows "hang" and "quit". */
 async function echoSession(connections = 1) {
@@ -16,7 +16,8 @@ async function echoSession(connections = 1) {
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;
   const one = () => session({ host: '127.0.0.1', port }, async (wire) => wire);
-  const own = connections === 1 ? one() : poolOf(...Array.from({ length: connections }, one));
+  const own =
+    connections === 1 ? one() : poolConnections(...Array.from({ length: connections }, one));
   onTestFinished(() => {
     own.close();
     server.close();

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { isIncluded } from '../../src/testing/keeper/project.js';
-import { testRunOf } from '../../src/testing/worker/test-run.js';
+import { createTestRun } from '../../src/testing/worker/test-run.js';
 
 /** A model whose moves are noted as text. A move fails while `state.fails` is set. */
 function model(reset = 'test', inherited?: number[]) {
   const moves: string[] = [];
   const state = { fails: false, unfinished: undefined };
-  const run = testRunOf(
+  const run = createTestRun(
     {
       async moveTo({ scopes, startsTest, endsFile, unfinished }) {
         if (state.fails) throw new Error('bad reset');

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { configIn } from '../../config/load.js';
-import { versionOf } from '../../testing/plugins/versions.js';
+import { readVersion } from '../../testing/plugins/versions.js';
 import type { Arguments } from '../arguments.js';
 import { tryAndMend, tryInParallel } from '../init/attempts.js';
 import { FIRST_CHOICES } from '../init/choices.js';
@@ -35,7 +35,7 @@ export async function init(given: Arguments): Promise<number> {
     return 1;
   }
   plan.apply();
-  if (versionOf('servicebox', resolve('package.json')) === undefined) {
+  if (readVersion('servicebox', resolve('package.json')) === undefined) {
     say('Add servicebox to the development dependencies of this package, and run this again.');
     return 1;
   }

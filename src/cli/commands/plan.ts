@@ -1,11 +1,11 @@
 import type { Plan } from '../../index.js';
 import type { Arguments } from '../arguments.js';
 import { print, printJson, table } from '../output.js';
-import { projectOf } from '../project.js';
+import { loadProjectRunner } from '../project.js';
 
 /** Shows what would run. It needs no engine. */
 export async function plan(given: Arguments): Promise<void> {
-  const planned = (await projectOf(given)).plan();
+  const planned = (await loadProjectRunner(given)).plan();
   if (given.json) printJson(planned);
   else print(given.mermaid ? mermaid(planned) : stages(planned));
 }

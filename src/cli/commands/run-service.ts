@@ -1,6 +1,6 @@
 import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping } from '../choice.js';
-import { oneOffOf } from '../one-off.js';
+import { newOneOff } from '../one-off.js';
 import { loadProject, nodeNamed, targetOfProject } from '../project.js';
 import { interrupts, statusOf } from '../signals.js';
 import { start } from '../start.js';
@@ -14,7 +14,7 @@ export async function runService(given: Arguments): Promise<number> {
   const node = nodeNamed(project, name, onHost);
   const { engine } = targetOfProject(project);
   if (engine.kind === 'kubernetes') await refuseWhatPodsLack(given);
-  const oneOff = oneOffOf(given, node);
+  const oneOff = newOneOff(given, node);
   await removeOrphans(given, project);
   const { signal } = interrupts();
   const variation = { ...oneOff.variation, checkout: project.checkout };

@@ -1,7 +1,7 @@
 import { sleep } from '../../interpreters/system/clock.js';
 import { type Arguments, UsageError } from '../arguments.js';
 import { removeOrphans, keeping, specsNamed } from '../choice.js';
-import { oneOffOf } from '../one-off.js';
+import { newOneOff } from '../one-off.js';
 import { say } from '../output.js';
 import { nodeNamed, nodesOf, targetOfProject, type Project } from '../project.js';
 import { keptByUp, timeoutOf, withServers } from '../servers.js';
@@ -28,7 +28,7 @@ export async function upAttached(
     'service-ports': true,
     'use-aliases': true,
   };
-  const oneOff = node && isLast ? oneOffOf({ ...given, ...asService }, node) : undefined;
+  const oneOff = node && isLast ? newOneOff({ ...given, ...asService }, node) : undefined;
   const others = oneOff
     ? names.filter((name) => name !== target)
     : [...names, ...(node ? [node.name] : [])];

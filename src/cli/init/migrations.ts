@@ -1,7 +1,7 @@
 // Works out how a project's schema is made.
 import { existsSync } from 'node:fs';
 import { posix, resolve } from 'node:path';
-import { versionOf } from '../../testing/plugins/versions.js';
+import { readVersion } from '../../testing/plugins/versions.js';
 import type { Step } from './config-text.js';
 import { type Folder, isCode, type Project } from './folder.js';
 import { type Commands, commandsOf } from './package-manager.js';
@@ -41,7 +41,7 @@ function ofPrisma({ path, files }: Folder, { program }: Commands): Step | undefi
   const lock = files.find((each) => each.endsWith('migration_lock.toml'));
   const schema = files.find((each) => each.endsWith('.prisma'));
   if (lock) return { from: posix.dirname(lock) };
-  const major = parseInt(versionOf('prisma', resolve(path, 'package.json')) ?? '0');
+  const major = parseInt(readVersion('prisma', resolve(path, 'package.json')) ?? '0');
   const command = program('prisma', 'db', major >= 8 ? 'init' : 'push');
   return schema ? { from: schema, command } : undefined;
 }

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { messageOf } from '../../algebra/errors.js';
-import { refuseOld, versionOf } from '../../testing/plugins/versions.js';
+import { refuseOld, readVersion } from '../../testing/plugins/versions.js';
 import type { Choices } from './choices.js';
 import type { WebApp } from './config-text.js';
 import { hasTestFiles, isCode, type Project } from './folder.js';
@@ -44,7 +44,7 @@ export interface Needs {
 function noteIfOld(name: RunnerName, plan: Plan): void {
   if (name !== 'Vitest' && name !== 'Jest' && name !== 'Mocha') return;
   try {
-    refuseOld(name, versionOf(name.toLowerCase(), resolve('package.json')));
+    refuseOld(name, readVersion(name.toLowerCase(), resolve('package.json')));
   } catch (error) {
     plan.leaveToUser(`${messageOf(error)} Update it to ${name.toLowerCase()}@latest.`);
   }

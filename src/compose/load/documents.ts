@@ -4,7 +4,7 @@ import { suggestion } from '../../algebra/suggestion.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';
 import type { Scope } from './readers.js';
-import { LIMITS, type Place, type Report, shown } from './report.js';
+import { LIMITS, type FileLocation, type Report, shown } from './report.js';
 import { document, type Include, isRemote, type Service } from './schema.js';
 import { kindAt, readText } from './text.js';
 import { fieldsOf, isList, isMapping, merge, plain, type Tree, treeOf } from './tree.js';
@@ -17,7 +17,7 @@ export interface Sources {
   /** Default: `.env` in the folder, if there is one. */
   readonly envFiles: readonly string[] | undefined;
   /** The `include` that names them. */
-  readonly from?: Place;
+  readonly from?: FileLocation;
 }
 
 /** Reads the files of one import, and follows `include` and `extends`. */
@@ -33,7 +33,7 @@ export class Documents {
   constructor(readonly report: Report) {}
 
   /** The text of a file, which is read once however many services name it. */
-  async text(file: string, from: Place = { file }): Promise<string | undefined> {
+  async text(file: string, from: FileLocation = { file }): Promise<string | undefined> {
     if (!this.#texts.has(file)) this.#texts.set(file, await readText(file, from, this.report));
     const text = this.#texts.get(file);
     this.report.spend('characters', text?.length ?? 0, from);
@@ -82,7 +82,7 @@ export class Documents {
     return withBuildContexts(merged, folder);
   }
 
-  async #read(file: string, scope: Scope, from: Place | undefined): Promise<Tree[]> {
+  async #read(file: string, scope: Scope, from: FileLocation | undefined): Promise<Tree[]> {
     this.lookups.set(file, scope.lookup);
     const text = (await this.text(file, from)) ?? '';
     const trees = parseYaml(file, text, scope.lookup, this.report);

@@ -1,4 +1,4 @@
-import { LIMITS, type Place, type Report } from './report.js';
+import { LIMITS, type FileLocation, type Report } from './report.js';
 
 /** The value of a variable, if it is set. */
 export type Lookup = (name: string) => string | undefined;
@@ -7,7 +7,12 @@ const REFERENCE = /\$(?:\$|([a-z_]\w*)|\{(?:([a-z_]\w*)(\}|:?[-+?]))?)/gi;
 const LITERAL = 'Write $$ for a literal dollar sign.';
 
 /** Replaces `$NAME`, `${NAME}`, and `${NAME:-default}` with its relatives. */
-export function interpolate(template: string, lookup: Lookup, at: Place, report: Report): string {
+export function interpolate(
+  template: string,
+  lookup: Lookup,
+  at: FileLocation,
+  report: Report,
+): string {
   const expand = (text: string, depth: number): string => {
     if (depth > LIMITS.nesting) {
       report.stop(at, `variables are nested past the limit of ${LIMITS.nesting} levels.`);

@@ -4,7 +4,7 @@ import { Documents, type Sources } from './documents.js';
 import { parseDotenv } from './dotenv.js';
 import type { Lookup } from './interpolate.js';
 import { locate, type Whereabouts } from './locate.js';
-import { type Place, Report } from './report.js';
+import { type FileLocation, Report } from './report.js';
 import type { Model, Service } from './schema.js';
 import { select } from './select.js';
 import { kindAt } from './text.js';
@@ -32,9 +32,9 @@ export interface Project {
   readonly model: Model;
   /** The chosen services, dependencies first, with their env files read. */
   readonly services: ReadonlyMap<string, Service>;
-  readonly at: (...path: KeyPath) => Place;
+  readonly at: (...path: KeyPath) => FileLocation;
   /** The variables that apply at a place. */
-  readonly lookupAt: (place: Place) => Lookup;
+  readonly lookupAt: (place: FileLocation) => Lookup;
   /** It may hold problems, which the caller reports together with its own. */
   readonly report: Report;
 }
@@ -58,7 +58,7 @@ export async function loadProject(
   if (documents.incomplete) report.check();
 
   const model = plain(tree, report) as Model;
-  const at = (...path: KeyPath): Place => placeOf(tree, path);
+  const at = (...path: KeyPath): FileLocation => placeOf(tree, path);
   const all = new Map(Object.entries(model.services ?? {}));
   if (all.size === 0) {
     report.check();
@@ -70,7 +70,7 @@ export async function loadProject(
     report.warn({ file: files[0]! }, `no service has the profile "${profile}".`);
   }
   const services = select(all, { ...options, profiles }, at, report);
-  const lookupAt = ({ file }: Place): Lookup => documents.lookups.get(file) ?? lookup;
+  const lookupAt = ({ file }: FileLocation): Lookup => documents.lookups.get(file) ?? lookup;
   const project = {
     name: given('COMPOSE_PROJECT_NAME') || normalised(model.name || basename(folder)),
     folder,

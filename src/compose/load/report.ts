@@ -2,7 +2,7 @@ import { isAbsolute, relative } from 'node:path';
 import { failure, hidePasswords } from '../../algebra/errors.js';
 
 /** Where something is written. */
-export interface Place {
+export interface FileLocation {
   readonly file: string;
   readonly line?: number;
   readonly key?: string;
@@ -33,13 +33,13 @@ export class Report {
   readonly #spent = { files: 0, tokens: 0, values: 0, characters: 0 };
 
   /** Notes a problem. The message holds no value from a file, since any may be a secret. */
-  error(at: Place, message: string): undefined {
+  error(at: FileLocation, message: string): undefined {
     this.#problems.add(`${spell(at)}: ${message}`);
     if (this.#problems.size >= SHOWN) this.check();
     return undefined;
   }
 
-  warn(at: Place, message: string): undefined {
+  warn(at: FileLocation, message: string): undefined {
     const isFull = this.warnings.size >= SHOWN;
     this.warnings.add(
       isFull ? 'There are more warnings.' : hidePasswords(`${spell(at)}: ${message}`),
@@ -48,12 +48,16 @@ export class Report {
   }
 
   /** Notes a problem after which reading cannot go on. */
-  stop(at: Place, message: string): never {
+  stop(at: FileLocation, message: string): never {
     this.error(at, message);
     throw this.#failure();
   }
 
-  spend(what: 'files' | 'tokens' | 'values' | 'characters', amount: number, at: Place): void {
+  spend(
+    what: 'files' | 'tokens' | 'values' | 'characters',
+    amount: number,
+    at: FileLocation,
+  ): void {
     if ((this.#spent[what] += amount) <= LIMITS[what]) return;
     const limit = `${LIMITS[what].toLocaleString('en-US')} ${what}`;
     if (what === 'tokens')
@@ -82,6 +86,6 @@ export function shown(path: string): string {
   return near === '' || near.startsWith('..') || isAbsolute(near) ? path : near;
 }
 
-function spell({ file, line, key }: Place): string {
+function spell({ file, line, key }: FileLocation): string {
   return `${shown(file)}${line ? `:${line}` : ''}${key ? `: ${key.slice(0, 200)}` : ''}`;
 }

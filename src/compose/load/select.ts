@@ -1,6 +1,6 @@
 import { suggestion } from '../../algebra/suggestion.js';
 import { cut } from './readers.js';
-import type { Place, Report } from './report.js';
+import type { FileLocation, Report } from './report.js';
 import type { Service } from './schema.js';
 import type { KeyPath } from './tree.js';
 
@@ -20,7 +20,7 @@ export interface Choice {
 export function select(
   all: ReadonlyMap<string, Service>,
   choice: Choice,
-  at: (...path: KeyPath) => Place,
+  at: (...path: KeyPath) => FileLocation,
   report: Report,
 ): Map<string, Service> {
   const unknown = (name: string): string =>

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { messageOf } from '../../algebra/errors.js';
-import { LIMITS, type Place, type Report, shown } from './report.js';
+import { LIMITS, type FileLocation, type Report, shown } from './report.js';
 
 /** What is at a path. */
 export async function kindAt(path: string): Promise<'folder' | 'file' | undefined> {
@@ -12,7 +12,7 @@ export async function kindAt(path: string): Promise<'folder' | 'file' | undefine
 /** Reads UTF-8 or UTF-16 text with any line ending. `from` is the place that names the file. */
 export async function readText(
   file: string,
-  from: Place,
+  from: FileLocation,
   report: Report,
 ): Promise<string | undefined> {
   report.spend('files', 1, from);

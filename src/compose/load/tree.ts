@@ -1,8 +1,8 @@
-import type { Place, Report } from './report.js';
+import type { FileLocation, Report } from './report.js';
 
 /** A YAML value that remembers where it was written. */
 export interface Tree {
-  readonly at: Place;
+  readonly at: FileLocation;
   readonly value: string | number | boolean | null | readonly Tree[] | Fields;
   /** A number as Compose writes it into a variable. */
   readonly text?: string;
@@ -23,7 +23,7 @@ export const fieldsOf = (tree: Tree | undefined): Map<string, Tree> =>
   new Map(isMapping(tree?.value) ? [...tree.value].filter(([, { tag }]) => tag !== 'reset') : []);
 
 /** The tree of plain data that a short syntax stands for. */
-export function treeOf(data: unknown, at: Place): Tree {
+export function treeOf(data: unknown, at: FileLocation): Tree {
   if (Array.isArray(data)) return { at, value: data.map((item) => treeOf(item, at)) };
   if (typeof data !== 'object' || data === null) return { at, value: data as Tree['value'] };
   const given = Object.entries(data).filter(([, held]) => held !== undefined);
@@ -60,7 +60,7 @@ export function plain({ value, at }: Tree, report?: Report): unknown {
 export type KeyPath = readonly (string | number)[];
 
 /** Where the value at a path was written, or else the nearest value above it. */
-export function placeOf(tree: Tree, [step, ...rest]: KeyPath): Place {
+export function placeOf(tree: Tree, [step, ...rest]: KeyPath): FileLocation {
   const { value } = tree;
   if (step === undefined) return tree.at;
   const next = isMapping(value) ? value.get(`${step}`) : isList(value) && value[Number(step)];

@@ -1,7 +1,7 @@
 import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, visit } from 'yaml';
 import type { Alias, CST, Document, ParsedNode, YAMLError, YAMLMap } from 'yaml';
 import { interpolate, type Lookup } from './interpolate.js';
-import { LIMITS, type Place, type Report } from './report.js';
+import { LIMITS, type FileLocation, type Report } from './report.js';
 import { scalarOf } from './scalar.js';
 import { isList, isMapping, type Tree } from './tree.js';
 
@@ -23,7 +23,7 @@ export function parseYaml(
     const targets = aliasTargets(document);
     const open = new Set<ParsedNode>();
 
-    const convert = (node: ParsedNode | null, at: Place): Tree => {
+    const convert = (node: ParsedNode | null, at: FileLocation): Tree => {
       report.spend('values', 1, at);
       if (node === null) return { at, value: null };
       if (isAlias(node)) {
@@ -55,13 +55,13 @@ export function parseYaml(
       return { at, tag, value };
     };
 
-    const inside = (at: Place, node: ParsedNode | null, key: string): Place => ({
+    const inside = (at: FileLocation, node: ParsedNode | null, key: string): FileLocation => ({
       file,
       line: node?.range ? lineAt(node.range[0]) : at.line,
       key,
     });
 
-    const mapping = (node: YAMLMap.Parsed, at: Place): Map<string, Tree> => {
+    const mapping = (node: YAMLMap.Parsed, at: FileLocation): Map<string, Tree> => {
       const fields = new Map<string, Tree>();
       const written = new Set<string>();
       for (const pair of node.items) {
@@ -108,7 +108,7 @@ function* tokensOf(
     report.spend('tokens', count, { file });
   }
   const parser = new Parser(lines.addNewLine);
-  const here = (): Place => ({ file, line: lines.linePos(parser.offset).line });
+  const here = (): FileLocation => ({ file, line: lines.linePos(parser.offset).line });
   let documents = 1;
   lines.addNewLine(0);
   for (const piece of pieces) {

@@ -90,7 +90,7 @@ function addGrants(subject: Subject, kind: 'secrets' | 'configs', into: Storage)
       const keys = kind === 'configs' ? 'file, content and environment' : 'file and environment';
       project.report.error(place, `needs exactly one of ${keys}.`);
     } else if (file !== undefined) {
-      if (canCopy(subject, to)) into.files.push({ from: file, to, ...accessOf(file, grant) });
+      if (canCopy(subject, to)) into.files.push({ from: file, to, ...readAccess(file, grant) });
       else into.mounts.push({ from: file, to, readOnly: true });
     } else if (canCopy(subject, to)) {
       const text = content ?? project.lookupAt(place)(environment!);
@@ -108,7 +108,10 @@ function addGrants(subject: Subject, kind: 'secrets' | 'configs', into: Storage)
 }
 
 /** Compose mounts a file, which on Linux keeps its mode and owner. A folder's files keep their modes. */
-function accessOf(path: string, { mode, uid, gid }: Grant): Pick<FileSpec, 'mode' | 'uid' | 'gid'> {
+function readAccess(
+  path: string,
+  { mode, uid, gid }: Grant,
+): Pick<FileSpec, 'mode' | 'uid' | 'gid'> {
   const info = existsSync(path) ? statSync(path) : undefined;
   const own = process.platform === 'linux' ? info : undefined;
   return {

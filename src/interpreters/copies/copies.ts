@@ -32,7 +32,7 @@ const RESET_HOOKS = {
 } as const;
 
 /** Hands out the private copies of a service. */
-export function copiesOf(
+export function createCopies(
   instance: Instance,
   log: Logger,
   isolate = instance.node.definition.isolate,

@@ -44,7 +44,7 @@ async function hasCrashed({ view, units: [unit] }: Instance): Promise<boolean> {
 const listened = new WeakSet<object>();
 
 /** Follows the programs of one stack, which are in the order of their start. */
-export async function followersOf(
+export async function startFollowing(
   run: InitRun,
   apps: readonly Instance[],
   stubs: readonly Instance[],

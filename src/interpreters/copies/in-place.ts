@@ -1,9 +1,9 @@
 // Resets a run's shared services themselves, for a command that is given those.
 import { messageOf } from '../../algebra/errors.js';
 import { callHook, type Instance } from '../run/instance.js';
-import { copiesOf } from './copies.js';
+import { createCopies } from './copies.js';
 import type { PrivateCopy } from './copy.js';
-import { followersOf } from './followers.js';
+import { startFollowing } from './followers.js';
 import type { StackSource } from './worker-stack.js';
 
 /** The shared services, with the state that they had when this was made. */
@@ -20,7 +20,7 @@ export async function openInPlace(source: StackSource): Promise<InPlace> {
   const closers: (() => Promise<void>)[] = [];
   const skipped: string[] = [];
 
-  async function wholeOf(instance: Instance): Promise<PrivateCopy[]> {
+  async function takeWholeServer(instance: Instance): Promise<PrivateCopy[]> {
     const { name, definition } = instance.node;
     const { isolate } = definition;
     const whole = isolate?.servers ? isolate : isolate?.asServer;
@@ -31,15 +31,15 @@ export async function openInPlace(source: StackSource): Promise<InPlace> {
       return [];
     }
     if (whole !== isolate) await callHook(whole!.prepare!, instance, signal);
-    const copies = copiesOf(instance, log, { open: (context, warn) => open(context, warn) });
+    const copies = createCopies(instance, log, { open: (context, warn) => open(context, warn) });
     closers.push(() => copies.close({ drop: false }));
     return [await copies.take()];
   }
 
   const all = [...instances.values()];
-  const opening = await Promise.allSettled(all.map(wholeOf));
+  const opening = await Promise.allSettled(all.map(takeWholeServer));
   const apps = all.filter(({ node }) => node.definition.kind === 'hostProcess');
-  const followers = await followersOf(source, apps, []);
+  const followers = await startFollowing(source, apps, []);
   return {
     skipped,
     reset: () =>

@@ -2,16 +2,16 @@
 import type { Instance } from '../run/instance.js';
 import { lazy } from '../system/lazy.js';
 import type { PrivateCopy } from './copy.js';
-import { keeperOfFailures } from './keeping.js';
-import { reporterOf } from './report.js';
-import { type Group, groupsOf } from './roles.js';
+import { createFailureSaver } from './keep-on-failure.js';
+import { createReporter } from './report.js';
+import { type Group, planGroups } from './roles.js';
 import { watchStrayWrites } from './stray-writes.js';
 import { allSettled, type Position } from './position.js';
-import { type Shelf, shelfOf } from './shelf.js';
+import { type Pool, createPool } from './pool.js';
 import type { Stacks, StackSource, WorkerStack } from './worker-stack.js';
 
 /** One worker's copies. */
-export interface Loan {
+export interface Lease {
   readonly copies: readonly PrivateCopy[];
   /** Its servers, and the services that follow its copies. */
   readonly instances: readonly Instance[];
@@ -33,7 +33,7 @@ export interface Loan {
 
 /** The copies of some services. */
 export interface Lender {
-  lend(): Promise<Loan>;
+  lend(): Promise<Lease>;
   /**
    * Gives the copies what the services' dependants wrote as they started, such as a job's migrations.
    * `all` says that something else may have written to any of them. Stacks from before are not lent again.
@@ -50,14 +50,14 @@ export interface Lender {
 }
 
 /** Lends the copies of those among a run's services that have them. */
-export function lenderOf(source: StackSource, stacks: Stacks): Lender {
+export function createLender(source: StackSource, stacks: Stacks): Lender {
   const instances = [...source.instances.values()];
-  const keep = source.keepOnFailure ? keeperOfFailures() : undefined;
+  const keep = source.keepOnFailure ? createFailureSaver() : undefined;
   const planned = lazy(async () => {
-    const groups = await groupsOf(source);
+    const groups = await planGroups(source);
     const roles: Group = new Map(groups.flatMap((group) => [...group]));
-    const shelves = groups.map((group) => shelfOf(() => stacks.start(group)));
-    return { roles, shelves, strays: watchStrayWrites(source, roles) };
+    const pools = groups.map((group) => createPool(() => stacks.start(group)));
+    return { roles, pools, strays: watchStrayWrites(source, roles) };
   });
 
   /** A follower writes to each worker's copy itself. A kept service also holds what earlier runs wrote. */
@@ -78,18 +78,18 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
 
   return {
     async renewTemplates(all) {
-      const { roles, shelves, strays } = await planned();
-      await Promise.all(shelves.map((shelf) => shelf.clear()));
+      const { roles, pools, strays } = await planned();
+      await Promise.all(pools.map((pool) => pool.clear()));
       const copied = instances.filter(
         ({ node }) => roles.has(node.name) && roles.get(node.name) !== 'follower',
       );
       await allSettled(copied.map((each) => renew(each, roles, all)));
       strays.begin();
     },
-    prepare: async () => Promise.all((await planned()).shelves.map((each) => each.prepare())),
+    prepare: async () => Promise.all((await planned()).pools.map((each) => each.prepare())),
     async startShared() {
       if (instances.some(({ isUnstarted }) => isUnstarted))
-        await Promise.all((await planned()).shelves.map((shelf) => shelf.clear()));
+        await Promise.all((await planned()).pools.map((pool) => pool.clear()));
       return stacks.startShared();
     },
     async unresetServices() {
@@ -100,17 +100,17 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
     },
     end: async () => (await planned.peek()?.catch(() => undefined))?.strays.check(),
     async lend() {
-      const { shelves, strays } = await planned();
-      const lent = new Map<WorkerStack, Shelf>();
+      const { pools, strays } = await planned();
+      const lent = new Map<WorkerStack, Pool>();
       /** After a failed move a stack's state is unknown, so it is never lent again. */
       const spoilt = new Set<WorkerStack>();
       function giveBack(reset: 'test' | 'file' = 'test'): void {
-        for (const [stack, shelf] of lent)
-          shelf.putBack(stack, spoilt.has(stack) ? undefined : reset);
+        for (const [stack, pool] of lent)
+          pool.putBack(stack, spoilt.has(stack) ? undefined : reset);
         lent.clear();
       }
       await allSettled([
-        ...shelves.map(async (shelf) => lent.set(await shelf.take(), shelf)),
+        ...pools.map(async (pool) => lent.set(await pool.take(), pool)),
         strays.begun(),
       ]).catch((error: unknown) => {
         giveBack();
@@ -119,7 +119,7 @@ export function lenderOf(source: StackSource, stacks: Stacks): Lender {
       const mine = [...lent.keys()];
       const copies = mine.flatMap((stack) => stack.copies);
       const followers = mine.flatMap((stack) => stack.followers);
-      const reporter = source.explainFailures ? reporterOf(copies, followers) : undefined;
+      const reporter = source.explainFailures ? createReporter(copies, followers) : undefined;
       const moveOne = (stack: WorkerStack, position: Position): Promise<void> =>
         stack.moveTo(position).catch((error: unknown) => {
           spoilt.add(stack);

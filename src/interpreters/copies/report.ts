@@ -85,8 +85,8 @@ function aboutReset(names: readonly string[]): string[] {
 export const aboutUnfinished = (test: string): string =>
   `A request that ${test} began was still unanswered at the next reset. Await it there, or it may write into later tests.`;
 
-/** Makes the reporter of one loan. */
-export function reporterOf(
+/** Makes the reporter of one lease. */
+export function createReporter(
   copies: readonly PrivateCopy[],
   followers: readonly Instance[],
 ): Reporter {

@@ -81,7 +81,7 @@ function ownRole(originals: Originals, node: Node): Role | undefined {
 const OF_SERVER = ['host', 'port', 'user', 'password'];
 
 /** Whether what a service is started with changes with a dependency's database, or with its address. */
-function isTold(
+function getsItsValues(
   { instances }: Originals,
   { node, view }: Instance,
   about: string,
@@ -127,7 +127,7 @@ function usedBy({ instances }: Originals, node: Node): string[] {
 }
 
 /** What each worker of a test run gets. It warns of each dependant that stays with a shared service. */
-export async function groupsOf(originals: Originals): Promise<Group[]> {
+export async function planGroups(originals: Originals): Promise<Group[]> {
   const roles = new Map<string, Role>();
   const groupOf = new Map<string, Set<string>>();
   for (const instance of originals.instances.values()) {
@@ -146,7 +146,7 @@ export async function groupsOf(originals: Originals): Promise<Group[]> {
       if (
         instance.isUnstarted ||
         (role !== 'database' && keepsNames) ||
-        isTold(originals, instance, name, role)
+        getsItsValues(originals, instance, name, role)
       )
         return true;
       const way = role === 'database' && keepsNames ? `, or give "${name}" isolate: 'server'` : '';

@@ -4,9 +4,9 @@ import type { Isolation } from '../../algebra/hooks.js';
 import { callHook, type Instance } from '../run/instance.js';
 import type { Branch, Settings, Start } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
-import { type Copies, copiesOf } from './copies.js';
+import { type Copies, createCopies } from './copies.js';
 import type { PrivateCopy } from './copy.js';
-import { followersOf, isRenewedInPlace } from './followers.js';
+import { startFollowing, isRenewedInPlace } from './followers.js';
 import { allSettled, BASE, move, type Position } from './position.js';
 import type { Group, Originals } from './roles.js';
 
@@ -61,7 +61,7 @@ async function isRunning({
 const WITHOUT_RESET: Isolation = { open: () => ({ create: () => ({}), drop() {} }) };
 
 /** Makes the stacks of a run. */
-export function stacksOf(source: StackSource): Stacks {
+export function createStacks(source: StackSource): Stacks {
   const { instances: shared, log, signal } = source;
   const states = new Map<string, Promise<unknown>>();
   const renewed = new Set<string>();
@@ -69,7 +69,7 @@ export function stacksOf(source: StackSource): Stacks {
   /** The numbers of each group's stacks that are up, by the group's first service. */
   const numbers = new Map<string, Set<number>>();
 
-  function stateOf(instance: Instance): Promise<unknown> {
+  function readSharedState(instance: Instance): Promise<unknown> {
     const read = instance.isUnstarted ? undefined : instance.node.definition.isolate!.servers!.read;
     if (instance.templateFailure) throw instance.templateFailure;
     return remembered(
@@ -79,9 +79,9 @@ export function stacksOf(source: StackSource): Stacks {
     );
   }
 
-  async function startOf(instance: Instance): Promise<Start> {
+  async function chooseStart(instance: Instance): Promise<Start> {
     const { name: service, definition } = instance.node;
-    const state = stateOf(instance);
+    const state = readSharedState(instance);
     if (instance.seed) return instance.seed;
     if (instance.isUnstarted) return 'nothing';
     if (!definition.init && definition.isolate!.servers!.read) {
@@ -97,8 +97,8 @@ export function stacksOf(source: StackSource): Stacks {
 
   async function serverCopy(instance: Instance, closers: (() => unknown)[]): Promise<PrivateCopy> {
     const { open } = instance.node.definition.isolate!.servers!;
-    const state = await stateOf(instance.original!);
-    const own = copiesOf(
+    const state = await readSharedState(instance.original!);
+    const own = createCopies(
       instance,
       log,
       open ? { open: (context, warn) => open(context, warn, state) } : WITHOUT_RESET,
@@ -140,7 +140,7 @@ export function stacksOf(source: StackSource): Stacks {
         });
       }
       const starts = new Map<string, Start>();
-      for (const name of named('server')) starts.set(name, await startOf(shared.get(name)!));
+      for (const name of named('server')) starts.set(name, await chooseStart(shared.get(name)!));
       // What a follower's `init` wrote to a shared service is in the copies once that has been renewed.
       const isRenewed = [...group.keys()].some((name) => renewed.has(name));
       for (const name of named('follower')) starts.set(name, isRenewed ? 'no init' : 'nothing');
@@ -167,7 +167,7 @@ export function stacksOf(source: StackSource): Stacks {
           copies.flatMap((copy) => (copy.canCheckpoint ? copy.checkpoint(BASE) : [])),
         );
       const stubs = instances.filter(isRenewedInPlace);
-      const programs = await followersOf(source, followers, stubs);
+      const programs = await startFollowing(source, followers, stubs);
       async function isIntact(): Promise<boolean> {
         await Promise.all(named('database').map((name) => source.copies(name).noticeRestart()));
         // A move brings back an app that has crashed.

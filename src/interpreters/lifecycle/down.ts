@@ -2,7 +2,7 @@ import { failure, messageOf, type ServiceboxError } from '../../algebra/errors.j
 import type { Resource } from '../engines/engine.js';
 import { FOR_TESTS, isKept, LABEL } from '../engines/labels.js';
 import { listAll, removeAll } from '../crash-cleanup/sweep.js';
-import { recordsOf } from '../places/local/kept/records.js';
+import { readRecords } from '../places/local/kept/records.js';
 import { removeKept } from '../places/local/kept/process.js';
 import { mayFallBack } from '../engines/no-containers.js';
 import type { Settings } from '../run/run.js';
@@ -53,7 +53,9 @@ export async function removeRemains(
   runs: ReadonlySet<string>,
   kept: boolean,
 ): Promise<string[]> {
-  const servers = kept ? recordsOf(app).filter(({ server }) => server?.keptFor === FOR_TESTS) : [];
+  const servers = kept
+    ? readRecords(app).filter(({ server }) => server?.keptFor === FOR_TESTS)
+    : [];
   const ends = await Promise.allSettled(servers.map(({ path }) => removeKept(path)));
   const failures = ends.flatMap((end) => (end.status === 'rejected' ? messageOf(end.reason) : []));
   if (engine.kind === 'local') return failures;

@@ -4,13 +4,13 @@ import type { Graph } from '../../algebra/graph.js';
 import { portRegistry } from '../../registry/port-registry.js';
 import { guardRun } from '../crash-cleanup/guard.js';
 import { sweep } from '../crash-cleanup/sweep.js';
-import { type ContainerRun, containerRunOf } from '../places/container/container-run.js';
-import { imagesOf } from '../places/container/images.js';
+import { type ContainerRun, createContainerRun } from '../places/container/container-run.js';
+import { obtainImages } from '../places/container/images.js';
 import { refusalsOf } from '../places/container/refusals.js';
 import { newSecret } from '../places/new-secret.js';
 import type { Connection } from '../engines/engine.js';
 import { backgroundWork } from '../run/background.js';
-import { type Progress, progressOf } from '../run/progress.js';
+import { type Progress, createProgress } from '../run/progress.js';
 import type { Settings } from '../run/run.js';
 import { undoLogFor } from '../run/undo-log.js';
 import { after, onAbort } from '../system/clock.js';
@@ -39,7 +39,7 @@ export function openRun(
   const fixedPorts = [...graph.nodes.values()]
     .flatMap((node) => node.ports)
     .flatMap(({ fixed: port, protocol }) => (port === undefined ? [] : { port, protocol }));
-  const newProgress = progressOf(log, settings.observe);
+  const newProgress = createProgress(log, settings.observe);
   const progress = new Map<string, Progress>();
 
   async function connect(): Promise<Connection> {
@@ -69,7 +69,7 @@ export function openRun(
     async () => branch ?? undoLog.track(connection().then((each) => sweep(each, app, log))),
   );
 
-  const run: ContainerRun = containerRunOf({
+  const run: ContainerRun = createContainerRun({
     ...settings,
     id,
     graph,
@@ -84,7 +84,7 @@ export function openRun(
     connection,
     guardedConnection: lazy(() => undoLog.track(guardConnection())),
     hostAccess: lazy(async () => (await connection()).hostAccess()),
-    imagesOf: (node) => imagesOf(run, node),
+    obtainImages: (node) => obtainImages(run, node),
     newSecret: (node) => newSecret(run, node),
     swept: async () => connection.peek() && sweeping(),
     progress: (service) => remembered(progress, service, () => newProgress(service)),

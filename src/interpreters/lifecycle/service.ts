@@ -3,7 +3,7 @@ import * as TE from 'fp-ts/lib/TaskEither.js';
 import { asFailure, type ServiceboxError } from '../../algebra/errors.js';
 import type { Node } from '../../algebra/node.js';
 import type { Task } from '../../algebra/result.js';
-import { driverOf } from '../places/choose.js';
+import { createDriver } from '../places/choose.js';
 import { sharedOf } from '../state/identity/shared.js';
 import { identify } from '../state/identity/identify.js';
 import { awaitReady, watchExits } from '../ready-checks/await.js';
@@ -25,7 +25,7 @@ const PORT_ATTEMPTS = 5;
 
 /** Takes one service from its spec to being ready and initialised. */
 export function bringUp(run: ContainerRun, node: Node, gates: Gates): Task<Instance> {
-  const driver = driverOf(run, node);
+  const driver = createDriver(run, node);
   const progress = run.progress(node.name);
   const step = <A>(work: () => Promise<A>): Task<A> =>
     TE.tryCatch(

@@ -17,7 +17,7 @@ const DRIVERS: Record<Place, (run: ContainerRun, node: Node) => Driver> = {
 };
 
 /** The driver for the place where a service runs. */
-export function driverOf(run: ContainerRun, node: Node): Driver {
+export function createDriver(run: ContainerRun, node: Node): Driver {
   if (run.oneOff?.job === node.name) return oneOffDriver(run, node);
   const driver = DRIVERS[placeOf(node.definition)](run, node);
   return run.idle.has(node.name) ? idleDriver(run, node, driver) : driver;

@@ -43,7 +43,7 @@ export function idleDriver(run: ContainerRun, node: Node, driver: Driver): Drive
     async prepare() {
       // The engine's refusals and a missing image show now, and the networks are made meanwhile.
       for (const member of members) ensureNetworks(run, member).catch(() => {});
-      if (members.length > 0) await run.imagesOf(node);
+      if (members.length > 0) await run.obtainImages(node);
       const hasFiles = isCopiedByFiles(definition) && !/Process$/.test(definition.kind);
       if (!hasFiles) return;
       isCached = (await cachePlanOf(run, node))?.isHit === true && !hasUncachedSteps(definition);

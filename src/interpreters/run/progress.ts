@@ -27,7 +27,7 @@ const FIRST_REPORT = 3_000;
 const NEXT_REPORT = 10_000;
 
 /** Returns the `Progress` of each service of a run. */
-export function progressOf(
+export function createProgress(
   log: Logger,
   observe: (event: ProgressEvent) => void = () => {},
 ): (service: string) => Progress {

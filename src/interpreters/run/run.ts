@@ -115,7 +115,7 @@ export interface Run extends Settings {
   guardedConnection(): Promise<Connection>;
   hostAccess(): Promise<HostAccess>;
   /** Pulls or builds the images of a service's containers. */
-  imagesOf(node: Node): Promise<LocalImage[]>;
+  obtainImages(node: Node): Promise<LocalImage[]>;
   /** The secret that a service has unless a kept state is adopted: that of its cached state, or a random one. */
   newSecret(node: Node): Promise<string>;
   /** Resolves when what dead runs of this app left behind is gone. */

@@ -18,7 +18,7 @@ export interface Branches {
 }
 
 /** Branches of a run. `signal` cancels those that are starting, and `tearDown` is for a shutdown hook. */
-export function branchesOf(
+export function createBranches(
   settings: Settings,
   graph: Graph,
   signal: AbortSignal,

@@ -17,14 +17,14 @@ import { admitService } from '../run/fence.js';
 import type { Instance, RunningServices } from '../run/instance.js';
 import type { Settings } from '../run/run.js';
 import { remembered } from '../system/lazy.js';
-import { type Copies, copiesOf } from '../copies/copies.js';
+import { type Copies, createCopies } from '../copies/copies.js';
 import type { PrivateCopy } from '../copies/copy.js';
-import { type Lender, lenderOf } from '../copies/lending.js';
+import { type Lender, createLender } from '../copies/lending.js';
 import { type InPlace, openInPlace } from '../copies/in-place.js';
 import { planForWorkers } from '../copies/plan.js';
 import { takesServer } from '../copies/roles.js';
-import { stacksOf, type StackSource, takeServer } from '../copies/worker-stack.js';
-import { branchesOf } from './branch.js';
+import { createStacks, type StackSource, takeServer } from '../copies/worker-stack.js';
+import { createBranches } from './branch.js';
 import { warnOfOpenClients } from './open-clients.js';
 import { attach } from './shared-run/attach.js';
 import { serveUnits } from './shared-run/remote-units.js';
@@ -131,17 +131,18 @@ function createSession(
   instances.forEach(admitService);
   const life = new AbortController();
   const copies = new Map<string, Copies>();
-  const branches = branchesOf(settings, graph, life.signal, owner.tearDown);
+  const branches = createBranches(settings, graph, life.signal, owner.tearDown);
   // In a worker that has a server of its own, further copies come from the shared one.
   const originals = new Map([...instances].map(([name, each]) => [name, each.original ?? each]));
   const source: StackSource = {
     ...settings,
     instances: originals,
     signal: life.signal,
-    copies: (service) => remembered(copies, service, () => copiesOf(originals.get(service)!, log)),
+    copies: (service) =>
+      remembered(copies, service, () => createCopies(originals.get(service)!, log)),
     openBranch: branches.open,
   };
-  const stacks = stacksOf(source);
+  const stacks = createStacks(source);
   return {
     registry,
     instances,
@@ -154,7 +155,7 @@ function createSession(
       takesServer(source, originals.get(service)!.node, false)
         ? takeServer(stacks, service)
         : source.copies(service).take(),
-    lender: () => lenderOf(source, stacks),
+    lender: () => createLender(source, stacks),
     inPlace: () => openInPlace(source),
     restarted: async (service, survived) =>
       instances.get(service)!.original ? undefined : copies.get(service)?.restarted(survived),

@@ -43,11 +43,16 @@ export function existingServer(
     provides: (endpoint, { database, user, password }) =>
       kind.provides({ ...url, user, password }, endpoint, database),
     isolate: isolate && asOwner(isolate, url),
-    databasesFor: (app) => databasesOf(kind, url, text, newRunName(app)),
+    databasesFor: (app) => createRunDatabases(kind, url, text, newRunName(app)),
   };
 }
 
-function databasesOf(kind: ServerKind, url: ServerUrl, text: string, run: string): RunDatabases {
+function createRunDatabases(
+  kind: ServerKind,
+  url: ServerUrl,
+  text: string,
+  run: string,
+): RunDatabases {
   let begun = false;
   return {
     handle: { url: text, run },

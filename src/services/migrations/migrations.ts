@@ -91,7 +91,7 @@ export function withMigrations<
   };
 
   /** A file may include others that are not in `from`, and its neighbours decide how it is run. */
-  async function addedKeyOf({ from, command }: Step): Promise<string[]> {
+  async function readAddedKey({ from, command }: Step): Promise<string[]> {
     if (command) return [];
     try {
       const { scripts } = await migrator.files!.plan(from);
@@ -109,7 +109,7 @@ export function withMigrations<
     }
   }
   const addedKey = async (some: readonly Step[]): Promise<string[]> =>
-    (await Promise.all(some.map(addedKeyOf))).flat();
+    (await Promise.all(some.map(readAddedKey))).flat();
 
   const readsEnv = cached.some(({ command }) => command);
   async function dependsOnDate(): Promise<boolean> {

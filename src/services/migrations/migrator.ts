@@ -1,7 +1,7 @@
 import type { Command, Env, HookContext, Path } from '../../index.js';
 import { isOnExistingServer } from '../existing/names.js';
 import type { Address, SqlValues } from '../factory/address.js';
-import { type Plan, planOf, type Script } from './files/scripts.js';
+import { type Plan, readPlan, type Script } from './files/scripts.js';
 import { isNoted } from './history/reading.js';
 import type { CommandTarget } from './run/command.js';
 import { runDirectly } from './run/direct.js';
@@ -41,7 +41,7 @@ export const sqlMigrator = (
     plan(from, values) {
       const { user, database } = values ?? spec;
       const isShared = values !== undefined && isOnExistingServer(values);
-      return planOf(from, dialect, { user, database, named: spec.database, isShared });
+      return readPlan(from, dialect, { user, database, named: spec.database, isShared });
     },
     async run(scripts, context) {
       if (isOnExistingServer(context))

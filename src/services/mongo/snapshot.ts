@@ -21,7 +21,7 @@ export type Snapshot = readonly Collection[];
 
 const MAX_BATCH = { bytes: 8_000_000, documents: 50_000 };
 
-async function outlinesOf(run: Run, database: string): Promise<Outline[]> {
+async function readOutlines(run: Run, database: string): Promise<Outline[]> {
   const [listed, hashed] = await Promise.all([
     readAll(run, database, { listCollections: 1 }),
     run(database, { dbHash: 1 }),
@@ -52,7 +52,7 @@ export async function takeSnapshot(
   earlier: Snapshot = [],
 ): Promise<Snapshot> {
   const snapshot: Collection[] = [];
-  for (const outline of await outlinesOf(run, database)) {
+  for (const outline of await readOutlines(run, database)) {
     const same = earlier.find((each) => each.name === outline.name && sameDocuments(each, outline));
     const documents =
       same?.documents ??
@@ -67,7 +67,7 @@ export async function restore(run: Run, database: string, snapshot: Snapshot): P
   const undone = new Set<string>();
   const wanted = new Map(snapshot.map((each) => [each.name, each]));
   const kept = new Map<string, Outline>();
-  for (const present of await outlinesOf(run, database)) {
+  for (const present of await readOutlines(run, database)) {
     const target = wanted.get(present.name);
     // Deleting from a capped collection or a time series depends on the server's version.
     const refillable = present.type === 'collection' && !present.options.get('capped');

@@ -12,7 +12,7 @@ export interface Accounts {
   readonly prefix: string;
 }
 
-const checksumOf = async (query: ServiceQuery, tables: readonly string[]): Promise<string> =>
+const readChecksum = async (query: ServiceQuery, tables: readonly string[]): Promise<string> =>
   (await query(`CHECKSUM TABLE ${tables.map((name) => `mysql.${name}`).join()}`)).join();
 
 /** Saves the accounts for a checkpoint of this depth, unless they are those of `earlier`. */
@@ -26,7 +26,7 @@ export async function saveAccounts(
     (await query(`SHOW FULL TABLES FROM mysql WHERE Table_type = 'BASE TABLE'`))
       .map(([name]) => name!)
       .filter((name) => GRANT_TABLES.test(name));
-  const checksum = await checksumOf(query, tables);
+  const checksum = await readChecksum(query, tables);
   if (checksum === earlier?.checksum) return earlier;
   const prefix = `${recordsOf(query)}.accounts_v1_${depth}_`;
   const steps = tables.flatMap((name) => [
@@ -42,7 +42,7 @@ export async function restoreAccounts(
   query: ServiceQuery,
   { tables, checksum, prefix }: Accounts,
 ): Promise<boolean> {
-  if ((await checksumOf(query, tables)) === checksum) return false;
+  if ((await readChecksum(query, tables)) === checksum) return false;
   await query.all([
     ...tables.flatMap((name) => [
       `DELETE FROM mysql.${name}`,

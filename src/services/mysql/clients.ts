@@ -16,7 +16,7 @@ const OPEN_IN_MYSQL = `SELECT processlist_id FROM performance_schema.events_tran
   JOIN performance_schema.threads USING (thread_id)
   WHERE state = 'ACTIVE' AND processlist_id <> connection_id()`;
 
-async function clientsOf(query: Query, database: string): Promise<Client[]> {
+async function listClients(query: Query, database: string): Promise<Client[]> {
   // MySQL's table `processlist` fails while any client runs a statement with a four-byte character.
   const rows = await query('SHOW PROCESSLIST');
   return rows
@@ -32,13 +32,13 @@ async function cutOff(query: Query, database: string, clients: readonly Client[]
     });
   }
   const isCut = ({ id }: Client): boolean => clients.some((client) => client.id === id);
-  await lingering(async () => (await clientsOf(query, database)).filter(isCut), 10_000);
+  await lingering(async () => (await listClients(query, database)).filter(isCut), 10_000);
 }
 
 /** Lets the clients that are closing leave, and cuts off the rest. */
 export async function endClients(query: Query, database: string, warn: Warn): Promise<void> {
   // A driver's `end` resolves before the server has seen the client go.
-  const clients = await lingering(() => clientsOf(query, database), 500);
+  const clients = await lingering(() => listClients(query, database), 500);
   if (clients.length === 0) return;
   warn(
     `A copy was released with ${namesOf(clients)} still connected, now cut off. Close pools before the release.`,
@@ -61,7 +61,7 @@ export async function endTransactions(query: Query, database: string, warn: Warn
       .map((entry) => /^\w+ thread id (\d+)/m.exec(entry)?.[1]);
     active.push(...reading!.rows.map(([id]) => id ?? undefined));
     if (active.length === 0 && locked!.rows.length === 0) return [];
-    const clients = await clientsOf(query, database);
+    const clients = await listClients(query, database);
     const known = clients.filter(({ id }) => active.includes(id));
     // The server does not say who ran `LOCK TABLES`.
     return known.length === 0 && locked!.rows.length > 0 ? clients : known;

@@ -38,7 +38,7 @@ export async function differencesIn(
   const same =
     present === since.schema ? new Set(earlier.keys()) : sameTables(since.schema, present);
 
-  async function differenceOf(table: Table): Promise<Difference> {
+  async function readDifference(table: Table): Promise<Difference> {
     const { name, key } = table;
     const columns = await query(`SELECT column_name, data_type FROM information_schema.columns
       WHERE table_schema = ${literal(database)} AND table_name = ${literal(name)} ORDER BY ordinal_position`);
@@ -76,7 +76,7 @@ export async function differencesIn(
   const found: Difference[] = [];
   for (const table of present.tables) {
     if (table.kind !== 'sequence' && (suspects.has(table.name) || !same.has(table.name)))
-      found.push(await differenceOf(table));
+      found.push(await readDifference(table));
   }
   const names = new Set(present.tables.map(({ name }) => name));
   for (const { name, kind } of since.schema.tables)

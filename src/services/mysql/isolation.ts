@@ -7,7 +7,7 @@ import { takeTemplate } from '../copies/template.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type Login, type SqlValues } from '../factory/address.js';
 import type { Sequences } from '../factory/options.js';
-import { hasCode, type ServerConnection, session, poolOf } from '../protocol/session.js';
+import { hasCode, type ServerConnection, session, poolConnections } from '../protocol/session.js';
 import { ownDdl, enableStatistics, writeCounts } from './activity.js';
 import { createDefinitions, createTables, type Snapshot } from './build.js';
 import { logIn, type Query } from './client.js';
@@ -53,11 +53,11 @@ export function mysqlIsolation(
     ahead: true,
     prepare: (context) =>
       takeTemplate(asAdmin(context, rootPassword), context.signal, writeTemplate),
-    open: (context, warn) => isolatorOf(hooksOf(context, rootPassword, named, warn, sequences)),
+    open: (context, warn) => isolatorOf(openHooks(context, rootPassword, named, warn, sequences)),
   };
 }
 
-function hooksOf(
+function openHooks(
   values: SqlValues,
   rootPassword: string | undefined,
   named: string,
@@ -67,7 +67,7 @@ function hooksOf(
   const nameOf = (id: string): string => copyName(values, id, named);
   const connect = (): ServerConnection<ServiceQuery> => asAdmin(values, rootPassword);
   const [creating, resetting] = [connect(), connect()];
-  const dropping = poolOf(connect(), connect());
+  const dropping = poolConnections(connect(), connect());
   // A baseline holds only for the connection that took it: another may reach a restarted server.
   const baselines = new WeakMap<Query, Map<string, Baseline>>();
   let latestBaselines: Map<string, Baseline> | undefined;
@@ -76,7 +76,7 @@ function hooksOf(
   const inspectionOf = mysqlInspector(values, adminLogin(values, rootPassword), resetting, connect);
   let template: Template | undefined;
 
-  async function templateOf(query: ServiceQuery): Promise<Template> {
+  async function loadTemplate(query: ServiceQuery): Promise<Template> {
     if (template) return template;
     template = await readTemplate(query);
     const broken = template.schema.definitions
@@ -105,7 +105,7 @@ function hooksOf(
         baselines.set(query, (latestBaselines = new Map<string, Baseline>()));
       }
       const [name, known] = [nameOf(id), baselines.get(query)!];
-      const base = await templateOf(query);
+      const base = await loadTemplate(query);
       await endTransactions(query, name, warn);
       await query(`USE ${quoted(name)}`).catch(async (error: unknown) => {
         if (!hasCode(error, NO_SUCH_DATABASE)) throw error;
@@ -125,7 +125,7 @@ function hooksOf(
     create: (id, signal) =>
       creating.use(async (query) => {
         const name = nameOf(id);
-        const from = await templateOf(query);
+        const from = await loadTemplate(query);
         try {
           await create(query, from, name);
         } catch (error) {
@@ -166,7 +166,7 @@ function hooksOf(
       inspectionOf(nameOf(id), ({ signal }) =>
         resetting.use(async (query) => {
           const [since, baseline] = [
-            saved.at(-1) ?? (await templateOf(query)),
+            saved.at(-1) ?? (await loadTemplate(query)),
             baselines.get(query)?.get(id),
           ];
           if (!baselines.has(query)) await enableStatistics(query);

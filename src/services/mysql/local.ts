@@ -66,11 +66,11 @@ function accountsOf(isMariadb: boolean, { user, database }: LocalLogin, password
 }
 
 /** Where a server is installed. */
-const baseOf = ({ program }: Site): string => dirname(dirname(realpathSync(program)));
+const findBaseFolder = ({ program }: Site): string => dirname(dirname(realpathSync(program)));
 
 /** The command that makes MariaDB's own tables. On Windows it is another program, with few flags. */
 function installMariadb(site: Site, args: readonly string[], platform: Platform): string[] {
-  const base = baseOf(site);
+  const base = findBaseFolder(site);
   const name = `mariadb-install-db${platform.exe}`;
   const installer =
     ['bin', 'scripts'].map((each) => join(base, each, name)).find(existsSync) ?? name;
@@ -150,7 +150,7 @@ export function localMysql(
     state: 'files',
     stopSignal: 'SIGTERM',
     async create(site) {
-      const zones = zoneStatements(baseOf(site));
+      const zones = zoneStatements(findBaseFolder(site));
       const sql = zones + accountsOf(isMariadb, login, password ?? site.secret);
       // A zone that `args` names is not known yet.
       const server = [...serverWith(args, site), '--default-time-zone=SYSTEM'];

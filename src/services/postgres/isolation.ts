@@ -4,14 +4,14 @@ import { remembered } from '../../interpreters/system/lazy.js';
 import { copyName, isOnExistingServer } from '../existing/names.js';
 import { inDatabase, type SqlValues } from '../factory/address.js';
 import type { Sequences } from '../factory/options.js';
-import { poolOf } from '../protocol/session.js';
+import { poolConnections } from '../protocol/session.js';
 import { connect } from './client.js';
 import { templateName } from './databases.js';
 import { postgresInspection } from './inspection.js';
 import { dropOrphans, ownedCopyName } from './owners.js';
 import { release } from './release.js';
-import { baselineOf } from './reset/baseline.js';
-import { type Action, type Resetter, resetterOf } from './reset/resetter.js';
+import { openBaseline } from './reset/baseline.js';
+import { type Action, type Resetter, openResetter } from './reset/resetter.js';
 import { tuneForCopies } from './server-settings.js';
 import { writesElsewhere } from './stray-writes.js';
 import { cloneTemplate, makeTemplate, warmTemplate } from './template.js';
@@ -27,8 +27,8 @@ export const postgresIsolation = (
   prepare: makeTemplate,
   open(values, warn) {
     // Two clones may be made at once, and two dropped. No clone waits for a drop.
-    const creating = poolOf(connect(values), connect(values));
-    const dropping = poolOf(connect(values), connect(values));
+    const creating = poolConnections(connect(values), connect(values));
+    const dropping = poolConnections(connect(values), connect(values));
     const databaseOf = (id: string): string =>
       isOnExistingServer(values) ? copyName(values, id, named) : ownedCopyName(id, named);
     let warming: Promise<unknown> | undefined;
@@ -38,12 +38,12 @@ export const postgresIsolation = (
       // Hanging up does not stop a drop, so the loss of that connection is no failure.
       if (!closed) warn(`The released copy "${name}" could not be dropped. ${error.message}`);
     };
-    const baseline = baselineOf(values);
+    const baseline = openBaseline(values);
     const resetters = new Map<string, Resetter>();
     const clonedAt = new Map<string, string>();
     const resetterFor = (id: string): Resetter =>
       remembered(resetters, id, () =>
-        resetterOf(values, databaseOf(id), clonedAt.get(id), baseline, warn, sequences),
+        openResetter(values, databaseOf(id), clonedAt.get(id), baseline, warn, sequences),
       );
     const hook =
       (action: Action) =>

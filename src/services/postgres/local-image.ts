@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parseReference } from '../../algebra/image.js';
 import type { Extra } from '../../algebra/local-server.js';
-import { outputOf } from '../local/output.js';
+import { runForOutput } from '../local/output.js';
 import type { Platform } from '../local/platform.js';
 
 /** The images whose contents are known. */
@@ -20,7 +20,7 @@ const EXTENSIONS: Record<string, { readonly name: string; readonly created: read
 
 async function hasExtension(program: string, version: string, name: string): Promise<boolean> {
   const bin = dirname(program);
-  const told = await outputOf(join(bin, 'pg_config'), '--sharedir');
+  const told = await runForOutput(join(bin, 'pg_config'), '--sharedir');
   // Debian and Red Hat may have pg_config in another package.
   const folders = told
     ? [told.trim()]
@@ -33,7 +33,7 @@ async function hasExtension(program: string, version: string, name: string): Pro
 }
 
 const hasEnglish = async ({ hasGlibcLocales }: Platform): Promise<boolean> =>
-  hasGlibcLocales && /^en_US\.utf-?8$/im.test((await outputOf('locale', '-a')) ?? '');
+  hasGlibcLocales && /^en_US\.utf-?8$/im.test((await runForOutput('locale', '-a')) ?? '');
 
 /** The first version in which a whole database can sort by ICU's rules. */
 const WITH_ICU = 15;

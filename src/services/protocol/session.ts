@@ -53,7 +53,9 @@ export function session<Client>(
 }
 
 /** Gives each use to the least busy session. A later one connects only if uses overlap. */
-export function poolOf<Client>(...sessions: ServerConnection<Client>[]): ServerConnection<Client> {
+export function poolConnections<Client>(
+  ...sessions: ServerConnection<Client>[]
+): ServerConnection<Client> {
   const lanes = sessions.map((own) => ({ own, uses: 0 }));
   return {
     use(body, signal) {

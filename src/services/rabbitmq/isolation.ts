@@ -37,7 +37,7 @@ export function rabbitmqIsolation(): Isolation<Context, RabbitmqValues> {
   return {
     prepare,
     open: async (context, warn) =>
-      isolatorOf(hooksOf(context, await readTemplate(context.exec), warn)),
+      isolatorOf(openHooks(context, await readTemplate(context.exec), warn)),
   };
 }
 
@@ -60,7 +60,7 @@ async function readTemplate(exec: Exec): Promise<Snapshot> {
   return JSON.parse(stdout) as Snapshot;
 }
 
-function hooksOf(
+function openHooks(
   context: Context,
   template: Snapshot,
   warn: (message: string) => void,

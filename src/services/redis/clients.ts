@@ -9,7 +9,7 @@ interface Client {
 }
 
 /** The clients of one database, or of all. */
-export async function clientsOf(call: Call, database?: number): Promise<Client[]> {
+export async function listClients(call: Call, database?: number): Promise<Client[]> {
   const all = (await call('CLIENT', 'LIST')).split('\n').map((line) => {
     const field = (name: string): string =>
       new RegExp(`(?:^| )${name}=(\\S*)`).exec(line)?.[1] ?? '';
@@ -30,7 +30,7 @@ export async function endTransactions(
   database?: number,
 ): Promise<void> {
   const open = await lingering(
-    async () => (await clientsOf(call, database)).filter(({ inMulti }) => inMulti),
+    async () => (await listClients(call, database)).filter(({ inMulti }) => inMulti),
     250,
   );
   if (open.length > 0)

@@ -6,7 +6,7 @@ import { missingTemplate, takeTemplate } from '../copies/template.js';
 import { type Address, inDatabase, type MaybeLogin } from '../factory/address.js';
 import { type ServerConnection, session } from '../protocol/session.js';
 import { type Call, logIn, occupiedDatabases } from './client.js';
-import { clientsOf, endTransactions } from './clients.js';
+import { listClients, endTransactions } from './clients.js';
 import { FIRST_COPY, RECORDS, scriptsFor } from './own-records.js';
 import { type CopyScripts, FULL, WIPED } from './scripts.js';
 import { listKeys } from './server-state.js';
@@ -44,11 +44,11 @@ export function isolationWith(scriptsOf: (values: RedisValues) => CopyScripts): 
       takeTemplate(connect(context), context.signal, async (call) => {
         if (Number(await call('EVAL', scriptsOf(context).prepare, 0)) < 0) throw missingTemplate();
       }),
-    open: (context, warn) => isolatorOf(hooksOf(context, scriptsOf(context), warn)),
+    open: (context, warn) => isolatorOf(openHooks(context, scriptsOf(context), warn)),
   };
 }
 
-function hooksOf(
+function openHooks(
   values: RedisValues,
   scripts: CopyScripts,
   warn: (message: string) => void,
@@ -86,7 +86,7 @@ function hooksOf(
     checkpoint: (id, { database }, signal, saved) =>
       runOnCopy(scripts.checkpoint, id, database, saved.length + 1, signal),
     async drop(id, { database }, saved) {
-      const clients = await lingering(() => server.use((call) => clientsOf(call, database)), 250);
+      const clients = await lingering(() => server.use((call) => listClients(call, database)), 250);
       if (clients.length > 0) {
         warn(
           `A copy was released with ${namesOf(clients)} still connected. Database ${database} stays out of use until they close.`,

@@ -2,7 +2,7 @@ import { isolatorOf, type StatelessIsolator } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
 import { missingTemplate, takeTemplate } from '../copies/template.js';
 import type { Address } from '../factory/address.js';
-import { type ServerConnection, session, poolOf } from '../protocol/session.js';
+import { type ServerConnection, session, poolConnections } from '../protocol/session.js';
 import { removeBucket, replaceBucket, unlessAbsent } from './buckets.js';
 import { type Call, logIn } from './client.js';
 
@@ -50,12 +50,12 @@ export function s3Isolation(): Isolation<Context, S3Values> {
         await replaceAll(call, context, ORIGINALS, TEMPLATE);
         await call('PUT', `/${COMPLETE}`);
       }),
-    open: (context) => isolatorOf(hooksOf(context)),
+    open: (context) => isolatorOf(openHooks(context)),
   };
 }
 
-function hooksOf(values: Context): StatelessIsolator<S3Values, void> {
-  const server = poolOf(connect(values), connect(values));
+function openHooks(values: Context): StatelessIsolator<S3Values, void> {
+  const server = poolConnections(connect(values), connect(values));
   const names = Object.keys(values.buckets);
 
   const reset = (id: string, signal: AbortSignal, depth: number): Promise<void> =>

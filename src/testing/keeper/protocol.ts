@@ -21,7 +21,7 @@ export type Reset = 'test' | 'file';
 export type LateWrites = 'global set-up' | 'set-up project' | undefined;
 
 /** How a worker wants its copies. */
-export interface Terms {
+export interface LeaseOptions {
   /** Its plugin's option. */
   readonly reset?: Reset | undefined;
   /** How many rounds of set-up have written to the shared services. A higher number renews the templates. */
@@ -34,9 +34,9 @@ export interface Terms {
 
 /** A worker's first request is for copies, which are its own until it hangs up. */
 export type Request =
-  | { readonly lease: Terms }
+  | { readonly lease: LeaseOptions }
   /** Gives what `lease` would for a seat, and leaves the copies there. */
-  | { readonly preview: Terms }
+  | { readonly preview: LeaseOptions }
   /** Leaves the copies at the worker's seat as they are, with the checkpoints of these scopes. */
   | { readonly park: readonly number[] }
   | { readonly checkWrites: true }
@@ -54,7 +54,7 @@ export type Request =
   | { readonly shared: 'all' | 'running' };
 
 /** What comes with a worker's copies. */
-export interface Granted {
+export interface LeaseDetails {
   readonly fence: Fence;
   /** The host ports of all services. */
   readonly ports: readonly number[];
@@ -76,7 +76,7 @@ export interface Failure {
 
 /** One answer for each request, in order. `closing` is no answer: the services are about to go. */
 export interface Reply {
-  readonly granted?: Granted;
+  readonly granted?: LeaseDetails;
   readonly reset?: Reset;
   readonly explanation?: string;
   readonly values?: readonly string[];

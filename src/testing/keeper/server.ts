@@ -4,8 +4,8 @@ import { callCopy, watch } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 import { scaled, within } from '../../interpreters/system/clock.js';
 import { failureOf, receive, send } from './protocol.js';
-import type { Granted, Question, Reply, Request, Reset, Terms } from './protocol.js';
-import type { Lease, Services } from './services.js';
+import type { LeaseDetails, Question, Reply, Request, Reset, LeaseOptions } from './protocol.js';
+import type { WorkerLease, Services } from './services.js';
 
 /** How long workers get to let go of their connections before the services are removed. */
 const PATIENCE = 2000;
@@ -30,7 +30,7 @@ export interface KeeperServer {
 
 /** Copies that wait for the next process of their worker. */
 interface Seated {
-  readonly lease: Lease;
+  readonly lease: WorkerLease;
   readonly round: number;
   readonly scopes?: readonly number[];
 }
@@ -55,24 +55,24 @@ export function serveWorkers(
       seated.lease.giveBack();
     }
   }
-  async function seatedFor(terms: Terms): Promise<Seated> {
-    const { round = 0, seat } = terms;
+  async function seatedFor(leaseOptions: LeaseOptions): Promise<Seated> {
+    const { round = 0, seat } = leaseOptions;
     emptySeats(round);
-    return seats.get(seat) ?? { lease: await (await services()).lease(terms), round };
+    return seats.get(seat) ?? { lease: await (await services()).lease(leaseOptions), round };
   }
 
   function serve(socket: Socket): void {
-    let lease: Lease | undefined;
-    let terms: Terms = {};
+    let lease: WorkerLease | undefined;
+    let leaseOptions: LeaseOptions = {};
     let reset: Reset | undefined;
     let previous = Promise.resolve();
     const watches: (() => Promise<unknown>)[] = [];
-    function mine(): Lease {
+    function mine(): WorkerLease {
       if (lease) return lease;
       throw new Error("This file is not in the runner's include, so it has no services.");
     }
 
-    async function take(given: Terms): Promise<Granted> {
+    async function take(given: LeaseOptions): Promise<LeaseDetails> {
       const { includes, fenceWithoutServices } = await source;
       if (given.file !== undefined && !includes(given.file)) {
         const fence = fenceWithoutServices();
@@ -80,7 +80,7 @@ export function serveWorkers(
       }
       const seated = await seatedFor(given);
       seats.delete(given.seat);
-      terms = given;
+      leaseOptions = given;
       lease = seated.lease;
       reset = lease.granted.reset;
       return { ...lease.granted, scopes: seated.scopes };
@@ -114,7 +114,11 @@ export function serveWorkers(
         return { granted: { ...seated.lease.granted, scopes: seated.scopes } };
       }
       if ('park' in request) {
-        seats.set(terms.seat, { lease: mine(), round: terms.round ?? 0, scopes: request.park });
+        seats.set(leaseOptions.seat, {
+          lease: mine(),
+          round: leaseOptions.round ?? 0,
+          scopes: request.park,
+        });
         lease = undefined;
       }
       if ('shared' in request) {

@@ -2,18 +2,18 @@
 import { failure } from '../../algebra/errors.js';
 import type { Address } from '../../algebra/variables.js';
 import { aboutUnfinished, appEnvOf, internalsOf } from '../../contracts/lending.js';
-import type { Loan, PrivateCopy } from '../../contracts/lending.js';
+import type { Lease, PrivateCopy } from '../../contracts/lending.js';
 import type { Fence } from '../../fence/fence.js';
 import type { Runner } from '../../index.js';
 import { defaultLogger } from '../../interpreters/system/log.js';
 import { entriesOf } from '../../registry/registry.js';
 import { aboutOwnCleaning, type Lap } from './own-cleaning.js';
-import type { Granted, Reset, Terms } from './protocol.js';
+import type { LeaseDetails, Reset, LeaseOptions } from './protocol.js';
 import type { Expected } from './start.js';
 
 /** One worker's copies. */
-export interface Lease extends Loan {
-  readonly granted: Granted;
+export interface WorkerLease extends Lease {
+  readonly granted: LeaseDetails;
   addLap(lap: Lap): void;
 }
 
@@ -24,7 +24,7 @@ export interface Services {
   readonly ports: readonly number[];
   /** That fence, once the services that only workers run have a shared instance too. */
   startShared(): Promise<Fence>;
-  lease(terms: Terms): Promise<Lease>;
+  lease(leaseOptions: LeaseOptions): Promise<WorkerLease>;
   resetOf(file: string): Reset;
   /** Each value that a variable has been given. */
   valuesOf(name: string): string[];
@@ -46,7 +46,7 @@ export async function startLending(
   const ports = entries.flatMap(portsOf);
 
   const given = new Map<string, Set<string>>();
-  function fenceWith({ copies = [], instances = [] }: Partial<Loan>): Fence {
+  function fenceWith({ copies = [], instances = [] }: Partial<Lease>): Fence {
     const env = appEnvOf(options, {
       ...shared,
       ...Object.fromEntries(instances.map(({ node, view }) => [node.name, view.resolved])),
@@ -98,30 +98,30 @@ export async function startLending(
     laps.cleaning += cleaning;
   }
 
-  async function lease({ reset: ofPlugin, round = 0 }: Terms): Promise<Lease> {
+  async function grantLease({ reset: ofPlugin, round = 0 }: LeaseOptions): Promise<WorkerLease> {
     const choice = ofPlugin ?? options.reset ?? 'test';
     const reset = typeof choice === 'function' ? undefined : choice;
     if (round > lastRound) preparing = prepared().then(startRound);
     lastRound = Math.max(lastRound, round);
     await prepared();
-    const loan = await lender.lend();
-    for (const copy of loan.copies) warnOnce(copy.service, warningAbout(copy, reset !== 'file'));
+    const lease = await lender.lend();
+    for (const copy of lease.copies) warnOnce(copy.service, warningAbout(copy, reset !== 'file'));
     try {
-      const databases = loan.copies.filter(({ values }) => values.database !== undefined);
-      const granted: Granted = {
-        fence: fenceWith(loan),
+      const databases = lease.copies.filter(({ values }) => values.database !== undefined);
+      const granted: LeaseDetails = {
+        fence: fenceWith(lease),
         reset,
-        canStray: loan.canStray,
-        ports: [...ports, ...loan.instances.flatMap(({ view }) => portsOf(view.address))],
+        canStray: lease.canStray,
+        ports: [...ports, ...lease.instances.flatMap(({ view }) => portsOf(view.address))],
         databasePorts: databases.flatMap(({ instance }) => portsOf(instance.view.address)),
       };
-      const moveTo: Loan['moveTo'] = (position) => {
+      const moveTo: Lease['moveTo'] = (position) => {
         warnOnce(undefined, position.unfinished && aboutUnfinished(position.unfinished));
-        return loan.moveTo(position);
+        return lease.moveTo(position);
       };
-      return { ...loan, granted, moveTo, addLap };
+      return { ...lease, granted, moveTo, addLap };
     } catch (error) {
-      loan.giveBack();
+      lease.giveBack();
       throw error;
     }
   }
@@ -137,7 +137,7 @@ export async function startLending(
   return {
     fence,
     ports,
-    lease,
+    lease: grantLease,
     resetOf,
     startShared: async () => fenceWith(await (late ??= lender.startShared())),
     valuesOf: (name) => [...(given.get(name) ?? [])],

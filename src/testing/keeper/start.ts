@@ -13,7 +13,7 @@ import {
 } from './protocol.js';
 
 /** Where a project is. */
-export interface Place {
+export interface ProjectPaths {
   /** The folder to which the config's paths relate. */
   readonly root: string;
   /** The absolute path of the config file. Default: the one in `root`. */
@@ -60,7 +60,7 @@ export function makeKeeperFolder(): { folder: string; address: string } {
 }
 
 /** Starts a keeper. It removes its services when this process ends, however that happens. */
-export function startKeeper({ root, config }: Place, expected: Expected = {}): Keeper {
+export function startKeeper({ root, config }: ProjectPaths, expected: Expected = {}): Keeper {
   const { folder, address } = makeKeeperFolder();
   // Those of test runners that were killed together with their keepers.
   void removeAbandoned();

@@ -4,10 +4,10 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { failure } from '../../algebra/errors.js';
 import { folderWithConfig } from '../../config/names.js';
-import { builtFile, type Place } from '../keeper/start.js';
+import { builtFile, type ProjectPaths } from '../keeper/start.js';
 import { jestRun, SETTINGS, type Settings } from './jest-projects.js';
 import { checkOptions, type PluginOptions } from './options.js';
-import { refuseOld, versionOf } from './versions.js';
+import { refuseOld, readVersion } from './versions.js';
 
 /** The fields of Jest's config that are read or changed. */
 interface Fields {
@@ -42,7 +42,7 @@ export function withServicebox<Config extends object>(
   options: PluginOptions = {},
 ): Config {
   checkOptions('withServicebox()', options);
-  refuseOld('Jest', versionOf('jest-config', fileOfJestConfig()));
+  refuseOld('Jest', readVersion('jest-config', fileOfJestConfig()));
   const folder = folderOfConfigFile();
   const wrap = (given: unknown): unknown => {
     if (typeof given === 'function') return async () => wrap(await given());
@@ -70,7 +70,7 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
   };
   const find = (name: string | undefined): string | undefined =>
     name ? findModule(inRoot(name), root) : undefined;
-  const place = placeOf([root, folder], options.config && inRoot(options.config));
+  const place = findProjectPaths([root, folder], options.config && inRoot(options.config));
   const key = JSON.stringify(place);
   jestRun().projects.push({
     key,
@@ -102,7 +102,10 @@ function extend(own: Fields, folder: string, options: PluginOptions): object {
 }
 
 /** `rootDir` may lie below the project's own folder, as Nest's `src` does. */
-function placeOf(folders: readonly [string, string], config: string | undefined): Place {
+function findProjectPaths(
+  folders: readonly [string, string],
+  config: string | undefined,
+): ProjectPaths {
   if (!config) return { root: folderWithConfig(folders) ?? folders[0] };
   const root = folders.find((each) => existsSync(resolve(each, config))) ?? folders[0];
   return { root, config: resolve(root, config) };

@@ -1,5 +1,5 @@
 import type { Contact, Reset } from '../keeper/protocol.js';
-import type { Keeper, Place } from '../keeper/start.js';
+import type { Keeper, ProjectPaths } from '../keeper/start.js';
 
 /** What `withServicebox` puts into a project's `globals`, under `SETTINGS`. */
 export interface Settings {
@@ -27,7 +27,7 @@ export const FILE = Symbol.for('servicebox.jest-file.1');
 /** A config that went through `withServicebox`. */
 export interface Project {
   readonly key: string;
-  readonly place: Place;
+  readonly place: ProjectPaths;
   readonly globalSetup: string | undefined;
   readonly globalTeardown: string | undefined;
 }

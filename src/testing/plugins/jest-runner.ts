@@ -11,7 +11,7 @@ import {
   type Test,
 } from './jest-private.js';
 import { SETTINGS, type Settings, WORKER } from './jest-projects.js';
-import { versionOf } from './versions.js';
+import { readVersion } from './versions.js';
 
 interface Environment {
   readonly global: { readonly [WORKER]?: Worker };
@@ -37,7 +37,7 @@ export default async function runFile(
   // The arguments that follow are Jest's runtime, and the path of the file.
   worker.enterFile(String(rest[1]));
   const theirs = environment.handleTestEvent?.bind(environment);
-  const ours = listenerOf(worker, testRunner);
+  const ours = createListener(worker, testRunner);
   let heard = false;
   environment.handleTestEvent = (event, state) => {
     heard = true;
@@ -57,11 +57,14 @@ export default async function runFile(
 }
 
 /** Reports Jest's events to the worker. */
-function listenerOf(worker: Worker, circus: string): (event: Event) => Promise<void> | undefined {
+function createListener(
+  worker: Worker,
+  circus: string,
+): (event: Event) => Promise<void> | undefined {
   let earlyTestsDone = async (): Promise<unknown> => undefined;
 
   function enterFile(root: Block): void {
-    checkBlock(root, () => versionOf('jest-circus', circus));
+    checkBlock(root, () => readVersion('jest-circus', circus));
     worker.imported();
     if (hasSetUp(root)) worker.fileHasSetUp();
     const early = {};

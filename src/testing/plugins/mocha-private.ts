@@ -1,7 +1,7 @@
 // All that the plugin uses of Mocha beyond its documented hooks.
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { partIsGone, versionOf } from './versions.js';
+import { partIsGone, readVersion } from './versions.js';
 
 export type Hook = (this: Context) => unknown;
 
@@ -45,7 +45,7 @@ export function beforeEndOf(
 }
 
 /** The version of the Mocha that is running. */
-export const mochaVersion = (): string | undefined => versionOf('mocha', process.argv[1]);
+export const mochaVersion = (): string | undefined => readVersion('mocha', process.argv[1]);
 
 /** How many `before` hooks a suite has. */
 export function countSetUps({ _beforeAll: hooks }: Suite): number {

@@ -1,7 +1,7 @@
 // All that the plugin uses of a Playwright worker beyond its documented fixtures.
 import { createRequire } from 'node:module';
 import type { FullConfig, FullProject, TestInfo } from '@playwright/test';
-import { partIsGone, versionOf } from './versions.js';
+import { partIsGone, readVersion } from './versions.js';
 
 type Callable = (...args: never[]) => unknown;
 
@@ -67,7 +67,7 @@ export function workerMain(): WorkerMain {
     resolveParametersForFunction: main?._fixtureRunner?.resolveParametersForFunction,
   };
   for (const [part, value] of Object.entries(parts))
-    if (!value) throw partIsGone('Playwright', versionOf('playwright', process.argv[1]), part);
+    if (!value) throw partIsGone('Playwright', readVersion('playwright', process.argv[1]), part);
   return main!;
 }
 

@@ -2,7 +2,7 @@
 import type { FullConfig, FullProject, TestInfo } from '@playwright/test';
 import { enterFence, type Fence } from '../../fence/fence.js';
 import type { Variables } from '../../fence/pin.js';
-import type { Contact, Terms } from '../keeper/protocol.js';
+import type { Contact, LeaseOptions } from '../keeper/protocol.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 import {
   aroundWorkerTeardown,
@@ -59,14 +59,14 @@ export function join(
     return { variables: enter(fence, project), followsSetUp: false };
   }
   const round = depthOf(project, config) + Number(SHARED_EARLY in process.env);
-  const terms: Terms = {
+  const leaseOptions: LeaseOptions = {
     seat: `${round} ${process.env.TEST_PARALLEL_INDEX}`,
     round,
   };
-  const { fence, scopes } = askNow(contact, { preview: terms }).granted!;
+  const { fence, scopes } = askNow(contact, { preview: leaseOptions }).granted!;
   const variables = enter(fence, project);
   const login = { isSaved: scopes !== undefined };
-  const worker = joinKeeper(contact, terms);
+  const worker = joinKeeper(contact, leaseOptions);
   worker.catch(() => {});
   aroundWorkerTeardown(main, (tearDown) => parkAfter(tearDown, worker, login));
   const own = { worker, enterTest: followSuites(main, worker, login) };

@@ -6,7 +6,7 @@ import { errorOf } from '../keeper/protocol.js';
 const OLDEST = { Vitest: 3, Jest: 29, Mocha: 10, Playwright: 1 };
 
 /** The version of a package as a file finds it, if it does. */
-export function versionOf(name: string, from: string | undefined): string | undefined {
+export function readVersion(name: string, from: string | undefined): string | undefined {
   try {
     return (createRequire(realpathSync(from!))(`${name}/package.json`) as { version: string })
       .version;

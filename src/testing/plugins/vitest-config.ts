@@ -1,6 +1,6 @@
 import { failure } from '../../algebra/errors.js';
 import { checkOptions, type PluginOptions } from './options.js';
-import { refuseOld, versionOf } from './versions.js';
+import { refuseOld, readVersion } from './versions.js';
 import { envModulesPlugin } from './vite-env.js';
 import { addOurFiles, type TestConfig } from './vitest-files.js';
 
@@ -30,7 +30,7 @@ export function servicebox(options: PluginOptions = {}): Plugin[] {
       // Files that other plugins add must come after ours too.
       order: 'post',
       handler(config: { test?: TestConfig }): void {
-        if (process.env.VITEST) refuseOld('Vitest', versionOf('vitest', process.argv[1]));
+        if (process.env.VITEST) refuseOld('Vitest', readVersion('vitest', process.argv[1]));
         addOurFiles((config.test ??= {}));
       },
     },

@@ -179,11 +179,11 @@ export function followFixtures(): Fixtures {
       (lasts(fixture) && needsOf(fixture).every((each) => isKnown(definitions, each, depth + 1)))
     );
   };
-  async function valueOf(definitions: Definitions, name: string): Promise<unknown> {
+  async function resolveValue(definitions: Definitions, name: string): Promise<unknown> {
     const fixture = definitions.get(name)!;
     if (!lasts(fixture)) return fixture.value;
     const context: Record<string, unknown> = {};
-    for (const each of needsOf(fixture)) context[each] = await valueOf(definitions, each);
+    for (const each of needsOf(fixture)) context[each] = await resolveValue(definitions, each);
     if (fixture.early === undefined)
       started.push(Object.assign(fixture, { early: start(fixture, context) }));
     return fixture.early!.value;
@@ -219,7 +219,7 @@ export function followFixtures(): Fixtures {
           .map(
             ([name]) =>
               () =>
-                valueOf(definitions, name),
+                resolveValue(definitions, name),
           );
       });
       if (work.length === 0) return undefined;

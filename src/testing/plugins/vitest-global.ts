@@ -4,7 +4,13 @@ import { dirname, resolve } from 'node:path';
 import type { TestProject, Vitest } from 'vitest/node';
 import { configIn, folderWithConfig } from '../../config/names.js';
 import { errorOf, type Failure, type Report } from '../keeper/protocol.js';
-import { type Expected, type Keeper, type Place, startKeeper, whenUp } from '../keeper/start.js';
+import {
+  type Expected,
+  type Keeper,
+  type ProjectPaths,
+  startKeeper,
+  whenUp,
+} from '../keeper/start.js';
 import type { PluginOptions } from './options.js';
 import { stopQuietly, withVariables } from './own-set-up.js';
 import { hasOurSetUp, type TestConfig } from './vitest-files.js';
@@ -30,7 +36,7 @@ const ownFilesOf = ({ config }: TestProject): string[] =>
 export default async function setUp(project: TestProject): Promise<Teardown> {
   const { vitest } = project;
   checkProjects(vitest);
-  const place = placeOf(project);
+  const place = projectPathsOf(project);
   const own = ownFilesOf(project);
   // A root config that lists projects runs no tests, and needs services only for its own set-up.
   const needsServices =
@@ -100,7 +106,7 @@ function checkProjects(vitest: Vitest): void {
   });
 }
 
-function placeOf(project: TestProject): Place {
+function projectPathsOf(project: TestProject): ProjectPaths {
   const { root } = project.config;
   const { config } = optionsOf(project) ?? {};
   if (config !== undefined) return { root, config: resolve(root, config) };
@@ -132,7 +138,7 @@ function announce({ keeper, projects }: Run): void {
 }
 
 /** Makes a change to the config or to a migration start a rerun, and take effect in it. */
-function followChanges(vitest: Vitest, run: Run, place: Place, first: Report): void {
+function followChanges(vitest: Vitest, run: Run, place: ProjectPaths, first: Report): void {
   function watch({ inputs = [] }: Report): void {
     const fallback = place.config ?? configIn(place.root) ?? [];
     for (const path of inputs.length > 0 ? inputs : [fallback].flat()) {

@@ -1,7 +1,7 @@
 // All that the plugin uses of a Vitest worker beyond its documented hooks.
 import * as vitest from 'vitest';
 import type { RunnerTask as Task, RunnerTestSuite as Suite } from 'vitest';
-import { partIsGone, versionOf } from './versions.js';
+import { partIsGone, readVersion } from './versions.js';
 
 type Hooks = Partial<Record<'beforeAll' | 'aroundAll', readonly unknown[]>>;
 type Method = (task: Task, ...rest: unknown[]) => unknown;
@@ -33,7 +33,7 @@ for (const [part, value] of Object.entries({
   getCurrentSuite: currentSuite,
   '__vitest_worker__.ctx': state?.ctx,
 })) {
-  if (!value) throw partIsGone('Vitest', versionOf('vitest', process.argv[1]), part);
+  if (!value) throw partIsGone('Vitest', readVersion('vitest', process.argv[1]), part);
 }
 
 /** Whether a suite has hooks that run once, before its tests. */

@@ -59,7 +59,7 @@ interface Scope {
  * Follows a test runner, and moves the copies whenever they must be at a new position.
  * `inherited` are the scopes of the worker's earlier process.
  */
-export function testRunOf(copies: Copies, inherited: readonly number[] = []): TestRun {
+export function createTestRun(copies: Copies, inherited: readonly number[] = []): TestRun {
   const entered = new Set<object>();
   const running = new Set<object>();
   let lastId = Math.max(0, ...inherited);

@@ -2,14 +2,14 @@ import { basename } from 'node:path';
 import { secretValuesIn } from '../../algebra/secret-names.js';
 import { enterFence } from '../../fence/fence.js';
 import { setVariables } from '../../fence/pin.js';
-import type { Contact, Granted, Terms } from '../keeper/protocol.js';
+import type { Contact, LeaseDetails, LeaseOptions } from '../keeper/protocol.js';
 import { timeCleaning } from './cleaning.js';
 import { connectTo } from './connection.js';
 import { type Ask, setCurrentWorker } from './current.js';
 import { addToError } from './explanation.js';
 import { severClients, watchClients } from './leftovers.js';
 import { followRequests } from './settling.js';
-import { type TestRun, testRunOf } from './test-run.js';
+import { type TestRun, createTestRun } from './test-run.js';
 import { reportingToTrial } from './trial.js';
 
 /** A process or a test file that has copies, with their variables set. */
@@ -36,10 +36,10 @@ export interface Ending {
 /** Takes copies from a keeper, and sets their variables. */
 export async function joinKeeper(
   contact: Contact,
-  terms: Terms,
+  leaseOptions: LeaseOptions,
   { hasOwnContext, onEnd }: Ending = {},
 ): Promise<Worker> {
-  let granted: Granted | undefined = undefined;
+  let granted: LeaseDetails | undefined = undefined;
   const watchers: (() => void)[] = [];
   const connection = await connectTo(contact, end);
   function end(): void {
@@ -48,7 +48,7 @@ export async function joinKeeper(
     onEnd?.(severed > 0);
     connection.close();
   }
-  const reply = await connection.ask({ lease: terms }).catch((error) => {
+  const reply = await connection.ask({ lease: leaseOptions }).catch((error) => {
     connection.close();
     throw error;
   });
@@ -65,7 +65,7 @@ export async function joinKeeper(
 
   let file = '';
   let followsTest = false;
-  const run = testRunOf(
+  const run = createTestRun(
     {
       moveTo(position) {
         const lap = timer.lap();

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { planOf } from '../../../src/services/migrations/files/scripts.js';
+import { readPlan } from '../../../src/services/migrations/files/scripts.js';
 import { aroundInPostgres as around } from '../../../src/services/migrations/run/around.js';
 import { DIALECTS } from '../../../src/services/migrations/statements.js';
 import { folderWith } from './support.js';
 
 const TARGET = { database: 'test', named: 'test', user: 'test', isShared: false };
 const plan = (files: Record<string, string>, from = '') =>
-  planOf([join(folderWith(files), from)], DIALECTS.postgres, TARGET);
+  readPlan([join(folderWith(files), from)], DIALECTS.postgres, TARGET);
 
 /** The statements that are sent, without those that only tidy the session. */
 async function sent(files: Record<string, string>, from?: string) {

@@ -14,7 +14,7 @@ import { LABEL } from '../labels.js';
 import { type Api, apiOver, errorOf } from './api.js';
 import { connectionTo } from './connection.js';
 import type { Context } from './context.js';
-import { leaseOf } from './lease.js';
+import { createLease } from './lease.js';
 import { checkRights } from './rights.js';
 import { openRemote } from './thread/remote.js';
 import type { Choice } from './thread/session.js';
@@ -165,7 +165,7 @@ async function connect(target: Target, { signal, log, run }: ConnectContext): Pr
       direct,
       domain,
       schedulingTimeout,
-      lease: leaseOf(api, run?.id, log),
+      lease: createLease(api, run?.id, log),
       ownsRun: run !== undefined,
       closed: closing.signal,
       foreignServices: lazy(async () => {

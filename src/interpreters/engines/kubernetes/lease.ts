@@ -38,7 +38,7 @@ const NEVER_RUN = {
 };
 
 /** Without a run, nothing has an owner. */
-export function leaseOf(api: Api, run: string | undefined, log: Logger): Lease {
+export function createLease(api: Api, run: string | undefined, log: Logger): Lease {
   const id = objectName(`servicebox-lease-${run}`);
   let labels: Labels = {};
   const renewing = new AbortController();

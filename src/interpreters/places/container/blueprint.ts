@@ -22,7 +22,7 @@ export interface Blueprint extends Omit<ContainerRequest, 'name' | 'labels' | 'i
 }
 
 /** Resolves a container's spec for these host ports. */
-export async function blueprintOf(
+export async function resolveBlueprint(
   run: ContainerRun,
   node: Node,
   member: Member,

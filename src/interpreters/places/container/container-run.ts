@@ -3,7 +3,7 @@ import type { Node } from '../../../algebra/node.js';
 import type { LocalImage } from '../../engines/engine.js';
 import type { Run } from '../../run/run.js';
 import { volumesOf } from '../../run/storage.js';
-import { type KeptAccess, keptAccessOf } from './kept/access.js';
+import { type KeptAccess, createKeptAccess } from './kept/access.js';
 import { type Lazy, lazy } from '../../system/lazy.js';
 
 /** Something that a run has made on the engine, and will remove. */
@@ -31,13 +31,13 @@ export const usersOf = (run: ContainerRun, volume: string): Node[] =>
   run.volumeUsers().get(volume) ?? [];
 
 /** Adds the state of the container driver to a new run. */
-export function containerRunOf(run: Run): ContainerRun {
+export function createContainerRun(run: Run): ContainerRun {
   const { graph } = run;
   return {
     ...run,
     images: new Map(),
     sharedResources: new Map(),
-    kept: keptAccessOf(run),
+    kept: createKeptAccess(run),
     volumeUsers: lazy(() => {
       const uses = [...graph.nodes.values()].flatMap((node) =>
         [...new Set(volumesOf(node))].map((volume) => ({ volume, node })),

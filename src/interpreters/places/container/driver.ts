@@ -10,8 +10,8 @@ import type { CachePlan } from '../../state/cache/plan.js';
 import { cachePlanOf } from '../cache.js';
 import { startCached } from './snapshots/start.js';
 import type { ContainerRun } from './container-run.js';
-import { imagesOf } from './images.js';
-import { type Adjust, instanceOf, type Launch, launch } from './launch.js';
+import { obtainImages } from './images.js';
+import { type Adjust, buildInstance, type Launch, launch } from './launch.js';
 import { ensureNetworks } from './resources.js';
 import { type StartNew, startForTests } from './kept/for-tests.js';
 import { startForUp } from './kept/for-up.js';
@@ -47,7 +47,7 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       restored: (restored && !lacksSteps) || savesSeed,
     };
     const instance: Instance = {
-      ...(await instanceOf(run, fresh, containers, hostPorts, state)),
+      ...(await buildInstance(run, fresh, containers, hostPorts, state)),
       hasCachedSteps: lacksSteps,
       saveSeed: savesSeed
         ? ({ startsAgain }) => saveSeed(run, instance, containers, images, startsAgain)
@@ -61,7 +61,7 @@ export function containerDriver(run: ContainerRun, node: Node): Driver {
       // A network takes as long to make as a container does, so it is begun before the images.
       if (!run.reuse)
         for (const member of node.members) ensureNetworks(run, member).catch(() => {});
-      images = await imagesOf(run, node);
+      images = await obtainImages(run, node);
       cached = await cachePlanOf(run, node);
       savesSeed =
         seedsCopies &&

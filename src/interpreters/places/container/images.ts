@@ -24,7 +24,7 @@ export const imageRequestOf = (
 });
 
 /** Pulls or builds the images of a service side by side, each once in a run. */
-export async function imagesOf(run: ContainerRun, node: Node): Promise<LocalImage[]> {
+export async function obtainImages(run: ContainerRun, node: Node): Promise<LocalImage[]> {
   const connection = await run.connection();
   const progress = run.progress(node.name);
   const names = [...new Set(node.members.map(({ definition }) => imageName(definition.image)))];

@@ -12,7 +12,12 @@ import { LABEL } from '../../engines/labels.js';
 import { type HostPorts, hostView, takePorts } from '../../run/addresses.js';
 import type { ContainerHandle, Instance } from '../../run/instance.js';
 import type { ContainerRun, Owned } from './container-run.js';
-import { type Blueprint, blueprintOf, publishedHosts, losesInitOnRestart } from './blueprint.js';
+import {
+  type Blueprint,
+  resolveBlueprint,
+  publishedHosts,
+  losesInitOnRestart,
+} from './blueprint.js';
 import type { LocalImage } from '../../engines/engine.js';
 import { labelsOf, createOwned, engineNameOf, ensureNetworks, ensureVolumes } from './resources.js';
 import { runHooks, runPreStop } from './hooks.js';
@@ -75,7 +80,7 @@ export function launch(
     const [blueprint] = await Promise.all([
       takePorts(run, member.ports, hostPorts, ({ bind }) =>
         info.sharesPorts ? (bind ?? info.bind) : undefined,
-      ).then(() => blueprintOf(run, node, member, hostPorts)),
+      ).then(() => resolveBlueprint(run, node, member, hostPorts)),
       ensureNetworks(run, member),
       ensureVolumes(run, node, member),
     ]);
@@ -108,7 +113,7 @@ export function launch(
       },
       member,
       hasSecret
-        ? await blueprintOf(run, withSecret(node, STAND_IN_SECRET), member, hostPorts)
+        ? await resolveBlueprint(run, withSecret(node, STAND_IN_SECRET), member, hostPorts)
         : blueprint,
     );
     const beforeRemoval =
@@ -193,7 +198,7 @@ function giveUpPorts(
 }
 
 /** The instance of a service whose containers have started. */
-export async function instanceOf(
+export async function buildInstance(
   run: ContainerRun,
   node: Node,
   containers: readonly ContainerHandle[],

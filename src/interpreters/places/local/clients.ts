@@ -30,7 +30,7 @@ const findProgram = (name: string, { path }: Clients): string | undefined =>
     .find((each) => existsSync(each));
 
 /** Sets a server's own clients up. */
-export function clientsOf(server: LocalServer, site: Site): Clients {
+export function setUpClients(server: LocalServer, site: Site): Clients {
   const { env = {}, flags = {} } = server.clients(site);
   const scripts = join(site.folder, `clients-${site.port}`);
   const clients = { env, flags, path: [scripts, dirname(site.program)] };

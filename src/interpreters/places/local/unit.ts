@@ -9,7 +9,7 @@ import type { Run } from '../../run/run.js';
 import { after, orAbort } from '../../system/clock.js';
 import { execOnHost, spawnGroup } from '../../system/processes/programs.js';
 import type { NextProgram, ProcessUnit } from '../host/program.js';
-import { clientCommandOf, clientEnvOf, clientsOf, withoutOwnSettings } from './clients.js';
+import { clientCommandOf, clientEnvOf, setUpClients, withoutOwnSettings } from './clients.js';
 import {
   CREATING,
   makeFolder,
@@ -19,7 +19,7 @@ import {
   writePrivate,
 } from './folder.js';
 
-function programOf(
+function prepareProgram(
   server: LocalServer,
   { folder }: Site,
   { command, files = {}, input, mustFinish, shutdown }: Invocation,
@@ -55,7 +55,7 @@ function programOf(
 async function undoCreate({ guard }: Run, server: LocalServer, site: Site): Promise<void> {
   const command = server.undoCreate?.(site);
   if (command === undefined) return;
-  const program = { ...programOf(server, site, { command }), input: '', guard, onText() {} };
+  const program = { ...prepareProgram(server, site, { command }), input: '', guard, onText() {} };
   const group = await spawnGroup(program).catch(() => undefined);
   if (group) await keepingAlive(group.exited).finally(() => group.stop(1000));
 }
@@ -68,7 +68,7 @@ export async function createData(run: Run, node: Node, site: Site): Promise<void
   writePrivate(mark, '');
   for (const invocation of (await server.create?.(site)) ?? []) {
     let output = '';
-    const program = { input: '', ...programOf(server, site, invocation), guard: run.guard };
+    const program = { input: '', ...prepareProgram(server, site, invocation), guard: run.guard };
     const group = await spawnGroup({ ...program, onText: (text) => (output += text) });
     const { exitCode } = await keepingAlive(orAbort(group.exited, run.signal)).finally(() =>
       group.stop(invocation.mustFinish ? STOP_TIMEOUT : 1000),
@@ -108,14 +108,14 @@ export function localUnit(
   const server = localServerOf(node)!;
   let site = first;
   function next(): ReturnType<NextProgram> {
-    const program = programOf(server, site, server.start(site));
+    const program = prepareProgram(server, site, server.start(site));
     site = { ...site, isNew: false };
     return program;
   }
   return {
     ...processOf(next),
     async exec(command, options) {
-      const clients = clientsOf(server, site);
+      const clients = setUpClients(server, site);
       const env = { ...clientEnvOf(clients), ...options.env };
       return execOnHost(clientCommandOf(clients, command), { ...options, env, guard: run.guard });
     },

@@ -10,7 +10,7 @@ import { execOnHost } from '../../system/processes/programs.js';
 import type { Instance, RunningServices, Unit } from '../../run/instance.js';
 import { noGuard } from '../../system/processes/guard.js';
 import type { Settings } from '../../run/run.js';
-import { type Comparer, differencesOf } from './compare.js';
+import { type Comparer, findDifferences } from './compare.js';
 import { type HandedService, type Handoff, inheritedRuns } from './handoff.js';
 import { remoteUnit } from './remote-units.js';
 
@@ -55,7 +55,7 @@ async function choose(
   log: Settings['log'],
 ): Promise<Handoff | undefined> {
   const differences = await Promise.all(
-    runs.map((run) => differencesOf(comparer, graphAsIn(run, graph), run)),
+    runs.map((run) => findDifferences(comparer, graphAsIn(run, graph), run)),
   );
   comparer.signal.throwIfAborted();
   const [first, ...others] = runs.filter((_, index) => differences[index]!.length === 0);

@@ -3,7 +3,7 @@ import { diff } from '../../../algebra/diff.js';
 import { isServiceboxError } from '../../../algebra/errors.js';
 import type { Graph } from '../../../algebra/graph.js';
 import type { Member, Node } from '../../../algebra/node.js';
-import { type Identity, identityOf } from '../../state/identity/fingerprint.js';
+import { type Identity, computeIdentity } from '../../state/identity/fingerprint.js';
 import { imageSpecOf, isSameCode, sharedOf } from '../../state/identity/shared.js';
 import { imageRequestOf } from '../../places/container/images.js';
 import type { Connection } from '../../engines/engine.js';
@@ -18,7 +18,7 @@ export interface Comparer extends Pick<Settings, 'app' | 'imagePrefix'> {
 }
 
 /** Says how a shared run's services differ from those of a graph, in one line for each. */
-export async function differencesOf(
+export async function findDifferences(
   comparer: Comparer,
   graph: Graph,
   { services }: Handoff,
@@ -27,11 +27,11 @@ export async function differencesOf(
   if (missing.length > 0) return missing.map((name) => `lacks "${name}"`);
   const identities = new Map<string, Promise<Identity>>();
 
-  async function changesOf(node: Node, handed: HandedService): Promise<string[]> {
+  async function findChanges(node: Node, handed: HandedService): Promise<string[]> {
     const shared = handed.shared!;
     const found = imagesHere(comparer, node, handed, shared);
     const identify = async (): Promise<Identity> =>
-      identityOf(node, {
+      computeIdentity(node, {
         host: shared.host,
         imageIds: (await found).imageIds,
         dependencies: await Promise.all(
@@ -55,7 +55,7 @@ export async function differencesOf(
   }
 
   const lines = [...graph.nodes.values()].map(async (node) => {
-    const changes = await changesOf(node, services[node.name]!);
+    const changes = await findChanges(node, services[node.name]!);
     return changes.length > 0 ? `differs in "${node.name}" (${changes.join('; ')})` : [];
   });
   return (await Promise.all(lines)).flat();
@@ -81,14 +81,14 @@ async function imagesHere(
     return { imageIds, present: true };
   }
   const [imageIds, states] = await Promise.all([
-    Promise.all(node.members.map((member) => imageIdOf(comparer, connection, node, member))),
+    Promise.all(node.members.map((member) => findImageId(comparer, connection, node, member))),
     Promise.all((isUnstarted ? [] : containers).map(({ id }) => connection.inspect(id))),
   ]);
   return { imageIds, present: states.every((state) => state !== undefined) };
 }
 
 /** Pulls nothing. A build is skipped by the engine where nothing has changed. */
-async function imageIdOf(
+async function findImageId(
   comparer: Comparer,
   connection: Connection,
   node: Node,

@@ -35,7 +35,7 @@ export function logNotCached({ log }: Run, { name, definition }: Node, obstacle:
 /** True for a service that makes files as it first starts. */
 async function hasData(run: Run, node: Node): Promise<boolean> {
   if (node.members.length === 0) return localServerOf(node)?.create !== undefined;
-  const images = await run.imagesOf(node);
+  const images = await run.obtainImages(node);
   return node.members.some(
     (member, index) =>
       dataInMemory(member).length > 0 ||

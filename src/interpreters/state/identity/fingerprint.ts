@@ -51,7 +51,7 @@ export interface Surroundings {
 export const secretHashOf = (value: unknown): string => `#${hashOf(value)}`;
 
 /** The identity of a service. Its functions are evaluated with stand-ins for the host ports and the secret. */
-export async function identityOf(given: Node, around: Surroundings): Promise<Identity> {
+export async function computeIdentity(given: Node, around: Surroundings): Promise<Identity> {
   const node = withSecret(given, STAND_IN_SECRET);
   const { members, definition } = node;
   const own = standInView(node, around.host);

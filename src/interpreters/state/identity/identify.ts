@@ -1,7 +1,7 @@
 import type { Node } from '../../../algebra/node.js';
 import { oncePerRun } from '../../run/once.js';
 import type { Run } from '../../run/run.js';
-import { type Identity, identityOf, type Surroundings } from './fingerprint.js';
+import { type Identity, computeIdentity, type Surroundings } from './fingerprint.js';
 
 /** A service's identity, with what it was worked out from. */
 export interface Identified extends Surroundings {
@@ -17,7 +17,7 @@ export const identify: (run: Run, node: Node) => Promise<Identified> = oncePerRu
     });
     const inContainers = node.members.length > 0;
     const [images, known] = await Promise.all([
-      inContainers ? run.imagesOf(node) : [],
+      inContainers ? run.obtainImages(node) : [],
       Promise.all(dependencies),
     ]);
     const surroundings: Surroundings = {
@@ -25,12 +25,12 @@ export const identify: (run: Run, node: Node) => Promise<Identified> = oncePerRu
       imageIds: images.map(({ id }) => id),
       dependencies: known,
     };
-    return { ...surroundings, identity: await identityOf(node, surroundings) };
+    return { ...surroundings, identity: await computeIdentity(node, surroundings) };
   },
 );
 
 /** Reads a service's own files again, to see whether they have changed since `identify`. */
 export async function identifyAgain(run: Run, node: Node): Promise<Identified> {
   const surroundings = await identify(run, node);
-  return { ...surroundings, identity: await identityOf(node, surroundings) };
+  return { ...surroundings, identity: await computeIdentity(node, surroundings) };
 }

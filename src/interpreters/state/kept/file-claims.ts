@@ -11,7 +11,7 @@ import { keptFolder } from './folder.js';
 
 const pathOf = (name: string): string => join(keptFolder(), name);
 
-const holderOf = (name: string): Labels | undefined =>
+const readHolder = (name: string): Labels | undefined =>
   attempt(() => JSON.parse(readlinkSync(pathOf(name))) as Labels);
 
 /** The owner of such a claim cannot be judged, and is surely gone. */
@@ -30,11 +30,12 @@ export const fileClaims: Claims = {
       return labels;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
-      return holderOf(name) ?? {};
+      return readHolder(name) ?? {};
     }
   },
   async drop(name, labels) {
-    if (holderOf(name)?.[LABEL.lock] === labels[LABEL.lock]) rmSync(pathOf(name), { force: true });
+    if (readHolder(name)?.[LABEL.lock] === labels[LABEL.lock])
+      rmSync(pathOf(name), { force: true });
   },
   howToDrop: (name) => `rm ${pathOf(name)}`,
 };

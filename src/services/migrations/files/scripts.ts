@@ -52,7 +52,7 @@ function upOf(migration: Migration): Migration {
 }
 
 /** Reads the files at these paths. Throws for what only its own tool could run. */
-export async function planOf(
+export async function readPlan(
   from: readonly Path[],
   dialect: Dialect,
   target: Target,

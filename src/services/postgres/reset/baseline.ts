@@ -54,7 +54,7 @@ export async function runOwnDdl(client: PostgresClient, statements: string): Pro
 }
 
 /** Connects only when it is first used. `name` is a database that is there, in place of a clone of the template. */
-export function baselineOf(values: SqlValues, name?: string): Baseline {
+export function openBaseline(values: SqlValues, name?: string): Baseline {
   const own = session(values, async (wire) => {
     const client = await logIn(wire, values, name ?? baselineName(values));
     await runOwnDdl(client, DESCRIBE);

@@ -60,7 +60,7 @@ const VACUUM_EVERY = 256;
 const BUSIEST_CATALOGS = 'pg_class, pg_attribute, pg_type, pg_depend';
 
 /** Nothing is done to the copy until the first call. `clonedAt` is where the log stood at its making. */
-export function resetterOf(
+export function openResetter(
   values: SqlValues,
   database: string,
   clonedAt: string | undefined,

@@ -3,7 +3,7 @@ import { takeTemplate } from '../../copies/template.js';
 import type { SqlValues } from '../../factory/address.js';
 import { connect, inDatabaseOnce, type PostgresClient } from '../client.js';
 import { dropWithObstacles } from '../release.js';
-import { baselineOf, runOwnDdl } from '../reset/baseline.js';
+import { openBaseline, runOwnDdl } from '../reset/baseline.js';
 import { CREATE_LEDGER, DROP_LEDGER, OLDEST_VERSION } from '../reset/ledger.js';
 import { replaceDefaults } from '../server-settings.js';
 import { cloneOwnDatabase } from '../template.js';
@@ -69,7 +69,7 @@ export async function withBaseline(
 
 /** Fills the ledger of a database that equals its baseline, which saves each worker's first reset that work. */
 async function writeLedger(context: Context, { name, baseline }: Database): Promise<void> {
-  const source = baselineOf(context, baseline);
+  const source = openBaseline(context, baseline);
   await inDatabaseOnce(context, name, context.signal, async (client) => {
     await runOwnDdl(client, CREATE_LEDGER);
     await source.seed(client, context.signal);

@@ -15,8 +15,8 @@ import { connect, inDatabaseOnce, type PostgresClient } from '../client.js';
 import { clone, copyProperties, oidOf } from '../databases.js';
 import { postgresInspection } from '../inspection.js';
 import { dropWithObstacles } from '../release.js';
-import { baselineOf } from '../reset/baseline.js';
-import { type Action, type Outcome, type Resetter, resetterOf } from '../reset/resetter.js';
+import { openBaseline } from '../reset/baseline.js';
+import { type Action, type Outcome, type Resetter, openResetter } from '../reset/resetter.js';
 import { type Database, type Found, prepare, pristineTest, readFirstState } from './baselines.js';
 import { type ServerState, withBaseline } from './baselines.js';
 import { restoreShared, survey, type Survey } from './shared-state.js';
@@ -29,7 +29,7 @@ const WATCH_INTERVAL = 250;
 const WANTS_DATABASE = `SELECT FROM pg_stat_activity WHERE state = 'active' AND application_name <> 'servicebox'
   AND query ~* '(create|drop|alter)\\s+database' AND query_start < now() - interval '100 ms' AND backend_type = 'client backend'`;
 
-function statesOf(
+function openStates(
   context: Context,
   warn: (message: string) => void,
   sequences?: Sequences,
@@ -60,8 +60,8 @@ function statesOf(
   function resetterFor({ oid, name }: Found): Resetter {
     const own = live.get(oid)!;
     if (own.resetter === undefined) {
-      const baseline = baselineOf(context, own.baseline);
-      const resetter = resetterOf(context, name, own.since, baseline, warn, sequences);
+      const baseline = openBaseline(context, own.baseline);
+      const resetter = openResetter(context, name, own.since, baseline, warn, sequences);
       own.resetter = { ...resetter, close: () => (resetter.close(), baseline.close()) };
     }
     return own.resetter;
@@ -213,5 +213,5 @@ function statesOf(
 export const wholePostgres = (sequences?: Sequences): WholeServer<Context, SqlValues> => ({
   isPreferred: true,
   prepare,
-  open: (context, warn) => wholeServerIsolator(statesOf(context, warn, sequences)),
+  open: (context, warn) => wholeServerIsolator(openStates(context, warn, sequences)),
 });

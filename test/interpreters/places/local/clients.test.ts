@@ -1,7 +1,10 @@
 import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { clientCommandOf, clientsOf } from '../../../../src/interpreters/places/local/clients.js';
+import {
+  clientCommandOf,
+  setUpClients,
+} from '../../../../src/interpreters/places/local/clients.js';
 import { tempFolder } from '../../../support/harness.js';
 
 function clientsWith(env: Record<string, string> = {}) {
@@ -10,7 +13,7 @@ function clientsWith(env: Record<string, string> = {}) {
   writeFileSync(real, '');
   const server = { clients: () => ({ env, flags: { 'redis-cli': ['-p', '7'] } }) };
   const site = { folder, program: join(folder, 'redis-server'), port: 7 };
-  const clients = clientsOf(server as never, site as never);
+  const clients = setUpClients(server as never, site as never);
   // This fails the same check as a folder that is mounted noexec.
   const forbidScripts = () => chmodSync(join(clients.path[0]!, 'redis-cli'), 0o600);
   return { clients, real, forbidScripts };

@@ -14,7 +14,7 @@ export async function withRoomForFiles(request: ContainerRequest): Promise<Conta
   const { files = [], mounts, settings } = request;
   const host = settings.createOptions?.HostConfig as { ReadonlyRootfs?: boolean } | undefined;
   if (!host?.ReadonlyRootfs || files.length === 0) return request;
-  const folders = [...new Set(await Promise.all(files.map(folderOf)))];
+  const folders = [...new Set(await Promise.all(files.map(findTargetFolder)))];
   if (folders.includes('/')) {
     throw failure('INVALID_SPEC', 'A file cannot be copied straight into a read-only root.', {
       hint: 'Copy it into a folder, such as /config, or mount it.',
@@ -28,7 +28,7 @@ export async function withRoomForFiles(request: ContainerRequest): Promise<Conta
   return { ...request, mounts: [...mounts, ...volumes] };
 }
 
-async function folderOf(file: FileSpec): Promise<string> {
+async function findTargetFolder(file: FileSpec): Promise<string> {
   const source = 'from' in file ? await stat(pathOf(file.from)).catch(() => undefined) : undefined;
   const to = cleanPath(file.to);
   return file.to.endsWith('/') || source?.isDirectory() ? to : posix.dirname(to);

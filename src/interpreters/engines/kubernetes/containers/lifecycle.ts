@@ -99,7 +99,7 @@ type Health = NonNullable<ContainerState['health']>;
 export function inspector(context: Context): Connection['inspect'] {
   const checks = new Map<string, Pick<Health, 'status' | 'output'> & { due: number }>();
 
-  async function healthOf(
+  async function readHealth(
     { id, request }: ContainerRecord,
     pod: Pod,
     run: boolean,
@@ -136,7 +136,7 @@ export function inspector(context: Context): Connection['inspect'] {
     ]);
     if (record === undefined) return undefined;
     const exit = pod && exitOf(pod);
-    const health = pod && (await healthOf(record, pod, checkHealth));
+    const health = pod && (await readHealth(record, pod, checkHealth));
     return {
       status: exit ? 'exited' : pod && isRunning(pod) ? 'running' : 'created',
       startedAt: pod?.metadata.annotations?.[STARTED] ?? '',

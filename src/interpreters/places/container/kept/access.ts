@@ -40,7 +40,7 @@ async function noteHeir(run: Run, scope: Scope): Promise<void> {
 }
 
 /** That of a new run. */
-export function keptAccessOf(run: Run): KeptAccess {
+export function createKeptAccess(run: Run): KeptAccess {
   const { app, id, signal, log, checkout } = run;
   const lists = new Map<string, Promise<Resource[]>>();
   let scope = TEST_SCOPE;

@@ -13,7 +13,7 @@ import { isInherited, isInScope } from '../../../state/kept/scope.js';
 import { volumesOf } from '../../../run/storage.js';
 import { keepsStateInMemory, losesInitOnRestart } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
-import { instanceOf, isPortTaken, launch } from '../launch.js';
+import { buildInstance, isPortTaken, launch } from '../launch.js';
 import { createOwned } from '../resources.js';
 import { asKept, keepWhenUp, removeEach, stopContainers, storedPorts } from './create.js';
 import { findData } from './data.js';
@@ -65,7 +65,7 @@ async function startContainers(
   const containers = await launch(run, node, images, hostPorts, asKept(run, subject)).start();
   keepWhenUp(run, subject, containers, false);
   const state = { initialised: record?.isFinished ?? false, restored: false };
-  return instanceOf(run, node, containers, hostPorts, state);
+  return buildInstance(run, node, containers, hostPorts, state);
 }
 
 /**

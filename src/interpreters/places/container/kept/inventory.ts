@@ -20,7 +20,7 @@ import { isAddedVolume } from './volumes.js';
 const ANY_ADDRESS = /^(|0\.0\.0\.0|::1?|127\.0\.0\.1)$/;
 
 /** A service as the host sees it. `containers` are those that were kept with it. */
-async function viewOf(
+async function readView(
   connection: Connection,
   node: Node,
   containers: readonly Resource[],
@@ -80,7 +80,7 @@ function serverOf(connection: Connection, container: Resource, all: readonly Res
       }));
       return { status: state.status, exitCode: state.exit?.exitCode, ports };
     },
-    view: (node) => viewOf(connection, node, keptWithIt),
+    view: (node) => readView(connection, node, keptWithIt),
     logs: (request, onText) => connection.logs(id, request, onText),
     async losesDataOnStop(node) {
       if (!isInherited(container) || !container.running) return false;

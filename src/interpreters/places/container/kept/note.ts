@@ -7,7 +7,7 @@ import { withSecret } from '../../../../algebra/secret.js';
 import type { Note } from '../../../engines/engine.js';
 import { secretHashOf } from '../../../state/identity/fingerprint.js';
 import { type DataRecord, isDataRecord } from '../../../state/kept/record.js';
-import { blueprintOf } from '../blueprint.js';
+import { resolveBlueprint } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
 import { engineNameOf, keptLabelsOf } from '../resources.js';
 import type { ReuseLabel } from './label.js';
@@ -51,7 +51,7 @@ export async function readMadeWith(
   if (onDisk === undefined) return {};
   const member = node.members[0]!;
   const anyPorts = new Map(node.ports.map(({ name }) => [name, 1]));
-  const { env } = await blueprintOf(run, withSecret(node, secret), member, anyPorts);
+  const { env } = await resolveBlueprint(run, withSecret(node, secret), member, anyPorts);
   const variables = onDisk.variables.map((name) => [
     `env.${name}`,
     env[name] === undefined ? UNSET : secretHashOf([name, env[name]]),

@@ -4,7 +4,7 @@ import { hasInit } from '../../../run/init.js';
 import type { Instance } from '../../../run/instance.js';
 import { attachmentsOf, losesInitOnRestart } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
-import { instanceOf } from '../launch.js';
+import { buildInstance } from '../launch.js';
 import { engineNameOf, ensureNetworks } from '../resources.js';
 import { containerUnit } from '../unit.js';
 import { isInitialised, isRestored, lacksTemplate, markInitialised, type Match } from './marks.js';
@@ -46,7 +46,7 @@ export async function adopt(
   const kept = withSecret(node, matches[0]!.state.secret ?? STAND_IN_SECRET);
   const restored = matches.every(isRestored);
   return {
-    ...(await instanceOf(run, kept, handles, hostPorts, { initialised, restored })),
+    ...(await buildInstance(run, kept, handles, hostPorts, { initialised, restored })),
     keptSince: Math.max(...matches.map(({ resource }) => resource.created)),
     templateFailure:
       initialised && matches.some(lacksTemplate) ? templateFailedEarlier(node.name) : undefined,

@@ -8,7 +8,7 @@ import type { HostPorts } from '../../../run/addresses.js';
 import { containerFingerprint, secretHashOf } from '../../../state/identity/fingerprint.js';
 import { hashOfInitKey } from '../../../state/kept/record.js';
 import { isInherited } from '../../../state/kept/scope.js';
-import { type Blueprint, blueprintOf } from '../blueprint.js';
+import { type Blueprint, resolveBlueprint } from '../blueprint.js';
 import type { ContainerRun } from '../container-run.js';
 import { readReuseLabel, type ReuseLabel } from './label.js';
 import { readDependencyGenerations } from './generations.js';
@@ -136,7 +136,7 @@ export async function survey(
       member.ports.map(({ name, fixed }) => [name, own(label.ports, name)?.port ?? fixed ?? 1]),
     );
     const [blueprint, state] = await Promise.all([
-      blueprintOf(run, node, member, trial),
+      resolveBlueprint(run, node, member, trial),
       connection.inspect(resource.id),
     ]);
     if (!state) return { changes: ['container: gone'] };

@@ -69,7 +69,7 @@ export async function containerCache(run: Run, node: Node): Promise<CachePlace> 
   return {
     name: 'container',
     // An image's id may stand for several platforms.
-    facts: (await run.imagesOf(node)).map(({ platform }) => platform),
+    facts: (await run.obtainImages(node)).map(({ platform }) => platform),
     has: async (entry) =>
       existsSync(stateFile(run, entry, 0)) || (await findImages(run, node, entry)) !== undefined,
     holdings: async () =>

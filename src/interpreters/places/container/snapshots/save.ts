@@ -5,16 +5,16 @@ import type { Node } from '../../../../algebra/node.js';
 import { LABEL } from '../../../engines/labels.js';
 import type { SavedState } from '../../../engines/saved-state.js';
 import { awaitReady } from '../../../ready-checks/await.js';
-import { progressOf } from '../../../run/progress.js';
+import { createProgress } from '../../../run/progress.js';
 import { dataPaths } from '../../../run/storage.js';
 import { fill, warnUnwritable } from '../../../state/cache/fill.js';
 import type { CachePlan } from '../../../state/cache/plan.js';
 import type { ContainerRun } from '../container-run.js';
-import { type Adjust, instanceOf, launch } from '../launch.js';
+import { type Adjust, buildInstance, launch } from '../launch.js';
 import { writeStateFile } from './file.js';
 import { snapshotName, stateFile } from './images.js';
 import type { NewContainers } from './restore.js';
-import { engineFilesOf, stopCleanly } from './shutdown.js';
+import { listEngineFiles, stopCleanly } from './shutdown.js';
 
 /** Fills an entry from new containers, which are gone afterwards. Resolves with whether it could. */
 export async function fillFromContainers(
@@ -27,7 +27,7 @@ export async function fillFromContainers(
   const containers = await launch(run, node, images, hostPorts, (request, ...rest) =>
     adjust({ ...request, forSnapshot: true }, ...rest),
   ).start();
-  const instance = await instanceOf(run, node, containers, hostPorts, {
+  const instance = await buildInstance(run, node, containers, hostPorts, {
     initialised: false,
     restored: false,
   });
@@ -35,7 +35,7 @@ export async function fillFromContainers(
     awaitReady(instance, run.signal, progress.detail),
   );
   const engineFiles = (): Promise<unknown> =>
-    Promise.all(instance.units.map((unit) => engineFilesOf(unit, run.signal)));
+    Promise.all(instance.units.map((unit) => listEngineFiles(unit, run.signal)));
   const before = await engineFiles();
 
   async function save(): Promise<string | undefined> {
@@ -88,7 +88,7 @@ export function fillLater(
   plan: CachePlan,
 ): void {
   parent.background.add(async (signal) => {
-    const quiet = progressOf({ ...parent.log, info() {} })(node.name);
+    const quiet = createProgress({ ...parent.log, info() {} })(node.name);
     const run: ContainerRun = { ...parent, signal, progress: () => quiet };
     try {
       await fillFromContainers(run, { node, images, hostPorts: new Map(), adjust: apart }, plan);

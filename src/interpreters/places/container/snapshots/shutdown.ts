@@ -9,7 +9,7 @@ import type { Created } from '../launch.js';
 // for the stop signal, as with `sleep`: such a container has nothing to save.
 
 /** The output of a command, or `undefined` where the image cannot run it. */
-const outputOf = (
+const runForOutput = (
   unit: Unit,
   command: string[],
   signal: AbortSignal,
@@ -25,7 +25,7 @@ async function listensForStop(
   { definition: { stopSignal = '' } }: Member,
   signal: AbortSignal,
 ): Promise<boolean | undefined> {
-  const text = await outputOf(unit, ['/bin/sh', '-c', 'exec cat /proc/[0-9]*/status'], signal);
+  const text = await runForOutput(unit, ['/bin/sh', '-c', 'exec cat /proc/[0-9]*/status'], signal);
   if (!text?.includes('SigCgt:')) return undefined;
   const named = `SIG${stopSignal.toUpperCase().replace(/^SIG/, '')}` as 'SIGTERM';
   const numbers = [constants.signals.SIGTERM, constants.signals[named] ?? Number(stopSignal)];
@@ -39,8 +39,8 @@ async function listensForStop(
 }
 
 /** The files that the engine writes anew for each container, and that no entry can hold. */
-export const engineFilesOf = (unit: Unit, signal: AbortSignal): Promise<string | undefined> =>
-  outputOf(unit, ['cat', '/etc/hosts', '/etc/resolv.conf'], signal);
+export const listEngineFiles = (unit: Unit, signal: AbortSignal): Promise<string | undefined> =>
+  runForOutput(unit, ['cat', '/etc/hosts', '/etc/resolv.conf'], signal);
 
 const KILLED = 137;
 const ENDED_BY_SIGNAL = 128;

@@ -13,14 +13,14 @@ import { wallTime } from '../../../system/clock.js';
 import type { ContainerRun } from '../../container/container-run.js';
 import { templateFailedEarlier } from '../../container/kept/revive.js';
 import { giveUpLostPorts, LOOPBACK } from '../../host/driver.js';
-import { clientsOf } from '../clients.js';
+import { setUpClients } from '../clients.js';
 import { findProgram } from '../programs.js';
 import { localInstance, startNew } from '../start.js';
 import { localUnit, type LocalUnit } from '../unit.js';
-import { fieldsOf, findServer, type LocalFindings, madeWithOf } from './findings.js';
+import { readFields, findServer, type LocalFindings, madeWithOf } from './findings.js';
 import { keptProcess, type RecordHolder, removeKept, removeStalePidFile } from './process.js';
 import { type KeptServer, newKeptFolderPath, readRecord, recordPathOf } from './records.js';
-import { recordsOf, writeRecord } from './records.js';
+import { readRecords, writeRecord } from './records.js';
 
 /** Starts a local server that outlives its run, or goes on with the one that an earlier run kept. */
 export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
@@ -104,7 +104,7 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
     const site = { ...kept, ...sitePorts(node, hostPorts), isNew: false };
     if (restarts || found.server === 'stopped') {
       const { program, port, morePorts } = site;
-      holder.change({ program, port, morePorts, fields, clients: clientsOf(server, site) });
+      holder.change({ program, port, morePorts, fields, clients: setUpClients(server, site) });
       removeStalePidFile(record, server.pidFile);
     }
     const adopted = unitAt(site);
@@ -153,7 +153,7 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
     writeRecord(path, record);
     const instance = await startNew(run, node, folder, hostPorts, (site) => {
       const { port, morePorts, secret } = site;
-      holder.change({ port, morePorts, secret, clients: clientsOf(server, site) });
+      holder.change({ port, morePorts, secret, clients: setUpClients(server, site) });
       return unitAt(site);
     });
     run.commits.push(async () => {
@@ -173,13 +173,13 @@ export function keptLocalDriver(run: ContainerRun, node: Node): Driver {
       // A stopped server's port looks free, but it needs it when it starts again. A fixed one is
       // still to be probed, since another checkout's server may be listening there.
       const fixed = [...run.graph.nodes.values()].flatMap(({ ports }) => ports.map((x) => x.fixed));
-      const held = recordsOf(app).flatMap(({ server: each }) =>
+      const held = readRecords(app).flatMap(({ server: each }) =>
         each ? [each.port, ...Object.values(each.morePorts ?? {})] : [],
       );
       for (const port of held) if (!fixed.includes(port)) run.ports.hold(port, 'tcp');
     },
     async start() {
-      const fields = await fieldsOf(run, node);
+      const fields = await readFields(run, node);
       const found = await findServer(run, node, fields);
       const isTiedToPort = hasLostPort && server.state === 'port' && found.data.is === 'kept';
       const data = isTiedToPort ? { ...found.data, conflicts: ['its port is taken'] } : found.data;

@@ -10,14 +10,14 @@ import type { Run } from '../../../run/run.js';
 import type { Removed } from '../../../state/kept/inventory.js';
 import { wallTime } from '../../../system/clock.js';
 import { localInstance } from '../start.js';
-import { clientsOf } from '../clients.js';
+import { setUpClients } from '../clients.js';
 import { localUnit } from '../unit.js';
 import { keptProcess, removeKept } from './process.js';
 import {
   type KeptServer,
   newKeptFolderPath,
   recordPathOf,
-  recordsOf,
+  readRecords,
   writeRecord,
 } from './records.js';
 
@@ -43,7 +43,7 @@ export async function keepAfterFailure(run: Run, node: Node, stopped: Site): Pro
     port,
     secret,
     usualPort: node.ports[0]!.containerPort!,
-    clients: clientsOf(localServerOf(node)!, site),
+    clients: setUpClients(localServerOf(node)!, site),
   };
   const change = (changes: Partial<KeptServer>): void =>
     writeRecord(path, (record = { ...record, ...changes }));
@@ -62,7 +62,7 @@ export async function keepAfterFailure(run: Run, node: Node, stopped: Site): Pro
 /** Removes those of an app, or of any, that were left before a time. What cannot be removed stays. */
 export async function removeFailures(app: string | undefined, before: number): Promise<Removed[]> {
   const removed: Removed[] = [];
-  for (const { path, server } of recordsOf(app)) {
+  for (const { path, server } of readRecords(app)) {
     if (!server?.isFailed || server.created >= before) continue;
     await removeKept(path).then(
       () => removed.push({ type: 'local server', name: server.service, id: server.folder }),

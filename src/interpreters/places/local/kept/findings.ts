@@ -19,7 +19,7 @@ import { attempt } from '../../../system/processes/table.js';
 import type { ContainerRun } from '../../container/container-run.js';
 import { type Found as Program, installedPrograms } from '../programs.js';
 import { treeOf } from './process.js';
-import { foldersOf, isOwnFolder, type KeptServer, readRecord, recordPathOf } from './records.js';
+import { listFolders, isOwnFolder, type KeptServer, readRecord, recordPathOf } from './records.js';
 
 /** What is kept of a local server, and how it could go on. */
 export interface LocalFindings extends Found {
@@ -30,7 +30,7 @@ export interface LocalFindings extends Found {
 }
 
 /** What a server's process is started with. Its `init` may have written to its dependencies. */
-export async function fieldsOf(run: ContainerRun, node: Node): Promise<Fingerprint> {
+export async function readFields(run: ContainerRun, node: Node): Promise<Fingerprint> {
   const below = node.definition.init ? allDependencies(node, (x) => run.graph.nodes.get(x)!) : [];
   return {
     ...(await identify(run, node)).identity.fields,
@@ -141,7 +141,7 @@ export async function findServer(
   const own = readRecord(ownPath);
   if (own?.server) return judge(run, node, ownPath, own.server, fields);
   if (own) return unreadable(ownPath, `its record, ${ownPath}, cannot be read`);
-  const [folder] = foldersOf(ownPath);
+  const [folder] = listFolders(ownPath);
   if (folder) return unreadable(ownPath, `it has data in ${folder}, and ${ownPath} is gone`);
 
   const old = readRecord(recordPathOf(run.app, node.name, undefined));

@@ -6,8 +6,8 @@ import { localView } from '../../../run/addresses.js';
 import type { Holdings, Removed, Server, Whose } from '../../../state/kept/inventory.js';
 import { clientCommandOf, clientEnvOf } from '../clients.js';
 import { readLog, removeKept, stopKept, treeOf } from './process.js';
-import { foldersOf, type KeptServer, prefixOf, readRecord } from './records.js';
-import { type RecordFile, recordPathOf, recordsOf } from './records.js';
+import { listFolders, type KeptServer, prefixOf, readRecord } from './records.js';
+import { type RecordFile, recordPathOf, readRecords } from './records.js';
 
 async function remove({ path, server }: RecordFile): Promise<Removed> {
   await removeKept(path);
@@ -52,7 +52,7 @@ function serverOf(file: RecordFile, kept: KeptServer): Server {
 
 /** The local servers of an app, or of all apps. */
 export function localHoldings({ app, checkout }: Whose): Holdings {
-  const all = recordsOf(app);
+  const all = readRecords(app);
   const keepers = checkout === undefined ? [] : [checkout, FOR_TESTS];
   const files = all.filter(({ path, server }) => {
     if (app === undefined || checkout === undefined) return true;
@@ -82,6 +82,6 @@ export function localHoldings({ app, checkout }: Whose): Holdings {
 
 function strayAt(path: string): RecordFile[] {
   const file = readRecord(path);
-  if (file === undefined) return foldersOf(path).length > 0 ? [{ path, server: undefined }] : [];
+  if (file === undefined) return listFolders(path).length > 0 ? [{ path, server: undefined }] : [];
   return file.server ? [] : [file];
 }

@@ -21,7 +21,7 @@ import { endTree, follow, signalAll, type Tree } from '../../../system/processes
 import { readLogFile } from '../../../system/log-file.js';
 import type { NextProgram, ProcessUnit } from '../../host/program.js';
 import { removeFolder, STOP_TIMEOUT } from '../folder.js';
-import { foldersOf, isOwnFolder, type KeptServer, readRecord } from './records.js';
+import { listFolders, isOwnFolder, type KeptServer, readRecord } from './records.js';
 
 const POLL = 100;
 
@@ -68,7 +68,7 @@ export async function removeKept(path: string): Promise<void> {
   const server = readRecord(path)?.server;
   if (server) await stopKept(server);
   const named = server && isOwnFolder(server.folder) ? [server.folder] : [];
-  for (const folder of new Set([...named, ...foldersOf(path)])) {
+  for (const folder of new Set([...named, ...listFolders(path)])) {
     await end(writerOfLog(folder));
     await removeFolder(folder);
   }

@@ -86,7 +86,7 @@ export function isOwnFolder(folder: string): boolean {
 }
 
 /** The folders that were made for a record. They are found without its content. */
-export const foldersOf = (recordPath: string): string[] =>
+export const listFolders = (recordPath: string): string[] =>
   (attempt(() => fs.readdirSync(parentOfServers())) ?? [])
     .filter((name) => name.startsWith(folderPrefixOf(recordPath)))
     .map((name) => join(parentOfServers(), name))
@@ -111,7 +111,7 @@ export function readRecord(path: string): RecordFile | undefined {
 }
 
 /** The records of an app, or of all apps. */
-export const recordsOf = (app: string | undefined): RecordFile[] =>
+export const readRecords = (app: string | undefined): RecordFile[] =>
   (attempt(() => fs.readdirSync(keptFolder())) ?? [])
     .flatMap((name) => (name.endsWith('.json') && readRecord(join(keptFolder(), name))) || [])
     .filter(({ path, server }) => {

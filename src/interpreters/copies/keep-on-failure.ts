@@ -25,7 +25,7 @@ async function keepCopy(copy: PrivateCopy, stack: WorkerStack): Promise<string[]
 }
 
 /** Gives the function that keeps a worker's databases as they are, and says where. It never rejects. */
-export function keeperOfFailures(): (stacks: readonly WorkerStack[]) => Promise<string[]> {
+export function createFailureSaver(): (stacks: readonly WorkerStack[]) => Promise<string[]> {
   let count = 0;
   return async (stacks) => {
     if (++count > MOST_KEPT) return [`Only the first ${MOST_KEPT} failures keep their databases.`];

@@ -3,7 +3,7 @@ import type { Occasion } from './followers.js';
 import type { WorkerStack } from './worker-stack.js';
 
 /** The stacks of one group that no worker has. */
-export interface Shelf {
+export interface Pool {
   take(): Promise<WorkerStack>;
   /** `endsFile` says how the last file was reset. Without it, the stack's state is unknown. */
   putBack(stack: WorkerStack, endsFile: Occasion['endsFile']): void;
@@ -13,8 +13,8 @@ export interface Shelf {
   clear(): Promise<unknown>;
 }
 
-/** An empty shelf, whose stacks come from `start`. */
-export function shelfOf(start: () => Promise<WorkerStack>): Shelf {
+/** An empty pool, whose stacks come from `start`. */
+export function createPool(start: () => Promise<WorkerStack>): Pool {
   const idle: Promise<WorkerStack | undefined>[] = [];
   let current = new WeakSet<WorkerStack>();
   // A stack that cannot be released goes with its services.
@@ -49,10 +49,10 @@ export function shelfOf(start: () => Promise<WorkerStack>): Shelf {
   }
   return {
     async take() {
-      const shelved = await idle.shift();
-      const isGood = await shelved?.isIntact().catch(() => false);
-      if (!isGood) await release(shelved);
-      const stack = isGood ? shelved! : await make();
+      const waiting = await idle.shift();
+      const isGood = await waiting?.isIntact().catch(() => false);
+      if (!isGood) await release(waiting);
+      const stack = isGood ? waiting! : await make();
       if (!stack.canReset && stack.instances.length > 0) prepare().catch(() => {});
       return stack;
     },
