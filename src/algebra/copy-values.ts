@@ -1,6 +1,7 @@
 import { frozenCopy, isPlainObject, mapValues, sameData } from './data.js';
 import { failure } from './errors.js';
 import type { View } from './wiring.js';
+import { hostAndPort } from './text.js';
 
 type Values = View['resolved'];
 
@@ -18,7 +19,7 @@ export function copySeenAt(copy: Values, direct: View, other: View, complaint: s
     if (isPlainObject(value)) return mapValues(value, moved);
     if (typeof value !== 'string') return value;
     return moves.reduce((text, { from, to }) => {
-      const address = `${from.host.includes(':') ? `[${from.host}]` : from.host}:${from.port}`;
+      const address = hostAndPort(from);
       return text.replaceAll(address, `${to.host}:${to.port}`);
     }, value);
   };

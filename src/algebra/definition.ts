@@ -107,3 +107,9 @@ export function containersOf(definition: Definition): readonly ContainerDefiniti
   if (definition.kind === 'service') return definition.containers;
   return definition.kind === 'job' ? [definition.container] : [];
 }
+
+/** The fields that a service keeps when it leaves its container for another place. */
+export function fieldsForAnyPlace(definition: Definition): Common {
+  const { servicebox, name, dependsOn, waitFor, init, readyMade } = definition;
+  return { servicebox, name, dependsOn, waitFor, init, readyMade };
+}

@@ -1,3 +1,4 @@
+import { fieldsForAnyPlace } from './definition.js';
 import { invalid } from './errors.js';
 import type { Node } from './node.js';
 import type { ExistingServer } from './server-access.js';
@@ -28,16 +29,10 @@ export function onExistingServer(
     const problems = server.map((problem) => `Service "${name}": ${variable} ${problem}`);
     throw invalid(problems, name);
   }
-  const { servicebox, dependsOn, waitFor, init, readyMade } = definition;
   return {
     ...node,
     definition: {
-      servicebox,
-      name,
-      dependsOn,
-      waitFor,
-      init,
-      readyMade,
+      ...fieldsForAnyPlace(definition),
       server,
       isolate: server.isolate,
       kind: 'existingServer',

@@ -1,5 +1,6 @@
+import { fieldsForAnyPlace } from './definition.js';
 import { invalid } from './errors.js';
-import type { LocalServer } from './local-server.js';
+import type { LocalServer, OnLocal } from './local-server.js';
 import type { Node } from './node.js';
 import { tuned } from './tuning.js';
 
@@ -17,7 +18,7 @@ export function onLocalProgram(node: Node): Node {
     typeof container.command === 'function'
       ? container.command
       : tuned(container.command, definition.tuning);
-  const server = onLocal?.({ ...container, command } as never) ?? [
+  const server = onLocal?.({ ...container, command } as Parameters<OnLocal>[0]) ?? [
     definition.kind === 'job'
       ? 'it is a job in a container. Make it a step of migrations with a command.'
       : 'only postgres(), mysql(), mariadb(), redis(), valkey(), mongo() and mailpit() have a local program. Use hostProcess() for your own.',
@@ -34,20 +35,14 @@ export function onLocalProgram(node: Node): Node {
       problems.map((problem) => `Service "${name}" needs a container engine: ${problem}`),
       name,
     );
-  const { servicebox, dependsOn, waitFor, init, isolate, ready, readyMade } = definition;
   return {
     ...node,
     definition: {
-      servicebox,
-      name,
-      dependsOn,
-      waitFor,
-      init,
-      isolate,
-      readyMade,
+      ...fieldsForAnyPlace(definition),
+      isolate: definition.isolate,
       server,
       kind: 'localServer',
-      ready: server.ready ?? ready,
+      ready: server.ready ?? definition.ready,
     },
     members: [],
     ports: ports.map((port) => ({ ...port, bind: undefined })),

@@ -1,7 +1,8 @@
+import { hostAndPort } from '../algebra/text.js';
 import { ready } from '../index.js';
 import { copiedByContents } from './contents/contents.js';
 import { memcachedContents } from './contents/memcached.js';
-import { type Address, addressOf, hostAndPort } from './factory/address.js';
+import { type Address, addressOf } from './factory/address.js';
 import type { Flags } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';

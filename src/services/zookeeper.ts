@@ -1,5 +1,6 @@
+import { hostAndPort } from '../algebra/text.js';
 import { ready } from '../index.js';
-import { type Address, addressOf, hostAndPort } from './factory/address.js';
+import { type Address, addressOf } from './factory/address.js';
 import type { Durable } from './factory/options.js';
 import { readyMade } from './factory/ready-made.js';
 import * as is from './factory/option-rules.js';

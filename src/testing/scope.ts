@@ -1,6 +1,7 @@
 import { failure } from '../algebra/errors.js';
 import { internalsOf } from '../contracts/lending.js';
 import type { Registry, Runner, Shape } from '../index.js';
+import { gate } from '../interpreters/system/gate.js';
 
 /** The time for which a suite or a test has its services. Each entry point ties one to its hooks. */
 export interface Scope<All extends Shape> {
@@ -105,11 +106,6 @@ const overlap = (): Error =>
   failure('INVALID_SPEC', 'forEach serves one test at a time, and another is still running.', {
     hint: 'Run these tests in sequence, or use forAll(box) with box.isolate(spec) in each test.',
   });
-
-function gate(): { readonly opened: Promise<void>; readonly open: () => void } {
-  let open!: () => void;
-  return { opened: new Promise((resolve) => (open = resolve)), open };
-}
 
 /** Makes the function explain itself when it is used as if it were the registry. */
 function withCallReminder<A extends object>(services: A): A {

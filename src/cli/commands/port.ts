@@ -1,6 +1,7 @@
+import { hostAndPort } from '../../algebra/text.js';
 import { failure } from '../../algebra/errors.js';
 import type { Arguments } from '../arguments.js';
-import { hostAndPort, print } from '../output.js';
+import { print } from '../output.js';
 import { findTarget } from '../project.js';
 import { runningServer, withServers } from '../servers.js';
 
@@ -15,7 +16,7 @@ export async function port(given: Arguments): Promise<void> {
   const { ports = [] } = description ?? {};
   const names = ports.map((each) => `${each.containerPort}/${each.protocol}`);
   const found = ports[names.indexOf(wanted)];
-  if (found) return print(hostAndPort(found.host, found.port));
+  if (found) return print(hostAndPort(found));
   throw failure('UNKNOWN_ENDPOINT', `Service "${service}" does not publish ${wanted}.`, {
     hint: `It publishes ${[...new Set(names)].join(', ') || 'no port'}.`,
   });

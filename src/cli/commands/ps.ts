@@ -1,5 +1,6 @@
+import { hostAndPort } from '../../algebra/text.js';
 import type { Arguments } from '../arguments.js';
-import { hostAndPort, print, printJson, say, table } from '../output.js';
+import { print, printJson, say, table } from '../output.js';
 import { findTarget } from '../project.js';
 import { ofServices, withServers } from '../servers.js';
 
@@ -27,7 +28,7 @@ export async function ps(given: Arguments): Promise<void> {
     keptFor === 'tests' ? `${service} (tests)` : service,
     exitCode === undefined ? status : `${status} (${exitCode})`,
     name,
-    ports.map((p) => `${hostAndPort(p.host, p.port)}->${p.containerPort}/${p.protocol}`).join(' '),
+    ports.map((p) => `${hostAndPort(p)}->${p.containerPort}/${p.protocol}`).join(' '),
   ]);
   print(table([['SERVICE', 'STATUS', 'CONTAINER', 'PORTS'], ...lines]));
 }

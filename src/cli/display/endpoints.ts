@@ -1,6 +1,7 @@
+import { hostAndPort } from '../../algebra/text.js';
 import { hidePasswords } from '../../algebra/errors.js';
 import type { View } from '../../algebra/wiring.js';
-import { hostAndPort, table } from '../output.js';
+import { table } from '../output.js';
 
 /** A line for each port. A service's URL stands beside its first, without its password. */
 export const endpointTable = (views: readonly View[]): string =>
@@ -9,7 +10,7 @@ export const endpointTable = (views: readonly View[]): string =>
       address.endpoints.map(({ name, host, port, protocol }, index) => [
         address.name,
         name,
-        hostAndPort(host, port) + (protocol === 'udp' ? '/udp' : ''),
+        hostAndPort({ host, port }) + (protocol === 'udp' ? '/udp' : ''),
         index === 0 && typeof url === 'string' ? hidePasswords(url) : '',
       ]),
     ),

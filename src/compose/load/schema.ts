@@ -16,7 +16,8 @@ export const isRemote = (source: string): boolean => /^(\w+:\/\/|git@|github\.co
 const all = <Key extends string, Data>(
   reader: read.Reader<Data>,
   ...keys: Key[]
-): Record<Key, read.Reader<Data>> => Object.fromEntries(keys.map((key) => [key, reader])) as never;
+): Record<Key, read.Reader<Data>> =>
+  Object.fromEntries(keys.map((key) => [key, reader])) as Record<Key, read.Reader<Data>>;
 
 const source = read.scalar('a path', (value, scope) =>
   isRemote(value) ? value : read.absolute(value, scope),

@@ -1,20 +1,10 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { ServiceboxError } from '../../algebra/errors.js';
 import { orAbort } from '../system/clock.js';
+import { gate } from '../system/gate.js';
 import type { ContainerRun } from '../places/container/container-run.js';
 import { mayFallBack } from '../engines/no-containers.js';
 import { bringUp } from './service.js';
-
-interface Gate {
-  readonly opened: Promise<void>;
-  readonly open: () => void;
-}
-
-function gate(): Gate {
-  let open: () => void;
-  const opened = new Promise<void>((resolve) => (open = resolve));
-  return { opened, open: open! };
-}
 
 /**
  * Starts each service the moment that its own dependencies allow. Resolves when every service has

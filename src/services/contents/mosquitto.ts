@@ -1,7 +1,7 @@
 // An MQTT broker's retained messages. MQTT 5 carries their properties too.
 import type { Address, MaybeLogin } from '../factory/address.js';
 import { bigEndian, bytes, shortText } from '../protocol/bytes.js';
-import { session } from '../protocol/session.js';
+import { session, useOnce } from '../protocol/session.js';
 import type { Wire } from '../protocol/wire.js';
 import type { Contents } from './contents.js';
 
@@ -97,7 +97,7 @@ async function publish(wire: Wire, topic: string, { qos, content }: Message): Pr
 export function mosquittoContents(values: Address & MaybeLogin): Contents<Retained> {
   function once<A>(body: (wire: Wire) => Promise<A>, signal: AbortSignal): Promise<A> {
     const own = session(values, (wire) => logIn(wire, values));
-    return own.use(body, signal).finally(own.close);
+    return useOnce(own, body, signal);
   }
   return {
     read: (signal) => once(readRetained, signal),

@@ -1,5 +1,5 @@
 import { messageOf } from '../../algebra/errors.js';
-import type { ServerConnection } from '../protocol/session.js';
+import { type ServerConnection, useOnce } from '../protocol/session.js';
 
 /** Runs the body on a connection of its own, to take the template for later copies. */
 export async function takeTemplate<Client>(
@@ -8,13 +8,11 @@ export async function takeTemplate<Client>(
   body: (client: Client) => Promise<unknown>,
 ): Promise<void> {
   try {
-    await own.use(body, signal);
+    await useOnce(own, body, signal);
   } catch (cause) {
     const hint = 'If no test needs a private copy, set the option isolate: false.';
     const reason = `Could not take the template for private copies: ${messageOf(cause)}`;
     throw new Error(`${reason}\n${hint}`, { cause });
-  } finally {
-    own.close();
   }
 }
 

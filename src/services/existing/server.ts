@@ -1,7 +1,7 @@
 import { messageOf } from '../../algebra/errors.js';
 import type { ExistingServer, RunDatabases } from '../../algebra/server-access.js';
 import type { Endpoint } from '../../index.js';
-import type { ServerConnection } from '../protocol/session.js';
+import { type ServerConnection, useOnce } from '../protocol/session.js';
 import { asOwner, loginForRun, type Permissions } from './confinement.js';
 import { isAbandoned, newRunName } from './names.js';
 import { readUrl, type ServerUrl, type UrlRules } from './url.js';
@@ -95,6 +95,5 @@ function asAdmin<A>(
   signal: AbortSignal | undefined,
   body: (admin: Admin) => Promise<A>,
 ): Promise<A> {
-  const own = kind.connect(url, signal);
-  return own.use(body, signal).finally(() => own.close());
+  return useOnce(kind.connect(url, signal), body, signal);
 }

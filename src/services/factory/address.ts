@@ -1,3 +1,4 @@
+import { hostAndPort } from '../../algebra/text.js';
 import type { Endpoint } from '../../index.js';
 
 /** What every ready-made service provides. */
@@ -16,10 +17,6 @@ export type MaybeLogin = {
 export type SqlValues = Address & Login & { readonly database: string };
 
 type HostAndPort = Pick<Endpoint, 'host' | 'port'>;
-
-/** `host:port`, with an IPv6 address in brackets. */
-export const hostAndPort = ({ host, port }: HostAndPort): string =>
-  `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
 /** Escapes all but the unreserved characters, so that the text is also safe in quotes. */
 export const escaped = (text: string): string =>

@@ -161,7 +161,7 @@ function specOf(recipe: AnyRecipe, given: AnyOptions): Spec {
     { ports, viewpoint }: { ports: object; viewpoint: string },
     secret = STAND_IN_SECRET,
   ): object => ({
-    ...server.provides(ports as never, viewpoint === 'container', secret),
+    ...server.provides(ports as Record<string, Endpoint>, viewpoint === 'container', secret),
   });
   // The types of `service` do not have these.
   const privateFields: ReadyMadeFields = {

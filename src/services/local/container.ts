@@ -31,7 +31,10 @@ const NAMES_A_PATH =
 function targetsOf(files: NonNullable<ContainerSpec['files']>): string[] {
   const published = new Proxy({}, { get: () => ({ host: '127.0.0.1', port: 1 }) });
   try {
-    const all = typeof files === 'function' ? files({ alias: 'local', published } as never) : files;
+    const all =
+      typeof files === 'function'
+        ? files({ alias: 'local', published } as Parameters<typeof files>[0])
+        : files;
     return all.map(({ to }) => to);
   } catch {
     return [''];

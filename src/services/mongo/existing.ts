@@ -2,7 +2,7 @@ import { runOf } from '../existing/names.js';
 import type { Admin, ServerKind } from '../existing/server.js';
 import type { ServerUrl } from '../existing/url.js';
 import { addressOf, type MaybeLogin } from '../factory/address.js';
-import { hasCode, session } from '../protocol/session.js';
+import { hasCode, session, useOnce } from '../protocol/session.js';
 import { authSourceIn, logIn, type Run, UNAUTHORIZED } from './client.js';
 import { rolesIn } from './existing-roles.js';
 import { connect, endTransactions, type MongoValues, usersDatabases } from './isolation.js';
@@ -57,7 +57,7 @@ function adminOf(run: Run, values: MongoValues, replicaSet: boolean, signal?: Ab
   /** A login is shown only the databases in which it has some right. */
   function exposedTo(login: MaybeLogin): Promise<string[]> {
     const own = connect({ ...values, user: login.user, password: login.password });
-    return own.use(usersDatabases, signal).finally(() => own.close());
+    return useOnce(own, usersDatabases, signal);
   }
   async function databases(): Promise<string[]> {
     const reply = await run('admin', { listDatabases: 1, nameOnly: true });

@@ -1,5 +1,5 @@
 import type { HookContext } from '../../index.js';
-import { session } from '../protocol/session.js';
+import { session, useOnce } from '../protocol/session.js';
 import { logIn } from './client.js';
 import type { MongoValues } from './isolation.js';
 
@@ -7,7 +7,5 @@ import type { MongoValues } from './isolation.js';
 export async function writeAllToFiles(context: HookContext): Promise<void> {
   const values = context as HookContext & MongoValues;
   const server = session(values, (wire) => logIn(wire, values));
-  await server
-    .use((run) => run('admin', { fsync: 1 }), context.signal)
-    .finally(() => server.close());
+  await useOnce(server, (run) => run('admin', { fsync: 1 }), context.signal);
 }

@@ -3,7 +3,7 @@ import { type Check, type Endpoint, type HookContext, ready } from '../../index.
 import type { MaybeLogin } from '../factory/address.js';
 import { localForm } from '../local/container.js';
 import { THIS_PLATFORM } from '../local/platform.js';
-import { hasCode, session } from '../protocol/session.js';
+import { hasCode, session, useOnce } from '../protocol/session.js';
 import { logIn, type Run, UNAUTHORIZED } from './client.js';
 import type { MongoValues } from './isolation.js';
 
@@ -22,11 +22,10 @@ const CLIENTS = ['mongosh', 'mongo', 'mongodump', 'mongorestore', 'mongoimport',
 const once = (commandOf: (values: MongoValues) => object, done: string): Check<never> =>
   ready.check(async (context: HookContext & MongoValues) => {
     const own = session(context, (wire) => logIn(wire, { ...context, password: undefined }));
-    await own
-      .use((run: Run) => run('admin', commandOf(context)), context.signal)
-      .catch((error: unknown) => hasCode(error, done) || Promise.reject(error))
-      .finally(() => own.close());
-  }) as never;
+    await useOnce(own, (run: Run) => run('admin', commandOf(context)), context.signal).catch(
+      (error: unknown) => hasCode(error, done) || Promise.reject(error),
+    );
+  }) as Check<never>;
 
 /** MongoDB on a program of this machine. `isPrimary` is the spec's own check. */
 export function localMongo(

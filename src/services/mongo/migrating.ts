@@ -1,6 +1,6 @@
 import { isOnExistingServer } from '../existing/names.js';
 import type { Migrator } from '../migrations/migrator.js';
-import { session } from '../protocol/session.js';
+import { session, useOnce } from '../protocol/session.js';
 import { logIn, readAll, type Run } from './client.js';
 import type { MongoValues } from './isolation.js';
 
@@ -9,7 +9,7 @@ export const mongoMigrator: Migrator<MongoValues> = {
   async watchLogins(values, signal) {
     function once<A>(body: (run: Run) => Promise<A>): Promise<A> {
       const own = session(values, (wire) => logIn(wire, values));
-      return own.use(body, signal).finally(() => own.close());
+      return useOnce(own, body, signal);
     }
     // On a server that is already there, a login may be to another database.
     if (isOnExistingServer(values)) {

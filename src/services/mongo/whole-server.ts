@@ -2,6 +2,7 @@ import type { Difference } from '../../contracts/servers.js';
 import type { HookContext, Isolation } from '../../index.js';
 import { nameIn, namedIn, wholeServerIsolator } from '../copies/whole-server.js';
 import type { WholeServer } from '../factory/isolation.js';
+import { useOnce } from '../protocol/session.js';
 import { encode, type Value } from './bson.js';
 import { readAll, type Run } from './client.js';
 import { differencesIn, keepDatabase } from './inspection.js';
@@ -82,8 +83,7 @@ async function differences(
 }
 
 function once<A>(context: Context, body: (run: Run) => Promise<A>): Promise<A> {
-  const own = connect(context);
-  return own.use(body, context.signal).finally(() => own.close());
+  return useOnce(connect(context), body, context.signal);
 }
 
 /** A copy starts empty, and gets its documents from this process. `named` is the spec's database. */

@@ -2,7 +2,7 @@ import { runOf } from '../existing/names.js';
 import type { Admin, ServerKind } from '../existing/server.js';
 import { type SqlValues, sqlValuesAt } from '../factory/address.js';
 import type { ServerUrl } from '../existing/url.js';
-import { hasCode, session } from '../protocol/session.js';
+import { hasCode, session, useOnce } from '../protocol/session.js';
 import { logIn, type Query } from './client.js';
 import { endClients } from './clients.js';
 import { dropDatabase } from './isolation.js';
@@ -51,7 +51,7 @@ function adminOf(query: Query, url: ServerUrl, signal?: AbortSignal): Admin {
     async exposedTo(login) {
       const values = sqlValuesAt('mysql', { ...url, ...login }, url, '');
       const own = session(url, (wire) => logIn(wire, values));
-      const rows = await own.use((ask) => ask(VISIBLE_DATA), signal).finally(() => own.close());
+      const rows = await useOnce(own, (ask) => ask(VISIBLE_DATA), signal);
       return rows.map(([name]) => name!).filter((name) => !runOf(name));
     },
     async addUser(run, password) {

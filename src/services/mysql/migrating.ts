@@ -2,7 +2,7 @@ import { isOnExistingServer } from '../existing/names.js';
 import type { SqlValues } from '../factory/address.js';
 import { type Migrator, sqlMigrator } from '../migrations/migrator.js';
 import { DIALECTS } from '../migrations/statements.js';
-import { session } from '../protocol/session.js';
+import { session, useOnce } from '../protocol/session.js';
 import { logIn } from './client.js';
 
 /** How MySQL and MariaDB are migrated. */
@@ -18,7 +18,7 @@ export const mysqlMigrator = (spec: Pick<SqlValues, 'user' | 'database'>): Migra
       const own = session(values, (wire) => logIn(wire, values));
       const sql = `SELECT connection_id(), count(*) FROM information_schema.tables
         WHERE table_schema = '${values.database}'`;
-      const [row] = await own.use((query) => query(sql), signal).finally(() => own.close());
+      const [row] = await useOnce(own, (query) => query(sql), signal);
       return { id: Number(row![0]), tables: Number(row![1]) };
     }
     let last = (await look()).id;

@@ -7,6 +7,7 @@ import {
   serverError,
   type ServerConnection,
   session,
+  useOnce,
 } from '../protocol/session.js';
 import type { Wire } from '../protocol/wire.js';
 
@@ -54,8 +55,7 @@ export function inDatabaseOnce<A>(
   signal: AbortSignal | undefined,
   body: (client: PostgresClient) => Promise<A>,
 ): Promise<A> {
-  const own = connect(values, database);
-  return own.use(body, signal).finally(() => own.close());
+  return useOnce(connect(values, database), body, signal);
 }
 
 /** Throws unless the client's user is a superuser. `what` is the subject of the error's sentence. */

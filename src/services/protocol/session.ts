@@ -7,6 +7,13 @@ export interface ServerConnection<Client> {
   close(): void;
 }
 
+/** Runs a body on a connection, and then closes that. */
+export const useOnce = <Client, A>(
+  connection: ServerConnection<Client>,
+  body: (client: Client) => Promise<A>,
+  signal?: AbortSignal,
+): Promise<A> => connection.use(body, signal).finally(() => connection.close());
+
 /** Makes a session. `logIn` does the handshake on a new connection. */
 export function session<Client>(
   { host, port }: { readonly host: string; readonly port: number },

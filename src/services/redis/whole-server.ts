@@ -1,6 +1,7 @@
 import type { HookContext, Isolation } from '../../index.js';
 import { wholeServerIsolator } from '../copies/whole-server.js';
 import type { WholeServer } from '../factory/isolation.js';
+import { useOnce } from '../protocol/session.js';
 import type { Call } from './client.js';
 import { endTransactions } from './clients.js';
 import { connect, type RedisValues } from './isolation.js';
@@ -14,14 +15,11 @@ const STATE = 'servicebox:v1:server';
 
 /** Runs a body in the database of our records. A server with too few databases has none. */
 function inRecords<A>(context: Context, body: (call: Call) => Promise<A>): Promise<A | undefined> {
-  const own = connect(context);
-  return own
-    .use(
-      async (call) =>
-        (await call.raw([['SELECT', RECORDS]]))[0] === 'OK' ? body(call) : undefined,
-      context.signal,
-    )
-    .finally(() => own.close());
+  return useOnce(
+    connect(context),
+    async (call) => ((await call.raw([['SELECT', RECORDS]]))[0] === 'OK' ? body(call) : undefined),
+    context.signal,
+  );
 }
 
 /** A copy starts empty, and gets its keys from this process, where no `FLUSHALL` reaches them. */

@@ -1,9 +1,10 @@
 // Just enough of S3 to copy buckets. Requests are signed with AWS Signature Version 4.
 import { createHash, createHmac } from 'node:crypto';
+import { hostAndPort } from '../../algebra/text.js';
 import { now } from '../../interpreters/system/clock.js';
-import { escaped, hostAndPort } from '../factory/address.js';
+import { escaped } from '../factory/address.js';
 import { type Headers, request, type Response } from '../protocol/http.js';
-import { serverError, session } from '../protocol/session.js';
+import { serverError, session, useOnce } from '../protocol/session.js';
 import type { Wire } from '../protocol/wire.js';
 
 /** Where and as whom to call. */
@@ -76,9 +77,7 @@ export async function logIn(wire: Wire, account: Account): Promise<Call> {
   function freeStorage(bucket: string): Promise<unknown> {
     const own = session(master, async (opened) => opened);
     const target = `/col/delete?collection=${bucket}`;
-    return own
-      .use((opened) => request(opened, 'GET', target, { host: hostAndPort(master) }))
-      .finally(() => own.close());
+    return useOnce(own, (opened) => request(opened, 'GET', target, { host: hostAndPort(master) }));
   }
   return Object.assign(send, { freeStorage });
 }

@@ -116,7 +116,7 @@ export function watchTimers(): Timers {
   const { setTimeout: ofModule, setInterval: repeatingOfModule } = timersModule;
   for (const holder of [globalThis, timersModule])
     for (const name of ['setTimeout', 'setInterval'] as const)
-      Reflect.set(holder, name, new Proxy(Reflect.get(holder, name) as never, { apply }));
+      Reflect.set(holder, name, new Proxy(holder[name] as Parameters<typeof apply>[0], { apply }));
   return {
     unref: () => timers.forEach((ref) => ref.deref()?.unref()),
     end() {

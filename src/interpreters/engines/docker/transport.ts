@@ -13,6 +13,7 @@ import {
   type ResponseHead,
 } from '../../system/sockets/http.js';
 import { ticksAreFaked } from '../../../patches.js';
+import { readAll } from '../files/tar.js';
 import { urlOf, type Address } from './discovery/address.js';
 import { dialer } from './discovery/dial.js';
 import { refused } from './refusal.js';
@@ -61,11 +62,7 @@ export interface Transport {
   close(): void;
 }
 
-export async function readText(chunks: Chunks): Promise<string> {
-  const all: Buffer[] = [];
-  for await (const chunk of chunks) all.push(chunk);
-  return Buffer.concat(all).toString();
-}
+export const readText = async (chunks: Chunks): Promise<string> => String(await readAll(chunks));
 
 /** Sends requests over kept connections, each with a deadline. It follows no redirect. */
 export function openTransport(address: Address, timeout: number): Transport {

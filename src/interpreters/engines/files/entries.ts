@@ -2,6 +2,7 @@ import type { Stats } from 'node:fs';
 import { lstat, readdir, readlink, realpath, stat } from 'node:fs/promises';
 import { basename, join, posix } from 'node:path';
 import type { FileSpec } from '../../../algebra/container.js';
+import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.js';
 import { wallTime } from '../../system/clock.js';
 import { pathOf } from '../../system/files.js';
 import { bytesAt } from '../../system/open-files.js';
@@ -69,4 +70,13 @@ export async function readEntries(
   // A folder such as /tmp gets the files, and keeps its own owner and mode.
   const present = entries[0]?.type === 'folder' && keepsOwner && (await isPresent(name));
   return entries.slice(present ? 1 : 0);
+}
+
+/** For `catch`: explains why a file of this machine cannot be read. */
+export function explainUnreadable(cause: unknown): never {
+  if (isServiceboxError(cause)) throw cause;
+  throw failure('INVALID_SPEC', `A file to copy in cannot be read: ${messageOf(cause)}`, {
+    hint: 'A relative path starts at the working directory.',
+    cause,
+  });
 }

@@ -1,6 +1,6 @@
 import { chmod, copyFile, lstat, mkdir, rm, stat, symlink, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { failure } from '../../../algebra/errors.js';
+import { dirname, join, posix } from 'node:path';
+import { failure, isServiceboxError, messageOf } from '../../../algebra/errors.js';
 import type { Entry } from './tar.js';
 
 /** Writes entries at `root` and below, and never through a link or anywhere else. */
@@ -53,3 +53,17 @@ export async function extract(
     await symlink(target, path);
   }
 }
+
+/** Names an entry, and the other end of a hard link, relative to the archive's top entry. */
+export function relativeTo(top: string, entry: Entry): Entry {
+  const relative = (name: string): string =>
+    posix.relative(posix.join('/', top), posix.join('/', name));
+  const target = entry.type === 'link' ? relative(entry.target ?? '') : entry.target;
+  return { ...entry, name: relative(entry.name), target };
+}
+
+/** The error for a copy out of a container that failed. */
+export const copyOutFailure = (from: string, to: string, cause: unknown): Error =>
+  isServiceboxError(cause)
+    ? cause
+    : failure('ENGINE_ERROR', `Could not copy ${from} to ${to}: ${messageOf(cause)}`, { cause });

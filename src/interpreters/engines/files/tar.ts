@@ -24,6 +24,13 @@ export interface Entry {
   readonly content?: () => Chunks | Iterable<Buffer>;
 }
 
+/** All the bytes of something that arrives in pieces. */
+export async function readAll(chunks: Chunks | Iterable<Buffer>): Promise<Buffer> {
+  const pieces: Buffer[] = [];
+  for await (const chunk of chunks) pieces.push(chunk);
+  return Buffer.concat(pieces);
+}
+
 const padding = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
 
 /** Writes a POSIX archive, with extended headers for what the plain ones cannot hold. */
@@ -110,11 +117,7 @@ export async function* unpack(chunks: Chunks): AsyncIterable<Entry> {
       yield piece;
     }
   }
-  async function take(size: number): Promise<Buffer> {
-    const pieces: Buffer[] = [];
-    for await (const piece of until(position + size)) pieces.push(piece);
-    return Buffer.concat(pieces);
-  }
+  const take = (size: number): Promise<Buffer> => readAll(until(position + size));
 
   try {
     let extended: Record<string, string | undefined> = {};

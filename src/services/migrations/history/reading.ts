@@ -1,7 +1,7 @@
 import type { SqlValues } from '../../factory/address.js';
 import { logIn } from '../../mysql/client.js';
 import { inDatabaseOnce } from '../../postgres/client.js';
-import { hasCode, type Rows, session } from '../../protocol/session.js';
+import { hasCode, type Rows, session, useOnce } from '../../protocol/session.js';
 import type { Dialect } from '../statements.js';
 import type { HistoryEntry } from './entries.js';
 
@@ -10,7 +10,7 @@ const NO_SUCH_TABLE = ['42P01', '1146'];
 
 function askMysql(values: SqlValues, sql: string, signal: AbortSignal): Promise<Rows> {
   const own = session(values, (wire) => logIn(wire, values));
-  return own.use((query) => query(sql), signal).finally(() => own.close());
+  return useOnce(own, (query) => query(sql), signal);
 }
 
 /** Whether a tool's table has this entry, as it does once the app has applied that migration itself. */

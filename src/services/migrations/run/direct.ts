@@ -1,7 +1,7 @@
 // Runs migrations over a connection of our own: on a server that is already there, and for a large dump.
 import { messageOf } from '../../../algebra/errors.js';
 import type { SqlValues } from '../../factory/address.js';
-import { session } from '../../protocol/session.js';
+import { session, useOnce } from '../../protocol/session.js';
 import { migrationError } from '../failure.js';
 import type { Script } from '../files/scripts.js';
 import { lineInFile, type SqlText } from '../files/text.js';
@@ -35,5 +35,5 @@ export function runDirectly(
       for (const sql of after) await run({ sql, at: end }, last);
     }
   }
-  return own.use(runAll, signal).finally(() => own.close());
+  return useOnce(own, runAll, signal);
 }

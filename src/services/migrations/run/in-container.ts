@@ -5,7 +5,7 @@ import { PLACE, type Placed } from '../../../algebra/place.js';
 import type { Command, Env, HookContext } from '../../../index.js';
 import type { SqlValues } from '../../factory/address.js';
 import { logIn } from '../../mysql/client.js';
-import { session } from '../../protocol/session.js';
+import { session, useOnce } from '../../protocol/session.js';
 import { migrationError } from '../failure.js';
 import type { Script } from '../files/scripts.js';
 import { lineAt } from '../files/text.js';
@@ -46,9 +46,7 @@ async function findMysqlClient(context: Context): Promise<Command> {
   if (!isLocal(context))
     return ['sh', '-c', 'exec "$(command -v mariadb || command -v mysql)" "$@"', 'sh'];
   const own = session(context, (wire) => logIn(wire, context));
-  return own
-    .use(async ({ isMariadb }) => [isMariadb ? 'mariadb' : 'mysql'], context.signal)
-    .finally(() => own.close());
+  return useOnce(own, async ({ isMariadb }) => [isMariadb ? 'mariadb' : 'mysql'], context.signal);
 }
 
 const mysql = ({ user, password, database }: SqlValues, program: Command): SqlClient => ({

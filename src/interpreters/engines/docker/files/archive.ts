@@ -3,6 +3,7 @@ import type { Client } from '../client.js';
 import { named, type Details } from '../containers/state.js';
 import { ifMissing } from '../refusal.js';
 import type { Chunks } from '../transport.js';
+import { relativeTo } from '../../files/extract.js';
 import { pack, unpack, type Entry } from '../../files/tar.js';
 import { cleanPath, isWithin } from '../../files/paths.js';
 
@@ -45,13 +46,10 @@ export async function* entriesAt(client: Client, id: string, path: string): Asyn
   const call = { what: `copy ${path} out of ${named(id)}`, stream: true };
   const archive: unknown = await client.container(id, call).getArchive({ path });
   let top: string | undefined;
-  const relative = (name: string): string =>
-    posix.relative(posix.join('/', top!), posix.join('/', name));
   for await (const entry of unpack(archive as Chunks)) {
     // The root folder has no entry of its own on every engine.
     top ??= path === '/' ? '' : entry.name;
-    const target = entry.type === 'link' ? relative(entry.target ?? '') : entry.target;
-    yield { ...entry, name: relative(entry.name), target };
+    yield relativeTo(top, entry);
   }
 }
 

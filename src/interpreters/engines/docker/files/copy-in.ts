@@ -1,11 +1,11 @@
 import type { FileSpec } from '../../../../algebra/container.js';
-import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import { failure } from '../../../../algebra/errors.js';
 import type { Client } from '../client.js';
 import { fetchDetails } from '../containers/state.js';
 import { isWithin } from '../../files/paths.js';
 import { refusalOf } from '../refusal.js';
 import { exists, mountsOf, putEntries } from './archive.js';
-import { readEntries } from '../../files/entries.js';
+import { explainUnreadable, readEntries } from '../../files/entries.js';
 
 export async function copyIn(
   client: Client,
@@ -35,10 +35,6 @@ export async function copyIn(
       });
     });
   } catch (cause) {
-    if (isServiceboxError(cause)) throw cause;
-    throw failure('INVALID_SPEC', `A file to copy in cannot be read: ${messageOf(cause)}`, {
-      hint: 'A relative path starts at the working directory.',
-      cause,
-    });
+    explainUnreadable(cause);
   }
 }

@@ -1,12 +1,12 @@
 import { posix, resolve } from 'node:path';
-import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import { failure } from '../../../../algebra/errors.js';
 import type { Client } from '../client.js';
 import { fetchDetails, named } from '../containers/state.js';
 import { refusalOf } from '../refusal.js';
 import { cleanPath, isWithin } from '../../files/paths.js';
 import { entriesAt, mountsOf } from './archive.js';
 import type { Entry } from '../../files/tar.js';
-import { extract } from '../../files/extract.js';
+import { copyOutFailure, extract } from '../../files/extract.js';
 
 const MOST_LINKS = 16;
 
@@ -43,9 +43,6 @@ export async function copyOut(client: Client, id: string, from: string, to: stri
     if (refusalOf(cause)?.status === 404) {
       throw failure('ENGINE_ERROR', `There is no ${path} in ${named(id)}.`, { cause });
     }
-    if (isServiceboxError(cause)) throw cause;
-    throw failure('ENGINE_ERROR', `Could not copy ${from} to ${to}: ${messageOf(cause)}`, {
-      cause,
-    });
+    throw copyOutFailure(from, to, cause);
   }
 }

@@ -1,15 +1,15 @@
 import { posix, resolve } from 'node:path';
 import type { FileSpec } from '../../../../algebra/container.js';
-import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import { failure } from '../../../../algebra/errors.js';
 import type { ExecOptions, ExecResult } from '../../../../algebra/hooks.js';
 import { quoteForShell } from '../../../../algebra/text.js';
 import { execResult } from '../../../system/exec-result.js';
 import { cleanPath } from '../../files/paths.js';
-import { readEntries } from '../../files/entries.js';
-import { extract } from '../../files/extract.js';
+import { explainUnreadable, readEntries } from '../../files/entries.js';
+import { copyOutFailure, extract, relativeTo } from '../../files/extract.js';
 import { type Entry, unpack } from '../../files/tar.js';
 import type { Context } from '../context.js';
-import { packArchive, explainUnreadable } from './files.js';
+import { packArchive } from './files.js';
 import { MAIN } from './pod.js';
 
 interface Status {
@@ -125,21 +125,13 @@ export async function copyOut(
     throw failure('ENGINE_ERROR', `There is no ${path} in ${id}.`);
   if (result.exitCode !== 0) throw tarFailure(`copy ${from} out of ${id}`, result);
 
-  const relative = (name: string): string =>
-    posix.relative(posix.join('/', top), posix.join('/', name));
   async function* chunks(): AsyncIterable<Buffer> {
     yield Buffer.from(result.stdoutBytes!);
   }
   async function* entries(): AsyncIterable<Entry> {
-    for await (const entry of unpack(chunks())) {
-      const target = entry.type === 'link' ? relative(entry.target ?? '') : entry.target;
-      yield { ...entry, name: relative(entry.name), target };
-    }
+    for await (const entry of unpack(chunks())) yield relativeTo(top, entry);
   }
   await extract(entries(), resolve(to)).catch((cause: unknown) => {
-    if (isServiceboxError(cause)) throw cause;
-    throw failure('ENGINE_ERROR', `Could not copy ${from} to ${to}: ${messageOf(cause)}`, {
-      cause,
-    });
+    throw copyOutFailure(from, to, cause);
   });
 }

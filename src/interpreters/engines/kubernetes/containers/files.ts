@@ -1,10 +1,10 @@
 // Nothing can be copied into a pod before it runs, so its files travel in Secrets. A few small ones
 // are mounted from there. Otherwise the Secrets hold an archive, which a first container unpacks.
 import type { FileSpec } from '../../../../algebra/container.js';
-import { failure, isServiceboxError, messageOf } from '../../../../algebra/errors.js';
+import { failure } from '../../../../algebra/errors.js';
 import { isWithin } from '../../files/paths.js';
-import { readEntries } from '../../files/entries.js';
-import { type Entry, pack } from '../../files/tar.js';
+import { explainUnreadable, readEntries } from '../../files/entries.js';
+import { type Entry, pack, readAll } from '../../files/tar.js';
 import type { Context } from '../context.js';
 import { partLabels } from '../objects.js';
 import type { ContainerRecord, FileLayout } from './record.js';
@@ -16,24 +16,9 @@ const MOST_SECRETS = 32;
 /** The name of one of the Secrets that hold a container's files. */
 export const fileSecret = (id: string, index: number): string => `${id}-files-${index}`;
 
-async function joined(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Buffer> {
-  const all: Buffer[] = [];
-  for await (const chunk of chunks) all.push(chunk);
-  return Buffer.concat(all);
-}
-
 /** An archive of entries whose names are absolute paths. */
 export const packArchive = (entries: readonly Entry[]): Promise<Buffer> =>
-  joined(pack(entries.map((entry) => ({ ...entry, name: entry.name.slice(1) || '.' }))));
-
-/** For `catch`: explains why a file of this machine cannot be read. */
-export function explainUnreadable(cause: unknown): never {
-  if (isServiceboxError(cause)) throw cause;
-  throw failure('INVALID_SPEC', `A file to copy in cannot be read: ${messageOf(cause)}`, {
-    hint: 'A relative path starts at the working directory.',
-    cause,
-  });
-}
+  readAll(pack(entries.map((entry) => ({ ...entry, name: entry.name.slice(1) || '.' }))));
 
 /** Reads a container's files from this machine, and stores them in the cluster. */
 export async function storeFiles(
@@ -72,7 +57,7 @@ export async function storeFiles(
   const isPlain = ({ type, uid, gid, mode }: Entry): boolean =>
     type === 'file' && uid + gid === 0 && mode <= 0o777;
   if (size < SECRET_BYTES && entries.every(isPlain)) {
-    const contents = await Promise.all(entries.map((entry) => joined(entry.content!()))).catch(
+    const contents = await Promise.all(entries.map((entry) => readAll(entry.content!()))).catch(
       explainUnreadable,
     );
     await store(0, Object.fromEntries(contents.map((bytes, index) => [`file-${index}`, bytes])));
