@@ -8,6 +8,8 @@ export interface ServerCopies<Context = HookContext, Provided = object, State = 
   readonly isRequired: boolean;
   /** True where there are no databases to fall back on. A service that cannot run twice is then shared. */
   readonly isOnlyKind?: boolean;
+  /** True where tests call it, as through `inbox`. `open` must then leave the server as it is. */
+  readonly takesCalls?: boolean | undefined;
   /**
    * Reads the state after `init` from the shared server, for a server whose copies start empty. Without
    * this they start from its files. `undefined`: the state was not stored, so each copy runs `init`.

@@ -17,6 +17,7 @@ import { LOGIN_NOT_MOVED, stateMover } from './plugins/playwright-state.js';
 import { type Given, join, SHARED_EARLY } from './plugins/playwright-worker.js';
 import { askNow, CONTACT, failProcess, startSharedKeeper } from './plugins/preloaded.js';
 import { addToError } from './worker/explanation.js';
+import { callSharedServices } from './worker/set-up.js';
 
 export { expect } from '@playwright/test';
 
@@ -37,6 +38,7 @@ function startKeeper(): void {
   });
   if (!isLoadingTests()) env[SHARED_EARLY] = '1';
   enterFence(askNow(contact, { shared: SHARED_EARLY in env ? 'all' : 'running' }).fence!);
+  if (SHARED_EARLY in env) callSharedServices(contact);
 }
 
 /** On the global object, as a process may load this module both as ESM and as CommonJS. */
@@ -65,11 +67,11 @@ const fixtures = {
   servicebox: [
     // eslint-disable-next-line no-empty-pattern -- Playwright reads the fixtures to give from this pattern.
     async ({}, use: Use, info: TestInfo): Promise<void> => {
-      const { own, followsSetUp } = state.given ?? {};
+      const own = state.given?.own;
       await own?.enterTest(info);
       await use();
       const worker = await own?.worker;
-      const hasOthersLogin = states.tookCookies() && followsSetUp;
+      const hasOthersLogin = states.tookCookies() && state.given?.mayHaveOthersLogin();
       if (info.status !== info.expectedStatus) {
         await worker?.explain(info.errors[0]);
         if (hasOthersLogin) addToError(info.errors[0], LOGIN_NOT_MOVED);

@@ -1,4 +1,4 @@
-// These need no browser. The example with a login runs one.
+// These need no browser. test/examples has those that do.
 import { expect, test } from 'vitest';
 import { project, storeIn } from './project.js';
 

@@ -65,3 +65,19 @@ test.each([
     expect(output).toContain('No route matched POST /charges, so it was answered with 501.');
   },
 );
+
+test("Playwright's global set-up and a set-up project use the shared stub", async () => {
+  const use = (status: number) => `const { stub } = require('servicebox/testing');
+    await stub('pay').on('GET /', { status: ${status} });
+    expect((await fetch(process.env.PAY_URL)).status).toBe(${status});
+    expect((await stub('pay').requests()).at(-1).matched).toBe(true);`;
+  const head = `const { test, expect } = require('servicebox/playwright');`;
+  const app = project({
+    'servicebox.config.mjs': CONFIG,
+    'playwright.config.js': `module.exports = { globalSetup: './global.js', projects: [{ name: 'set-up', testMatch: 'set-up.js' }, { dependencies: ['set-up'] }] };`,
+    'global.js': `${head} module.exports = async () => { ${use(201)} };`,
+    'set-up.js': `${head} test('sets up', async () => { ${use(202)} });`,
+    'a.test.js': `${head} test('has its own', async () => expect((await fetch(process.env.PAY_URL)).status).toBe(501));`,
+  });
+  expect(await app.run('playwright test')).toContain('2 passed');
+});

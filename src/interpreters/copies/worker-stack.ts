@@ -35,11 +35,14 @@ export interface WorkerStack {
   release(): Promise<void>;
 }
 
+/** What a set-up works on. Its only copies are the shared servers that take calls. */
+export type SharedStack = Pick<WorkerStack, 'copies' | 'instances' | 'release'>;
+
 /** Makes a run's stacks. */
 export interface Stacks {
   start(group: Group): Promise<WorkerStack>;
   /** Starts the services that only workers run, wired to the shared ones. */
-  startShared(): Promise<Pick<WorkerStack, 'instances' | 'release'>>;
+  startShared(): Promise<SharedStack>;
   /** Gives later stacks what has been written to a shared service since its `init`. */
   renew(service: string, isServer: boolean, hasJob: boolean): Promise<void>;
 }
@@ -56,6 +59,14 @@ async function isRunning({
   const state = await (await container.connection()).inspect(container.id);
   const isConnected = container.networks.every(({ network }) => state?.networks.includes(network));
   return state?.status === 'running' && isConnected;
+}
+
+/** Calls each in turn, and then throws the first failure. */
+async function closeAll(closers: (() => unknown)[]): Promise<void> {
+  const failures: unknown[] = [];
+  for (const close of closers.splice(0))
+    await (async () => close())().catch((error) => failures.push(error));
+  if (failures.length > 0) throw failures[0];
 }
 
 const WITHOUT_RESET: Isolation = { open: () => ({ create: () => ({}), drop() {} }) };
@@ -97,7 +108,7 @@ export function createStacks(source: StackSource): Stacks {
 
   async function serverCopy(instance: Instance, closers: (() => unknown)[]): Promise<PrivateCopy> {
     const { open } = instance.node.definition.isolate!.servers!;
-    const state = await readSharedState(instance.original!);
+    const state = await readSharedState(instance.original ?? instance);
     const own = createCopies(
       instance,
       log,
@@ -119,12 +130,7 @@ export function createStacks(source: StackSource): Stacks {
     while (taken.has(worker)) worker++;
     taken.add(worker);
     closers.push(() => taken.delete(worker));
-    async function release(): Promise<void> {
-      const failures: unknown[] = [];
-      for (const close of closers.splice(0))
-        await (async () => close())().catch((error) => failures.push(error));
-      if (failures.length > 0) throw failures[0];
-    }
+    const release = (): Promise<void> => closeAll(closers);
     try {
       const databases = new Map<string, Instance>();
       for (const name of named('database')) {
@@ -212,19 +218,26 @@ export function createStacks(source: StackSource): Stacks {
     log.warn({ service }, `${lack} ${hint}`);
   }
 
-  async function startShared(): ReturnType<Stacks['startShared']> {
+  async function startShared(): Promise<SharedStack> {
     const idle = [...shared.values()].filter(({ isUnstarted }) => isUnstarted);
     const instances: Instance[] = [];
-    if (idle.length === 0) return { instances, release: async () => {} };
-    const release = await source.openBranch({
-      shared,
-      databases: new Map(),
-      starts: new Map(idle.map(({ node, seed }) => [node.name, seed ?? 'nothing'])),
-      worker: 0,
-      onReady: async (instance) => void instances.push(instance),
-      isSpared: () => false,
-    });
-    return { instances, release };
+    const closers: (() => unknown)[] = [];
+    if (idle.length > 0)
+      closers.push(
+        await source.openBranch({
+          shared,
+          databases: new Map(),
+          starts: new Map(idle.map(({ node, seed }) => [node.name, seed ?? 'nothing'])),
+          worker: 0,
+          onReady: async (instance) => void instances.push(instance),
+          isSpared: () => false,
+        }),
+      );
+    const called = [...shared.values(), ...instances].filter(
+      ({ node, isUnstarted }) => !isUnstarted && node.definition.isolate?.servers?.takesCalls,
+    );
+    const copies = await Promise.all(called.map((each) => serverCopy(each, closers)));
+    return { copies, instances, release: () => closeAll(closers) };
   }
   return { start, startShared, renew };
 }

@@ -11,9 +11,8 @@ export interface Contents<State> {
 }
 
 /** How such a server is copied and reset. */
-export type ContentCopies<Context, Provided> = Required<
-  Omit<ServerCopies<Context, Provided>, 'isRequired' | 'isOnlyKind'>
->;
+export type ContentCopies<Context, Provided> = Pick<ServerCopies, 'takesCalls'> &
+  Required<Pick<ServerCopies<Context, Provided>, 'read' | 'open'>>;
 
 /** A server's own settings may forbid what a reset does. */
 function failWithHint(cause: unknown): never {

@@ -45,7 +45,7 @@ export function isolationFor<Context, Provided>(
     // `box.isolate` may come after writes to the shared server, so such a copy reads nothing from it.
     const servers =
       choice === 'server'
-        ? { open: contents.open, isRequired: true }
+        ? { open: contents.open, takesCalls: contents.takesCalls, isRequired: true }
         : { ...contents, isRequired: false, isOnlyKind: true };
     return { open: noDatabases, servers };
   }

@@ -70,6 +70,7 @@ export function httpStub<const Name extends string = 'httpStub'>(
     open: noDatabases,
     servers: {
       isRequired: true,
+      takesCalls: true,
       read: async () => 'nothing to copy',
       open: ({ port }) => stubIsolator(states.get(port)!),
     },

@@ -67,7 +67,7 @@ export function mailboxIsolator<Values>(http: {
     }, signal);
 
   return wholeServerIsolator<Values, void>({
-    first: empty,
+    first: async () => {},
     save: (_newest, _depth, signal) => empty(signal),
     restore: (_target, _depth, signal) => empty(signal),
     inspect: () => ({

@@ -74,6 +74,7 @@ export const mailpit = readyMade<'mailpit', Ports, Values, object>({
     ],
     provides: ({ smtp, http }) => valuesAt(smtp, http),
     contents: {
+      takesCalls: true,
       read: async () => 'nothing to copy',
       open: ({ ports }) => mailboxIsolator(ports.http),
     },

@@ -46,6 +46,8 @@ export type Request =
   | { readonly watch: Watched; readonly service: string }
   | { readonly endWatch: number }
   | { readonly call: Call }
+  /** The same from a set-up, which has no copies. */
+  | { readonly callShared: Call }
   | { readonly stop: Question }
   /** `lap` is the time of the test before. */
   | { readonly moveTo: Position; readonly lap?: Lap | undefined }

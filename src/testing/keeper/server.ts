@@ -108,6 +108,10 @@ export function serveWorkers(
         return { watched: await end() };
       }
       if ('call' in request) return { answer: await callCopy(mine().copies, request.call) };
+      if ('callShared' in request)
+        return {
+          answer: await callCopy(await (await services()).sharedCopies(), request.callShared),
+        };
       if ('preview' in request) {
         const seated = await seatedFor(request.preview);
         seats.set(request.preview.seat, seated);

@@ -24,6 +24,8 @@ export interface Services {
   readonly ports: readonly number[];
   /** That fence, once the services that only workers run have a shared instance too. */
   startShared(): Promise<Fence>;
+  /** The shared servers that take calls, for a set-up. */
+  sharedCopies(): Promise<readonly PrivateCopy[]>;
   lease(leaseOptions: LeaseOptions): Promise<WorkerLease>;
   resetOf(file: string): Reset;
   /** Each value that a variable has been given. */
@@ -139,7 +141,9 @@ export async function startLending(
     ports,
     lease: grantLease,
     resetOf,
-    startShared: async () => fenceWith(await (late ??= lender.startShared())),
+    startShared: async () =>
+      fenceWith({ instances: (await (late ??= lender.startShared())).instances }),
+    sharedCopies: async () => (await late)?.copies ?? [],
     valuesOf: (name) => [...(given.get(name) ?? [])],
     end() {
       const advice = aboutOwnCleaning(laps);

@@ -33,13 +33,12 @@ export function stateMover(given: () => Given | undefined): StateMover {
   let hasCookies = false;
 
   async function move(saved: Saved): Promise<Saved> {
-    const { variables, own } = given() ?? {};
-    if (!saved || !own || !variables?.BASE_URL) return saved;
+    const worker = given();
+    if (!saved || !worker?.variables.BASE_URL) return saved;
     const state =
       typeof saved === 'string' ? (JSON.parse(readFileSync(saved, 'utf8')) as State) : saved;
     hasCookies ||= state.cookies?.length > 0;
-    const { values } = await (await own.worker).ask({ valuesOf: 'BASE_URL' });
-    return movedState(state, values!, variables.BASE_URL);
+    return movedState(state, await worker.baseUrls(), worker.variables.BASE_URL);
   }
 
   function followContext(context: BrowserContext): BrowserContext {

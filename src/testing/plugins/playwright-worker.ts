@@ -3,6 +3,7 @@ import type { FullConfig, FullProject, TestInfo } from '@playwright/test';
 import { enterFence, type Fence } from '../../fence/fence.js';
 import type { Variables } from '../../fence/pin.js';
 import type { Contact, LeaseOptions } from '../keeper/protocol.js';
+import { askOnce, callSharedServices } from '../worker/set-up.js';
 import { joinKeeper, type Worker } from '../worker/worker.js';
 import {
   aroundWorkerTeardown,
@@ -25,8 +26,10 @@ export interface OwnStack {
 /** What a worker has been given. */
 export interface Given {
   readonly variables: Variables;
-  /** Whether others have worked on the shared app before it. */
-  readonly followsSetUp: boolean;
+  /** Whether a saved login may be one that another instance of the app made. */
+  mayHaveOthersLogin(): boolean;
+  /** The `BASE_URL` of each instance that the run has had. */
+  baseUrls(): Promise<readonly string[]>;
   /** Absent in a project that sets up or tears down for others. It works on the shared services. */
   readonly own?: OwnStack;
 }
@@ -54,9 +57,13 @@ export function join(
     ...dependencies,
     ...(teardown === undefined ? [] : [teardown]),
   ]);
+  const baseUrls = async (): Promise<readonly string[]> =>
+    (await askOnce(contact, { valuesOf: 'BASE_URL' })).values!;
   if (serving.includes(project.name)) {
     const fence = askNow(contact, { shared: 'all' }).fence!;
-    return { variables: enter(fence, project), followsSetUp: false };
+    callSharedServices(contact);
+    const isTeardown = config.projects.some(({ teardown }) => teardown === project.name);
+    return { variables: enter(fence, project), mayHaveOthersLogin: () => isTeardown, baseUrls };
   }
   const round = depthOf(project, config) + Number(SHARED_EARLY in process.env);
   const leaseOptions: LeaseOptions = {
@@ -70,7 +77,7 @@ export function join(
   worker.catch(() => {});
   aroundWorkerTeardown(main, (tearDown) => parkAfter(tearDown, worker, login));
   const own = { worker, enterTest: followSuites(main, worker, login) };
-  return { variables, followsSetUp: round > 0, own };
+  return { variables, mayHaveOthersLogin: () => round > 0 && !login.isSaved, baseUrls, own };
 }
 
 function enter(fence: Fence, project: FullProject): Variables {
