@@ -2,7 +2,8 @@
 import fs from 'node:fs';
 import Module from 'node:module';
 import { join } from 'node:path';
-import type { AppInstance } from './instance.js';
+import { type AppInstance, countResets } from './instance.js';
+import { renewCachesOf, renewTagsOf } from './next-memory.js';
 
 interface Config {
   distDir: string;
@@ -52,7 +53,9 @@ function moveFetchCache(to: string): void {
 }
 
 /** Adapts Next's modules as they load. */
-export function separateNext({ name, tmpDir }: AppInstance): void {
+export function separateNext(instance: AppInstance): void {
+  const { name, folder } = instance;
+  const resets = (): number => countResets(instance);
   let usualDistDir: string | undefined;
   let isNext = false;
 
@@ -76,9 +79,12 @@ export function separateNext({ name, tmpDir }: AppInstance): void {
   const { load } = prototype;
   prototype.load = function (path) {
     const inNext = /[\\/]next[\\/]dist[\\/](.*)/.exec(path)?.[1]?.replaceAll('\\', '/');
-    if (inNext && !isNext) moveFetchCache(join(tmpDir, 'next-fetch-cache'));
-    isNext ||= inNext !== undefined;
+    if (inNext === undefined) return load.call(this, path);
+    if (!isNext) moveFetchCache(join(folder, 'next-fetch-cache'));
+    isNext = true;
+    renewCachesOf(this, inNext, resets);
     load.call(this, path);
+    renewTagsOf(this, inNext, resets);
     if (inNext === 'server/config.js') wrapExport(this, 'default', forInstance);
     if (inNext === 'lib/verify-typescript-setup.js')
       for (const each of ['verifyAndRunTypeScript', 'verifyTypeScriptSetup'])

@@ -81,6 +81,7 @@ export async function startFollowing(
       // An app is down while its copies go back, so nothing that it began can write after that.
       for (const instance of [...restarted].reverse()) await stop(instance);
       await moveCopies();
+      for (const { units } of apps) units[0]!.noteReset?.();
       for (const instance of restarted) await start(instance);
       isUsed = startsTest === true;
       if (startsTest) for (const app of apps) await tell(app);

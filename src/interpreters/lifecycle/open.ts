@@ -27,7 +27,7 @@ export function openRun(
   signal: AbortSignal,
   tearDown: () => Promise<void>,
 ): ContainerRun {
-  const { app, engine, log, reuse, branch } = settings;
+  const { app, engine, log, reuse, branch, builds } = settings;
   const id = randomBytes(6).toString('hex');
   const background = backgroundWork();
   const onSignal = async (): Promise<void> => {
@@ -36,6 +36,8 @@ export function openRun(
   };
   const guard = settings.shutdownHooks ? guardRun({ run: id, tearDown: onSignal, log }) : noGuard;
   const undoLog = undoLogFor(graph);
+  const undo = async (): Promise<void> => builds.releases.splice(0).forEach((release) => release());
+  if (!branch) undoLog.add({ service: undefined, what: 'give up its builds', undo });
   const fixedPorts = [...graph.nodes.values()]
     .flatMap((node) => node.ports)
     .flatMap(({ fixed: port, protocol }) => (port === undefined ? [] : { port, protocol }));

@@ -34,6 +34,8 @@ export interface Unit {
   startMark?(): Promise<string | undefined>;
   /** For a program: `ended` if it did so by itself, and `stopped` if it was told to. */
   state?(): 'running' | 'paused' | 'stopped' | 'ended';
+  /** For a host process: has its framework forget what it has cached, since the data has gone back. */
+  noteReset?(): void;
   /** Returns false if it was running already. */
   start?(): Promise<boolean>;
   stop?(): Promise<void>;

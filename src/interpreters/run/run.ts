@@ -70,6 +70,13 @@ export interface Variation {
   readonly observe?: (event: ProgressEvent) => void;
 }
 
+/** The builds of a run's host processes. Its branches share them. */
+export interface Builds {
+  readonly begun: Map<string, Promise<void>>;
+  /** Each lets another run build in a folder, once this run is over. */
+  readonly releases: (() => void)[];
+}
+
 /** A runner's options, with the defaults filled in. */
 export interface Settings extends Variation {
   readonly app: string;
@@ -87,8 +94,7 @@ export interface Settings extends Variation {
   readonly fence: RunFence;
   /** The services that get no shared instance, unless their copies need its files. */
   readonly idle: ReadonlySet<string>;
-  /** The `build` of each host process that has begun. Branches share it. */
-  readonly builds: Map<string, Promise<void>>;
+  readonly builds: Builds;
   /** The runner's `env` for these values. Any other service gets an address that leads nowhere. */
   envFor(started: Readonly<Record<string, object>>): Record<string, string | undefined>;
 }

@@ -51,7 +51,7 @@ function withDefaults(options: RunnerOptions, variation: Variation): Settings {
       variation.fenced ?? 'children',
     ),
     idle: new Set(),
-    builds: new Map(),
+    builds: { begun: new Map(), releases: [] },
     envFor: (started) => earlyEnvOf(variation.whole ?? options, started),
   };
 }

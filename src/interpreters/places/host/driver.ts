@@ -1,12 +1,12 @@
-import { mkdirSync } from 'node:fs';
 import { saidByOthers, type ServiceboxError } from '../../../algebra/errors.js';
 import type { Node } from '../../../algebra/node.js';
 import { wiringOf } from '../../../algebra/wiring.js';
 import { dependencyViews, type HostPorts, hostView, takePorts } from '../../run/addresses.js';
 import type { Driver, Unit } from '../../run/instance.js';
 import type { Run } from '../../run/run.js';
-import { newFolderPath, removeFolder } from '../local/folder.js';
+import { pathOf } from '../../system/files.js';
 import { buildOnce } from './build.js';
+import { makeOwnFolders, type OwnFolders } from './folders.js';
 import { inProcessUnit } from './in-process.js';
 import { programUnit } from './program.js';
 
@@ -19,21 +19,12 @@ export function hostDriver(run: Run, node: Node): Driver {
   const { definition, name } = node;
   const hostPorts: HostPorts = new Map();
   let unit: Unit | undefined;
-  let tmpDir: string | undefined;
-  let removeTmpDir = async (): Promise<void> => {};
+  let folders: OwnFolders | undefined;
   async function undo(): Promise<void> {
     await unit?.stop?.();
-    await removeTmpDir();
+    await folders?.remove();
   }
   run.undoLog.add({ service: name, what: `stop "${name}"`, undo });
-
-  function makeTmpDir(): string {
-    const folder = newFolderPath();
-    const forget = run.guard.folder(folder);
-    mkdirSync(folder, { mode: 0o700 });
-    removeTmpDir = () => removeFolder(folder).then(forget);
-    return folder;
-  }
 
   return {
     prepare: async () => {},
@@ -46,10 +37,13 @@ export function hostDriver(run: Run, node: Node): Driver {
       const wiring = wiringOf(name, view.resolved.ports, deps);
       run.signal.throwIfAborted();
       if (definition.kind === 'hostProcess') {
-        const place = { worker: run.branch?.worker ?? 0, tmpDir: (tmpDir ??= makeTmpDir()) };
-        const program = programUnit(run, node, definition, { ...wiring, ...place }, deps);
-        unit = program;
-        if (definition.build) await buildOnce(run, name, definition.build, program);
+        const { build: command, workingDir } = definition;
+        const folder = pathOf(workingDir ?? '.');
+        const worker = run.branch?.worker ?? 0;
+        folders ??= makeOwnFolders(run, folder, `${name}-${worker}`);
+        const own = { ...wiring, worker, tmpDir: folders.tmpDir };
+        unit = programUnit(run, node, definition, own, deps, folders.instance);
+        if (command) await buildOnce(run, { service: name, command, folder }, unit);
       }
       if (definition.kind === 'inProcess') unit = inProcessUnit(run, definition, wiring);
       await run.progress(name).during('start', 'starting', () => run.undoLog.track(unit!.start!()));

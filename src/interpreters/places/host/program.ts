@@ -5,7 +5,11 @@ import type { OwnPlace } from '../../../algebra/hooks.js';
 import { allDependencies, type Node } from '../../../algebra/node.js';
 import { launchOf, type View } from '../../../algebra/wiring.js';
 import { fencedEnv } from '../../../fence/fence.js';
-import { instanceVariables } from '../../../fence/frameworks/instance.js';
+import {
+  type AppInstance,
+  instanceVariables,
+  noteReset,
+} from '../../../fence/frameworks/instance.js';
 import { orAbort, scaled } from '../../system/clock.js';
 import { pathOf } from '../../system/files.js';
 import { lastLines, textTail } from '../../system/text.js';
@@ -24,11 +28,11 @@ export function programUnit(
   definition: Extract<Definition, { kind: 'hostProcess' }>,
   wiring: Wiring & OwnPlace,
   deps: readonly View[],
+  instance: AppInstance,
 ): Unit {
   const launch = launchOf(node, definition, wiring, deps);
   const below = allDependencies(node, (name) => run.graph.nodes.get(name)!);
   const reachable = below.flatMap((name) => run.instances.get(name) ?? []);
-  const instance = { name: `${node.name}-${wiring.worker}`, tmpDir: wiring.tmpDir };
   const env = {
     // Under `up` it is the developer's one app, with its own folders and caches.
     ...(run.checkout === undefined && instanceVariables(instance)),
@@ -39,6 +43,7 @@ export function programUnit(
   const program = { command: launch.command!, env, workingDir };
   return {
     ...processUnit(run, node, () => program, definition.stopTimeout),
+    noteReset: () => noteReset(instance),
     exec: (command, options) =>
       execOnHost(command, {
         workingDir,
