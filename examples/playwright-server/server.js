@@ -6,4 +6,4 @@ const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL });
 createServer(async (_, response) => {
   const { rows } = await pool.query('SELECT name FROM products');
   response.end(JSON.stringify(rows));
-}).listen(4310, 'localhost');
+}).listen(process.env.PORT ?? 4310, 'localhost');

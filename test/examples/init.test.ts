@@ -9,18 +9,13 @@ const withoutOurs = (text: string) =>
     .replace('{ plugins: [servicebox()] }', '{}')
     .replace(/withServicebox\((.*)\)/, '$1')
     .replace(' --preload servicebox/bun/register', '')
-    .replace('servicebox/playwright', '@playwright/test');
+    .replace('servicebox run -- ', '');
 
 test.each([
   ['express-drizzle', 'servicebox.config.ts', ['vitest.config.ts'], /Tests +5 passed/],
   ['fastify-knex', 'servicebox.config.js', ['jest.config.js'], /Tests: +5 passed/],
   ['bun', 'servicebox.config.js', ['package.json'], /6 pass/],
-  [
-    'playwright-login',
-    'servicebox.config.js',
-    ['tests/notes.spec.js', 'tests/sign-up.setup.js'],
-    /8 passed/,
-  ],
+  ['playwright-server', 'servicebox.config.js', ['package.json'], /1 passed/],
 ])(
   'init --yes sets up %s, stripped of its servicebox lines',
   async (name, config, edited, summary) => {
@@ -39,8 +34,7 @@ test.each([
     expect(await project.passes('servicebox init --yes')).toMatch(
       /passed, isolated on the run's own servers/,
     );
-    const variables = { DATABASE_URL: 'none', CHROMIUM: '/usr/bin/chromium' };
-    expect(await project.passes('npm test', variables)).toMatch(summary);
+    expect(await project.passes('npm test', { DATABASE_URL: 'none' })).toMatch(summary);
     if (name !== 'express-drizzle') return;
     const readme = readFileSync(new URL('../../README.md', import.meta.url), 'utf8');
     expect(readme).toContain(readFileSync(join(project.folder, config), 'utf8'));

@@ -18,7 +18,6 @@ test.each([
   ['fastify-knex', `npm test -- --maxWorkers 2 --no-cache ${PATIENT}`, /Tests: +5 passed/],
   ['fastify-knex', 'npm test -- --runInBand', /Tests: +5 passed/],
   ['bun', 'npm test', /6 pass/],
-  ['playwright-login', 'env CHROMIUM=/usr/bin/chromium npm test', /8 passed/],
   ['other-runners', 'npm run test:ava', /4 tests passed/],
   ['other-runners', 'npm run test:japa', /3 passed/],
   ['other-runners', 'npm run test:cucumber', /4 scenarios \(4 passed/],

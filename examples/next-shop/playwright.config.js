@@ -2,11 +2,11 @@ import { defineConfig } from '@playwright/test';
 
 export default defineConfig({
   fullyParallel: true,
-  workers: 3,
+  workers: 2,
   // CHROMIUM names a browser that is there already. Without it, Playwright uses its own.
   use: { launchOptions: { executablePath: process.env.CHROMIUM } },
   projects: [
     { name: 'sign up', testMatch: /\.setup\.js/ },
-    { name: 'chromium', dependencies: ['sign up'], use: { storageState: '.auth/ada.json' } },
+    { name: 'shop', dependencies: ['sign up'], use: { storageState: '.auth/ada.json' } },
   ],
 });
