@@ -17,6 +17,7 @@ function packageOf(commit: string) {
   // A shallow clone lacks the commit, and needs "git fetch --unshallow".
   const input = execFileSync('git', ['archive', commit, ...paths], { cwd: root, maxBuffer: 1e9 });
   execFileSync('tar', ['-x'], { cwd: draft, input });
+  // `js-tokens` is among our development dependencies only because ba5d63b needs it.
   symlinkSync(join(root, 'node_modules'), join(draft, 'node_modules'));
   execFileSync(process.execPath, ['scripts/build.js', '--no-types'], { cwd: draft });
   if (existsSync(folder)) rmSync(draft, { recursive: true });
