@@ -1,10 +1,25 @@
 import * as E from 'fp-ts/lib/Either.js';
 import type { ServiceboxError } from '../../algebra/errors.js';
+import type { Graph } from '../../algebra/graph.js';
+import type { Node } from '../../algebra/node.js';
 import { orAbort } from '../system/clock.js';
 import { gate } from '../system/gate.js';
 import type { ContainerRun } from '../places/container/container-run.js';
 import { mayFallBack } from '../engines/no-containers.js';
 import { bringUp } from './service.js';
+
+interface Wait {
+  readonly name: string;
+  readonly until: 'started' | 'ready';
+}
+
+/** What a service waits for. A dependency that is not `starting`, as a job is not for a worker, stands for its own. */
+export const waitsFor = (node: Node, graph: Graph, starting: ReadonlySet<string>): Wait[] =>
+  node.dependencies.flatMap((name) =>
+    starting.has(name)
+      ? { name, until: node.definition.waitFor?.[name] ?? 'ready' }
+      : waitsFor(graph.nodes.get(name)!, graph, starting),
+  );
 
 /**
  * Starts each service the moment that its own dependencies allow. Resolves when every service has
@@ -18,20 +33,18 @@ export async function startAll(
     ({ name }) => run.branch?.starts.has(name) ?? true,
   );
   const gates = new Map(nodes.map(({ name }) => [name, { started: gate(), ready: gate() }]));
-  const awaitedEarly = new Set<string>();
-  const waits = nodes.map(({ dependencies, definition }) =>
-    dependencies.flatMap((name) => {
-      const early = definition.waitFor?.[name] === 'started';
-      if (early) awaitedEarly.add(name);
-      return gates.get(name)?.[early ? 'started' : 'ready'].opened ?? [];
-    }),
+  const starting = new Set(gates.keys());
+  const waits = nodes.map((node) => waitsFor(node, run.graph, starting));
+  const awaitedEarly = new Set(
+    waits.flat().flatMap(({ name, until }) => (until === 'started' ? name : [])),
   );
+  const opening = ({ name, until }: Wait): Promise<unknown> => gates.get(name)![until].opened;
 
   await Promise.all(
     nodes.map(async (node, index) => {
       const { started, ready } = gates.get(node.name)!;
       const outcome = await bringUp(run, node, {
-        dependencies: () => orAbort(Promise.all(waits[index]!), run.signal),
+        dependencies: () => orAbort(Promise.all(waits[index]!.map(opening)), run.signal),
         started: awaitedEarly.has(node.name) ? started.open : undefined,
         fail,
       })();
