@@ -402,6 +402,48 @@ test("each of Jest's projects is wrapped, and not the config that lists them", a
   ]);
 });
 
+const VITE_PORT = `'--host', '127.0.0.1', '--strictPort', '--port', published.http.port`;
+test.each([
+  ['npm run dev', `command: ({ published }) => ['npm', 'run', 'dev', '--', ${VITE_PORT}]`],
+  [
+    'pnpm build && pnpm preview',
+    `build: ['pnpm', 'build'], command: ({ published }) => ['pnpm', 'preview', ${VITE_PORT}]`,
+  ],
+  [
+    'npm run e2e-server',
+    `build: ['sh', '-c', 'prisma generate && next build'], command: ({ published }) => ['next', 'start', '-p', '3001', '--port', published.http.port]`,
+  ],
+  [
+    'node seed.js && npm run build && npm run preview -- --open',
+    `build: ['npm', 'run', 'build'], command: ({ published }) => ['sh', '-c', 'node seed.js && npm run preview -- --open --host 127.0.0.1 --strictPort --port $0', published.http.port]`,
+  ],
+])('a webServer of `%s` builds once, and listens where it is told', async (command, fields) => {
+  const { config } = await init({
+    'package.json': manifest('pg', {
+      'test:e2e': 'playwright test',
+      'e2e-server': 'prisma generate && next build && next start -p 3001',
+      dev: 'vite dev',
+      build: 'vite build',
+      preview: 'vite preview --port 4173',
+    }),
+    'playwright.config.ts': `export default { webServer: { command: '${command}' } }`,
+  });
+  expect(config.replaceAll('[ ', '[').replaceAll(', ]', ']')).toContain(
+    `ports: ['http'], ${fields}`,
+  );
+});
+
+test("a Vitest that is too old does not hold up Playwright's tests", async () => {
+  const files = await init({
+    'package.json': manifest('pg', { test: 'vitest run', 'test:e2e': 'playwright test' }),
+    'node_modules/vitest/package.json': '{ "version": "2.1.9" }',
+    'vitest.config.ts': 'export default {};',
+    'playwright.config.ts': `export default { webServer: { command: 'vite' } }`,
+  });
+  expect(files['vitest.config.ts']).toBe('export default {};');
+  expect(files.config).toContain('hostProcess');
+});
+
 test("Playwright's webServer becomes an app for each worker", async () => {
   const files = await init({
     'package.json': manifest('pg', { 'test:e2e': 'playwright test' }),

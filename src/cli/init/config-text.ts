@@ -10,7 +10,10 @@ export interface Step {
 
 /** The app that Playwright's tests visit. */
 export interface WebApp {
+  readonly build: readonly string[] | undefined;
   readonly command: readonly string[];
+  /** True where the port is to be added as the command's last word. */
+  readonly endsWithPort?: boolean;
   readonly env: Readonly<Record<string, string>>;
 }
 
@@ -62,6 +65,12 @@ const variablesOf = (servers: readonly Server[], prefix = ''): string[] =>
     [...variables].map(([variable, field]) => `${variable}: ${prefix}${name}.${field}`),
   );
 
+function commandText({ command, endsWithPort }: WebApp): string {
+  if (!endsWithPort) return `command: ${words(command)}`;
+  const all = [...command.map(quoted), 'published.http.port'];
+  return `command: ({ published }) => ${listed('[]', all, 31)}`;
+}
+
 /** What a config says. */
 export interface Contents {
   readonly app: string;
@@ -88,7 +97,8 @@ export function configText({ app, servers, steps, web, resetsEachFile }: Content
     `name: 'web'`,
     `dependsOn: [${constants.join(', ')}]`,
     `ports: ['http']`,
-    `command: ${words(web.command)}`,
+    ...(web.build ? [`build: ${words(web.build)}`] : []),
+    commandText(web),
     `env: ({ deps, published }) => (${listed('{}', [...ownVariables, ...variablesOf(servers, 'deps.'), 'PORT: published.http.port'], 36)})`,
   ];
   const head = `env: ({ ${names.join(', ')} }) => (`;

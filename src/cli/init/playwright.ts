@@ -6,24 +6,11 @@ import { oneWorkerEdits } from './one-worker.js';
 import { commandsOf } from './package-manager.js';
 import type { Plan } from './plan.js';
 import { type Edit, insert, moduleLoadedBy, replace, Source } from './source.js';
+import { webAppFor } from './web-app.js';
 
 const FROM = 'servicebox/playwright';
 const THEIRS = '@playwright/test';
 const ADVICE = `For Playwright, add the app to the config as a hostProcess that listens on the port it is given, and its address to "env" as BASE_URL. Then take "webServer" out, and in the tests:\n  import { expect, test } from '${FROM}';`;
-
-/** A shell's line as a program with its variables. */
-function appOf(project: Project, line: string): WebApp {
-  const [, assignments, rest] = /^((?:\w+=[\w.:/-]*\s+)*)(.*)$/s.exec(
-    line.replace(/^cross-env\s+/, ''),
-  )!;
-  const env = Object.fromEntries(
-    assignments!.split(/\s+/).flatMap((each) => (each ? [each.split('=')] : [])),
-  ) as WebApp['env'];
-  if (/[&|;<>$"'`*]/.test(rest!)) return { env, command: ['sh', '-c', rest!] };
-  const words = rest!.trim().split(/\s+/);
-  const isOfPackage = existsSync(`node_modules/.bin/${words[0]}`);
-  return { env, command: isOfPackage ? commandsOf(project).launched(...words) : words };
-}
 
 /** The names that a statement takes out of a module. */
 function namesIn(statement: Node): Node[] {
@@ -78,14 +65,16 @@ export function setUpPlaywright(
   const usual = existsSync('server.js') ? 'node server.js' : undefined;
   const start = scripts.start ? commandsOf(project).script('start').join(' ') : usual;
   const line = webServer ? source.literal(webServer.value, 'command') : start;
+  const app = line === undefined ? undefined : webAppFor(project, line);
   const readsPort =
+    app?.endsWithPort ||
     project.uses('next', 'nuxt') ||
     files.some((each) => isCode(each) && each !== path && /\bPORT\b/.test(read(each)));
   if (!writesConfig && !webServer) return void redirectImports(project, plan);
   // One that was not found would start the app outside the fence.
   const isHidden = !webServer && /\bwebServer\s*[:,]/.test(source.text);
   const hasOwnEnv = source.property(webServer?.value, 'env') !== undefined;
-  if (!writesConfig || line === undefined || !readsPort || hasOwnEnv || isHidden)
+  if (!writesConfig || app === undefined || !readsPort || hasOwnEnv || isHidden)
     return void plan.leaveToUser(ADVICE);
   redirectImports(project, plan);
   const edits = isParallel ? oneWorkerEdits(source) : [];
@@ -97,5 +86,5 @@ export function setUpPlaywright(
     edits.push({ start: webServer.start!, end, text });
   }
   if (path) plan.edit(path, edits, ADVICE);
-  return appOf(project, line);
+  return app;
 }

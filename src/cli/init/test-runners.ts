@@ -41,12 +41,13 @@ export interface Needs {
   readonly commands: TestCommand[];
 }
 
-function noteIfOld(name: RunnerName, plan: Plan): void {
-  if (name !== 'Vitest' && name !== 'Jest' && name !== 'Mocha') return;
+/** What to do about a runner that is too old for its plugin, if it is. */
+function adviceIfOld(name: RunnerName): string | undefined {
+  if (name !== 'Vitest' && name !== 'Jest' && name !== 'Mocha') return undefined;
   try {
-    refuseOld(name, readVersion(name.toLowerCase(), resolve('package.json')));
+    return void refuseOld(name, readVersion(name.toLowerCase(), resolve('package.json')));
   } catch (error) {
-    plan.leaveToUser(`${messageOf(error)} Update it to ${name.toLowerCase()}@latest.`);
+    return `${messageOf(error)} Update it to ${name.toLowerCase()}@latest.`;
   }
 }
 
@@ -106,7 +107,8 @@ export function setUpTestRunners(
   }
 
   function withPlugin({ runner, step, argumentsAt, config: path }: Suite): string {
-    noteIfOld(runner, plan);
+    const advice = adviceIfOld(runner);
+    if (advice) plan.leaveToUser(advice);
     const [before, after] = [step.slice(0, argumentsAt), step.slice(argumentsAt)];
     const flag = FLAGS[runner];
     if (flag) return step.includes('servicebox') ? step : `${before} ${flag}${after}`;
@@ -119,8 +121,14 @@ export function setUpTestRunners(
     return `${before} --config ${beside}${after}`;
   }
 
+  /** A runner that is too old need not hold the others up, if its tests turn out to use no server. */
+  const isOldBesideOthers = ({ runner, script, step }: Suite): boolean =>
+    !isForServers(script, step) &&
+    suites.some((each) => each.runner !== runner) &&
+    adviceIfOld(runner) !== undefined;
+
   const isLeftAlone = (suite: Suite): boolean =>
-    looksLikeUnitTests(suite, suites) &&
+    (looksLikeUnitTests(suite, suites) || isOldBesideOthers(suite)) &&
     !`${suite.step} ${project.read(suite.config ?? '')}`.includes('servicebox') &&
     !suites.some(({ key, script }) => key === suite.key && choices.notUnit.includes(script));
 
