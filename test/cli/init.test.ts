@@ -433,6 +433,21 @@ test.each([
   );
 });
 
+test.each([`process.env.CI ? 'npm start' : 'npm run dev'`, `!isCi ? 'npm run dev' : 'npm start'`])(
+  'of the commands in `%s`, the one that needs no earlier build is taken',
+  async (command) => {
+    const { config } = await init({
+      'package.json': manifest('pg', {
+        e2e: 'playwright test',
+        dev: 'vite',
+        start: 'vite preview',
+      }),
+      'playwright.config.ts': `export default { webServer: { command: ${command} } }`,
+    });
+    expect(config).toContain(`'npm', 'run', 'dev'`);
+  },
+);
+
 test("a Vitest that is too old does not hold up Playwright's tests", async () => {
   const files = await init({
     'package.json': manifest('pg', { test: 'vitest run', 'test:e2e': 'playwright test' }),

@@ -52,6 +52,14 @@ function redirectImports({ files, read }: Project, plan: Plan): void {
   }
 }
 
+/** A `webServer`'s command. Of two, the one for CI may count on a build that a workflow has made. */
+function commandOf(source: Source, webServer: Node): string | undefined {
+  const command = source.value(webServer, 'command');
+  if (command?.type !== 'ConditionalExpression') return source.literalOf(command);
+  const both = [command.alternate, command.consequent].map((each) => source.literalOf(each));
+  return both.find((line) => line && /\bdev\b/.test(line)) ?? both[0];
+}
+
 /** Sets Playwright up, and returns the app that each worker is to get. */
 export function setUpPlaywright(
   project: Project,
@@ -64,7 +72,7 @@ export function setUpPlaywright(
   const webServer = source.property(source.configObject(), 'webServer');
   const usual = existsSync('server.js') ? 'node server.js' : undefined;
   const start = scripts.start ? commandsOf(project).script('start').join(' ') : usual;
-  const line = webServer ? source.literal(webServer.value, 'command') : start;
+  const line = webServer ? commandOf(source, webServer.value) : start;
   const app = line === undefined ? undefined : webAppFor(project, line);
   const readsPort =
     app?.endsWithPort ||

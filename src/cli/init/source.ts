@@ -114,7 +114,12 @@ export class Source {
 
   /** The text of a property that is a plain string, number or boolean, or that falls back on one. */
   literal(object: Node | undefined, name: string): string | undefined {
-    const found = this.value(object, name);
+    return this.literalOf(this.value(object, name));
+  }
+
+  /** The same of an expression. */
+  literalOf(node: Node | undefined): string | undefined {
+    const found = node && this.resolve(node);
     const value = found?.type === 'LogicalExpression' ? this.resolve(found.right) : found;
     if (value?.type === 'TemplateLiteral' && value.expressions.length === 0)
       return value.quasis[0]!.value.cooked;
