@@ -448,6 +448,18 @@ test.each([`process.env.CI ? 'npm start' : 'npm run dev'`, `!isCi ? 'npm run dev
   },
 );
 
+test('a folder of tests may have a name that elsewhere holds no source', async () => {
+  const spec = `import { test } from '@playwright/test';`;
+  const files = await init({
+    'package.json': manifest('pg', { e2e: 'playwright test' }),
+    'playwright.config.ts': `export default { webServer: { command: 'vite' } }`,
+    'e2e/public/a.spec.ts': spec,
+    'examples/a.spec.ts': spec,
+  });
+  expect(files['e2e/public/a.spec.ts']).toContain('servicebox/playwright');
+  expect(files['examples/a.spec.ts']).toBe(spec);
+});
+
 test("a Vitest that is too old does not hold up Playwright's tests", async () => {
   const files = await init({
     'package.json': manifest('pg', { test: 'vitest run', 'test:e2e': 'playwright test' }),

@@ -41,8 +41,10 @@ export interface Project extends Folder {
   readonly siblings: readonly Folder[];
 }
 
-const NOT_OWN =
-  /^(\.(?!config$).*|node_modules|dist|build|coverage|examples?|docs?|vendor|public|generated)$/;
+const NEVER_OWN = /^(\.(?!config$).*|node_modules)$/;
+const NOT_SOURCE = /^(dist|build|coverage|examples?|docs?|vendor|public|generated)$/;
+/** Here such a name tells what is tested. */
+const AMONG_TESTS = /(^|\/)(tests?|__tests__|specs?|e2e|playwright)\//;
 const MOST_FILES = 20_000;
 const LARGEST_FILE = 1 << 20;
 
@@ -85,7 +87,8 @@ function listFiles(base: string, isPackage: (path: string) => boolean): [string[
     for (const entry of entriesIn(`${base}/${folder}`)) {
       const path = folder + entry.name;
       if (entry.isFile()) files.push(path);
-      if (!entry.isDirectory() || NOT_OWN.test(entry.name)) continue;
+      if (!entry.isDirectory() || NEVER_OWN.test(entry.name)) continue;
+      if (NOT_SOURCE.test(entry.name) && !AMONG_TESTS.test(folder)) continue;
       if (isPackage(path)) packages.push(path);
       else folders.push(`${path}/`);
     }
