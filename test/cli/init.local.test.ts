@@ -39,3 +39,16 @@ test('init finds a fixed address and a seed, and lifts the limit of one worker',
   const { files } = outcomeOf(parseJsonLines(read('events')), undefined, '');
   expect(files.map(({ path }) => basename(path)).sort()).toEqual(['a.test.mjs', 'b.test.mjs']);
 }, 240_000);
+
+test("init offers to get a server's program, and blames no config if that is declined", async () => {
+  const { run, folder } = project({
+    'package.json': JSON.stringify({ dependencies: { pg: '*' } }),
+    '.env.example': 'DATABASE_URL=',
+    'migrations/1.sql': 'CREATE TABLE t (n int);',
+  });
+  const variables = { SERVICEBOX_ENGINE: 'local', SERVICEBOX_POSTGRES_BIN: folder };
+  const output = await run(`echo y | node '${CLI}' init`, 1, variables);
+  expect(output.match(/Get it from conda-forge.*\[y\/N\]/g)).toHaveLength(1);
+  expect(output).toContain('Run "servicebox init" again once it is there.');
+  expect(output).not.toContain('Mend that in');
+});

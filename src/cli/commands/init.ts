@@ -41,10 +41,10 @@ export async function init(given: Arguments): Promise<number> {
   }
 
   const { signal } = interrupts();
-  const setting = { project, signal };
+  const setting = { project, signal, isWanted };
   try {
     const mended = await tryAndMend(setting, first);
-    const { proposal, round } = await tryInParallel(setting, mended, isWanted);
+    const { proposal, round } = await tryInParallel(setting, mended);
     const isIncomplete = proposal.plan.obstacles.size > 0;
     print(verdictOn(round, configIn('.')!, isIncomplete));
     return isSuccess(round) && !isIncomplete ? 0 : 1;

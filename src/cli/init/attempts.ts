@@ -1,10 +1,12 @@
 // Tries a proposal on the project, mends it, and tries again.
+import { spawnSync } from 'node:child_process';
 import { print, say } from '../output.js';
 import type { Choices } from './choices.js';
 import { hasTestFiles, type Project } from './folder.js';
 import { isBetter, isSuccess, mendsFor, type Round } from './mends.js';
 import { type Proposal, propose } from './proposal.js';
-import { hasPassed, throughShell, tryCommand } from './trial.js';
+import { type Conditions, hasPassed, lacksProgram, type Outcome } from './trial.js';
+import { throughShell, tryCommand } from './trial.js';
 
 const MOST_MENDS = 6;
 
@@ -27,20 +29,37 @@ export interface Attempt {
 export interface Setting {
   readonly project: Project;
   readonly signal: AbortSignal;
+  isWanted(question: string): Promise<boolean>;
 }
 
 /** In a workspace, a package's tests may lie outside it. */
 const mayHaveTests = (project: Project): boolean => project.root !== '.' || hasTestFiles(project);
 
+/** Starts and resets the services. For an image that cannot run here, our default is tried before any download. */
+async function tryServices(
+  { isWanted }: Setting,
+  { servers }: Proposal,
+  conditions: Conditions,
+): Promise<Outcome> {
+  say('Starting the services…');
+  const start = await tryCommand(START_AND_RESET, conditions);
+  if (!lacksProgram(start) || servers.some(({ image }) => image)) return start;
+  say("A server's program is not on this machine.");
+  if (!(await isWanted('Get it from conda-forge, with "servicebox install"?'))) return start;
+  spawnSync(process.execPath, [process.argv[1]!, 'install'], { stdio: ['ignore', 2, 2] });
+  return tryCommand(START_AND_RESET, conditions);
+}
+
 /** Runs the services and the tests as they are set up now. `earlier` saves runs that cannot have changed. */
 async function play(
-  { project, signal }: Setting,
-  { commands, plan }: Proposal,
+  setting: Setting,
+  proposal: Proposal,
   { earlier, isSample = true }: { earlier?: Round; isSample?: boolean } = {},
 ): Promise<Round> {
+  const { project, signal } = setting;
+  const { commands, plan } = proposal;
   const usual = { root: project.root, signal, isSample: false, isWithoutServers: false };
-  say('Starting the services…');
-  const start = await tryCommand(START_AND_RESET, usual);
+  const start = await tryServices(setting, proposal, usual);
   const canRun = hasPassed(start) && plan.obstacles.size === 0 && mayHaveTests(project);
   const runs: Round['runs'][number][] = [];
   for (const command of canRun ? commands : []) {
@@ -119,11 +138,7 @@ export async function tryAndMend(setting: Setting, first: Proposal): Promise<Att
 }
 
 /** Offers to take out what holds the tests to one worker. It stays out only if all of them then pass. */
-export async function tryInParallel(
-  setting: Setting,
-  current: Attempt,
-  isWanted: (question: string) => Promise<boolean>,
-): Promise<Attempt> {
+export async function tryInParallel(setting: Setting, current: Attempt): Promise<Attempt> {
   const { proposal: serial, round } = current;
   const hasSeveralFiles = round.runs.some(
     ({ outcome: { files, status } }) => files.length > 1 || status === undefined,
@@ -132,7 +147,8 @@ export async function tryInParallel(
   const parallel = proposeInstead(setting, serial, { ...serial.choices, isParallel: true });
   if (parallel.plan.describe(serial.plan) === '') return current;
   print('The tests are held to one worker, though each worker now has servers of its own.');
-  if (!(await isWanted('Run them all in parallel, and keep that if they pass?'))) return current;
+  if (!(await setting.isWanted('Run them all in parallel, and keep that if they pass?')))
+    return current;
   return tryInstead(setting, current, parallel, {
     isSample: false,
     keeps: (next) => isSuccess(next) && next.runs.every(({ outcome }) => outcome.status === 0),

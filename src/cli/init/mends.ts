@@ -6,7 +6,7 @@ import { fixedUrlFor, usualUrlIn } from './fixed-addresses.js';
 import type { Project } from './folder.js';
 import type { Proposal } from './proposal.js';
 import type { TestCommand } from './test-runners.js';
-import { hasPassed, type Outcome } from './trial.js';
+import { hasPassed, lacksProgram, type Outcome } from './trial.js';
 
 /** What one try of a proposal showed. */
 export interface Round {
@@ -73,13 +73,13 @@ function afterRefusal(project: Project, choices: Choices, refusal: Refusal): Cho
 }
 
 /** What may help services that did not start. */
-function guessesForStart({ servers, migrates }: Proposal): Guess[] {
+function guessesForStart({ servers, migrates }: Proposal, start: Outcome): Guess[] {
   const withoutImages = { ignoresComposeImages: true };
   const bare = { ...withoutImages, ignoresMigrations: true };
   const guesses: Guess[] = [];
   if (servers.some(({ image }) => image))
     guesses.push(["the Compose file's image may not run here", withoutImages]);
-  if (migrates) guesses.push(['the tests may make their own tables', bare]);
+  if (migrates && !lacksProgram(start)) guesses.push(['the tests may make their own tables', bare]);
   return guesses;
 }
 
@@ -131,7 +131,7 @@ export function mendsFor(project: Project, proposal: Proposal, { start, runs }: 
   if (refusals.length > 0 && hasPassed(start)) return mends;
   const guesses = hasPassed(start)
     ? guessesForTests(project, proposal, outcomes)
-    : guessesForStart(proposal);
+    : guessesForStart(proposal, start);
   for (const [why, changes] of guesses)
     mends.push({ why, choices: { ...choices, ...changes }, isCertain: false });
   return mends;

@@ -82,6 +82,10 @@ export const hasPassed = ({ status, files, refusals }: Outcome): boolean =>
     ? files.length > 0 && files.every(({ causes }) => causes.length === 0)
     : status === 0);
 
+/** Whether a run has told its user to get a program for the local engine. */
+export const lacksProgram = ({ output }: Outcome): boolean =>
+  output.includes('"servicebox install"');
+
 /** A line of a script as a command. */
 export const throughShell = (line: string): string[] =>
   process.platform === 'win32' ? ['cmd', '/d', '/s', '/c', line] : ['sh', '-c', line];

@@ -1,7 +1,7 @@
 // Says what the trials have proved, and what they have not.
 import { isSuccess, type Round } from './mends.js';
 import type { TestCommand } from './test-runners.js';
-import { type FileResult, hasPassed, type Outcome } from './trial.js';
+import { type FileResult, hasPassed, lacksProgram, type Outcome } from './trial.js';
 
 const MOST_FILES = 10;
 const OUTPUT_LINES = 40;
@@ -57,7 +57,9 @@ function failureText({ script }: TestCommand, outcome: Outcome): string[] {
 /** The last words of `init`. `isIncomplete` says that a change is left to the user. */
 export function verdictOn(round: Round, config: string, isIncomplete: boolean): string {
   const { start, runs } = round;
-  const again = `Mend that in ${config}, and run "servicebox init" again to check it.`;
+  const again = lacksProgram(start)
+    ? 'Run "servicebox init" again once it is there.'
+    : `Mend that in ${config}, and run "servicebox init" again to check it.`;
   if (!hasPassed(start)) return ['The services did not start:', endOf(start), again].join('\n');
   return [
     'The services start, migrate and reset.',
