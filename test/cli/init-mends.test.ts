@@ -93,6 +93,24 @@ test("after those, the code's own login is tried, and then no migrations", () =>
   ]);
 });
 
+test('with no migrations, a file of SQL that makes tables is tried first', () => {
+  const files = { 'sql/a-query.sql': 'SELECT 1', 'sql/tables.sql': 'create table t (n int);' };
+  expect(mendsAfter(files, fileWith(0, 1))).toEqual([
+    expect.stringContaining(`migrations: { from: 'sql/tables.sql' }`),
+    expect.stringContaining(`['npm', 'run', 'seed']`),
+  ]);
+});
+
+test('after migrations, a file of SQL is tried only for its rows', () => {
+  const files = {
+    'migrations/1.sql': 'CREATE TABLE t (n int); INSERT INTO t VALUES (1);',
+    'dump.sql': 'CREATE TABLE t (n int); INSERT INTO t VALUES (1);',
+    'rows.sql': 'INSERT INTO t VALUES (2);',
+  };
+  const tried = mendsAfter(files, fileWith(0, 1)).flatMap((each) => each.match(/\w+\.sql/g) ?? []);
+  expect(tried).toEqual(['rows.sql']);
+});
+
 test('a guess stays only if more passes, or in a sample a larger share', () => {
   expect(isBetter(roundOf(fileWith(3, 1), 1), roundOf(fileWith(2, 2), 1))).toBe(true);
   expect(isBetter(roundOf(fileWith(2, 2), 1), roundOf(fileWith(2, 2), 1))).toBe(false);

@@ -157,3 +157,8 @@ test.each([
   expect(make).toThrow(reason);
   expect(make).not.toThrow(/plum/);
 });
+
+test('a MySQL URL with no user replaces the address, and leaves the login as it is', () =>
+  expect(mysql({ replaces: 'mysql://localhost:3306' }).containers[0]!.env).toEqual(
+    mysql().containers[0]!.env,
+  ));

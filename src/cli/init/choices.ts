@@ -9,6 +9,8 @@ export interface Choices {
   readonly variables: Readonly<Record<string, Kind>>;
   /** Addresses that are fixed in the source, as URLs. */
   readonly replaces: readonly { readonly kind: Kind; readonly url: string }[];
+  /** Files of SQL that the config is to run after the migrations. */
+  readonly sqlFiles: readonly string[];
   /** Scripts that the config is to run after the migrations. */
   readonly preparations: readonly string[];
   /** Scripts that look like unit tests, and need the servers all the same. */
@@ -26,6 +28,7 @@ export const FIRST_CHOICES: Choices = {
   servers: [],
   variables: {},
   replaces: [],
+  sqlFiles: [],
   preparations: [],
   notUnit: [],
   resetsEachFile: false,

@@ -89,11 +89,14 @@ function guessesForTests(
   proposal: Proposal,
   failed: readonly Outcome[],
 ): Guess[] {
-  const { choices, servers, migrates, unusedScripts } = proposal;
-  const guesses = unusedScripts.map((script): Guess => {
+  const { choices, servers, migrates, unusedScripts, unusedSql } = proposal;
+  const guesses: Guess[] = [];
+  for (const path of unusedSql)
+    guesses.push([`the tests may need ${path}`, { sqlFiles: [...choices.sqlFiles, path] }]);
+  for (const script of unusedScripts) {
     const preparations = [...choices.preparations, script];
-    return [`the tests may need "${script}"`, { preparations }];
-  });
+    guesses.push([`the tests may need "${script}"`, { preparations }]);
+  }
   const hasSeveral = failed.some(({ files }) => files.some(({ tests }) => tests > 1));
   if (hasSeveral && !choices.resetsEachFile)
     guesses.push(["a file's tests may build on each other", { resetsEachFile: true }]);

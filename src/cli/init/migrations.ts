@@ -18,6 +18,9 @@ const TOOLS: Record<string, { command: string; config?: RegExp }> = {
   'migrate-mongo': { command: 'migrate-mongo up' },
 };
 
+/** Each costs a trial. */
+const MOST_SQL_FILES = 2;
+
 /** A script that names its own server, or starts one, would not go where it is sent. */
 export const staysHere = (script: string): boolean =>
   !/:\/\/|docker|\b(DB|DATABASE|PG)\w*=|prod/i.test(script);
@@ -128,4 +131,18 @@ export function scriptStep(project: Project, script: string): Step {
     command: commandsOf(project).script(script),
     cache: false,
   };
+}
+
+/** The likeliest files of SQL that `steps` lack: with no step those that make tables, and else those with only rows. */
+export function sqlFilesBeside({ files, read }: Project, steps: readonly Step[]): string[] {
+  const isUsed = (path: string): boolean =>
+    /migrations\//i.test(path) || steps.some(({ from }) => `${path}/`.startsWith(`${from}/`));
+  const makesTables = (text: string): boolean => /\bcreate\s+table\b/i.test(text);
+  const hasOnlyRows = (text: string): boolean =>
+    /\binsert\s+into\b/i.test(text) && !makesTables(text);
+  const helps = steps.length === 0 ? makesTables : hasOnlyRows;
+  return files
+    .filter((path) => path.endsWith('.sql') && !isUsed(path) && helps(read(path)))
+    .sort((a, b) => Number(b.includes('test')) - Number(a.includes('test')))
+    .slice(0, MOST_SQL_FILES);
 }

@@ -5,7 +5,7 @@ import { configIn } from '../../config/load.js';
 import type { Choices } from './choices.js';
 import { configText } from './config-text.js';
 import type { Project } from './folder.js';
-import { schemaStep, scriptFor, scriptStep } from './migrations.js';
+import { schemaStep, scriptFor, scriptStep, sqlFilesBeside } from './migrations.js';
 import { Plan } from './plan.js';
 import { type Server, serversOf } from './servers.js';
 import { setUpTestRunners, type TestCommand } from './test-runners.js';
@@ -20,6 +20,8 @@ export interface Proposal {
   readonly migrates: boolean;
   /** Scripts that the config does not run, and that may give the tests their tables or rows. */
   readonly unusedScripts: readonly string[];
+  /** Files of SQL of which the same holds. */
+  readonly unusedSql: readonly string[];
 }
 
 /** A tsconfig.json that names no files takes every one, and a new one in the root would move its output. */
@@ -44,7 +46,8 @@ export function propose(project: Project, choices: Choices): Proposal {
   const note = (text: string): void => plan.note(text);
   if (configIn('.')) {
     const { commands } = setUpTestRunners(project, plan, choices);
-    return { choices, plan, commands, servers: [], migrates: false, unusedScripts: [] };
+    const nothingUnused = { unusedScripts: [], unusedSql: [] };
+    return { choices, plan, commands, servers: [], migrates: false, ...nothingUnused };
   }
   const servers = serversOf(project, choices, note);
   if (servers.length === 0) throw noServers(project);
@@ -53,12 +56,15 @@ export function propose(project: Project, choices: Choices): Proposal {
   const migrates = schema !== undefined;
   const needs = setUpTestRunners(project, plan, choices, { migrates });
   const scripts = [...new Set([...choices.preparations, needs.seed ?? []].flat())];
-  const steps = [schema ?? [], scripts.map((each) => scriptStep(project, each))].flat();
+  const ofFiles = [schema ?? [], choices.sqlFiles.map((from) => ({ from }))].flat();
+  const steps = [...ofFiles, ...scripts.map((each) => scriptStep(project, each))];
   const app = String(project.manifest.name || basename(process.cwd())).replace(/^@/, '');
   const { resetsEachFile } = choices;
   const text = configText({ app, servers, steps, web: needs.web, resetsEachFile });
   plan.create(configName(project), text);
   const candidates = hasDatabase ? [scriptFor('seed', project) ?? [], ...needs.earlierScripts] : [];
   const unusedScripts = candidates.flat().filter((each) => !scripts.includes(each));
-  return { choices, plan, commands: needs.commands, servers, migrates, unusedScripts };
+  const takesSql = servers.some(({ name, kind }) => name === 'db' && kind !== 'mongo');
+  const unusedSql = takesSql ? sqlFilesBeside(project, ofFiles) : [];
+  return { choices, plan, commands: needs.commands, servers, migrates, unusedScripts, unusedSql };
 }

@@ -60,8 +60,8 @@ export function readReplaces(replaces: string | readonly string[]): Replacement 
   const { protocol } = urls[0]!;
   const given = Object.entries(implied[protocol]).filter(([, value]) => value !== '');
   const options = Object.fromEntries(given);
-  // No variable can give its clients a password, so it must have none.
-  if (protocol === 'mysql') options.password = password;
+  // No variable can give that user's clients a password, so it must have none.
+  if (protocol === 'mysql' && user !== '') options.password = password;
   return {
     addresses: urls.flatMap(({ addresses }) => addresses),
     options,
