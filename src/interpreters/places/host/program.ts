@@ -126,8 +126,9 @@ export function processUnit(
       told ??= 'paused';
     },
     async resume() {
+      if (told !== 'paused') return;
       group?.resume();
-      if (told === 'paused') told = undefined;
+      told = undefined;
     },
   };
 }

@@ -1,0 +1,32 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { processUnit } from '../../../src/interpreters/places/host/program.js';
+import { noGuard } from '../../../src/interpreters/system/processes/guard.js';
+import { recordingLogger } from '../../support/harness.js';
+
+// A pool resumes each server that it lends. A signal costs a look at every process, and Windows has none.
+test('only a program that was paused gets a signal to go on', async () => {
+  const source = `for (const name of ['SIGCONT', 'SIGUSR2']) process.on(name, () => console.log(name));
+    console.log(process.pid); setInterval(() => {}, 1000);`;
+  const unit = processUnit(
+    { guard: noGuard, log: recordingLogger() } as never,
+    { name: 'app' } as never,
+    () => ({ command: [process.execPath, '-e', source], env: {}, workingDir: undefined }),
+  );
+  onTestFinished(() => unit.stop());
+  async function lines() {
+    let text = '';
+    await unit.logs({} as never, (each) => (text += each));
+    return text.split('\n').slice(0, -1);
+  }
+  await unit.start();
+  await expect.poll(lines, { timeout: 20_000 }).toHaveLength(1);
+  const [pid] = await lines();
+
+  await unit.resume();
+  process.kill(Number(pid), 'SIGUSR2');
+  await expect.poll(lines, { timeout: 20_000 }).toContain('SIGUSR2');
+  await unit.pause();
+  await unit.resume();
+  await expect.poll(async () => (await lines()).length, { timeout: 20_000 }).toBeGreaterThan(2);
+  expect(await lines()).toEqual([pid, 'SIGUSR2', 'SIGCONT']);
+});
