@@ -111,6 +111,11 @@ test('after migrations, a file of SQL is tried only for its rows', () => {
   expect(tried).toEqual(['rows.sql']);
 });
 
+test('a guard that wants a name with _test gets one first', () => {
+  const events = [{ failureIn: 'a.js', cause: 'Use a database whose name ends in _test' }];
+  expect(mendsAfter({}, events)[0]).toContain(`postgres({ name: 'db', database: 'app_test' })`);
+});
+
 test('a guess stays only if more passes, or in a sample a larger share', () => {
   expect(isBetter(roundOf(fileWith(3, 1), 1), roundOf(fileWith(2, 2), 1))).toBe(true);
   expect(isBetter(roundOf(fileWith(2, 2), 1), roundOf(fileWith(2, 2), 1))).toBe(false);

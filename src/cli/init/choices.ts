@@ -15,6 +15,8 @@ export interface Choices {
   readonly preparations: readonly string[];
   /** Scripts that look like unit tests, and need the servers all the same. */
   readonly notUnit: readonly string[];
+  /** True where a guard wants the database's name to end in `_test`. */
+  readonly namesDatabase: boolean;
   readonly resetsEachFile: boolean;
   readonly ignoresComposeImages: boolean;
   /** True where the tests make their own tables. */
@@ -31,6 +33,7 @@ export const FIRST_CHOICES: Choices = {
   sqlFiles: [],
   preparations: [],
   notUnit: [],
+  namesDatabase: false,
   resetsEachFile: false,
   ignoresComposeImages: false,
   ignoresMigrations: false,

@@ -44,7 +44,7 @@ const stepText = ({ from, command, cache }: Step): string =>
   );
 
 function specText(
-  { kind, name, image, replaces, needsPassword, needsOwnServer }: Server,
+  { kind, name, image, replaces, database, needsPassword, needsOwnServer }: Server,
   steps: readonly Step[],
 ): string {
   const own = name === 'db' ? steps.map(stepText) : [];
@@ -53,6 +53,7 @@ function specText(
     image && `image: ${quoted(image)}`,
     replaces.length > 0 &&
       `replaces: ${replaces.length === 1 ? quoted(replaces[0]!) : words(replaces)}`,
+    database && `database: ${quoted(database)}`,
     needsPassword && `password: 'test'`,
     needsOwnServer && `isolate: 'server'`,
     own.length > 0 && `migrations: ${own.length === 1 ? own[0] : listed('[]', own, 18)}`,

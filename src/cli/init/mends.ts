@@ -91,6 +91,9 @@ function guessesForTests(
 ): Guess[] {
   const { choices, servers, migrates, unusedScripts, unusedSql } = proposal;
   const guesses: Guess[] = [];
+  const said = failed.flatMap(({ output, files }) => [output, ...files.flatMap((x) => x.causes)]);
+  if (said.some((text) => /\b_test\b/.test(text)))
+    guesses.push(["a guard may want _test in the database's name", { namesDatabase: true }]);
   for (const path of unusedSql)
     guesses.push([`the tests may need ${path}`, { sqlFiles: [...choices.sqlFiles, path] }]);
   for (const script of unusedScripts) {

@@ -13,6 +13,8 @@ export interface Server {
   readonly image: string | undefined;
   /** The URLs of the addresses that it stands for. */
   readonly replaces: readonly string[];
+  /** The name of its database, if our default will not do. */
+  readonly database: string | undefined;
   readonly needsPassword: boolean;
   /** True if the tests make what lies outside a database. */
   readonly needsOwnServer: boolean;
@@ -197,6 +199,8 @@ export function serversOf(
       name: kind === (kinds.includes(main!) ? main : kinds.find(isDatabase)) ? 'db' : kind,
       variables,
       replaces: replaces.map(({ url }) => url),
+      database:
+        choices.namesDatabase && isDatabase(kind) && replaces.length === 0 ? 'app_test' : undefined,
       needsPassword:
         /redis|mongo/.test(kind) &&
         replaces.length === 0 &&

@@ -5,7 +5,7 @@ import { recordingLogger } from '../../support/harness.js';
 
 // A pool resumes each server that it lends. A signal costs a look at every process, and Windows has none.
 test('only a program that was paused gets a signal to go on', async () => {
-  const source = `for (const name of ['SIGCONT', 'SIGUSR2']) process.on(name, () => console.log(name));
+  const source = `for (const name of ['SIGCONT', 'SIGWINCH']) process.on(name, () => console.log(name));
     console.log(process.pid); setInterval(() => {}, 1000);`;
   const unit = processUnit(
     { guard: noGuard, log: recordingLogger() } as never,
@@ -23,10 +23,12 @@ test('only a program that was paused gets a signal to go on', async () => {
   const [pid] = await lines();
 
   await unit.resume();
-  process.kill(Number(pid), 'SIGUSR2');
-  await expect.poll(lines, { timeout: 20_000 }).toContain('SIGUSR2');
+  // Signals that wait together are handled in the order of their numbers.
+  process.kill(Number(pid), 'SIGWINCH');
+  await expect.poll(lines, { timeout: 20_000 }).toContain('SIGWINCH');
+  expect(await lines()).toEqual([pid, 'SIGWINCH']);
+
   await unit.pause();
   await unit.resume();
-  await expect.poll(async () => (await lines()).length, { timeout: 20_000 }).toBeGreaterThan(2);
-  expect(await lines()).toEqual([pid, 'SIGUSR2', 'SIGCONT']);
+  await expect.poll(lines, { timeout: 20_000 }).toEqual([pid, 'SIGWINCH', 'SIGCONT']);
 });
