@@ -133,9 +133,11 @@ test.each([
 );
 
 test.each([
-  ['jest -i --ci', 'jest --ci'],
-  ['jest --ci --runInBand', 'jest --ci'],
-  ['vitest --no-file-parallelism --maxWorkers 1 a', 'vitest a'],
+  ['jest -i --ci', 'jest --maxWorkers=100% --ci'],
+  ['jest --ci --runInBand', 'jest --ci --maxWorkers=100%'],
+  ['jest --runInBand --maxWorkers=3', 'jest --maxWorkers=3'],
+  ['playwright test --workers=1', 'playwright test'],
+  ['vitest --no-file-parallelism --maxWorkers 1 a', 'vitest --maxWorkers=100% a'],
   ['mocha -g a -i', 'mocha -g a -i'],
   ['jest --maxWorkers=12', 'jest --maxWorkers=12'],
 ])('with several workers, %j is %j', (before, after) =>
@@ -147,4 +149,14 @@ test('a setting for one worker goes with its line', () => {
     'export default { test: {\n  a: 1,\n  fileParallelism: false,\n  maxWorkers: 2,\n} }';
   const removed = oneWorkerEdits(new Source('a.js', text)).map((x) => text.slice(x.start, x.end));
   expect(removed).toEqual(['\n  fileParallelism: false,']);
+});
+
+test.each([
+  [`{ test: { fileParallelism: false } }`, [`maxWorkers: '100%'`]],
+  [`{ test: { a: "", fileParallelism: false, maxWorkers: 1 } }`, ['', `maxWorkers: "100%"`]],
+  [`{ maxWorkers: 1 }`, [`maxWorkers: '100%'`]],
+  [`{ workers: 1 }`, ['']],
+])('%s gets a worker for each core, where the default would leave one out', (config, texts) => {
+  const edits = oneWorkerEdits(new Source('a.js', `export default ${config}`));
+  expect(edits.map(({ text }) => text)).toEqual(texts);
 });

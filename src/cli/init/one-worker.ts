@@ -1,10 +1,13 @@
 // Finds what holds a suite to one worker, which is mostly there because its files shared a database.
-import type { Edit, Source } from './source.js';
+// Jest and Vitest leave a core out by default, so on two cores they would stay with one. They are told to use all.
+import type { Node, ObjectProperty } from '@babel/types';
+import { type Edit, replace, type Source } from './source.js';
 
-const FLAGS =
-  / (--runInBand|--no-file-parallelism|--fileParallelism=false|(--max-?[wW]orkers|--test-concurrency|--workers)[= ]1)(?=\s|$)/g;
-/** Jest's short forms, which mean something else to other runners. */
-const JEST_FLAGS = /(?<=\bjest(\.js)?\s(.*\s)?)(-i|-w[= ]1)(\s+|$)/g;
+const ALL_CORES = '100%';
+
+const JEST_AND_VITEST_FLAGS =
+  /(?: (?:--runInBand|--no-file-parallelism|--fileParallelism=false|--max-?[wW]orkers[= ]1)|(?<=\bjest(?:\.js)?(?:\s.*)?) (?:-i|-w[= ]1))(?=\s|$)/g;
+const OTHER_FLAGS = / (--test-concurrency|--workers)[= ]1(?=\s|$)/g;
 
 /** By their path in a config: the settings, and the value that means one worker. */
 const SETTINGS = {
@@ -18,19 +21,37 @@ const SETTINGS = {
 };
 
 /** A step of a script without such flags. */
-export const withoutOneWorkerFlags = (step: string): string =>
-  step.replace(FLAGS, '').replace(JEST_FLAGS, '').trimEnd();
+export function withoutOneWorkerFlags(step: string): string {
+  let hasNumber = /--max-?[wW]orkers/.test(step.replace(JEST_AND_VITEST_FLAGS, ''));
+  return step.replace(OTHER_FLAGS, '').replace(JEST_AND_VITEST_FLAGS, () => {
+    if (hasNumber) return '';
+    hasNumber = true;
+    return ` --maxWorkers=${ALL_CORES}`;
+  });
+}
+
+function propertyAt(source: Source, path: string): ObjectProperty | undefined {
+  const names = path.split('.');
+  const last = names.pop()!;
+  const object = names.reduce<Node | undefined>(
+    (outer, name) => source.value(outer, name),
+    source.configObject(),
+  );
+  return source.property(object, last);
+}
 
 /** The edits that take such settings out of a runner's config. */
 export function oneWorkerEdits(source: Source): Edit[] {
-  return Object.entries(SETTINGS).flatMap(([path, value]) => {
-    const names = path.split('.');
-    const last = names.pop()!;
-    const object = names.reduce<ReturnType<Source['value']>>(
-      (outer, name) => source.value(outer, name),
-      source.configObject(),
-    );
-    const property = source.property(object, last);
-    return property && source.textOf(property.value) === value ? source.remove(property) : [];
+  const found = Object.entries(SETTINGS).flatMap(([path, value]) => {
+    const property = propertyAt(source, path);
+    return property && source.textOf(property.value) === value ? property : [];
   });
+  const number = propertyAt(source, 'maxWorkers') ?? propertyAt(source, 'test.maxWorkers');
+  const replaced = number ?? propertyAt(source, 'test.fileParallelism');
+  const quote = /['"](?=[,;\n])/.exec(source.text)?.[0] ?? "'";
+  return found.map((each) =>
+    each === replaced
+      ? replace(each, `maxWorkers: ${quote}${ALL_CORES}${quote}`)
+      : source.remove(each),
+  );
 }
