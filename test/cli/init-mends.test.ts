@@ -29,7 +29,7 @@ const fileWith = (passed, failed) => [
 ];
 
 /** For each mend after these events, the changes that it would make. */
-function mendsAfter(files, events) {
+function mendsAfter(files, events, start = STARTED) {
   const scripts = { test: 'vitest', seed: 'node seed.js' };
   process.chdir(
     folderWith({
@@ -40,7 +40,7 @@ function mendsAfter(files, events) {
   );
   const project = readProject();
   const first = propose(project, FIRST_CHOICES);
-  return mendsFor(project, first, roundOf(events, 1)).map(({ choices }) =>
+  return mendsFor(project, first, { ...roundOf(events, 1), start }).map(({ choices }) =>
     propose(project, choices).plan.describe(first.plan),
   );
 }
@@ -114,6 +114,14 @@ test('after migrations, a file of SQL is tried only for its rows', () => {
 test('a guard that wants a name with _test gets one first', () => {
   const events = [{ failureIn: 'a.js', cause: 'Use a database whose name ends in _test' }];
   expect(mendsAfter({}, events)[0]).toContain(`postgres({ name: 'db', database: 'app_test' })`);
+});
+
+test.each([
+  [{}, 0],
+  [{ 'compose.yaml': 'services: { db: { image: "postgres:18" } }' }, 2],
+])('where a program is missing, only another image may help: %j', (compose, count) => {
+  const start = outcomeOf([], 1, 'Get it with "servicebox install".');
+  expect(mendsAfter({ 'migrations/1.sql': '', ...compose }, [], start)).toHaveLength(count);
 });
 
 test('a guess stays only if more passes, or in a sample a larger share', () => {

@@ -79,7 +79,8 @@ function guessesForStart({ servers, migrates }: Proposal, start: Outcome): Guess
   const guesses: Guess[] = [];
   if (servers.some(({ image }) => image))
     guesses.push(["the Compose file's image may not run here", withoutImages]);
-  if (migrates && !lacksProgram(start)) guesses.push(['the tests may make their own tables', bare]);
+  else if (lacksProgram(start)) return [];
+  if (migrates) guesses.push(['the tests may make their own tables', bare]);
   return guesses;
 }
 
