@@ -79,8 +79,10 @@ CREATE FUNCTION pg_temp.refresh_relations(changes ${ROWS}[]) RETURNS void LANGUA
     relhastriggers = EXISTS (SELECT FROM pg_trigger WHERE tgrelid = r.oid),
     relhassubclass = EXISTS (SELECT FROM pg_inherits WHERE inhparent = r.oid)
   WHERE r.oid >= 16384 AND r.relpersistence <> 't' AND (
-    r.oid IN (SELECT ${field('attnum')} FROM unnest(changes) c JOIN pg_attribute ON attrelid = c.rel
-      WHERE attname ~ 'relid$|^ev_class$|^inhparent$' OR c.rel = 'pg_class'::regclass AND attnum = 1)
+    r.oid IN (WITH naming AS MATERIALIZED (SELECT attrelid, attnum FROM pg_attribute
+        WHERE attrelid = ANY (ARRAY(SELECT DISTINCT c.rel FROM unnest(changes) c))
+          AND (attname ~ 'relid$|^ev_class$|^inhparent$' OR attrelid = 'pg_class'::regclass AND attnum = 1))
+      SELECT ${field('attnum')} FROM unnest(changes) c JOIN naming ON attrelid = c.rel)
     OR r.relispartition AND EXISTS (SELECT FROM unnest(changes) c WHERE c.rel = 'pg_inherits'::regclass)
     OR EXISTS (SELECT FROM unnest(changes) c WHERE c.rel::regclass::text ~ '^pg_publication'))
 $$;
@@ -110,10 +112,11 @@ DECLARE
     SELECT ${field(1)} FROM unnest(changes) c WHERE c.rel = 'pg_class'::regclass
     GROUP BY 1 HAVING count(c.id) = 0));
 BEGIN
+  -- "IS TRUE" has the planner hash the changes once. It would read them again for each dependency.
   FOR one IN SELECT pg_describe_object(classid, objid, 0) AS temporary,
       pg_describe_object(refclassid, refobjid, 0) AS needed
-    FROM pg_depend WHERE objid = ANY (hidden) AND (refclassid, refobjid::text) IN (
-      SELECT c.rel, (c.data::text[])[1] FROM unnest(changes) c GROUP BY 1, 2 HAVING count(c.id) = 0)
+    FROM pg_depend WHERE objid = ANY (hidden) AND ((refclassid, refobjid::text) IN (
+      SELECT c.rel, (c.data::text[])[1] FROM unnest(changes) c GROUP BY 1, 2 HAVING count(c.id) = 0)) IS TRUE
   LOOP
     RAISE 'a client''s temporary % needs %, which the reset must remove', one.temporary, one.needed
       USING HINT = 'Drop it, or close that client, before the reset.';
