@@ -143,6 +143,8 @@ test('the commands work, and a second process shares the ports that `up` forward
   expect(logs).toBe('booted\n');
   expect(prune).toBe('Nothing to remove.\n');
   expect(await kubectl(`get pods,jobs -n ${name} -o name`)).toBe(pod);
-  expect(await outputOf('down')).toMatch(/^Removed 1 container\.\n/);
+  expect(await outputOf('down')).toBe(
+    'Removed 1 container.\nThe data stays for the next "up". "down -v" deletes it.\n',
+  );
   expect(await objectsIn(name)).toBe('');
 }, 240_000);
