@@ -5,6 +5,7 @@ import { type Edit, replace, type Source } from './source.js';
 
 const ALL_CORES = '100%';
 
+/** Jest's short forms count only after its name, as they mean something else to other runners. */
 const JEST_AND_VITEST_FLAGS =
   /(?: (?:--runInBand|--no-file-parallelism|--fileParallelism=false|--max-?[wW]orkers[= ]1)|(?<=\bjest(?:\.js)?(?:\s.*)?) (?:-i|-w[= ]1))(?=\s|$)/g;
 const OTHER_FLAGS = / (--test-concurrency|--workers)[= ]1(?=\s|$)/g;

@@ -10,11 +10,12 @@ const VITE = /(^|\s)(vite( (dev|serve|preview))?|react-router dev)( +-.*)?$/;
 /** Such a flag wins over `PORT`, and the last one counts. */
 const NEXT_WITH_PORT = /(^|\s)next (dev|start) (.* )?(-p|--port)[= ]/;
 
-const stepsOf = (line: string): string[] => line.split(/\s*&&\s*/);
+/** Unlike `stepsOf`, it splits only at `&&`, so that the steps can be joined again. */
+const chainOf = (line: string): string[] => line.split(/\s*&&\s*/);
 
 /** The steps of a line, with those of each script that it runs. */
 function allSteps(line: string, scripts: Record<string, string>): string[] {
-  return stepsOf(line).flatMap((step) => {
+  return chainOf(line).flatMap((step) => {
     const name = scriptRunBy(step, scripts);
     if (name === undefined) return step;
     const { [name]: script, ...others } = scripts;
@@ -56,7 +57,7 @@ export function webAppFor(project: Project, line: string): WebApp {
     assignments!.split(/\s+/).flatMap((each) => (each ? [each.split('=')] : [])),
   ) as WebApp['env'];
 
-  const own = stepsOf(rest!);
+  const own = chainOf(rest!);
   const expanded = allSteps(rest!, project.scripts);
   const hasInnerBuild =
     buildSteps(project, own).length === 0 && buildSteps(project, expanded).length > 0;
